@@ -1,0 +1,43 @@
+"""Every command and event type, by the name under which it is written."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, TypeVar, Union
+
+from novate_events.base import Command, Event, type_name
+
+SUBJECTS = (
+    "rulebook",
+    "membership",
+    "market",
+    "collateral",
+    "payments",
+    "income",
+    "trades",
+    "outcomes",
+)
+
+T = TypeVar("T", bound=Command | Event)
+
+
+def _declared(base: type[T]) -> dict[str, type[T]]:
+    """The types with a tag of their own. The others are bases, and are never written."""
+    found: dict[str, type[T]] = {}
+    for subject in SUBJECTS:
+        module = import_module(f"novate_events.{subject}")
+        for kind in vars(module).values():
+            if not (isinstance(kind, type) and issubclass(kind, base)):
+                continue
+            if kind.__module__ == module.__name__ and type_name(kind) != kind.__name__:
+                found[type_name(kind)] = kind
+    return found
+
+
+COMMANDS = _declared(Command)
+EVENTS = _declared(Event)
+
+if TYPE_CHECKING:
+    AnyCommand = Command
+    AnyEvent = Event
+else:
+    AnyCommand = Union[tuple(COMMANDS.values())]  # noqa: UP007
+    AnyEvent = Union[tuple(EVENTS.values())]  # noqa: UP007

@@ -1,0 +1,76 @@
+"""The names that commands and events use, and how an account's name is read."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+HOUSE = "clearing"
+"""The clearing house's own stream, and the first word of its accounts."""
+
+BUFFER = "buffer"
+UNALLOCATED = "unallocated"
+
+WORDING: dict[str, str] = {}
+"""What each pattern asks for, in words, for error messages."""
+
+
+def _text(pattern: str, wording: str, example: str) -> Meta:
+    # `$` alone would let a trailing newline through, and JSON Schema has no `\Z`.
+    anchored = f"^(?:{pattern})$(?!\\n)"
+    WORDING[anchored] = f"{wording}, such as {example}"
+    return Meta(pattern=anchored, description=wording, examples=[example])
+
+
+_WORD = "[A-Za-z0-9][A-Za-z0-9_.-]{0,39}"
+_ISIN = "[A-Z]{2}[A-Z0-9]{9}[0-9]"
+
+CommandId = Annotated[
+    str, _text(r"[^\x00-\x1f\x7f]{1,160}", "1 to 160 printable characters", "trade-17")
+]
+Text = Annotated[
+    str, _text(r"[^\x00-\x1f\x7f]{1,200}", "one line of 1 to 200 characters", "Alpha Bank")
+]
+Word = Annotated[str, _text(_WORD, "1 to 40 letters, digits, dots or dashes", "LONDON")]
+Kind = Annotated[
+    str, _text("[a-z][a-z0-9_]{0,39}", "a lower-case word with underscores", "variation_margin")
+]
+MemberId = Annotated[str, _text("[A-Z0-9]{3}", "three capitals or digits", "AAA")]
+AccountId = Annotated[
+    str,
+    _text(
+        f"[A-Z0-9]{{3}}/[a-z]{{1,12}}(?:/{_WORD}){{0,2}}",
+        "an account, as MEMBER/house or MEMBER/GROUP/NAME",
+        "AAA/client/FUND1",
+    ),
+]
+ProductId = Annotated[
+    str,
+    _text(
+        "[A-Za-z0-9][A-Za-z0-9_.:+/ -]{0,99}",
+        "1 to 100 letters, digits, spaces or . : + / - _",
+        "ITRAXX-EUROPE-S43-5Y",
+    ),
+]
+TradeId = Annotated[str, _text("T[0-9]{1,15}", "a trade id", "T12")]
+Currency = Annotated[str, _text("[A-Z]{3}", "a currency code", "EUR")]
+Isin = Annotated[str, _text(_ISIN, "an ISIN", "DE0001102580")]
+Asset = Annotated[str, _text(f"[A-Z]{{3}}|{_ISIN}", "a currency code or an ISIN", "EUR")]
+Lei = Annotated[str, _text("[A-Z0-9]{18}[0-9]{2}", "an LEI", "NOVATE00000000000034")]
+Bic = Annotated[str, _text("[A-Z0-9]{4}[A-Z]{2}[A-Z0-9]{2}(?:[A-Z0-9]{3})?", "a BIC", "AAAAFRP0")]
+Instant = Annotated[datetime, Meta(tz=True)]
+
+Method = Literal["bilateral", "triparty", "pledge"]
+
+
+def member_of(account: str) -> str:
+    return account[:3]
+
+
+def group_of(account: str) -> str:
+    """The payment group: the second word of the account's name."""
+    return account.split("/", 2)[1]
+
+
+def is_currency(asset: str) -> bool:
+    return len(asset) == 3

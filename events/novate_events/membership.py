@@ -1,0 +1,92 @@
+"""Members and their accounts."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from novate_events.base import AccountEvent, Command, Fact, MemberEvent
+from novate_events.ids import AccountId, Bic, Currency, Kind, Lei, MemberId, Text, Word
+
+MemberKind = Literal["ccm", "fcm"]
+Structure = Literal["individual", "net_omnibus", "gross_omnibus", "indirect_net", "indirect_gross"]
+Names = Annotated[tuple[Text, ...], Meta(max_length=100)]
+
+
+class AdmitMember(Command, frozen=True, tag="admit_member"):
+    """Admit a clearing member and open its house account."""
+
+    member: MemberId
+    name: Text
+    kind: MemberKind
+    lei: Lei | None = None
+
+
+class OpenAccount(Command, frozen=True, tag="open_account"):
+    """Open a client account, or a client's own account inside an omnibus or indirect one."""
+
+    account: AccountId
+    structure: Structure = "individual"
+    lei: Lei | None = None
+
+
+class SetAffiliates(Command, frozen=True, tag="set_affiliates"):
+    """Name the issuers, the member itself included, whose securities it may not use."""
+
+    member: MemberId
+    issuers: Names
+
+
+class SetSettlementAccount(Command, frozen=True, tag="set_settlement_account"):
+    """Name the bank account, the member's or its `agent`'s, for one group and currency.
+
+    `number` is an IBAN or the bank's own number. A replacement needs notice; without `effective`
+    it starts on the first day allowed.
+    """
+
+    member: MemberId
+    group: Kind
+    currency: Currency
+    bic: Bic
+    number: Word
+    agent: Bic | None = None
+    effective: date | None = None
+
+
+class SettlementAccount(Fact, frozen=True):
+    """Where a member's payments are debited and credited."""
+
+    bic: str
+    number: str
+    effective: date
+    agent: str | None = None
+
+
+class MemberAdmitted(MemberEvent, frozen=True, tag="member_admitted"):
+    """A clearing member joined."""
+
+    name: str
+    kind: str
+    lei: str | None = None
+
+
+class AccountOpened(AccountEvent, frozen=True, tag="account_opened"):
+    """An account was opened. `pool` is the account that holds its collateral."""
+
+    structure: str
+    pool: str
+    lei: str | None = None
+
+
+class AffiliatesSet(MemberEvent, frozen=True, tag="affiliates_set"):
+    """The issuers whose securities are worth nothing as this member's collateral."""
+
+    issuers: tuple[str, ...]
+
+
+class SettlementAccountSet(MemberEvent, frozen=True, tag="settlement_account_set"):
+    """A bank account that payments use from its effective date."""
+
+    group: str
+    currency: str
+    details: SettlementAccount

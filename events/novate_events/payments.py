@@ -1,0 +1,127 @@
+"""Gross obligations, and the net payments that discharge them."""
+
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Annotated, ClassVar, Literal
+
+from msgspec import Meta
+
+from novate_events.base import AccountEvent, Category, Command, Event, MemberEvent
+from novate_events.ids import AccountId, Currency, Kind, Text
+from novate_events.membership import SettlementAccount
+from novate_events.money import check_amount
+
+ObligationStatus = Literal["pending", "instructed", "settled", "failed", "cancelled"]
+
+
+class BookCashFlow(Command, frozen=True, tag="book_cash_flow"):
+    """Book a gross debit (a positive amount, owed by the member) or credit (a negative one)."""
+
+    account: AccountId
+    kind: Kind
+    currency: Currency
+    amount: Decimal
+    value_date: date | None = None
+
+    def __post_init__(self) -> None:
+        check_amount("amount", self.amount, self.currency, signed=True)
+        if not self.amount:
+            raise ValueError("amount: must not be zero")
+
+
+class ConfirmPayment(Command, frozen=True, tag="confirm_payment"):
+    """The bank has settled a payment. If `amount` is given, it must equal the signed net."""
+
+    payment: Text
+    amount: Decimal | None = None
+
+    def __post_init__(self) -> None:
+        if self.amount is not None:
+            check_amount("amount", self.amount, signed=True)
+
+
+class FailPayment(Command, frozen=True, tag="fail_payment"):
+    """The bank has refused a payment, before its slot closed."""
+
+    payment: Text
+    reason: Text = "refused by the bank"
+
+
+class OpenExceptionalSlot(Command, frozen=True, tag="open_exceptional_slot"):
+    """Call shortfalls and net what is due in base currency now, outside the timetable."""
+
+    minutes: Annotated[int, Meta(ge=1, le=240)] = 30
+
+
+class ObligationBooked(AccountEvent, frozen=True):
+    """A gross amount fell due. The `seq` of this event is the obligation's id."""
+
+    kind: str
+    currency: str
+    amount: Decimal
+    value_date: date
+    reference: str = ""
+    not_before: datetime | None = None
+
+
+class Debited(ObligationBooked, frozen=True, tag="debited"):
+    """The member owes `amount`. The `seq` of this event is the obligation's id."""
+
+    category: ClassVar[Category] = "debit"
+
+
+class Credited(ObligationBooked, frozen=True, tag="credited"):
+    """The member is owed `amount`, which is negative. The `seq` is the obligation's id."""
+
+    category: ClassVar[Category] = "credit"
+
+
+class ObligationsMoved(MemberEvent, frozen=True, tag="obligations_moved"):
+    """Obligations joined a payment, settled, fell out of a payment, or were cancelled."""
+
+    status: ObligationStatus
+    obligations: tuple[int, ...]
+    payment: str | None = None
+    value_date: date | None = None
+
+
+class PaymentInstructed(MemberEvent, frozen=True, tag="payment_instructed"):
+    """A slot opened, and this is the net of one member's group in one currency."""
+
+    payment: str
+    date: date
+    slot: str
+    group: str
+    currency: str
+    owed_by_member: Decimal
+    owed_to_member: Decimal
+    net: Decimal
+    closes_at: datetime
+    settlement_account: SettlementAccount | None = None
+
+
+class PaymentSettled(MemberEvent, frozen=True, tag="payment_settled"):
+    """The money moved. If `late`, the payment had been given up before."""
+
+    payment: str
+    late: bool = False
+
+
+class PaymentFailed(MemberEvent, frozen=True, tag="payment_failed"):
+    """The money did not move. Only the status `failed` is a payment failure.
+
+    A `void` payment was optional. A `withdrawn` one gave way to an earlier one confirmed late.
+    """
+
+    payment: str
+    status: Literal["failed", "void", "withdrawn"]
+    net: Decimal
+    currency: str
+    reason: str
+
+
+class ExceptionalSlotOpened(Event, frozen=True, tag="exceptional_slot_opened"):
+    """A slot outside the timetable."""
+
+    slot: str
+    closes_at: datetime

@@ -1,0 +1,211 @@
+"""A rulebook as data: its calendar, timetable, deadlines, parameters and haircut notices."""
+
+from datetime import date, time
+from decimal import Decimal
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta
+
+from novate_events.base import Command, Event, Fact, Input
+from novate_events.ids import Bic, Currency, Lei, Text
+from novate_events.money import ZERO, check_amount, check_rate
+
+Clock = Literal["manual", "wall"]
+Days = Annotated[int, Meta(ge=0, le=366)]
+
+
+class Slot(Fact, frozen=True):
+    """A window in which payments move. Empty `currencies` or `kinds` mean no restriction."""
+
+    name: str
+    opens: time
+    closes: time
+    takes: Literal["debits", "credits", "both"]
+    calls: bool = False
+    currencies: tuple[str, ...] = ()
+    kinds: tuple[str, ...] = ()
+    closes_later: dict[str, time] = {}
+
+
+class Step(Fact, frozen=True):
+    """An entry of the timetable. Steps due at the same moment run in the order listed."""
+
+    action: str
+    time: time
+    subject: str = ""
+    zone: str = ""
+    days: Literal["business", "all"] = "business"
+
+
+class CutOff(Fact, frozen=True):
+    """An asset confirmed before this time counts from the named slot, `now` or `novation`."""
+
+    before: time
+    counts_for: str
+
+
+class Notice(Fact, frozen=True):
+    """Notice is due by `time`, `days` business days before the value date."""
+
+    days: int
+    time: time
+
+
+class Route(Fact, frozen=True):
+    """The deadlines by which one kind of asset comes in and goes back."""
+
+    lodge_clause: str
+    lodge: Notice
+    lodge_atypical: Notice
+    cut_offs: tuple[CutOff, ...]
+    return_clause: str
+    release: Notice
+    release_atypical: Notice
+    checked: time
+    released: time
+    remedy: Literal["debit", "refuse"]
+
+
+class Parameters(Input, frozen=True):
+    """Figures that the rulebook leaves to a notice or to the house."""
+
+    eligible_currencies: tuple[Currency, ...] = ()
+    late_cash_cap: Decimal | None = None
+    price_max_age_days: Days = 1
+    late_confirmation_days: Days = 10
+    settlement_account_notice_days: Days = 15
+    conversion_cost: Decimal = ZERO
+    interest_spread: Decimal = ZERO
+    upfront_lag_days: Days = 0
+    house_name: Text = "Novate"
+    house_bic: Bic = "NOVTFRP0"
+    house_lei: Lei = "NOVATE00000000000034"
+
+    def __post_init__(self) -> None:
+        if self.late_cash_cap is not None:
+            check_amount("late_cash_cap", self.late_cash_cap)
+        check_rate("conversion_cost", self.conversion_cost)
+        check_rate("interest_spread", self.interest_spread, -1)
+
+
+class Rulebook(Fact, frozen=True):
+    """Everything that one clearing service's rules look up."""
+
+    name: str
+    zone: str
+    base_currency: str
+    closing_days: tuple[date, ...]
+    client_groups: dict[str, tuple[str, ...]]
+    hours: dict[str, tuple[time, time]]
+    slots: tuple[Slot, ...]
+    timetable: tuple[Step, ...]
+    routes: dict[str, Route]
+    debit_deadlines: tuple[time, time]
+    year_days: dict[str, int]
+
+
+class IssuerTerms(Input, frozen=True):
+    """One issuer's row of a notice: a haircut per bucket, or null where none is accepted."""
+
+    currencies: tuple[Currency, ...]
+    min_business_days: Days
+    max_years: Annotated[int, Meta(ge=1, le=100)]
+    conventional: tuple[Decimal | None, ...]
+    inflation_linked: tuple[Decimal | None, ...] = ()
+    note: Text | None = None
+
+    def __post_init__(self) -> None:
+        for haircut in (*self.conventional, *self.inflation_linked):
+            check_rate("haircut", haircut)
+
+
+class CurrencyTerms(Input, frozen=True):
+    """One currency's row of a notice."""
+
+    haircut: Decimal
+    min_nominal: Decimal
+    min_outstanding: Decimal
+
+    def __post_init__(self) -> None:
+        check_rate("haircut", self.haircut)
+        check_amount("min_nominal", self.min_nominal)
+        check_amount("min_outstanding", self.min_outstanding)
+
+
+class HaircutNotice(Input, frozen=True):
+    """A list of eligible collateral. `buckets` are upper edges in months, each included."""
+
+    name: Text
+    effective: date
+    buckets: Annotated[
+        tuple[Annotated[int, Meta(ge=1, le=1200)], ...], Meta(min_length=1, max_length=50)
+    ]
+    issuers: Annotated[dict[Text, IssuerTerms], Meta(max_length=200)]
+    currencies: Annotated[dict[Currency, CurrencyTerms], Meta(max_length=200)]
+    excluded: tuple[Text, ...] = ()
+
+    def __post_init__(self) -> None:
+        if list(self.buckets) != sorted(set(self.buckets)):
+            raise ValueError("buckets: the edges must rise")
+        count = len(self.buckets)
+        for name, terms in self.issuers.items():
+            if len(terms.conventional) != count or len(terms.inflation_linked) not in (0, count):
+                raise ValueError(f"issuers.{name}: needs {count} haircuts, one for each bucket")
+
+
+class AdvanceClock(Command, frozen=True, tag="advance_clock"):
+    """Run the timetable up to `at`, or on a wall clock up to now."""
+
+
+class PublishNotice(Command, frozen=True, tag="publish_notice"):
+    """Replace the list of eligible collateral and its haircuts from an effective date."""
+
+    notice: HaircutNotice
+
+
+class SetParameters(Command, frozen=True, tag="set_parameters"):
+    """Change some of the ledger's parameters, at once."""
+
+    values: Annotated[dict[str, Any], Meta(min_length=1, max_length=100)]
+
+
+class DeclareAtypicalMarket(Command, frozen=True, tag="declare_atypical_market"):
+    """Require five days' notice of collateral movements with value from `first` to `last`."""
+
+    first: date
+    last: date
+
+    def __post_init__(self) -> None:
+        if not 0 <= (self.last - self.first).days <= 366:
+            raise ValueError("last: must be on or after `first`, and within a year of it")
+
+
+class LedgerOpened(Event, frozen=True, tag="ledger_opened"):
+    """The first event of every journal. `ledger` tells this journal from all others."""
+
+    ledger: str
+    clock: Clock
+    rulebook: Rulebook
+
+
+class ClockAdvanced(Event, frozen=True, tag="clock_advanced"):
+    """Time moved on, and nothing else was asked."""
+
+
+class NoticePublished(Event, frozen=True, tag="notice_published"):
+    """A haircut notice, in force from its effective date until a later one is."""
+
+    notice: HaircutNotice
+
+
+class ParametersSet(Event, frozen=True, tag="parameters_set"):
+    """Parameters that changed, by name."""
+
+    values: dict[str, Any]
+
+
+class AtypicalMarketDeclared(Event, frozen=True, tag="atypical_market_declared"):
+    """A period in which collateral movements need longer notice."""
+
+    first: date
+    last: date

@@ -64,6 +64,6 @@ class AccountEvent(Event, frozen=True):
         return self.account[:3]
 
 
-def type_name(kind: type[Command] | type[Event]) -> str:
+def type_name(kind: type[Struct]) -> str:
     """The `type` under which a command or event is written."""
     return str(kind.__struct_config__.tag)

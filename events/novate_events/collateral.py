@@ -155,8 +155,12 @@ class InstructionAdvanced(AccountEvent, frozen=True, tag="instruction_advanced")
     reason: str = ""
 
 
-class CollateralMoved(AccountEvent, frozen=True):
-    """Any event whose postings touch a collateral book."""
+class _Dated(AccountEvent, frozen=True, kw_only=True):
+    value_date: date | None = None
+
+
+class CollateralMoved(_Dated, frozen=True):
+    """Any event whose postings touch a collateral book. Only a reversal has its own value date."""
 
     asset: str
     method: str

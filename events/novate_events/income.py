@@ -128,6 +128,12 @@ class EntitlementFixed(AccountEvent, frozen=True, tag="entitlement_fixed"):
     tax: Decimal
 
 
+class EntitlementsClosed(Event, frozen=True, tag="entitlements_closed"):
+    """The record date has passed, and every entitlement is fixed."""
+
+    announcement: str
+
+
 class CorporateEventReceived(Event, frozen=True, tag="corporate_event_received"):
     """The proceeds reached the house."""
 

@@ -1,0 +1,240 @@
+"""An account's requirement against its collateral (CDS 3.2), and the checks that rest on it."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from decimal import Decimal
+
+from msgspec.structs import replace
+
+from novate.clearing import holdings
+from novate.clearing.book import Book
+from novate.clearing.engine import Events, on, rule, step
+from novate.clearing.margin import exposure, margin_account
+from novate.clearing.membership import (
+    GROSS_STRUCTURES,
+    buffer_for,
+    collateral_account,
+    is_client,
+    opened,
+)
+from novate.clearing.rejection import Rejection
+from novate.clearing.state import Account
+from novate.clearing.valuation import notice_in_force, value_holdings
+from novate_events.books import CASH
+from novate_events.collateral import (
+    Cover,
+    CoverAssessed,
+    HoldingValued,
+    RequirementSet,
+    SetMarginRequirement,
+    SetThreshold,
+    ThresholdSet,
+)
+from novate_events.ids import BUFFER, UNALLOCATED, group_of, member_of
+from novate_events.money import ZERO, rounded, rounded_up
+from novate_events.outcomes import Code
+
+Legs = Sequence[tuple[Account, str, Decimal]]
+"""Proposed changes of position: an account, a product and the notional bought."""
+
+
+def assess(book: Book) -> Events:
+    """Record every value and cover that the events so far have changed. Ends each command."""
+    unassessed = book.scratch.unassessed
+    while unassessed:
+        names = sorted(unassessed, key=lambda name: (name.endswith(BUFFER), name))
+        for name in names:
+            unassessed.discard(name)
+            yield from _assess(book, book.accounts[name])
+
+
+def _assess(book: Book, pool: Account) -> Events:
+    balance, notice = ZERO, notice_in_force(book)
+    for valuation in value_holdings(book, pool):
+        balance += valuation.value
+        if valuation != pool.holdings[holdings.key(valuation.asset, valuation.method)].valuation:
+            clause = notice.name if notice and valuation.asset != book.base else "CDS 3.2"
+            yield HoldingValued(pool.name, valuation, clause=clause)
+    cover = cover_with(book, pool, balance=balance)
+    if cover != pool.cover:
+        yield CoverAssessed(pool.name, cover, clause="CDS 3.2")
+
+
+def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | None = None) -> Cover:
+    """The cover of a collateral account as it would be after these legs."""
+    balance = pool.cover.balance if balance is None else balance
+    if pool.structure == BUFFER:
+        clients = (each for each in book.pools() if each.cover.buffer)
+        allocated = [c.cover.buffer for c in clients if buffer_for(book, c.name) == pool.name]
+        return Cover(pool.name, sum(allocated, ZERO), balance, ZERO, pool.threshold)
+    gross = pool.structure in GROSS_STRUCTURES
+    margin, requirement, parts = ZERO, ZERO, {}
+    for account in (pool, *(book.accounts[name] for name in pool.clients)):
+        own = sum(account.additions.values(), ZERO)
+        if gross or account is pool:
+            changes = [(p, n) for each, p, n in legs if margin_account(book, each) is account]
+            exposed = exposure(book, account)
+            computed = (exposed.after(book, changes) if changes else exposed).margin(book)
+            margin, own = margin + computed, own + computed
+        requirement += own
+        if gross and own:
+            parts[account.name] = own
+    # The buffer stands in for a client's own collateral only until that has been called.
+    buffer = min(pool.cover.buffer, max(ZERO, requirement - balance + held_back(book, pool)))
+    return Cover(pool.name, requirement, balance, margin, pool.threshold, buffer, parts)
+
+
+def require_cover(book: Book, legs: Legs, clause: str) -> dict[str, Cover]:
+    """Check every account that these legs touch, and return its cover after them.
+
+    An account whose requirement does not rise always passes. A client short of its own
+    collateral draws on its member's buffer.
+    """
+    covers: dict[str, Cover] = {}
+    drawn: dict[str, Decimal] = {}
+    for account, _, _ in legs:
+        if account.pool in covers:
+            continue
+        pool = book.accounts[account.pool]
+        cover = cover_with(book, pool, legs)
+        usable = cover.balance - held_back(book, pool) + cover.buffer
+        if cover.requirement > usable and cover.requirement > pool.cover.requirement:
+            short, free = cover.requirement - usable, ZERO
+            if is_client(pool) and (buffer := book.accounts.get(buffer_for(book, pool.name))):
+                free = buffer.cover.balance - held_back(book, buffer) - buffer.cover.requirement
+                free = max(ZERO, free - drawn.get(buffer.name, ZERO))
+                drawn[buffer.name] = drawn.get(buffer.name, ZERO) + short
+            if short > free:
+                raise Rejection(
+                    Code.INSUFFICIENT_COLLATERAL,
+                    f"{pool.name} would need {cover.requirement} {book.base} of margin "
+                    f"and has {usable + free}",
+                    clause,
+                    account=pool.name,
+                    requirement=cover.requirement,
+                    available=usable + free,
+                )
+            cover = replace(cover, buffer=cover.buffer + short)
+        covers[pool.name] = cover
+    return covers
+
+
+def held_back(
+    book: Book, pool: Account, *, call: datetime | None = None, asked_too: bool = False
+) -> Decimal:
+    """The part of the balance that does not count for new trades, or for a `call` at that time.
+
+    That is what missed a cut-off, and returns that are approved, or with `asked_too` even asked.
+    """
+    if not pool.late and not pool.returns:
+        return ZERO
+    parcels = [
+        (late.holding, late.quantity)
+        for late in pool.late
+        if (late.calls_from > call if call else late.trades_from > book.now)
+    ]
+    for each in (book.instructions[name] for name in pool.returns):
+        if asked_too or each.status == "approved":
+            parcels.append((holdings.key(each.terms.asset, each.terms.method), each.terms.amount))
+    return share_of_balance(book, pool, parcels)
+
+
+def share_of_balance(book: Book, pool: Account, parcels: Iterable[tuple[str, Decimal]]) -> Decimal:
+    """What quantities of the account's holdings contribute to its balance, rounded up."""
+    totals: dict[str, Decimal] = {}
+    for name, amount in parcels:
+        totals[name] = totals.get(name, ZERO) + amount
+    share = ZERO
+    for name, amount in totals.items():
+        holding = pool.holdings.get(name)
+        if holding and (whole := holding.valuation) and whole.quantity:
+            part = whole.value * min(amount, whole.quantity) / whole.quantity
+            share += rounded_up(part, book.base)
+    return share
+
+
+def required(book: Book, pool: Account) -> Decimal:
+    """What must stay when collateral leaves (CDS 3.7(g))."""
+    cover = pool.cover
+    if pool.structure == BUFFER:
+        return max(cover.requirement, pool.threshold)
+    buffer = book.accounts.get(f"{pool.name}/{BUFFER}")
+    buffer_short = max(ZERO, buffer.threshold - buffer.cover.balance) if buffer else ZERO
+    return cover.requirement + cover.buffer + buffer_short
+
+
+def spare(book: Book, pool: Account) -> Decimal:
+    return pool.cover.balance - held_back(book, pool, asked_too=True) - required(book, pool)
+
+
+def require_spare(
+    book: Book, pool: Account, asset: str, method: str, amount: Decimal, clause: str
+) -> None:
+    """Refuse to let an asset go if it is not there, or if the account needs it."""
+    holdings.require_held(book, pool, asset, method, amount, clause)
+    worth = share_of_balance(book, pool, [(holdings.key(asset, method), amount)])
+    free = max(ZERO, spare(book, pool))
+    if worth > free and required(book, pool):
+        raise Rejection(
+            Code.INSUFFICIENT_COLLATERAL,
+            f"{pool.name} can spare {free} {book.base}, not {worth}",
+            clause,
+            account=pool.name,
+            spare=free,
+            asked=worth,
+            requirement=required(book, pool),
+        )
+
+
+@rule(SetMarginRequirement)
+def set_margin_requirement(book: Book, command: SetMarginRequirement) -> Events:
+    account = book.account(command.account)
+    if account.structure in (BUFFER, UNALLOCATED):
+        raise Rejection(Code.INVALID, f"{account.name} is not a margin account", "CDS 3.3")
+    yield RequirementSet(account.name, rounded(command.amount, book.base), clause="CDS 3.2")
+
+
+@rule(SetThreshold)
+def set_threshold(book: Book, command: SetThreshold) -> Events:
+    """A CCM's buffer above its new threshold becomes house excess (CDS 3.7(g))."""
+    account, amount = collateral_account(book, command.account), rounded(command.amount, book.base)
+    if account.structure not in ("house", BUFFER):
+        raise Rejection(Code.INVALID, "only a house account or a buffer has a threshold", "CDS 3.1")
+    yield from opened(book, account)
+    yield ThresholdSet(account.name, amount, clause="CDS 3.7(d)")
+    if account.structure == BUFFER and group_of(account.name) == "house":
+        above = spare(book, book.accounts[account.name])
+        if above > 0:
+            house = f"{member_of(account.name)}/house"
+            yield holdings.transferred(account.name, house, book.base, CASH, above, "CDS 3.7(g)")
+
+
+@step
+def revalue(book: Book, subject: str) -> Events:
+    """A new day ages bonds and prices, and may bring a notice or a suspension into force."""
+    holdings.reassess_all(book)
+    yield from assess(book)
+
+
+def record_cover(book: Book, cover: Cover) -> None:
+    pool = book.accounts[cover.account]
+    if cover.buffer != pool.cover.buffer:
+        holdings.reassess(book, buffer_for(book, pool.name))
+    pool.cover = cover
+
+
+@on(CoverAssessed)
+def _cover_assessed(book: Book, event: CoverAssessed) -> None:
+    record_cover(book, event.cover)
+
+
+@on(RequirementSet)
+def _requirement_set(book: Book, event: RequirementSet) -> None:
+    book.accounts[event.account].additions[event.source] = event.amount
+    holdings.reassess(book, event.account)
+
+
+@on(ThresholdSet)
+def _threshold_set(book: Book, event: ThresholdSet) -> None:
+    book.accounts[event.account].threshold = event.amount
+    holdings.reassess(book, event.account)

@@ -1,0 +1,160 @@
+"""The one lifecycle of lodgements and returns, driven by the rulebook's table of routes."""
+
+from datetime import date, datetime, time
+from decimal import Decimal
+from typing import Literal
+
+from novate.clearing.book import Book
+from novate.clearing.engine import Events, on, rule
+from novate.clearing.membership import is_fcm_client_money
+from novate.clearing.obligations import DEPOSIT, cancel
+from novate.clearing.rejection import Rejection
+from novate.clearing.slots import slot_named
+from novate.clearing.state import OpenInstruction
+from novate_events.collateral import (
+    CancelInstruction,
+    Instruction,
+    InstructionAdvanced,
+    InstructionNotified,
+    InstructionStatus,
+)
+from novate_events.ids import is_currency
+from novate_events.money import rounded
+from novate_events.outcomes import Code
+from novate_events.rulebook import Notice, Route
+
+Direction = Literal["lodgement", "return"]
+BASE_CASH = "base_cash"
+
+
+def route_for(book: Book, account: str, asset: str, method: str) -> str:
+    for_fcm_client = is_fcm_client_money(book, account)
+    if not is_currency(asset):
+        return "fcm_bills" if for_fcm_client else method
+    if asset == book.base:
+        return BASE_CASH
+    return "fcm_dollars" if for_fcm_client and asset == "USD" else "foreign_cash"
+
+
+def clause_of(book: Book, route: str, direction: Direction) -> str:
+    terms = book.rules.routes[route]
+    return terms.lodge_clause if direction == "lodgement" else terms.return_clause
+
+
+def instruction(
+    book: Book,
+    name: str,
+    direction: Direction,
+    account: str,
+    parcel: tuple[str, str, Decimal],
+    wanted: date | None = None,
+    *,
+    not_before: date | None = None,
+    by_debit: bool = False,
+) -> Instruction:
+    """The instruction for an asset, method and amount, on the day wanted or the first possible."""
+    asset, method, amount = parcel
+    if name in book.instructions:
+        raise Rejection(Code.ALREADY_EXISTS, f"an instruction {name} is under way")
+    route = route_for(book, account, asset, method)
+    terms, clause = book.rules.routes[route], clause_of(book, route, direction)
+    usual, atypical = (
+        (terms.lodge, terms.lodge_atypical)
+        if direction == "lodgement"
+        else (terms.release, terms.release_atypical)
+    )
+    if by_debit:
+        usual = Notice(0, book.rules.debit_deadlines[1])
+
+    def deadline(day: date) -> datetime:
+        is_atypical = any(first <= day <= last for first, last in book.atypical)
+        notice = atypical if is_atypical else usual
+        return book.calendar.at(book.calendar.add(day, -notice.days), notice.time)
+
+    start = book.require_near("value_date", wanted) if wanted else not_before or book.today
+    day = book.calendar.following(start)
+    if wanted and day != wanted:
+        raise Rejection(Code.INVALID, f"{wanted} is not a business day", clause)
+    while deadline(day) < book.now:
+        day = book.calendar.add(day, 1)
+    if wanted and day != wanted:
+        due = book.calendar.shown(deadline(wanted))
+        raise Rejection(
+            Code.DEADLINE_MISSED,
+            f"notice for {wanted} was due by {due}; the first possible day is {day}",
+            clause,
+            deadline=due,
+            earliest=day,
+        )
+    return Instruction(name, direction, route, asset, method, rounded(amount, asset), day, by_debit)
+
+
+def counts_from(book: Book, route: Route, value_date: date) -> tuple[str, datetime, datetime]:
+    """For an asset confirmed now: the call it counts for, from when, and from when for trades.
+
+    One that comes before its value date is treated as if it came at the start of that day.
+    """
+    calendar = book.calendar
+    day = calendar.following(max(book.today, value_date))
+    arrived = max(book.now, calendar.at(day, time()))
+    missed = (cut for cut in route.cut_offs if arrived < calendar.at(day, cut.before))
+    target = next((cut.counts_for for cut in missed), "initial")
+    if target == "now":
+        return target, arrived, arrived
+    slot = slot_named(book, "initial" if target == "novation" else target)
+    is_today = calendar.at(day, slot.opens) > arrived and slot.name != "initial"
+    opens = calendar.at(day if is_today else calendar.add(day, 1), slot.opens)
+    return target, opens, arrived if is_today or target == "novation" else opens
+
+
+def under_way(book: Book, name: str) -> OpenInstruction:
+    if found := book.instructions.get(name):
+        return found
+    raise Rejection(Code.UNKNOWN_INSTRUCTION, f"no lodgement or return {name} is under way")
+
+
+def advanced(
+    book: Book, name: str, status: InstructionStatus, reason: str = ""
+) -> InstructionAdvanced:
+    open_ = book.instructions[name]
+    clause = clause_of(book, open_.terms.route, open_.terms.direction)
+    return InstructionAdvanced(open_.account, name, status, reason, clause=clause)
+
+
+@rule(CancelInstruction)
+def cancel_instruction(book: Book, command: CancelInstruction) -> Events:
+    terms = under_way(book, command.instruction).terms
+    clause = clause_of(book, terms.route, terms.direction)
+    if terms.direction == "return":
+        raise Rejection(Code.IRREVOCABLE, "a request for a return is irrevocable", clause)
+    if terms.by_debit:
+        number, debit = next(
+            (number, each)
+            for number, each in book.obligations.items()
+            if each.kind == DEPOSIT and each.reference == terms.id
+        )
+        if debit.payment:
+            raise Rejection(Code.IRREVOCABLE, f"the debit is part of {debit.payment}", clause)
+        yield from cancel(book, [number], clause)
+    yield advanced(book, terms.id, "cancelled")
+
+
+@on(InstructionNotified)
+def _instruction_notified(book: Book, event: InstructionNotified) -> None:
+    terms = event.instruction
+    book.instructions[terms.id] = OpenInstruction(event.account, terms)
+    if terms.direction == "return":
+        book.accounts[event.account].returns.append(terms.id)
+        route = book.rules.routes[terms.route]
+        for moment in (route.checked, route.released):
+            book.set_timer(book.calendar.at(terms.value_date, moment), "process_returns")
+
+
+@on(InstructionAdvanced)
+def _instruction_advanced(book: Book, event: InstructionAdvanced) -> None:
+    open_ = book.instructions[event.instruction]
+    open_.status = event.status
+    if event.status in ("completed", "cancelled", "void"):
+        del book.instructions[event.instruction]
+        if open_.terms.direction == "return":
+            book.accounts[event.account].returns.remove(event.instruction)

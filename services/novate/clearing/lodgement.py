@@ -1,0 +1,156 @@
+"""Collateral coming in, and moving between a member's accounts (CDS 3.3, 3.7(f), 3.8-3.17)."""
+
+from datetime import date, datetime
+from decimal import Decimal
+
+from msgspec.structs import replace
+
+from novate.clearing import holdings
+from novate.clearing.book import Book
+from novate.clearing.calls import becomes_collateral
+from novate.clearing.cover import require_spare
+from novate.clearing.engine import Events, on, rule
+from novate.clearing.instructions import BASE_CASH, advanced, counts_from, instruction, under_way
+from novate.clearing.membership import collateral_account, is_client, opened
+from novate.clearing.obligations import DEPOSIT, WHEN_DROPPED, WHEN_PAID, obligation
+from novate.clearing.rejection import Rejection
+from novate.clearing.slots import slot_named
+from novate.clearing.state import Account, Member, Obligation
+from novate.clearing.valuation import require_acceptable
+from novate_events.collateral import (
+    ConfirmLodgement,
+    InstructionNotified,
+    LodgeCollateral,
+    Parcel,
+    TransferCollateral,
+)
+from novate_events.ids import BUFFER, UNALLOCATED, group_of, member_of
+from novate_events.money import ZERO, rounded
+from novate_events.outcomes import Code
+from novate_events.rulebook import Slot
+
+
+@rule(LodgeCollateral)
+def lodge_collateral(book: Book, command: LodgeCollateral) -> Events:
+    account, by_debit = collateral_account(book, command.account), command.funding == "debit"
+    if by_debit and command.asset != book.base:
+        raise Rejection(Code.INELIGIBLE, f"the house debits only {book.base}", "CDS 3.7(f)")
+    notified = notice_of_lodgement(book, account, command.id, command, command.value_date, by_debit)
+    yield from opened(book, account)
+    yield notified
+    if by_debit:
+        terms = notified.instruction
+        yield obligation(
+            account.name, DEPOSIT, book.base, terms.amount, terms.value_date, notified.clause,
+            terms.id, _debit_time(book, terms.value_date),
+        )  # fmt: skip
+
+
+def notice_of_lodgement(
+    book: Book,
+    account: Account,
+    name: str,
+    parcel: Parcel | LodgeCollateral,
+    wanted: date | None = None,
+    by_debit: bool = False,
+) -> InstructionNotified:
+    """Check a lodgement, and return the event that accepts it."""
+    asset, method = parcel.asset, holdings.method_for(parcel.asset, parcel.method)
+    require_acceptable(book, account, asset, method, parcel.amount)
+    held = asset, method, parcel.amount
+    terms = instruction(book, name, "lodgement", account.name, held, wanted, by_debit=by_debit)
+    clause = book.rules.routes[terms.route].lodge_clause
+    in_time = book.rules.debit_deadlines[0] if by_debit else _first_intraday(book).closes
+    capped = terms.route == BASE_CASH and book.now > book.calendar.at(terms.value_date, in_time)
+    cap = book.parameters.late_cash_cap
+    used = _late_cash(book, book.members[member_of(account.name)])
+    if capped and cap is not None and used + terms.amount > cap:
+        raise Rejection(
+            Code.CAP_EXCEEDED,
+            f"after the first intraday slot a member may lodge {cap} {asset}; {used} is used",
+            clause,
+            account=account.name,
+            cap=cap,
+            used=used,
+        )
+    return InstructionNotified(account.name, terms, capped, clause=clause)
+
+
+def _first_intraday(book: Book) -> Slot:
+    return slot_named(book, "first_intraday")
+
+
+def _debit_time(book: Book, day: date) -> datetime:
+    """Notice by 10:45 makes the first intraday slot; later notice, the slot after it."""
+    slot, calendar = _first_intraday(book), book.calendar
+    in_time = book.now <= calendar.at(day, book.rules.debit_deadlines[0])
+    return calendar.at(day, slot.opens if in_time else slot.closes)
+
+
+def _late_cash(book: Book, member: Member) -> Decimal:
+    day, amount = member.late_cash or (None, ZERO)
+    return amount if day == book.today else ZERO
+
+
+@rule(ConfirmLodgement)
+def confirm_lodgement(book: Book, command: ConfirmLodgement) -> Events:
+    """The asset is held from now on; its route's cut-offs decide what it first counts for."""
+    open_ = under_way(book, command.lodgement)
+    terms = open_.terms
+    if terms.direction != "lodgement" or terms.by_debit:
+        raise Rejection(Code.WRONG_STATE, f"{terms.id} is not a lodgement that arrives by itself")
+    route = book.rules.routes[terms.route]
+    counts_for, calls_from, trades_from = counts_from(book, route, terms.value_date)
+    lodged = holdings.lodged(
+        open_.account, terms.asset, terms.method, terms.amount,
+        reference=terms.id, clause=route.lodge_clause,
+    )  # fmt: skip
+    if calls_from > book.now:
+        lodged = replace(
+            lodged, counts_for=counts_for, calls_from=calls_from, trades_from=trades_from
+        )
+    yield lodged
+    yield advanced(book, terms.id, "completed")
+
+
+@rule(TransferCollateral)
+def transfer_collateral(book: Book, command: TransferCollateral) -> Events:
+    source = collateral_account(book, command.source)
+    target = collateral_account(book, command.target)
+    asset, method = command.asset, holdings.method_for(command.asset, command.method)
+    amount = rounded(command.amount, asset)
+    if source.name == target.name:
+        raise Rejection(Code.INVALID, "`from` and `to` are the same account")
+    if member_of(source.name) != member_of(target.name):
+        raise Rejection(Code.SEGREGATION, "collateral moves only within one member", "CDS 3.3")
+    is_own_money = group_of(source.name) == "house"
+    is_allocation = source.structure in (UNALLOCATED, BUFFER) and (
+        group_of(source.name) == group_of(target.name)
+    )
+    if is_client(source) or not (is_own_money or is_allocation):
+        message = f"{source.name} holds client assets, which cannot go to {target.name}"
+        raise Rejection(Code.SEGREGATION, message, "CDS 3.3")
+    require_acceptable(book, target, asset, method, amount)
+    require_spare(book, source, asset, method, amount, "CDS 3.7(g)")
+    yield from opened(book, target)
+    yield holdings.transferred(source.name, target.name, asset, method, amount, "CDS 3.3")
+
+
+def _deposit_paid(book: Book, paid: Obligation) -> Events:
+    yield from becomes_collateral(book, paid)
+    yield advanced(book, paid.reference, "completed")
+
+
+def _deposit_dropped(book: Book, unpaid: Obligation) -> Events:
+    yield advanced(book, unpaid.reference, "void", "the debit failed")
+
+
+WHEN_PAID[DEPOSIT] = _deposit_paid
+WHEN_DROPPED[DEPOSIT] = _deposit_dropped
+
+
+@on(InstructionNotified)
+def _count_against_cap(book: Book, event: InstructionNotified) -> None:
+    if event.capped:
+        member = book.members[member_of(event.account)]
+        member.late_cash = book.today, _late_cash(book, member) + event.instruction.amount

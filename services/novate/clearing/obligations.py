@@ -1,0 +1,158 @@
+"""Gross obligations: booking them, and cancelling those that have not been paid (CDS 3.7(d))."""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from typing import TypeVar
+
+from novate.clearing.book import Book
+from novate.clearing.engine import Events, on, rule
+from novate.clearing.rejection import Rejection
+from novate.clearing.state import Obligation
+from novate_events import books
+from novate_events.base import Posting
+from novate_events.ids import member_of
+from novate_events.money import ZERO, rounded
+from novate_events.outcomes import Code
+from novate_events.payments import (
+    BookCashFlow,
+    Credited,
+    Debited,
+    ObligationBooked,
+    ObligationsMoved,
+)
+
+MARGIN_CALL = "margin_call"
+DEPOSIT = "collateral_deposit"
+RETURN = "collateral_return"
+SUBSTITUTION = "substitution_debit"
+LATE_PAYMENT = "late_payment"
+WITHHELD = "withheld"
+
+Sequel = Callable[[Book, Obligation], Events]
+WHEN_PAID: dict[str, Sequel] = {}
+"""What follows when an obligation of a kind has been paid."""
+WHEN_DROPPED: dict[str, Sequel] = {}
+"""The optional kinds: unpaid, they lapse with this sequel, and that is no payment failure."""
+
+_RESERVED = {RETURN, LATE_PAYMENT, WITHHELD, books.BANK, books.CUSTODY, *books.METHOD_OF_BOOK}
+_PER_EVENT = 2000
+
+T = TypeVar("T")
+
+
+def portions(items: Sequence[T]) -> Iterator[Sequence[T]]:
+    """Cut a list so that no event outgrows a Kafka message."""
+    return (items[start : start + _PER_EVENT] for start in range(0, len(items), _PER_EVENT))
+
+
+def obligation(
+    account: str,
+    kind: str,
+    currency: str,
+    amount: Decimal,
+    value_date: date,
+    clause: str,
+    reference: str = "",
+    not_before: datetime | None = None,
+) -> ObligationBooked:
+    """Book an amount against the house's book of its kind."""
+    booked, side = (Debited, books.RECEIVABLE) if amount > 0 else (Credited, books.PAYABLE)
+    postings = (
+        Posting(account, side, currency, amount),
+        Posting(books.facing(account), kind, currency, -amount),
+    )
+    return booked(
+        account, kind, currency, amount, value_date, reference, not_before,
+        clause=clause, postings=postings,
+    )  # fmt: skip
+
+
+@rule(BookCashFlow)
+def book_cash_flow(book: Book, command: BookCashFlow) -> Events:
+    account, kind, currency = book.account(command.account), command.kind, command.currency
+    if kind in _RESERVED or kind in WHEN_PAID:
+        raise Rejection(Code.INVALID, f"only the ledger itself books {kind}")
+    if currency not in book.parameters.eligible_currencies:
+        raise Rejection(Code.INELIGIBLE, f"{currency} is not an eligible currency", "CDS 3.5")
+    if kind == "fee" and currency != book.base:
+        raise Rejection(Code.INELIGIBLE, f"fees are paid in {book.base}", "CDS 3.18(a)")
+    day = book.require_near("value_date", command.value_date) if command.value_date else book.today
+    amount = rounded(command.amount, currency)
+    yield obligation(account.name, kind, currency, amount, day, "CDS 3.18(a)")
+
+
+def discharge(
+    book: Book, ids: Sequence[int], against: Callable[[Obligation], str]
+) -> tuple[Posting, ...]:
+    """Clear obligations from their accounts into a book of the house, debits and credits apart."""
+    totals: dict[tuple[str, str, str, bool], Decimal] = {}
+    for each in (book.obligations[number] for number in ids):
+        key = each.account, against(each), each.currency, each.amount > 0
+        totals[key] = totals.get(key, ZERO) + each.amount
+    return tuple(
+        posting
+        for (account, other, currency, is_debit), amount in totals.items()
+        for posting in books.entry(
+            (books.facing(account), other),
+            (account, books.RECEIVABLE if is_debit else books.PAYABLE),
+            currency,
+            amount,
+        )
+    )
+
+
+def cancel(book: Book, ids: Sequence[int], clause: str, value_date: date | None = None) -> Events:
+    """Take one member's unpaid obligations off the books again."""
+    for portion in portions(ids):
+        member = member_of(book.obligations[portion[0]].account)
+        postings = discharge(book, portion, lambda each: each.kind)
+        yield ObligationsMoved(
+            member, "cancelled", tuple(portion), None, value_date, clause=clause, postings=postings
+        )
+
+
+def rebook(
+    book: Book, number: int, account: str, currency: str, amount: Decimal, clause: str
+) -> Events:
+    """Replace a waiting obligation by one of the same kind in another account or currency."""
+    old = book.obligations[number]
+    day = max(old.value_date, book.today)
+    yield from cancel(book, [number], clause, day)
+    if amount:
+        yield obligation(
+            account, old.kind, currency, amount, day, clause, old.reference, old.not_before
+        )
+
+
+def waiting(book: Book) -> list[tuple[int, Obligation]]:
+    return [(number, each) for number, each in book.obligations.items() if each.payment is None]
+
+
+@on(ObligationBooked)
+def _obligation_booked(book: Book, e: ObligationBooked) -> None:
+    book.obligations[book.seq] = Obligation(
+        e.account, e.kind, e.currency, e.amount, e.value_date, e.reference, e.not_before
+    )
+    if e.reference:
+        book.unpaid[e.reference] = book.unpaid.get(e.reference, 0) + 1
+
+
+@on(ObligationsMoved)
+def _obligations_moved(book: Book, event: ObligationsMoved) -> None:
+    if event.status in ("settled", "cancelled"):
+        for number in event.obligations:
+            if reference := book.obligations.pop(number).reference:
+                book.unpaid[reference] -= 1
+                if not book.unpaid[reference]:
+                    del book.unpaid[reference]
+        return
+    payment = event.payment if event.status == "instructed" else None
+    for number in event.obligations:
+        each = book.obligations[number]
+        each.payment = payment
+        each.overdue = each.overdue or event.status == "failed"
+    if payment:
+        joined = book.payments[payment]
+        joined.obligations += event.obligations
+        joined.first_account = book.obligations[joined.obligations[0]].account

@@ -1,0 +1,198 @@
+"""Collateral going back: on request, in substitution, or by itself (CDS 3.7(g), 3.8-3.17)."""
+
+from datetime import date
+from decimal import Decimal
+
+from novate.clearing import holdings
+from novate.clearing.book import Book
+from novate.clearing.calls import becomes_collateral
+from novate.clearing.cover import (
+    assess,
+    held_back,
+    require_spare,
+    required,
+    share_of_balance,
+    spare,
+)
+from novate.clearing.engine import Events, on, rule, step
+from novate.clearing.instructions import BASE_CASH, advanced, instruction, route_for
+from novate.clearing.lodgement import notice_of_lodgement
+from novate.clearing.membership import collateral_account, opened
+from novate.clearing.obligations import RETURN, SUBSTITUTION, WHEN_DROPPED, WHEN_PAID, obligation
+from novate.clearing.rejection import Rejection
+from novate.clearing.slots import slot_named
+from novate.clearing.state import Account, Obligation, OpenInstruction
+from novate.clearing.valuation import value
+from novate_events.books import CASH
+from novate_events.collateral import (
+    AutomaticReturnSet,
+    InstructionNotified,
+    RequestReturn,
+    SetAutomaticReturn,
+    SubstituteCollateral,
+)
+from novate_events.ids import UNALLOCATED, member_of
+from novate_events.outcomes import Code
+
+
+@rule(RequestReturn)
+def request_return(book: Book, command: RequestReturn) -> Events:
+    """Euro cash is decided at once. Other assets are checked again on their value date."""
+    account, asset = collateral_account(book, command.account), command.asset
+    parcel = asset, holdings.method_for(asset, command.method), command.amount
+    terms = instruction(book, command.id, "return", account.name, parcel, command.value_date)
+    route = book.rules.routes[terms.route]
+    require = require_spare if route.remedy == "refuse" else holdings.require_held
+    require(book, account, asset, terms.method, terms.amount, route.return_clause)
+    yield InstructionNotified(account.name, terms, clause=route.return_clause)
+    if terms.route == BASE_CASH:
+        yield from _release(book, book.instructions[terms.id])
+    else:
+        yield from _process(book, terms.id)
+
+
+@rule(SubstituteCollateral)
+def substitute_collateral(book: Book, command: SubstituteCollateral) -> Events:
+    """Accept both legs or neither. The return is checked on its own day, like any other."""
+    account, leaving = collateral_account(book, command.account), command.release
+    lodgement = notice_of_lodgement(book, account, command.id, command.lodge)
+    method = holdings.method_for(leaving.asset, leaving.method)
+    day = lodgement.instruction.value_date
+    if route_for(book, account.name, leaving.asset, method) == BASE_CASH:
+        # Euro cash leaves in the morning, before that day's lodgements can have arrived.
+        day = book.calendar.add(day, 1)
+    parcel = leaving.asset, method, leaving.amount
+    terms = instruction(
+        book, f"{command.id}/return", "return", account.name, parcel, not_before=day
+    )
+    clause = book.rules.routes[terms.route].return_clause
+    holdings.require_held(book, account, *parcel, clause)
+    yield from opened(book, account)
+    yield lodgement
+    yield InstructionNotified(account.name, terms, clause=clause)
+    yield from _process(book, terms.id)
+
+
+@step
+def process_returns(book: Book, subject: str) -> Events:
+    for name, each in list(book.instructions.items()):
+        if each.terms.direction == "return":
+            yield from _process(book, name)
+
+
+def _process(book: Book, name: str) -> Events:
+    """Take a return as far as the time of day allows."""
+    open_ = book.instructions[name]
+    route, day = book.rules.routes[open_.terms.route], open_.terms.value_date
+    if open_.status == "notified" and book.now >= book.calendar.at(day, route.checked):
+        yield from _check(book, open_)
+    if open_.status == "approved" and book.now >= book.calendar.at(day, route.released):
+        yield from _release(book, open_)
+
+
+def _check(book: Book, open_: OpenInstruction) -> Events:
+    """Approve a return that the account can spare; otherwise debit its worth, or refuse it."""
+    yield from assess(book)
+    pool, terms = book.accounts[open_.account], open_.terms
+    route = book.rules.routes[terms.route]
+    if holdings.quantity(pool, terms.asset, terms.method) < terms.amount:
+        yield advanced(book, terms.id, "void", "the asset is no longer held")
+        return
+    by_debit = route.remedy == "debit"
+    call = book.today_at(slot_named(book, "additional_specific").opens) if by_debit else None
+    worth = share_of_balance(book, pool, [(holdings.key(terms.asset, terms.method), terms.amount)])
+    left = pool.cover.balance - held_back(book, pool, call=call) - worth
+    debit = value(book, pool, terms.asset, terms.method, terms.amount).value
+    if not debit or left >= required(book, pool) or not required(book, pool):
+        yield advanced(book, terms.id, "approved")
+    elif by_debit:
+        reason = f"{left} {book.base} would be left against {required(book, pool)}"
+        yield advanced(book, terms.id, "awaiting_debit", reason)
+        clause = route.return_clause
+        yield obligation(pool.name, SUBSTITUTION, book.base, debit, book.today, clause, terms.id)
+    else:
+        yield advanced(book, terms.id, "void", "the rest would not cover the requirement")
+
+
+def _release(book: Book, open_: OpenInstruction) -> Events:
+    terms, account = open_.terms, book.accounts[open_.account]
+    if holdings.quantity(account, terms.asset, terms.method) < terms.amount:
+        yield advanced(book, terms.id, "void", "the asset is no longer held")
+        return
+    clause = book.rules.routes[terms.route].return_clause
+    parcel = terms.asset, terms.method, terms.amount
+    yield from give_back(book, account.name, parcel, terms.value_date, clause, terms.id)
+    yield advanced(book, terms.id, "completed")
+
+
+def give_back(
+    book: Book,
+    account: str,
+    parcel: tuple[str, str, Decimal],
+    day: date,
+    clause: str,
+    reference: str = "",
+) -> Events:
+    """Base currency goes back through a slot; anything else straight from its custodian."""
+    asset, _, amount = parcel
+    into = RETURN if asset == book.base else ""
+    yield holdings.returned(account, *parcel, into=into, reference=reference, clause=clause)
+    if into:
+        yield obligation(account, RETURN, asset, -amount, day, clause, reference)
+
+
+def _substitution_paid(book: Book, paid: Obligation) -> Events:
+    yield from becomes_collateral(book, paid)
+    yield advanced(book, paid.reference, "approved")
+    yield from _process(book, paid.reference)
+
+
+def _substitution_dropped(book: Book, unpaid: Obligation) -> Events:
+    yield advanced(book, unpaid.reference, "void", "the debit in its place failed")
+
+
+WHEN_PAID[SUBSTITUTION] = _substitution_paid
+WHEN_DROPPED[SUBSTITUTION] = _substitution_dropped
+
+
+@rule(SetAutomaticReturn)
+def set_automatic_return(book: Book, command: SetAutomaticReturn) -> Events:
+    """Notice by 16:00 applies from the next business day, and later notice from the one after."""
+    account = book.account(command.account)
+    if account.structure != "house":
+        raise Rejection(Code.INVALID, "automatic return is for house accounts", "CDS 3.7(g)")
+    effective = book.calendar.add(book.today, 1 if book.is_within("automatic_return") else 2)
+    yield AutomaticReturnSet(account.name, command.enabled, effective, clause="CDS 3.7(g)")
+
+
+@step
+def return_spare_cash(book: Book, subject: str) -> Events:
+    for pool in book.pools():
+        if _returns_automatically(book, pool):
+            free = holdings.free_quantity(book, pool, book.base, CASH)
+            amount = min(free, spare(book, pool) - pool.threshold)
+            if amount > 0:
+                parcel = book.base, CASH, amount
+                yield from give_back(book, pool.name, parcel, book.today, "CDS 3.7(g)")
+
+
+def _returns_automatically(book: Book, pool: Account) -> bool:
+    in_force = [enabled for day, enabled in pool.automatic_return if day <= book.today]
+    return bool(in_force) and in_force[-1]
+
+
+@step
+def return_unallocated(book: Book, which: str) -> Events:
+    """Send back the cash that a CCM has not allocated to a client in time."""
+    clause = "CDS 3.7(f)" if which == "base" else "CDS 3.8(f)"
+    for pool in book.pools():
+        if pool.structure == UNALLOCATED and book.members[member_of(pool.name)].kind == "ccm":
+            for asset in [each.asset for each in pool.holdings.values()]:
+                free = holdings.free_quantity(book, pool, asset, CASH)
+                if free > 0 and (asset == book.base) == (which == "base"):
+                    yield from give_back(book, pool.name, (asset, CASH, free), book.today, clause)
+
+
+@on(AutomaticReturnSet)
+def _automatic_return_set(book: Book, event: AutomaticReturnSet) -> None:
+    book.accounts[event.account].automatic_return.append((event.effective, event.enabled))

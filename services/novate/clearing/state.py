@@ -1,0 +1,103 @@
+"""The parts of the book. They hold what is open; what has ended is only in the journal."""
+
+from datetime import date, datetime
+from decimal import Decimal
+
+from msgspec import Struct
+
+from novate_events.collateral import Cover, Instruction, Valuation
+from novate_events.income import CorporateEvent, EntitlementFixed
+from novate_events.market import Price, Security
+from novate_events.membership import SettlementAccount
+from novate_events.money import ZERO
+from novate_events.payments import PaymentInstructed
+from novate_events.trades import Trade
+
+
+class Member(Struct):
+    id: str
+    name: str
+    kind: str
+    affiliates: tuple[str, ...] = ()
+    settlement_accounts: dict[str, list[SettlementAccount]] = {}
+    late_cash: tuple[date, Decimal] | None = None
+
+
+class Holding(Struct):
+    asset: str
+    method: str
+    quantity: Decimal = ZERO
+    valuation: Valuation | None = None
+
+
+class LateArrival(Struct):
+    """A part of a holding that missed a cut-off."""
+
+    holding: str
+    quantity: Decimal
+    calls_from: datetime
+    trades_from: datetime
+
+
+class OpenInstruction(Struct):
+    account: str
+    terms: Instruction
+    status: str = "notified"
+
+
+class Account(Struct):
+    """A member's account. `pool` holds its collateral: itself, unless it is inside an omnibus."""
+
+    name: str
+    structure: str
+    pool: str
+    cover: Cover
+    clients: list[str] = []
+    holdings: dict[str, Holding] = {}
+    late: list[LateArrival] = []
+    returns: list[str] = []
+    additions: dict[str, Decimal] = {}
+    threshold: Decimal = ZERO
+    automatic_return: list[tuple[date, bool]] = []
+    positions: dict[str, Decimal] = {}
+    trades: dict[str, dict[str, Trade]] = {}
+    accruals: dict[str, Decimal] = {}
+
+
+class Obligation(Struct, array_like=True, gc=False):
+    """An unpaid gross amount. It is waiting while `payment` is None."""
+
+    account: str
+    kind: str
+    currency: str
+    amount: Decimal
+    value_date: date
+    reference: str = ""
+    not_before: datetime | None = None
+    payment: str | None = None
+    overdue: bool = False
+
+
+class Payment(Struct):
+    """A payment, kept some days after its slot so that a late confirmation finds it."""
+
+    terms: PaymentInstructed
+    status: str = "instructed"
+    obligations: list[int] = []
+    first_account: str = ""
+
+
+class Market(Struct):
+    securities: dict[str, Security] = {}
+    prices: dict[str, Price] = {}
+    suspended: dict[str, date] = {}
+    additional_haircuts: dict[str, Decimal] = {}
+    concentration_limits: dict[str, Decimal] = {}
+    interest_rates: dict[str, dict[date, Decimal]] = {}
+    tariff: dict[str, Decimal] = {}
+
+
+class Announcement(Struct):
+    terms: CorporateEvent
+    entitlements: dict[str, EntitlementFixed] = {}
+    fixed: bool = False

@@ -1,0 +1,50 @@
+"""Each account's requirement against its collateral."""
+
+from decimal import Decimal
+
+from novate_events.collateral import Cover, CoverAssessed
+from novate_events.membership import AccountOpened
+from novate_events.trades import Novated
+from novate_projections.fold import Projection, Row, Rows
+
+
+class AccountCover(Row):
+    """A margin account. For an FCM's client, `balance` is its legally segregated value.
+
+    `margin` is the computed part of the requirement, `buffer` the client buffer allocated, and
+    `parts` the requirement of each client in a gross omnibus.
+    """
+
+    account: str
+    requirement: Decimal
+    balance: Decimal
+    excess: Decimal
+    margin: Decimal
+    threshold: Decimal
+    buffer: Decimal
+    parts: dict[str, Decimal]
+
+
+COVER = Projection("cover", AccountCover, prefixes={"account": str})
+
+
+def _put(rows: Rows[AccountCover], c: Cover) -> None:
+    figures = c.requirement, c.balance, c.balance - c.requirement, c.margin, c.threshold, c.buffer
+    rows.put(c.account, AccountCover(c.account, *figures, c.parts))
+
+
+@COVER.on(AccountOpened)
+def _opened(rows: Rows[AccountCover], event: AccountOpened) -> None:
+    if event.pool == event.account:
+        _put(rows, Cover(event.account))
+
+
+@COVER.on(CoverAssessed)
+def _assessed(rows: Rows[AccountCover], event: CoverAssessed) -> None:
+    _put(rows, event.cover)
+
+
+@COVER.on(Novated)
+def _novated(rows: Rows[AccountCover], event: Novated) -> None:
+    if event.cover:
+        _put(rows, event.cover)

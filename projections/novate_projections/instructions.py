@@ -1,0 +1,46 @@
+"""Lodgements and returns, from notice to completion."""
+
+from datetime import date
+from decimal import Decimal
+
+from novate_events.collateral import CollateralLodged, InstructionAdvanced, InstructionNotified
+from novate_projections.fold import Projection, Row, Rows
+
+
+class Instruction(Row):
+    """A lodgement or a return. `counts_for` is the first call that a lodged asset counted for."""
+
+    instruction: str
+    account: str
+    direction: str
+    route: str
+    asset: str
+    method: str
+    amount: Decimal
+    value_date: date
+    status: str = "notified"
+    counts_for: str = ""
+    reason: str = ""
+
+
+INSTRUCTIONS = Projection("instructions", Instruction, prefixes={"instruction": str})
+
+
+@INSTRUCTIONS.on(InstructionNotified)
+def _notified(rows: Rows[Instruction], event: InstructionNotified) -> None:
+    t = event.instruction
+    terms = t.direction, t.route, t.asset, t.method, t.amount, t.value_date
+    rows.put(t.id, Instruction(t.id, event.account, *terms))
+
+
+@INSTRUCTIONS.on(InstructionAdvanced)
+def _advanced(rows: Rows[Instruction], event: InstructionAdvanced) -> None:
+    row = rows.change(event.instruction)
+    row.status, row.reason = event.status, event.reason
+
+
+@INSTRUCTIONS.on(CollateralLodged)
+def _lodged(rows: Rows[Instruction], event: CollateralLodged) -> None:
+    row = rows.edit(event.reference) if event.reference else None
+    if row and row.direction == "lodgement":
+        row.counts_for = event.counts_for

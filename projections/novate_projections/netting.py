@@ -1,0 +1,54 @@
+"""Per-slot netting. It is derived from the gross obligations, and never replaces them."""
+
+from datetime import date, datetime
+from decimal import Decimal
+
+from novate_events.payments import PaymentFailed, PaymentInstructed, PaymentSettled
+from novate_projections.fold import Projection, Row, Rows
+
+
+class Payment(Row):
+    """A payment: `instructed`, then `settled` or `failed`; or else `void` or `withdrawn`."""
+
+    payment: str
+    date: date
+    slot: str
+    member: str
+    group: str
+    currency: str
+    owed_by_member: Decimal
+    owed_to_member: Decimal
+    net: Decimal
+    status: str
+    instructed_at: datetime
+    closes_at: datetime
+    bic: str | None = None
+    number: str | None = None
+    agent: str | None = None
+    note: str = ""
+
+
+NETTING = Projection("netting", Payment, prefixes={"payment": str, "date": str})
+
+
+@NETTING.on(PaymentInstructed)
+def _instructed(rows: Rows[Payment], e: PaymentInstructed) -> None:
+    row = Payment(
+        e.payment, e.date, e.slot, e.member, e.group, e.currency,
+        e.owed_by_member, e.owed_to_member, e.net, "instructed", rows.record.at, e.closes_at,
+    )  # fmt: skip
+    if bank := e.settlement_account:
+        row.bic, row.number, row.agent = bank.bic, bank.number, bank.agent
+    rows.put(e.payment, row)
+
+
+@NETTING.on(PaymentSettled)
+def _settled(rows: Rows[Payment], event: PaymentSettled) -> None:
+    row = rows.change(event.payment)
+    row.status, row.note = "settled", "confirmed late" if event.late else ""
+
+
+@NETTING.on(PaymentFailed)
+def _failed(rows: Rows[Payment], event: PaymentFailed) -> None:
+    row = rows.change(event.payment)
+    row.status, row.note = event.status, event.reason

@@ -1,0 +1,42 @@
+"""Every gross debit and credit, and the payment that took it."""
+
+from datetime import date
+from decimal import Decimal
+
+from novate_events.payments import ObligationBooked, ObligationsMoved
+from novate_projections.fold import Projection, Row, Rows, ordinal
+
+
+class Obligation(Row, gc=False):
+    """A gross debit or credit: `pending`, `instructed`, `settled`, `failed` or `cancelled`.
+
+    A failed one joins the next slot that takes it.
+    """
+
+    obligation: int
+    account: str
+    kind: str
+    currency: str
+    amount: Decimal
+    value_date: date
+    reference: str
+    payment: str | None = None
+    status: str = "pending"
+
+
+OBLIGATIONS = Projection("obligations", Obligation, prefixes={"obligation": ordinal})
+
+
+@OBLIGATIONS.on(ObligationBooked)
+def _booked(rows: Rows[Obligation], e: ObligationBooked) -> None:
+    seq = rows.record.seq
+    row = Obligation(seq, e.account, e.kind, e.currency, e.amount, e.value_date, e.reference)
+    rows.put(ordinal(seq), row)
+
+
+@OBLIGATIONS.on(ObligationsMoved)
+def _moved(rows: Rows[Obligation], event: ObligationsMoved) -> None:
+    for number in event.obligations:
+        row = rows.change(ordinal(number))
+        row.status = event.status
+        row.payment = None if event.status == "pending" else event.payment or row.payment

@@ -1,0 +1,219 @@
+"""Projections in SQLite, as they are now and as they were.
+
+Rows are saved after each span of whole commands, with the position, in one transaction. A trigger
+keeps the version that a save replaces. So the rows at the start of any span can be read back, and
+any moment is at most one span's fold away. For SQL users, each projection is also a plain view.
+"""
+
+import re
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Generic
+
+import msgspec
+from sqlite_utils import Database
+
+from novate_events.record import NO_DIGEST
+from novate_projections.fold import Projection, R, Rows
+
+_encode = msgspec.json.Encoder().encode
+_LAST = "\U0010ffff"
+_WAIT_SECONDS = 120
+
+
+class Table(Generic[R]):
+    """One generation of one projection. `seq` and `digest` name the last event folded."""
+
+    def __init__(self, db: Database, projection: Projection[R], meta: Mapping[str, Any]) -> None:
+        self.projection = projection
+        self.generation: int = meta["generation"]
+        self.seq: int = meta["seq"]
+        self.digest: str = meta["digest"]
+        self.name = f"{projection.name}_{self.generation}"
+        self._sql = db.conn
+        self._decode = msgspec.json.Decoder(projection.row).decode
+
+    def rows(self, at: int | None = None) -> Rows[R]:
+        """Rows to fold into, starting from now or from the edge of a span."""
+
+        def load(stream: str, key: str) -> R | None:
+            sql = f'select since, row from "{self.name}" where stream = ? and key = ?'
+            found = self._sql.execute(sql, (stream, key)).fetchone()
+            if found and at is not None and found[0] > at:
+                sql = (
+                    f'select since, row from "{self.name}_past" where stream = ? and key = ? '
+                    "and since <= ? order by since desc limit 1"
+                )
+                found = self._sql.execute(sql, (stream, key, at)).fetchone()
+            return self._decode(found[1]) if found and found[1] else None
+
+        return Rows(load)
+
+    def write(self, changes: Iterable[tuple[str, str, int, R | None]]) -> None:
+        self._sql.executemany(
+            f'insert into "{self.name}" values (?, ?, ?, cast(? as text)) '
+            "on conflict do update set since = excluded.since, row = excluded.row",
+            [(s, key, seq, None if row is None else _encode(row)) for s, key, seq, row in changes],
+        )
+
+    def save(self, rows: Rows[R], seq: int, digest: str) -> None:
+        """Store what changed in the span that ends at `seq`, and move the position there."""
+        if changes := rows.take_changes():
+            self.write(changes)
+            self._sql.execute(
+                "insert into spans (generation, last, after) values (?, ?, ?)",
+                (self.generation, seq, self.seq),
+            )
+        self.seq, self.digest = seq, digest
+        self._sql.execute(
+            "update generations set seq = ?, digest = ? where generation = ?",
+            (seq, digest, self.generation),
+        )
+
+    def span(self, seq: int) -> tuple[int, int] | None:
+        """The span (after, last) that holds this event, unless nothing changed in it."""
+        sql = "select after, last from spans where generation = ? and last >= ? order by last"
+        found = self._sql.execute(f"{sql} limit 1", (self.generation, seq)).fetchone()
+        return (found[0], found[1]) if found and found[0] < seq else None
+
+    def span_ends(self) -> list[int]:
+        sql = "select last from spans where generation = ? order by last"
+        return [last for (last,) in self._sql.execute(sql, (self.generation,))]
+
+    def select(
+        self,
+        at: int,
+        stream: str | None = None,
+        prefix: str = "",
+        equal: Mapping[str, str] | None = None,
+        after: tuple[str, str] = ("", ""),
+    ) -> Iterator[tuple[str, str, R]]:
+        """The stream, key and row of all that matched at the edge of a span, in order."""
+        past = (
+            f'(select row from "{self.name}_past" p where p.stream = t.stream and p.key = t.key '
+            "and p.since <= :at order by p.since desc limit 1)"
+        )
+        tests = "".join(f" and json_extract(found, :c{n}) = :v{n}" for n in range(len(equal or ())))
+        sql = (
+            f"select key, case when since <= :at then row else {past} end as found "
+            f'from "{self.name}" t where stream = :stream and key >= :low and key < :high '
+            f"and found is not null{tests} order by key"
+        )
+        values: dict[str, object] = {"at": at, "high": prefix + _LAST}
+        for n, (column, value) in enumerate((equal or {}).items()):
+            values |= {f"c{n}": f"$.{column}", f"v{n}": value}
+        for each in self._streams() if stream is None else [stream]:
+            if each >= after[0]:
+                low = max(prefix, after[1] + " ") if each == after[0] else prefix
+                for key, row in self._sql.execute(sql, {**values, "stream": each, "low": low}):
+                    yield each, key, self._decode(row)
+
+    def versions(self, stream: str, key: str) -> list[int]:
+        """The last event to change a row in each span."""
+        parts = (
+            f'select since from "{table}" where stream = :stream and key = :key'
+            for table in (self.name, f"{self.name}_past")
+        )
+        found = self._sql.execute(" union all ".join(parts), {"stream": stream, "key": key})
+        return [since for (since,) in found]
+
+    def everything(self) -> Iterator[tuple[str, str, int, str | None]]:
+        """Each version of each row as stored, in order."""
+        parts = (f'select stream, key, since, row from "{self.name}{end}"' for end in ("", "_past"))
+        yield from self._sql.execute(" union all ".join(parts) + " order by 1, 2, 3")
+
+    def _streams(self) -> Iterator[str]:
+        sql, stream = f'select min(stream) from "{self.name}" where stream > ?', ""
+        while (stream := self._sql.execute(sql, (stream,)).fetchone()[0]) is not None:
+            yield stream
+
+
+class Store:
+    """One SQLite file of projections. It can be deleted whenever nothing has it open."""
+
+    def __init__(self, path: Path) -> None:
+        connection = sqlite3.connect(
+            path, timeout=_WAIT_SECONDS, isolation_level=None, check_same_thread=False
+        )
+        self.db = Database(connection, execute_plugins=False)
+        try:
+            self._prepare()
+        except sqlite3.Error:
+            connection.close()
+            raise
+
+    def _prepare(self) -> None:
+        self.db.execute("pragma synchronous = normal")
+        self.db.execute("pragma cache_size = -32000")
+        if self.db.table("spans").exists():
+            return
+        self.db.enable_wal()
+        with self.transaction(write=True):
+            self.db.table("generations").create(
+                {"generation": int, "name": str, "version": int, "live": int}
+                | {"seq": int, "digest": str},
+                pk="generation",
+                if_not_exists=True,
+            )
+            columns = {"generation": int, "last": int, "after": int}
+            self.db.table("spans").create(columns, pk=("generation", "last"), if_not_exists=True)
+
+    def close(self) -> None:
+        self.db.close()
+
+    @contextmanager
+    def transaction(self, *, write: bool = False) -> Iterator[None]:
+        """A consistent reading of the file, or the sole right to change it."""
+        self.db.conn.execute("begin immediate" if write else "begin")
+        try:
+            yield
+        except BaseException:
+            self.db.conn.rollback()
+            raise
+        self.db.conn.commit()
+
+    def table(self, projection: Projection[R], generation: int | None = None) -> Table[R] | None:
+        """The generation asked for, or else the live one if it is of this version."""
+        where = "name = ? and version = ? and " + ("generation = ?" if generation else "live = ?")
+        values = [projection.name, projection.version, generation or 1]
+        meta = next(self.db.query(f"select * from generations where {where}", values), None)
+        return Table(self.db, projection, meta) if meta else None
+
+    def create(self, projection: Projection[R]) -> Table[R]:
+        """Start an empty generation beside the live one."""
+        if not re.fullmatch("[a-z][a-z_]*", projection.name):
+            raise ValueError(f"{projection.name!r}: use lower-case letters and underscores")
+        meta = {"name": projection.name, "version": projection.version, "live": 0}
+        meta |= {"seq": 0, "digest": NO_DIGEST}
+        meta["generation"] = self.db.table("generations").insert(meta).last_pk
+        table = Table(self.db, projection, meta)
+        columns = "stream text, key text, since integer, row text"
+        for statement in (
+            f'create table "{table.name}" ({columns}, primary key (stream, key)) without rowid',
+            f'create table "{table.name}_past" ({columns}, primary key (stream, key, since)) '
+            "without rowid",
+            f'create trigger "{table.name}_keep" after update on "{table.name}" begin '
+            f'insert into "{table.name}_past" values (old.stream, old.key, old.since, old.row);'
+            " end",
+        ):
+            self.db.conn.execute(statement)
+        return table
+
+    def go_live(self, table: Table[Any]) -> None:
+        """Make a generation the one that readers see, and drop all earlier ones."""
+        name, generations = table.projection.name, self.db.table("generations")
+        earlier = generations.rows_where("name = ? and generation < ?", [name, table.generation])
+        for generation in [meta["generation"] for meta in earlier]:
+            for suffix in ("", "_past"):
+                self.db.table(f"{name}_{generation}{suffix}").drop()
+            self.db.table("spans").delete_where("generation = ?", [generation])
+            generations.delete(generation)
+        generations.update(table.generation, {"live": 1})
+        columns = ", ".join(
+            f"""json_extract(row, '$.{column}') as "{column}\""""
+            for column in table.projection.row.__struct_fields__
+        )
+        sql = f'select {columns} from "{table.name}" where row is not null'
+        self.db.create_view(name, sql, replace=True)

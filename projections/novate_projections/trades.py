@@ -1,0 +1,47 @@
+"""Every cleared trade, open or closed, with its lineage."""
+
+from datetime import datetime
+from decimal import Decimal
+
+from novate_events.base import type_name
+from novate_events.trades import TradesChanged, TradesTerminated
+from novate_projections.fold import Projection, Row, Rows, ordinal
+
+
+class ClearedTrade(Row):
+    """One side of a trade, facing the house. `origin` and `status` say how it began and ended."""
+
+    trade: str
+    account: str
+    product: str
+    notional: Decimal
+    status: str
+    origin: str
+    opened_at: datetime
+    closed_at: datetime | None
+    parents: tuple[str, ...]
+    uti: str
+
+
+def _key(trade: str) -> str:
+    return ordinal(trade[1:])
+
+
+TRADES = Projection("trades", ClearedTrade, prefixes={"trade": _key})
+
+
+def cause(event: TradesChanged) -> str:
+    if isinstance(event, TradesTerminated):
+        return event.reason
+    return type_name(type(event)).removeprefix("trades_")
+
+
+@TRADES.on(TradesChanged)
+def _changed(rows: Rows[ClearedTrade], event: TradesChanged) -> None:
+    why, at = cause(event), rows.record.at
+    for closed in event.closed:
+        row = rows.change(_key(closed.trade))
+        row.status, row.closed_at = why, at
+    for t in event.opened:
+        terms = t.trade, event.account, t.product, t.notional
+        rows.put(_key(t.trade), ClearedTrade(*terms, "open", why, at, None, t.parents, t.uti))

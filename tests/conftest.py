@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from story import House
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
@@ -13,3 +15,14 @@ def shared():
         give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
         give_up("../shared is missing: it holds the public files that this test reads")
     return SHARED
+
+
+@pytest.fixture
+def house(tmp_path):
+    """A CDSClear ledger at 07:00 on Monday 2 June 2025, with three CCMs and the FCM `FFF`.
+
+    Whatever a test does to it, it must verify afterwards.
+    """
+    with House.open(tmp_path / "ledger") as opened:
+        yield opened
+        opened.ledger.verify()

@@ -1,0 +1,21 @@
+"""Novate, an event-sourced ledger for a clearing house.
+
+Public are the names below. Every subpackage is private and may change in any release.
+"""
+
+from novate.audit.checkpoint import Checkpoint
+from novate.errors import DamagedError, InputError, NovateError, UnavailableError
+from novate.ledger import Ledger
+from novate.views.reading import View
+from novate_events.outcomes import Answer
+
+__all__ = [
+    "Answer",
+    "Checkpoint",
+    "DamagedError",
+    "InputError",
+    "Ledger",
+    "NovateError",
+    "UnavailableError",
+    "View",
+]

@@ -1,0 +1,43 @@
+"""What changed in a view between two moments."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from msgspec import Struct, structs
+
+from novate.views.moments import AsOf
+from novate.views.reading import Found
+
+
+class Change(Struct, frozen=True):
+    """One row that differs. `columns` are those whose value is not the same."""
+
+    view: str
+    key: str
+    change: Literal["added", "removed", "changed"]
+    columns: tuple[str, ...]
+    before: dict[str, Any] | None
+    after: dict[str, Any] | None
+
+
+class Difference(Struct, frozen=True):
+    """The rows that differ between two moments."""
+
+    start: AsOf
+    end: AsOf
+    changes: list[Change]
+
+
+def compare(view: str, before: Iterable[Found], after: Iterable[Found]) -> list[Change]:
+    old, new = ({each[:2]: structs.asdict(each[2]) for each in side} for side in (before, after))
+    changes = []
+    for place in sorted(old.keys() | new.keys()):
+        was, now = old.get(place), new.get(place)
+        differing = (c for c in was or now or () if not (was and now and was[c] == now[c]))
+        if columns := tuple(column for column in differing if column != "seq"):
+            key = place[1].lstrip("0") if place[1].isdigit() else place[1]
+            change = Change(view, key, "changed", columns, was, now)
+            if not (was and now):
+                change = structs.replace(change, change="added" if now else "removed")
+            changes.append(change)
+    return changes

@@ -1,0 +1,70 @@
+"""What must hold of every journal, whatever rules wrote it."""
+
+from decimal import Decimal
+
+from novate.clearing.rejection import BrokenInvariantError
+from novate.sequencer.decisions import require_balanced
+from novate.sequencer.memory import Memory
+from novate_events.money import ZERO
+from novate_events.payments import ObligationsMoved, PaymentInstructed
+from novate_events.record import NO_COMMAND, Record
+from novate_events.trades import TradesChanged
+
+
+class Invariants:
+    """Checks each record and then folds it into a memory. Raises `BrokenInvariantError`."""
+
+    def __init__(self, memory: Memory) -> None:
+        self._memory = memory
+        self._previous: Record | None = None
+        self._net_trades: dict[str, Decimal] = {}
+        self._unexplained: dict[str, Decimal] = {}
+
+    def check(self, record: Record) -> None:
+        self._check_envelope(record)
+        event = record.event
+        require_balanced(event)
+        try:
+            self._tally(record)
+            self._memory.absorb([record])
+        except (LookupError, ValueError) as error:
+            raise BrokenInvariantError(f"it refers to {error}, which is not open") from error
+        if record.last:
+            _require_zero(self._net_trades, "bought less sold in")
+            _require_zero(self._unexplained, "the net less the gross parts of")
+        self._previous = record
+
+    def _check_envelope(self, record: Record) -> None:
+        previous = self._previous
+        if record.stream != record.event.stream():
+            raise BrokenInvariantError(f"it is in the wrong stream, {record.stream}")
+        if record.stream_seq != self._memory.streams.get(record.stream, 0) + 1:
+            raise BrokenInvariantError(f"its number in stream {record.stream} is out of order")
+        if previous and record.at < previous.at:
+            raise BrokenInvariantError("its time runs backwards")
+        follows_on = previous and previous.command_id == record.command_id
+        if previous and not previous.last and not (follows_on and record.command is NO_COMMAND):
+            raise BrokenInvariantError(f"it interrupts command {previous.command_id}")
+
+    def _tally(self, record: Record) -> None:
+        event = record.event
+        if isinstance(event, TradesChanged):
+            for sign, trades in ((1, event.opened), (-1, event.closed)):
+                for trade in trades:
+                    net = self._net_trades.get(trade.product, ZERO)
+                    self._net_trades[trade.product] = net + sign * trade.notional
+        elif isinstance(event, PaymentInstructed):
+            if event.net != event.owed_by_member - event.owed_to_member:
+                raise BrokenInvariantError("its net is not what is owed less what is due")
+            self._unexplained[event.payment] = event.net
+        elif isinstance(event, ObligationsMoved) and event.status == "instructed":
+            obligations = self._memory.book.obligations
+            gross = sum(obligations[number].amount for number in event.obligations)
+            self._unexplained[event.payment or ""] -= gross
+
+
+def _require_zero(totals: dict[str, Decimal], what: str) -> None:
+    for name, total in totals.items():
+        if total:
+            raise BrokenInvariantError(f"{what} {name} is {total}, not zero")
+    totals.clear()

@@ -1,0 +1,139 @@
+"""Reading the whole journal, and holding everything derived from it against it."""
+
+import tempfile
+from collections.abc import Iterable
+from contextlib import closing
+from itertools import chain, zip_longest
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from novate.audit.checkpoint import Checkpoint
+from novate.audit.invariants import Invariants
+from novate.clearing.rejection import BrokenInvariantError
+from novate.errors import DamagedError
+from novate.journal.chain import Head, checked
+from novate.journal.protocol import Journal
+from novate.journal.sqlite import RecordFile, claims_its_id
+from novate.sequencer.memory import SNAPSHOT, Memory, blank, load_snapshot
+from novate.views.filters import known_projections
+from novate.views.keeper import SPAN, Progress
+from novate_events.money import exact
+from novate_events.record import Record
+from novate_projections.fold import Folder
+from novate_projections.store import Store, Table
+
+
+def verify(journal: Journal, store: Store, anchor: Checkpoint | None, progress: Progress) -> Head:
+    """Return the head of an intact ledger, or raise `DamagedError` with the first bad event."""
+    with (
+        store.transaction(),
+        tempfile.TemporaryDirectory(prefix="verify-", dir=journal.folder()) as scratch,
+        closing(Store(Path(scratch) / "fresh.sqlite")) as fresh,
+        fresh.transaction(write=True),
+    ):
+        # Read before the journal's head, so that nothing derived can be ahead of it.
+        tables = [t for each in known_projections().values() if (t := store.table(each))]
+        snapshot = load_snapshot(journal.folder())
+        head, stored = journal.stored()
+        local = journal.local()
+        snapshot = snapshot if snapshot and local.holds(snapshot.head) else None
+        refold = _Refold([t for t in tables if local.holds(Head(t.seq, t.digest))], fresh)
+        with exact():
+            _walk(checked(stored, 0, head), head, local, anchor, snapshot, refold, progress)
+        if anchor:
+            _require_anchored(anchor, head)
+        refold.compare()
+    return head
+
+
+def _walk(
+    records: Iterable[Record],
+    head: Head,
+    local: RecordFile,
+    anchor: Checkpoint | None,
+    snapshot: Memory | None,
+    refold: "_Refold",
+    progress: Progress,
+) -> None:
+    source = iter(records)
+    record = next(source)
+    memory = blank(record)
+    invariants, claims = Invariants(memory), dict[str, int]()
+    for record in chain([record], source):  # noqa: B020
+        try:
+            invariants.check(record)
+        except BrokenInvariantError as error:
+            raise DamagedError(record.seq, str(error)) from error
+        if anchor and record.seq == anchor.seq + 1:
+            _require_anchored(anchor, Head(anchor.seq, record.prev))
+        if snapshot and record.seq == snapshot.book.seq:
+            _require_same(snapshot, memory)
+        refold.fold(record)
+        if claims_its_id(record) and claims.setdefault(record.command_id, record.seq) != record.seq:
+            raise DamagedError(record.seq, f"command {record.command_id} is in the journal twice")
+        if not record.seq % SPAN or record.seq == head.seq:
+            indexed = local.find(claims)
+            for name, seq in claims.items():
+                if indexed.get(name) != seq:
+                    raise DamagedError(seq, f"command {name} is not indexed, or is there twice")
+            claims.clear()
+            progress(record.seq, head.seq)
+    if not record.last:
+        raise DamagedError(head.seq + 1, f"it is missing: command {record.command_id} is cut short")
+    if not local.holds(head):
+        raise DamagedError(head.seq, f"{local.path} differs from the journal; delete it")
+
+
+def _require_anchored(anchor: Checkpoint, head: Head) -> None:
+    if head.seq < anchor.seq:
+        cause = (
+            f"it is missing: the checkpoint has {anchor.seq} events, so the journal was shortened"
+        )
+        raise DamagedError(head.seq + 1, cause)
+    if head.seq == anchor.seq and head.digest != anchor.digest:
+        cause = "its hash is not the checkpoint's: the journal was rewritten here or before"
+        raise DamagedError(anchor.seq, cause)
+
+
+def _require_same(snapshot: Memory, memory: Memory) -> None:
+    # A wall clock moves between events, and takes the day and the spent timers with it.
+    book = memory.book
+    kept = msgspec.structs.replace(
+        snapshot.book, now=book.now, today=book.today, timers=book.timers
+    )
+    if kept != book or snapshot.streams != memory.streams:
+        raise DamagedError(book.seq, f"the snapshot differs from a replay; delete {SNAPSHOT}")
+
+
+class _Refold:
+    """Folds each stored projection afresh over the same spans, so that all versions must agree."""
+
+    def __init__(self, tables: list[Table[Any]], fresh: Store) -> None:
+        self._pairs = {
+            table.projection: (table, fresh.create(table.projection)) for table in tables
+        }
+        self._ends: dict[int, list[Table[Any]]] = {}
+        for table in tables:
+            for last in {*table.span_ends(), table.seq}:
+                self._ends.setdefault(last, []).append(table)
+        self._rows = {p: new.rows() for p, (old, new) in self._pairs.items() if old.seq}
+        self._folder = Folder(self._rows)
+
+    def fold(self, record: Record) -> None:
+        self._folder.fold(record)
+        for table in self._ends.get(record.seq, ()):
+            new = self._pairs[table.projection][1]
+            new.write(self._rows.pop(table.projection).take_changes())
+            if record.seq < table.seq:
+                self._rows[table.projection] = new.rows()
+            self._folder = Folder(self._rows)
+
+    def compare(self) -> None:
+        for projection, (old, new) in self._pairs.items():
+            for stored, folded in zip_longest(old.everything(), new.everything()):
+                if stored != folded:
+                    _, key, seq, _ = min((e for e in (stored, folded) if e), key=lambda e: e[:3])
+                    cause = f"the stored {projection.name} row {key!r} differs from a replay"
+                    raise DamagedError(seq, f"{cause}; run `novate rebuild {projection.name}`")

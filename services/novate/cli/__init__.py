@@ -1,0 +1,32 @@
+"""The `novate` command: a thin layer over `Ledger`. Each module here adds its own commands."""
+
+import os
+import sys
+from importlib import import_module
+from pkgutil import iter_modules
+
+import click
+
+from novate.cli.common import novate
+from novate.errors import NovateError
+
+
+def command_line() -> click.Group:
+    for module in iter_modules(__path__):
+        import_module(f"{__name__}.{module.name}")
+    return novate
+
+
+def main() -> None:
+    """Exit 0: done. 1: done, but something was refused or is amiss. 2: it could not be done."""
+    try:
+        command_line()(prog_name="novate")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(2)
+    except NovateError as error:
+        click.echo(f"novate: {error}", err=True)
+        sys.exit(2)
+    except OSError as error:
+        click.echo(f"novate: {error.filename or 'output'}: {error.strerror}", err=True)
+        sys.exit(2)

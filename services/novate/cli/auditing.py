@@ -1,0 +1,184 @@
+"""Commands for auditors."""
+
+import sys
+from collections.abc import Iterable
+from datetime import tzinfo
+from decimal import Decimal
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import click
+
+from novate.audit.difference import Difference
+from novate.audit.search import detail
+from novate.cli.common import (
+    as_of_option,
+    format_option,
+    ledger_option,
+    novate,
+    opened,
+    where_option,
+)
+from novate.cli.output import moment, print_csv, print_json, print_rows, print_table
+from novate.errors import DamagedError, NovateError
+from novate_events.base import type_name
+from novate_events.record import Record
+
+_EVENT_COLUMNS = ("seq", "at", "stream", "type", "clause", "command", "actor", "detail")
+
+
+def _event_row(record: Record) -> dict[str, Any]:
+    cells = (
+        record.seq, record.at, record.stream, type_name(type(record.event)),
+        record.event.clause, record.command_id, record.actor, detail(record),
+    )  # fmt: skip
+    return dict(zip(_EVENT_COLUMNS, cells, strict=True))
+
+
+@novate.command()
+@ledger_option
+@click.option("--after", metavar="SEQ|TIME", help="Start after this moment.")
+@as_of_option
+@click.option("--member", help="Only this member's stream.")
+@click.option("--account", help="Only events on this account.")
+@click.option(
+    "--type",
+    "types",
+    multiple=True,
+    help="An event type, or lodgement, debit, credit, novation, compression or transfer.",
+)
+@click.option("--command", metavar="ID", help="Only the events of this command.")
+@click.option("--limit", type=click.IntRange(1, 2**62), help="Stop after this many.")
+@click.option("--follow", is_flag=True, help="Wait for new events, until stopped.")
+@format_option
+def events(form: str, limit: int | None, **search: Any) -> None:
+    """List events in order. As JSON, each line is a record as the journal holds it."""
+    with opened() as ledger:
+        found = islice(ledger.events(**search), limit)
+        if form == "csv":
+            print_csv(_EVENT_COLUMNS, [])
+        for record in found:
+            if form == "json":
+                print_json(record)
+            elif form == "csv":
+                print_csv(_EVENT_COLUMNS, [_event_row(record)], header=False)
+            else:
+                _print_line(record, ledger._zone)
+
+
+def _print_line(record: Record, zone: tzinfo) -> None:
+    row = _event_row(record)
+    text = "{stream:8}  {type:22}  {clause:14}  {command}  {detail}".format(**row)
+    safe = "".join(c if c.isprintable() else "?" for c in text)
+    click.echo(f"{record.seq:>7}  {record.at.astimezone(zone):%Y-%m-%d %H:%M:%S}  {safe}")
+
+
+@novate.command()
+@click.argument("what")
+@click.argument("name")
+@ledger_option
+@as_of_option
+@where_option
+@click.option("--limit", type=click.IntRange(1, 10**6), default=200, help="The latest so many.")
+@format_option
+def explain(what: str, name: str, form: str, **options: Any) -> None:
+    """Trace a figure to the events and clauses behind it.
+
+    \b
+    novate explain balance AAA/house --where book=receivable
+    novate explain payment 2025-06-03/initial/AAA/house/EUR
+    novate explain trade T12
+    novate explain command ID
+
+    WHAT may also be any view, and NAME then a value of its first column.
+    """
+    with opened() as ledger:
+        found = ledger.explain(what, name, **options)
+    zone = found.as_of.at.tzinfo
+    if form == "json":
+        print_json(found)
+        return
+    if form == "table" and found.rows:
+        print_table(list(found.rows[0]), found.rows, zone)
+        click.echo()
+    print_rows(form, _EVENT_COLUMNS, [_event_row(record) for record in found.events], zone)
+    more = " Earlier events were left out: raise --limit." if found.more else ""
+    click.secho(f"As of {moment(found.as_of)}.{more}", dim=True, err=form == "csv")
+
+
+@novate.command()
+@click.argument("start")
+@click.argument("end", required=False)
+@ledger_option
+@click.option("--view", "views", multiple=True, help="Compare this view. May be repeated.")
+@where_option
+@format_option
+def diff(start: str, end: str | None, form: str, **options: Any) -> None:
+    """Show what changed between two moments, or between START and now."""
+    with opened() as ledger:
+        print_difference(form, ledger.diff(start, end, **options))
+
+
+def print_difference(form: str, found: Difference) -> None:
+    if form == "json":
+        print_json(found)
+        return
+    columns = ("view", "row", "change", "column", "before", "after", "difference")
+    print_rows(form, columns, list(_cells(found)), found.end.at.tzinfo)
+    click.secho(f"From {moment(found.start)} to {moment(found.end)}.", dim=True, err=form == "csv")
+
+
+def _cells(found: Difference) -> Iterable[dict[str, Any]]:
+    for change in found.changes:
+        for column in change.columns:
+            before, after = ((side or {}).get(column) for side in (change.before, change.after))
+            is_figure = isinstance(before or after, Decimal)
+            if change.change == "changed" or is_figure or column == "status":
+                by = (after or 0) - (before or 0) if is_figure else None
+                place = {"view": change.view, "row": change.key, "change": change.change}
+                yield place | {"column": column, "before": before, "after": after, "difference": by}
+
+
+@novate.command()
+@ledger_option
+@format_option
+def checkpoint(form: str) -> None:
+    """Print the journal's head. Keep it elsewhere, for `verify --checkpoint`."""
+    with opened() as ledger:
+        head = ledger.checkpoint()
+    if form == "table":
+        click.echo(head)
+    else:
+        print_rows(form, ("seq", "digest"), [{"seq": head.seq, "digest": head.digest}])
+
+
+@novate.command()
+@ledger_option
+@click.option(
+    "--checkpoint",
+    "anchor",
+    metavar="SEQ:HASH|FILE",
+    help="Also prove that the journal still holds this checkpoint.",
+)
+@format_option
+def verify(anchor: str | None, form: str) -> None:
+    """Check the hash chain, the double entry and the projections. Exit 1 at the first fault."""
+    if anchor and len(anchor) < 250 and Path(anchor).is_file():
+        with Path(anchor).open(encoding="utf-8", errors="replace") as file:
+            anchor = file.read(4096)
+    try:
+        with opened("Verifying") as ledger:
+            head = ledger.verify(anchor)
+        row = {"verified": True, "seq": head.seq, "digest": head.digest}
+        message = f"Verified {head.seq:,} events. Checkpoint: {head}"
+    except NovateError as error:
+        if error.code != DamagedError.code:
+            raise
+        row = {"verified": False, "seq": getattr(error, "seq", None), "message": str(error)}
+        message = f"Not verified: {error}"
+    if form == "table":
+        click.echo(message, err=not row["verified"])
+    else:
+        print_rows(form, list(row), [row])
+    sys.exit(0 if row["verified"] else 1)

@@ -1,0 +1,105 @@
+"""The options that commands share, and opening the ledger that they name."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypeVar
+
+import click
+
+from novate.ledger import Ledger
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+DEFAULT_LEDGER = "ledger"
+_QUIET_SECONDS = 0.5
+
+
+def _remember(context: click.Context, option: click.Parameter, value: str | None) -> None:
+    if value is not None:
+        context.meta["novate.ledger"] = value
+
+
+ledger_option = click.option(
+    "--ledger",
+    metavar="FOLDER|URL",
+    expose_value=False,
+    callback=_remember,
+    help="A folder, or kafka://HOST:PORT/NAME. By default $NOVATE_LEDGER, or else ./ledger.",
+)
+format_option = click.option(
+    "--format",
+    "form",
+    type=click.Choice(["table", "json", "csv"]),
+    default="table",
+    help="A table for people; JSON or CSV for scripts.",
+)
+as_of_option = click.option(
+    "--as-of",
+    metavar="SEQ|TIME",
+    help="A sequence number, a time with its offset, or a date for the end of that day.",
+)
+
+
+def _pairs(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> object:
+    if any("=" not in pair for pair in given):
+        raise click.BadParameter("write it as NAME=VALUE")
+    return dict(pair.split("=", 1) for pair in given)
+
+
+def pairs_option(*names: str, metavar: str, help: str) -> Callable[[F], F]:
+    """A repeatable NAME=VALUE option, passed on as a dictionary."""
+    return click.option(*names, metavar=metavar, multiple=True, callback=_pairs, help=help)
+
+
+where_option = pairs_option(
+    "--where",
+    metavar="COLUMN=VALUE",
+    help="Only rows with this value; member=AAA works on every view. May be repeated.",
+)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@ledger_option
+@click.version_option(package_name="novate")
+def novate() -> None:
+    """An event-sourced ledger for a clearing house. Start with `novate demo`."""
+
+
+def named_location() -> str | None:
+    """The ledger that the user named, if any."""
+    named: str | None = click.get_current_context().meta.get("novate.ledger")
+    return named if named is not None else os.environ.get("NOVATE_LEDGER") or None
+
+
+def location() -> str:
+    named = named_location()
+    return DEFAULT_LEDGER if named is None else named
+
+
+@contextmanager
+def progress_bar(doing: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal's standard error, which appears only if the work takes a while."""
+    started, bar = time.monotonic(), None
+    with ExitStack() as stack:
+
+        def report(done: int, total: int) -> None:
+            nonlocal bar
+            if bar is None and sys.stderr.isatty() and time.monotonic() - started > _QUIET_SECONDS:
+                from rich.console import Console
+                from rich.progress import Progress
+
+                bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+                stack.enter_context(bar).add_task(doing)
+            if bar is not None:
+                bar.update(bar.task_ids[0], completed=done, total=total)
+
+        yield report
+
+
+@contextmanager
+def opened(doing: str = "Reading", **options: Any) -> Iterator[Ledger]:
+    with progress_bar(doing) as report, Ledger(location(), progress=report, **options) as ledger:
+        yield ledger

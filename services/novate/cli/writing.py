@@ -1,0 +1,78 @@
+"""Commands that start a ledger and write to it."""
+
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import Literal
+
+import click
+from msgspec import structs
+
+from novate.cli.common import format_option, ledger_option, location, novate, opened
+from novate.cli.output import print_csv, print_json_lines, print_table
+from novate.gateways.files import read_commands
+from novate.ledger import Ledger
+from novate_events.outcomes import Answer
+
+_COLUMNS = ("id", "outcome", "seq", "code", "clause", "message")
+_LISTED = 50
+
+
+@novate.command()
+@ledger_option
+@click.option("--rulebook", default="cdsclear", show_default=True, help="Whose rules apply.")
+@click.option(
+    "--clock",
+    type=click.Choice(["wall", "manual"]),
+    default="wall",
+    show_default=True,
+    help="With a manual clock each command brings its own time, in `at`.",
+)
+def init(rulebook: str, clock: Literal["wall", "manual"]) -> None:
+    """Start a new ledger."""
+    Ledger.create(location(), rulebook=rulebook, clock=clock).close()
+    click.echo(f"Started {location()}: {rulebook} rules, {clock} clock.")
+
+
+@novate.command()
+@click.argument("file", type=click.Path(path_type=Path, allow_dash=True))
+@ledger_option
+@format_option
+@click.option("--dry-run", is_flag=True, help="Give the answers, and write nothing.")
+@click.option("--actor", default="operator", show_default=True, help="Who is asking; recorded.")
+@click.option(
+    "--timeout",
+    type=click.FloatRange(0, 86_400, min_open=True),
+    help="Seconds to wait for another writer, or on Kafka for an answer.",
+)
+def submit(file: Path, form: str, dry_run: bool, actor: str, timeout: float | None) -> None:
+    """Submit the commands in FILE, and print an answer to each.
+
+    Exit 0: all accepted. 1: not all. 2: the file is malformed and nothing was submitted.
+    """
+    commands = read_commands(file)
+    outcomes: Counter[str] = Counter()
+    listed: list[Answer] = []
+    with opened("Submitting", actor=actor, timeout=timeout) as ledger:
+        for answers in ledger.submit_in_batches(commands, dry_run=dry_run):
+            if form == "json":
+                print_json_lines(answers)
+            elif form == "csv":
+                print_csv(_COLUMNS, map(structs.asdict, answers), header=not outcomes)
+            else:
+                is_short = len(commands) <= _LISTED
+                listed += (each for each in answers if is_short or each.outcome != "accepted")
+            outcomes.update([answer.outcome for answer in answers])
+    if form == "table":
+        if listed:
+            print_table(_COLUMNS, [structs.asdict(answer) for answer in listed])
+        counts = ", ".join(f"{count:,} {outcome}" for outcome, count in sorted(outcomes.items()))
+        click.echo(f"{counts or 'No commands'}." + (" Nothing was written." if dry_run else ""))
+    sys.exit(0 if set(outcomes) <= {"accepted"} else 1)
+
+
+@novate.command()
+@click.argument("file", type=click.Path(path_type=Path, allow_dash=True))
+def convert(file: Path) -> None:
+    """Print, as JSON lines, the commands that `submit` would read from FILE."""
+    print_json_lines(read_commands(file))

@@ -1,0 +1,1 @@
+"""Files and messages from outside, turned into commands, and the reverse."""

@@ -1,0 +1,1 @@
+"""Where the records are kept: one protocol, with SQLite and Kafka behind it."""

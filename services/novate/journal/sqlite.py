@@ -1,0 +1,145 @@
+"""Records in an SQLite file, with an index of command ids."""
+
+import sqlite3
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+
+from novate.errors import DamagedError, UnavailableError
+from novate.journal.chain import START, Head, Page, checked, decode
+from novate_events.outcomes import Code, Rejected
+from novate_events.record import NO_COMMAND, Record, digest, encode
+
+_SCHEMA = f"""
+pragma page_size = 16384;
+pragma journal_mode = wal;
+begin immediate;
+create table if not exists records (seq integer primary key, record text not null);
+create table if not exists commands (id text primary key, seq integer not null) without rowid;
+create table if not exists head (one integer primary key, seq integer, digest text);
+insert or ignore into head values (1, 0, '{START.digest}');
+commit;
+"""
+_PAGE = 1000
+
+
+def claims_its_id(record: Record) -> bool:
+    """A command's first record claims its id, unless the command was unreadable."""
+    if record.command is NO_COMMAND:
+        return False
+    return not (type(record.event) is Rejected and record.event.code == Code.MALFORMED)
+
+
+class RecordFile:
+    """Use it from one thread at a time. A replica of a journal need not be `durable`."""
+
+    def __init__(self, path: Path, *, create: bool = False, durable: bool = True) -> None:
+        self.path = path
+        with self._translated():
+            self._sql = sqlite3.connect(
+                f"{path.resolve().as_uri()}?mode={'rwc' if create else 'rw'}",
+                uri=True,
+                timeout=60,
+                isolation_level=None,
+                check_same_thread=False,
+            )
+            if create:
+                self._sql.executescript(_SCHEMA)
+            self._sql.execute(f"pragma synchronous = {'full' if durable else 'normal'}")
+            self._sql.execute("pragma cache_size = -32000")
+
+    def close(self) -> None:
+        self._sql.close()
+
+    def head(self) -> Head:
+        with self._translated():
+            found = self._sql.execute("select seq, digest from head").fetchone()
+        if found is None:
+            raise DamagedError(1, f"{self.path} has lost its head")
+        return Head(*found)
+
+    def append(self, page: Page) -> None:
+        """Add whole commands in one transaction, only if they continue the chain."""
+        first, sql = page.records[0], self._sql
+        claims = [(r.command_id, r.seq) for r in page.records if claims_its_id(r)]
+        with self._translated():
+            sql.execute("begin immediate")
+            try:
+                if self.head() != (first.seq - 1, first.prev):
+                    raise UnavailableError(f"{self.path}: another writer got there first")
+                numbered = enumerate(page.stored, first.seq)
+                sql.executemany("insert into records values (?, cast(? as text))", numbered)
+                sql.executemany("insert into commands values (?, ?)", claims)
+                sql.execute("update head set seq = ?, digest = ?", page.head)
+                sql.execute("commit")
+            except BaseException:
+                sql.rollback()
+                raise
+
+    def stored(self, after: int, upto: int) -> Iterator[bytes]:
+        """The bytes of the records in a range, unchecked."""
+        sql = "select cast(record as blob) from records where seq > ? and seq <= ? order by seq"
+        for start in range(after, upto, _PAGE):
+            with self._translated(start + 1):
+                page = self._sql.execute(sql, (start, min(start + _PAGE, upto))).fetchall()
+            yield from [data for (data,) in page]
+
+    def records(self, after: int = 0, upto: int | None = None) -> Iterator[Record]:
+        """The records in a range, each checked against the chain."""
+        end = self.head()
+        if upto is not None and upto < end.seq:
+            end = Head(upto, self._unchecked(upto + 1).prev)
+        return checked(self.stored(after, end.seq), after, end) if after < end.seq else iter(())
+
+    def record(self, seq: int) -> Record:
+        return next(self.records(seq - 1, seq))
+
+    def holds(self, head: Head) -> bool:
+        """Whether this journal has, or has grown from, that head."""
+        return head == START or head.digest in map(digest, self.stored(head.seq - 1, head.seq))
+
+    def find(self, ids: Iterable[str]) -> dict[str, int]:
+        """The first event of each of these commands that is in the journal."""
+        sql = "select c.id, c.seq from json_each(cast(? as text)) j cross join commands c"
+        with self._translated():
+            return dict(self._sql.execute(f"{sql} on c.id = j.value", (encode(list(ids)),)))
+
+    def claims(self) -> int:
+        with self._translated():
+            return int(self._sql.execute("select count(*) from commands").fetchone()[0])
+
+    def command(self, first: int) -> list[Record]:
+        """All events of the command that starts at `first`."""
+        return list(self.records(first - 1, self.end_of_command(first)))
+
+    def end_of_command(self, seq: int) -> int:
+        while not self._unchecked(seq).last:
+            seq += 1
+        return seq
+
+    def last_whole_command(self, seq: int) -> int:
+        """The last event at or before `seq` that ends a command; 0 if there is none."""
+        while seq and not self._unchecked(seq).last:
+            seq -= 1
+        return seq
+
+    def last_at(self, moment: datetime) -> int:
+        """The last event recorded at or before a moment; 0 if there is none."""
+        numbers = range(1, self.head().seq + 1)
+        return bisect_right(numbers, moment, key=lambda seq: self.record(seq).at)
+
+    def _unchecked(self, seq: int) -> Record:
+        for data in self.stored(seq - 1, seq):
+            return decode(data, seq)
+        raise DamagedError(seq, "it is missing")
+
+    @contextmanager
+    def _translated(self, seq: int = 1) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.OperationalError as error:
+            raise UnavailableError(f"{self.path}: {error}") from error
+        except sqlite3.DatabaseError as error:
+            raise DamagedError(seq, f"{self.path} is damaged here or after: {error}") from error

@@ -1,0 +1,274 @@
+"""`Ledger`, the Python API. The command line is built on it.
+
+The rules and the projections' storage are imported where they are first needed, since most
+processes need only one of the two.
+"""
+
+import os
+import re
+import time
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from datetime import date
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal, Self
+from zoneinfo import ZoneInfo
+
+from novate.audit.checkpoint import Checkpoint, parse_checkpoint
+from novate.audit.difference import Difference, compare
+from novate.audit.search import Search
+from novate.errors import InputError
+from novate.journal.chain import checked
+from novate.location import journal_at, sender_to
+from novate.views import moments, reading
+from novate.views.filters import Filter, known_projections, projection_named
+from novate.views.moments import AsOf, Moment
+from novate.views.reading import View
+from novate_events.base import Command
+from novate_events.outcomes import Answer
+from novate_events.parsing import MalformedCommandError, to_command
+from novate_events.record import Record
+
+if TYPE_CHECKING:
+    from novate.audit.explain import Explanation
+    from novate.sequencer.core import Sender
+    from novate.views.reader import Reader
+
+Commands = Iterable[Command | Mapping[str, object]]
+Where = Mapping[str, object] | None
+
+_DIFFED = ("collateral", "cover", "balances", "netting", "positions")
+_POLL_SECONDS = 0.2
+
+
+class Ledger:
+    """A ledger in a folder, or at `kafka://HOST:PORT/NAME`. Use it from one thread at a time.
+
+    `actor` is recorded with each command. `timeout` is how many seconds `submit` waits for its
+    turn or for an answer. `progress` is called with the work done and in all, during long work.
+    """
+
+    def __init__(
+        self,
+        location: str | os.PathLike[str],
+        *,
+        actor: str = "operator",
+        timeout: float | None = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> None:
+        self.location = os.fspath(location)
+        self._actor, self._timeout = _valid_actor(actor), timeout
+        self._progress = progress or (lambda done, total: None)
+        self._journal = journal_at(self.location)
+
+    @classmethod
+    def create(
+        cls,
+        location: str | os.PathLike[str],
+        *,
+        rulebook: str = "cdsclear",
+        clock: Literal["wall", "manual"] = "wall",
+        actor: str = "operator",
+    ) -> Self:
+        """Start a new ledger. On a manual clock, each command brings its time in `at`."""
+        from novate.rulebooks import NAMES
+        from novate.sequencer.core import genesis
+
+        if rulebook not in NAMES:
+            raise InputError(f"no rulebook is called {rulebook!r}; there is {', '.join(NAMES)}")
+        if clock not in ("wall", "manual"):
+            raise InputError(f"the clock is wall or manual, not {clock!r}")
+        ledger = cls(location, actor=actor)
+        ledger._journal.create([genesis(rulebook, clock, actor)])
+        return ledger
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        for part in ("_sender", "_reader"):
+            if opened := self.__dict__.pop(part, None):
+                opened.close()
+        self._journal.close()
+
+    def submit(
+        self, commands: Commands, *, dry_run: bool = False, actor: str | None = None
+    ) -> list[Answer]:
+        """Decide commands in order. If any is malformed, none is submitted."""
+        batches = self.submit_in_batches(commands, dry_run=dry_run, actor=actor)
+        return [answer for batch in batches for answer in batch]
+
+    def submit_in_batches(
+        self, commands: Commands, *, dry_run: bool = False, actor: str | None = None
+    ) -> Iterator[list[Answer]]:
+        """Like `submit`, but hands over each batch of answers as soon as it is durable."""
+        from novate.sequencer.core import Sequencer
+        from novate.sequencer.decisions import Request
+
+        if isinstance(commands, Command | Mapping):
+            raise InputError("submit takes a list of commands")
+        actor, requests = _valid_actor(actor or self._actor), []
+        try:
+            for command in commands:
+                requests.append(Request(to_command(command), actor))
+        except MalformedCommandError as error:
+            raise InputError(f"command {len(requests) + 1}, {error}") from None
+        if dry_run:
+            yield Sequencer(self._journal.local(), self._journal.folder()).decide(requests).answers
+            return
+        done = 0
+        for answers in self._sender.send(requests):
+            done += len(answers)
+            self._progress(done, len(requests))
+            yield answers
+
+    def show(
+        self,
+        view: str,
+        *,
+        as_of: Moment | None = None,
+        value_date: date | None = None,
+        where: Where = None,
+        limit: int | None = None,
+        after: str | None = None,
+    ) -> View:
+        """A view as of a moment, by default now. `value_date` leaves out what has a later one."""
+        projection, file = projection_named(view), self._journal.local()
+        wanted, moment = Filter(projection, where), self._resolve(as_of)
+        if value_date and view == "balances":
+            records = self._reported(file.records(0, moment.seq), moment.seq)
+            _, found = reading.replay(projection, records, moment.seq, moment.seq, value_date)
+            kept = (f for f in found if wanted.matches(f[0], f[2]))
+            later = (f for f in kept if f"{f[0]} {f[1]}" > (after or ""))
+            return reading.as_view(projection, moment, later, limit)
+        column = reading.dated_by(projection) if value_date else ""
+        with self._reader.table(file, projection, moment.seq) as table:
+            rows = reading.rows_at(table, file, moment.seq, wanted, after)
+            if value_date:
+                rows = (each for each in rows if getattr(each[2], column) <= value_date)
+            return reading.as_view(projection, moment, rows, limit)
+
+    def replay(self, view: str = "balances", *, as_of: Moment | None = None) -> View:
+        """Fold a view in memory from the first event, with no snapshot or stored projection."""
+        projection = projection_named(view)
+        head, stored = self._journal.stored()
+        records = self._reported(checked(stored, 0, head), head.seq)
+        return reading.as_view(
+            projection, *reading.replay(projection, records, head.seq, as_of, None)
+        )
+
+    def rebuild(self, *views: str) -> AsOf:
+        """Fold these projections, or all, again from the journal, while readers go on."""
+        wanted = [projection_named(name) for name in dict.fromkeys(views or known_projections())]
+        self._reader.rebuild(self._journal.local(), wanted)
+        return self._resolve(None)
+
+    def events(
+        self,
+        *,
+        after: Moment | None = None,
+        as_of: Moment | None = None,
+        member: str | None = None,
+        account: str | None = None,
+        types: Collection[str] = (),
+        command: str | None = None,
+        follow: bool = False,
+    ) -> Iterator[Record]:
+        """The matching events in order. `types` may name categories. `follow` waits for more."""
+        search, file = Search(member, account, types, command), self._journal.local()
+        if follow and as_of is not None:
+            raise InputError("following the journal and stopping at a moment exclude each other")
+        start = 0 if after is None else moments.parse(after, self._zone)
+        seen = max(0, start) if isinstance(start, int) else file.last_at(start)
+        while True:
+            upto = self._resolve(as_of).seq
+            yield from search.within(self._journal.local(), seen, upto)
+            if not follow:
+                return
+            seen = max(seen, upto)
+            time.sleep(_POLL_SECONDS)
+
+    def explain(
+        self,
+        what: str,
+        name: str,
+        *,
+        as_of: Moment | None = None,
+        where: Where = None,
+        limit: int = 200,
+    ) -> "Explanation":
+        """The events behind a `balance` (of an account), `payment`, `trade` or `command`.
+
+        `what` may also be any view, and `name` then a value of its first column.
+        """
+        from novate.audit.explain import explain
+
+        if limit < 1:
+            raise InputError("a limit is at least 1")
+        moment = self._resolve(as_of)
+        return explain(self._reader, self._journal.local(), moment, (what, name), where, limit)
+
+    def diff(
+        self,
+        start: Moment,
+        end: Moment | None = None,
+        *,
+        views: Collection[str] = (),
+        where: Where = None,
+    ) -> Difference:
+        """The rows that differ between two moments, in these views or else in the main ones."""
+        one, other, file = self._resolve(start), self._resolve(end), self._journal.local()
+        changes = []
+        for projection in map(projection_named, views or _DIFFED):
+            wanted = Filter(projection, where)
+            with self._reader.table(file, projection, max(one.seq, other.seq)) as table:
+                sides = (reading.rows_at(table, file, m.seq, wanted) for m in (one, other))
+                changes += compare(projection.name, *sides)
+        return Difference(one, other, changes)
+
+    def checkpoint(self) -> Checkpoint:
+        """The journal's head. Kept elsewhere, it lets `verify` catch a rewritten journal."""
+        file = self._journal.local()
+        head = file.head()
+        file.record(head.seq)
+        return Checkpoint(*head)
+
+    def verify(self, checkpoint: Checkpoint | str | None = None) -> Checkpoint:
+        """Check the chain, the books and the projections. Raises `DamagedError` at a fault."""
+        from novate.audit.verify import verify
+
+        anchor = parse_checkpoint(checkpoint) if isinstance(checkpoint, str) else checkpoint
+        self._journal.local()
+        with self._reader.store() as store:
+            return Checkpoint(*verify(self._journal, store, anchor, self._progress))
+
+    @cached_property
+    def _sender(self) -> "Sender":
+        return sender_to(self._journal, self._timeout)
+
+    @cached_property
+    def _reader(self) -> "Reader":
+        from novate.views.reader import Reader
+
+        return Reader(self._journal.folder(), self._progress)
+
+    @cached_property
+    def _zone(self) -> ZoneInfo:
+        return ZoneInfo(moments.opening(self._journal.local().record(1)).rulebook.zone)
+
+    def _resolve(self, moment: Moment | None) -> AsOf:
+        return moments.resolve(self._journal.local(), moment, self._zone)
+
+    def _reported(self, records: Iterable[Record], total: int) -> Iterator[Record]:
+        for record in records:
+            if not record.seq % 5000:
+                self._progress(record.seq, total)
+            yield record
+
+
+def _valid_actor(actor: str) -> str:
+    if not re.fullmatch(r"[\w.:@/+ -]{1,100}", actor) or actor == "timetable":
+        raise InputError(f"{actor[:100]!r} cannot be an actor: use 1 to 100 letters or digits")
+    return actor

@@ -1,0 +1,27 @@
+"""Which journal and which sequencer a location means."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from novate.errors import InputError
+from novate.journal.embedded import EmbeddedJournal
+from novate.journal.protocol import Journal
+
+if TYPE_CHECKING:
+    from novate.sequencer.core import Sender
+
+
+def is_kafka(location: str) -> bool:
+    return location.startswith("kafka://")
+
+
+def journal_at(location: str) -> Journal:
+    if "://" in location or not location:
+        raise InputError(f"{location!r} is not a folder or kafka://HOST:PORT/NAME")
+    return EmbeddedJournal(Path(location))
+
+
+def sender_to(journal: Journal, timeout: float | None) -> "Sender":
+    from novate.sequencer.embedded import EmbeddedSender
+
+    return EmbeddedSender(journal, 600 if timeout is None else timeout)

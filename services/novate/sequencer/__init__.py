@@ -1,0 +1,1 @@
+"""The one writer of a ledger: it decides in memory, commits durably, and only then answers."""

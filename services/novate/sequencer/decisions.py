@@ -1,0 +1,225 @@
+"""The one write path: idempotency, the clock, the timetable, a rule, and the envelope."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime, timedelta
+from hashlib import sha256
+from typing import Protocol
+
+from msgspec import Raw, Struct
+
+from novate.clearing.book import EPOCH, Book
+from novate.clearing.cover import assess
+from novate.clearing.engine import ACTIONS, RULES, evolve
+from novate.clearing.rejection import BrokenInvariantError, Rejection
+from novate.clearing.timetable import next_steps
+from novate.journal.chain import Page
+from novate.rulebooks import FIRST_YEAR, LAST_YEAR
+from novate.sequencer.memory import Memory
+from novate_events.base import Command, Event
+from novate_events.money import exact
+from novate_events.outcomes import Answer, Code, Rejected
+from novate_events.parsing import decode_command
+from novate_events.record import FORMAT, MAX_RECORD_BYTES, NO_COMMAND, Record, encode
+
+TIMETABLE = "timetable"
+"""The actor of the events that the passing of time causes."""
+
+MAX_JUMP = timedelta(days=400)
+_EARLIEST, _LATEST = (datetime(year, 1, 2, tzinfo=UTC) for year in (FIRST_YEAR, LAST_YEAR))
+
+
+class Garbage(Struct, frozen=True):
+    """A message that is no command. It is recorded as rejected, and does not use up its `id`."""
+
+    id: str
+    excerpt: str
+    cause: str
+
+
+class Request(Struct, frozen=True, gc=False):
+    command: Command | Garbage
+    actor: str
+
+
+class History(Protocol):
+    """The commands decided before this batch."""
+
+    def find(self, ids: Iterable[str]) -> dict[str, int]: ...
+
+    def command(self, first: int) -> list[Record]: ...
+
+
+class DefectError(Exception):
+    """A rule broke while deciding the request at `index`. The memory is spoilt."""
+
+    def __init__(self, index: int) -> None:
+        self.index = index
+
+
+class Batch:
+    """Decides requests against a memory, and collects the records to commit and the answers."""
+
+    def __init__(self, memory: Memory, history: History) -> None:
+        self.page = Page([], [])
+        self.answers: list[Answer] = []
+        self._memory, self._book, self._history = memory, memory.book, history
+        self._decided: dict[str, slice] = {}
+
+    def decide(
+        self, requests: Sequence[Request], wall: datetime, defects: Mapping[int, str]
+    ) -> None:
+        """Answer each request. Those in `defects` broke a rule before, and are only rejected."""
+        self._book.scratch.recall = self._recall
+        earlier = self._history.find([request.command.id for request in requests])
+        with exact():
+            for index, request in enumerate(requests):
+                command = request.command
+                if isinstance(command, Garbage):
+                    refusal = Rejected(Code.MALFORMED.value, command.cause)
+                    answer = self._refuse(request, command.excerpt, refusal)
+                elif command.id in earlier:
+                    answer = _again(command, self._history.command(earlier[command.id]))
+                elif command.id in self._decided:
+                    answer = _again(command, self.page.records[self._decided[command.id]])
+                else:
+                    try:
+                        answer = self._decide(request, command, wall, defects.get(index))
+                    except Exception as error:
+                        raise DefectError(index) from error
+                self.answers.append(answer)
+
+    def pass_time(self, until: datetime) -> None:
+        """Run every step due up to a moment, in order, each at its own time."""
+        book = self._book
+        while book.now != EPOCH and (book.scratch.next_step or until) <= until:
+            due, actions = next_steps(book)
+            book.scratch.next_step = due
+            if due > until:
+                break
+            book.set_time(due)
+            events: list[Event] = []
+            with exact():
+                for action, subject in actions:
+                    self._run(ACTIONS[action](book, subject), events)
+            self.record(events, f"{TIMETABLE}/{book.calendar.shown(due)}", TIMETABLE)
+        if until > book.now:
+            book.set_time(until)
+
+    def _decide(
+        self, request: Request, command: Command, wall: datetime, defect: str | None
+    ) -> Answer:
+        events: list[Event] = []
+        try:
+            if defect:
+                raise Rejection(Code.INTERNAL_ERROR, f"Novate could not decide this: {defect}")
+            moment = _moment(self._book, command, wall)
+            if moment != self._book.now:
+                self.pass_time(moment)
+            self._run(RULES[type(command)](self._book, command), events)
+        except Rejection as rejection:
+            if events:
+                raise BrokenInvariantError(f"rejected halfway: {rejection}") from rejection
+            events = [rejection.event]
+            evolve(self._book, rejection.event)
+        if not events:
+            raise BrokenInvariantError("the rule neither accepted nor rejected")
+        start = len(self.page.records)
+        self.record(events, command.id, request.actor, Raw(encode(command)))
+        self._decided[command.id] = slice(start, start + len(events))
+        return _answer(self.page.records[-1])
+
+    def _refuse(self, request: Request, excerpt: str, refusal: Rejected) -> Answer:
+        evolve(self._book, refusal)
+        self.record([refusal], request.command.id, request.actor, Raw(encode(excerpt)))
+        return _answer(self.page.records[-1])
+
+    def _run(self, source: Iterable[Event], events: list[Event]) -> None:
+        book = self._book
+        for event in source:
+            events.append(event)
+            evolve(book, event)
+        if book.scratch.unassessed:
+            for event in assess(book):
+                events.append(event)
+                evolve(book, event)
+
+    def record(
+        self, events: Sequence[Event], command_id: str, actor: str, command: Raw = NO_COMMAND
+    ) -> None:
+        """Put events that the book has taken into envelopes, and chain them."""
+        memory, book = self._memory, self._book
+        streams, seq = memory.streams, book.seq - len(events)
+        for event in events:
+            if event.postings:
+                require_balanced(event)
+            seq += 1
+            stream = event.stream()
+            number = streams[stream] = streams.get(stream, 0) + 1
+            day = getattr(event, "value_date", None) or book.today
+            record = Record(
+                FORMAT, seq, memory.digest, book.now, day, command_id, actor,
+                stream, number, seq == book.seq, event, command,
+            )  # fmt: skip
+            stored = encode(record)
+            if len(stored) > MAX_RECORD_BYTES:
+                raise BrokenInvariantError(f"an event of {len(stored)} bytes is too large")
+            memory.digest, command = sha256(stored).hexdigest(), NO_COMMAND
+            self.page.records.append(record)
+            self.page.stored.append(stored)
+
+    def _recall(self, command_id: str) -> Sequence[Record]:
+        if command_id in self._decided:
+            return self.page.records[self._decided[command_id]]
+        first = self._history.find([command_id]).get(command_id)
+        return self._history.command(first) if first else ()
+
+
+def require_balanced(event: Event) -> None:
+    postings = event.postings
+    if len(postings) == 2:
+        one, other = postings
+        if one.asset == other.asset and not one.amount + other.amount:
+            return
+    for asset in {posting.asset for posting in postings}:
+        if off := sum(posting.amount for posting in postings if posting.asset == asset):
+            raise BrokenInvariantError(f"its postings in {asset} are out of balance by {off}")
+
+
+def _moment(book: Book, command: Command, wall: datetime) -> datetime:
+    """When a command takes effect. Time never runs backwards."""
+    at = command.at
+    if (book.clock == "wall") != (at is None):
+        advice = "stamps the time itself: leave out" if at else "needs the time in"
+        raise Rejection(Code.CLOCK_MODE, f"this ledger has a {book.clock} clock and {advice} `at`")
+    if at is None:
+        return max(wall, book.now)
+    if at == book.now != EPOCH:
+        return book.now
+    if not _EARLIEST <= at < _LATEST:
+        raise Rejection(Code.CLOCK_JUMP, f"the calendar runs from {FIRST_YEAR} to {LAST_YEAR}")
+    if at < book.now or (at - book.now > MAX_JUMP and book.now != EPOCH):
+        now = book.calendar.shown(book.now)
+        code, relation = (
+            (Code.CLOCK_REGRESSION, "before")
+            if at < book.now
+            else (Code.CLOCK_JUMP, f"more than {MAX_JUMP.days} days after")
+        )
+        raise Rejection(code, f"{at.isoformat()} is {relation} the ledger's time, {now}", now=now)
+    return at.astimezone(UTC)
+
+
+def _answer(last: Record) -> Answer:
+    event = last.event
+    if isinstance(event, Rejected):
+        reasons = event.code, event.message, event.clause or None, event.figures or None
+        return Answer(last.command_id, "rejected", last.seq, *reasons)
+    return Answer(last.command_id, "accepted", last.seq)
+
+
+def _again(command: Command, records: Sequence[Record]) -> Answer:
+    """The first answer again, unless the id has come back with other content."""
+    stored = bytes(records[0].command)
+    if stored == encode(command) or decode_command(stored) == command:
+        return _answer(records[-1])
+    message = f"the id {command.id} was used for another command, in event {records[0].seq}"
+    return Answer(command.id, "rejected", records[-1].seq, Code.ID_CONFLICT.value, message)

@@ -1,0 +1,59 @@
+"""The sequencer of an embedded ledger, which runs inside whichever process submits."""
+
+import fcntl
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+
+from novate.errors import UnavailableError
+from novate.journal.protocol import Journal
+from novate.sequencer.core import BATCH, Sequencer, wall_clock
+from novate.sequencer.decisions import Request
+from novate_events.outcomes import Answer
+
+
+class EmbeddedSender:
+    """`timeout` is how many seconds to wait for another process to finish its turn."""
+
+    def __init__(
+        self, journal: Journal, timeout: float, clock: Callable[[], datetime] = wall_clock
+    ) -> None:
+        self._file, self._timeout = journal.local(), timeout
+        self._lock = journal.folder() / "writer.lock"
+        self._sequencer = Sequencer(self._file, journal.folder(), clock)
+
+    def send(self, requests: Sequence[Request]) -> Iterator[list[Answer]]:
+        """With no requests, run the timetable of a wall clock up to now."""
+        with _turn(self._lock, self._timeout):
+            for start in range(0, len(requests) or 1, BATCH):
+                batch = self._sequencer.decide(requests[start : start + BATCH])
+                if batch.page.records:
+                    self._file.append(batch.page)
+                yield batch.answers
+                self._sequencer.snapshot()
+
+    def close(self) -> None:
+        self._sequencer.snapshot(stopping=True)
+
+
+@contextmanager
+def _turn(path: Path, timeout: float) -> Iterator[None]:
+    """Hold the ledger for a whole submission, so that two files' times do not interleave."""
+    deadline = time.monotonic() + timeout
+    try:
+        lock = path.open("a")
+    except OSError as error:
+        raise UnavailableError(f"{path}: {error.strerror}") from None
+    with lock:
+        while True:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    message = f"another process has been writing to {path.parent} for {timeout:g} s"
+                    raise UnavailableError(f"{message}; nothing was submitted") from None
+                time.sleep(0.01)
+        yield

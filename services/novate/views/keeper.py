@@ -1,0 +1,98 @@
+"""Keeping the stored projections level with the journal, and rebuilding them."""
+
+import sqlite3
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from novate.errors import NovateError, UnavailableError
+from novate.journal.chain import Head
+from novate.journal.sqlite import RecordFile
+from novate_events.money import exact
+from novate_events.record import digest
+from novate_projections.fold import Folder, Projection
+from novate_projections.store import Store, Table
+
+FILE = "projections.sqlite"
+SPAN = 2000
+"""Events per save. A question about the past folds about this many at most."""
+
+Progress = Callable[[int, int], None]
+"""Told how many events are done, and of how many."""
+
+
+class DamagedProjectionsError(NovateError):
+    code = "damaged"
+
+
+@contextmanager
+def translated(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.OperationalError as error:
+        advice = "; run `novate rebuild`" if "no such" in str(error) else ""
+        raise UnavailableError(f"{folder / FILE}: {error}{advice}") from error
+    except (sqlite3.DatabaseError, msgspec.DecodeError, LookupError) as error:
+        message = f"{folder / FILE} is damaged ({error}); run `novate rebuild`"
+        raise DamagedProjectionsError(message) from error
+
+
+def catch_up(
+    store: Store, journal: RecordFile, projection: Projection[Any], upto: int, progress: Progress
+) -> None:
+    """Fold what a projection has not yet seen. One of another version or journal starts anew."""
+    while True:
+        table = store.table(projection)
+        if table and not journal.holds(Head(table.seq, table.digest)):
+            table = None
+        if table and table.seq >= upto:
+            return
+        with store.transaction(write=True):
+            latest = store.table(projection)
+            if latest is None or not journal.holds(Head(latest.seq, latest.digest)):
+                latest = store.create(projection)
+                store.go_live(latest)
+            progress(_fold_span(journal, [latest], upto), upto)
+
+
+def rebuild(
+    store: Store, journal: RecordFile, wanted: Sequence[Projection[Any]], progress: Progress
+) -> None:
+    """Fold new generations beside the live ones, which readers go on using, and then swap."""
+    with store.transaction(write=True):
+        tables = [store.create(projection) for projection in wanted]
+    while True:
+        with store.transaction(write=True):
+            if not all(store.table(table.projection, table.generation) for table in tables):
+                raise UnavailableError("a later rebuild has overtaken this one")
+            head = journal.head().seq
+            progress(_fold_span(journal, tables, head), head)
+            if tables[0].seq == head:
+                for table in tables:
+                    store.go_live(table)
+                return
+
+
+def _fold_span(journal: RecordFile, tables: Sequence[Table[Any]], upto: int) -> int:
+    """Fold the next span into tables that all stand at one position, and return the new one."""
+    start = tables[0].seq
+    if start >= upto:
+        return start
+    end = journal.end_of_command(min(start + SPAN, upto))
+    targets = {table.projection: table.rows() for table in tables}
+    fold = Folder(targets).fold
+    with exact():
+        for record in journal.records(start, end):
+            fold(record)
+    last = digest(next(journal.stored(end - 1, end)))
+    for table in tables:
+        table.save(targets[table.projection], end, last)
+    return end
+
+
+def remove(folder: Path) -> None:
+    for suffix in ("", "-wal", "-shm"):
+        (folder / f"{FILE}{suffix}").unlink(missing_ok=True)

@@ -1,0 +1,109 @@
+"""A view's rows at a moment: from the store and one span's fold, or from the whole journal."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime
+from heapq import merge
+from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
+
+from msgspec import Struct, structs
+
+from novate.errors import InputError
+from novate.journal.sqlite import RecordFile
+from novate.views.filters import Filter
+from novate.views.moments import AsOf, Moment, as_of, opening, parse, require_in_range
+from novate_events.money import exact
+from novate_events.record import Record
+from novate_projections.fold import Folder, Projection, Row, Rows
+
+if TYPE_CHECKING:
+    from novate_projections.store import Table
+
+Found = tuple[str, str, Row]
+"""A row, after its stream and its key."""
+
+
+class View(Struct, frozen=True):
+    """Rows as of an event. If a limit cut them short, pass `next` as `after` to go on."""
+
+    as_of: AsOf
+    columns: tuple[str, ...]
+    rows: list[dict[str, Any]]
+    next: str | None = None
+
+
+def rows_at(
+    table: "Table[Any]", journal: RecordFile, seq: int, wanted: Filter, after: str | None = None
+) -> Iterator[Found]:
+    stream, _, key = (after or "").partition(" ")
+    span = table.span(seq)
+    edge = span[0] if span and seq < span[1] else seq
+    rows = table.rows(edge)
+    fold = Folder({table.projection: rows}).fold
+    with exact():
+        for record in journal.records(edge, seq):
+            if wanted.stream in (None, record.stream):
+                fold(record)
+    newer = {(s, k): row for s, k, _, row in rows.take_changes()}
+    stored = table.select(edge, wanted.stream, wanted.prefix, wanted.text, (stream, key))
+    merged = merge(
+        (each for each in stored if each[:2] not in newer),
+        sorted((*place, row) for place, row in newer.items() if row and place > (stream, key)),
+    )
+    return (each for each in merged if wanted.matches(each[0], each[2]))
+
+
+def replay(
+    projection: Projection[Any],
+    records: Iterable[Record],
+    head: int,
+    moment: Moment | None,
+    value_date: date | None,
+) -> tuple[AsOf, list[Found]]:
+    """Fold from the first event in memory. With `value_date`, leave out what has a later one."""
+    source = iter(records)
+    command = [next(source)]
+    zone = ZoneInfo(opening(command[0]).rulebook.zone)
+    wanted = head if moment is None else parse(moment, zone)
+    if isinstance(wanted, int):
+        require_in_range(wanted, head)
+    rows: Rows[Any] = Rows()
+    fold, last = Folder({projection: rows}).fold, None
+    by_time = isinstance(wanted, datetime)
+    with exact():
+        for record in source:
+            if (record.at if by_time else record.seq) > wanted:  # type: ignore[operator]
+                break
+            command.append(record)
+            if record.last:
+                for each in command:
+                    if value_date is None or each.value_date <= value_date:
+                        fold(each)
+                last, command = record, []
+    found = sorted((s, key, row) for s, key, _, row in rows.take_changes() if row)
+    return as_of(last, wanted, zone), found
+
+
+def dated_by(projection: Projection[Any]) -> str:
+    """The column that holds a view's value date."""
+    for column in ("value_date", "date", "day"):
+        if column in projection.row.__struct_fields__:
+            return column
+    raise InputError(
+        f"{projection.name} has no value dates; for the end of a day, use as-of with a date"
+    )
+
+
+def as_view(
+    projection: Projection[Any], moment: AsOf, found: Iterable[Found], limit: int | None = None
+) -> View:
+    if limit is not None and limit < 1:
+        raise InputError("a limit is at least 1")
+    rows: list[dict[str, Any]] = []
+    columns, cursor = projection.row.__struct_fields__, None
+    for stream, key, row in found:
+        if len(rows) == limit:
+            return View(moment, columns, rows, cursor)
+        rows.append(structs.asdict(row))
+        cursor = f"{stream} {key}"
+    return View(moment, columns, rows)

@@ -69,7 +69,7 @@ def accrue(book: Book, subject: str) -> Events:
             for member in book.members:
                 house = f"{member}/house"
                 yield _accrued(house, "membership_fee", book.base, day, ONE, monthly, monthly)
-        yield from _post(book, day)
+        yield from post_accruals(book, day)
 
 
 def _interest(book: Book, day: date) -> Events:
@@ -114,11 +114,16 @@ def _accrued(
     return Accrued(account, item, currency, day, basis, rate, amount, clause=clause)
 
 
-def _post(book: Book, last_day: date) -> Events:
-    """Interest is paid on the third business day of the month, and fees on the tenth."""
+def post_accruals(book: Book, last_day: date, only: str | None = None) -> Events:
+    """Book a month's accruals, in every currency or `only` one.
+
+    Interest is paid on the third business day of the next month, and fees on the tenth.
+    """
     for account in book.accounts.values():
         for key, total in sorted(account.accruals.items()):
             item, currency = key.split("/")
+            if only not in (None, currency):
+                continue
             kind, days = ("fee", 10) if item.endswith("_fee") else ("interest", 3)
             amount, month = rounded(total, currency), f"{last_day:%Y-%m}"
             yield AccrualPosted(account.name, item, currency, month, amount, clause="CDS 5.16(d)")

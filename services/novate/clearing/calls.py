@@ -6,7 +6,7 @@ from novate.clearing import holdings
 from novate.clearing.book import Book
 from novate.clearing.cover import held_back
 from novate.clearing.engine import Events
-from novate.clearing.obligations import DEPOSIT, MARGIN_CALL, WHEN_PAID, cancel, obligation
+from novate.clearing.obligations import DEPOSIT, MARGIN_CALL, WHEN_PAID, cancel, obligation, waiting
 from novate.clearing.state import Account, Obligation
 from novate_events.books import CASH
 from novate_events.ids import BUFFER
@@ -34,6 +34,13 @@ def call_shortfalls(book: Book) -> Events:
             yield obligation(
                 pool.name, MARGIN_CALL, book.base, short - called, book.today, "CDS 3.7(c)"
             )
+
+
+def drop_met_calls(book: Book) -> Events:
+    """Cancel unpaid calls on accounts that are no longer short, before any is set off."""
+    for number, each in waiting(book):
+        if each.kind == MARGIN_CALL and shortfall(book, book.accounts[each.account]) <= 0:
+            yield from cancel(book, [number], "CDS 3.7(c)")
 
 
 def shortfall(book: Book, pool: Account) -> Decimal:

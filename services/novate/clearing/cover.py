@@ -120,13 +120,19 @@ def require_cover(book: Book, legs: Legs, clause: str) -> dict[str, Cover]:
 
 
 def held_back(
-    book: Book, pool: Account, *, call: datetime | None = None, asked_too: bool = False
+    book: Book,
+    pool: Account,
+    *,
+    call: datetime | None = None,
+    asked_too: bool = False,
+    leaving: Sequence[tuple[str, Decimal]] = (),
 ) -> Decimal:
     """The part of the balance that does not count for new trades, or for a `call` at that time.
 
     That is what missed a cut-off, and returns that are approved, or with `asked_too` even asked.
+    Parcels that are `leaving` count as well, but only once if they are also late.
     """
-    if not pool.late and not pool.returns:
+    if not pool.late and not pool.returns and not leaving:
         return ZERO
     parcels = [
         (late.holding, late.quantity)
@@ -136,7 +142,7 @@ def held_back(
     for each in (book.instructions[name] for name in pool.returns):
         if asked_too or each.status == "approved":
             parcels.append((holdings.key(each.terms.asset, each.terms.method), each.terms.amount))
-    return share_of_balance(book, pool, parcels)
+    return share_of_balance(book, pool, [*parcels, *leaving])
 
 
 def share_of_balance(book: Book, pool: Account, parcels: Iterable[tuple[str, Decimal]]) -> Decimal:
@@ -144,6 +150,11 @@ def share_of_balance(book: Book, pool: Account, parcels: Iterable[tuple[str, Dec
     totals: dict[str, Decimal] = {}
     for name, amount in parcels:
         totals[name] = totals.get(name, ZERO) + amount
+    valued = [each.valuation for each in pool.holdings.values() if each.valuation]
+    if any("concentrated" in each.flags for each in valued):
+        # What is above a limit leaves at no cost, so the shares are not in proportion.
+        rest = value_holdings(book, pool, without=totals)
+        return max(ZERO, sum((v.value for v in valued), ZERO) - sum(v.value for v in rest))
     share = ZERO
     for name, amount in totals.items():
         holding = pool.holdings.get(name)
@@ -172,7 +183,9 @@ def require_spare(
 ) -> None:
     """Refuse to let an asset go if it is not there, or if the account needs it."""
     holdings.require_held(book, pool, asset, method, amount, clause)
-    worth = share_of_balance(book, pool, [(holdings.key(asset, method), amount)])
+    parcel = [(holdings.key(asset, method), amount)]
+    before, after = (held_back(book, pool, asked_too=True, leaving=p) for p in ((), parcel))
+    worth = after - before
     free = max(ZERO, spare(book, pool))
     if worth > free and required(book, pool):
         raise Rejection(

@@ -1,7 +1,9 @@
 """Replacing an eligible currency by another (CDS 3.6)."""
 
 from novate.clearing import holdings
+from novate.clearing.accruals import post_accruals
 from novate.clearing.book import Book
+from novate.clearing.calendar import DAY, add_months
 from novate.clearing.engine import Events, rule
 from novate.clearing.instructions import advanced
 from novate.clearing.market import fx_rate, has_fx_rate
@@ -20,7 +22,7 @@ _CLAUSE = "CDS 3.6"
 
 @rule(SubstituteCurrency)
 def substitute_currency(book: Book, command: SubstituteCurrency) -> Events:
-    """Convert cash collateral and waiting obligations, at a rate rounded to four decimals."""
+    """Convert cash, its interest and waiting obligations, at a rate rounded to four decimals."""
     old, new, eligible = command.old, command.new, book.parameters.eligible_currencies
     notice = notice_in_force(book)
     if old not in eligible or old in (book.base, new):
@@ -32,15 +34,16 @@ def substitute_currency(book: Book, command: SubstituteCurrency) -> Events:
     if moving or any(each.status != "notified" for each in asked):
         raise Rejection(Code.WRONG_STATE, f"{old} is being paid; wait for its slot", _CLAUSE)
     rate = to_places(command.rate or fx_rate(book, new) / fx_rate(book, old), 4)
-    if not rate:
-        raise Rejection(Code.INVALID, "the rate is zero at four decimals", _CLAUSE)
-    implied = None if has_fx_rate(book, new) else fx_rate(book, old) * rate
+    implied = None
+    if not has_fx_rate(book, new):
+        implied = to_places(fx_rate(book, old) * rate, MAX_RATE_DECIMALS)
+    if not rate or implied == 0:
+        raise Rejection(Code.INVALID, "the rate rounds to zero", _CLAUSE)
     yield CurrencySubstituted(old, new, rate, clause=_CLAUSE)
     currencies = sorted({*eligible, new} - {old})
     yield ParametersSet({"eligible_currencies": currencies}, clause=_CLAUSE)
     if implied:
-        price = Price(new, to_places(implied, MAX_RATE_DECIMALS), book.today)
-        yield PricesSet((price,), clause=_CLAUSE)
+        yield PricesSet((Price(new, implied, book.today),), clause=_CLAUSE)
     for each in asked:
         yield advanced(book, each.terms.id, "void", f"{old} was replaced by {new}")
     for pool in book.pools():
@@ -48,6 +51,7 @@ def substitute_currency(book: Book, command: SubstituteCurrency) -> Events:
             yield holdings.returned(pool.name, old, CASH, held, clause=_CLAUSE)
             if converted := rounded(held * rate, new):
                 yield holdings.lodged(pool.name, new, CASH, converted, clause=_CLAUSE)
+    yield from post_accruals(book, add_months(book.today.replace(day=1), 1) - DAY, only=old)
     for number, owed in waiting(book):
         if owed.currency == old:
             amount = rounded(owed.amount * rate, new)

@@ -2,6 +2,8 @@
 
 from decimal import Decimal
 
+from msgspec.structs import replace
+
 from novate.clearing.book import Book
 from novate.clearing.engine import on
 from novate.clearing.rejection import BrokenInvariantError, Rejection
@@ -42,6 +44,13 @@ def free_quantity(book: Book, account: Account, asset: str, method: str) -> Deci
     asked = (book.instructions[each].terms for each in account.returns)
     leaving = sum(t.amount for t in asked if (t.asset, t.method) == (asset, method))
     return quantity(account, asset, method) - leaving
+
+
+def early_quantity(book: Book, account: Account, asset: str, method: str) -> Decimal:
+    """What has arrived ahead of its value date."""
+    holding = key(asset, method)
+    dated = ((each, each.lodgement) for each in account.late if each.holding == holding)
+    return sum((e.quantity for e, terms in dated if terms and terms.value_date > book.today), ZERO)
 
 
 def require_held(
@@ -134,22 +143,40 @@ def _collateral_moved(book: Book, event: CollateralMoved) -> None:
 def _collateral_lodged(book: Book, event: CollateralLodged) -> None:
     if event.calls_from:
         holding, trades_from = key(event.asset, event.method), event.trades_from or book.now
-        arrival = LateArrival(holding, event.amount, event.calls_from, trades_from)
+        open_ = book.instructions.get(event.reference)
+        terms = open_.terms if open_ else None
+        arrival = LateArrival(holding, event.amount, event.calls_from, trades_from, terms)
         book.accounts[event.account].late.append(arrival)
 
 
 @on(CollateralTransferred)
 def _collateral_transferred(book: Book, event: CollateralTransferred) -> None:
-    """A transfer takes punctual assets first; a late one is still late in its new account."""
+    """A late asset is still late in its new account."""
+    book.accounts[event.target].late += _late_ones_gone(book, event)
+
+
+@on(CollateralReturned)
+def _collateral_returned(book: Book, event: CollateralReturned) -> None:
+    """The reversal of a lodgement names it, and takes that very parcel."""
+    account = book.accounts[event.account]
+    account.late = [
+        each for each in account.late if not each.lodgement or each.lodgement.id != event.reference
+    ]
+    _late_ones_gone(book, event)
+
+
+def _late_ones_gone(book: Book, event: CollateralMoved) -> list[LateArrival]:
+    """Punctual assets leave an account first. Take out the late ones that had to go as well."""
     source, holding = book.accounts[event.account], key(event.asset, event.method)
     late = [each for each in source.late if each.holding == holding and each.calls_from > book.now]
-    moved = sum((each.quantity for each in late), ZERO) - source.holdings[holding].quantity
+    left = quantity(source, event.asset, event.method)
+    moved, gone = sum((each.quantity for each in late), ZERO) - left, []
     for each in late:
         if moved > 0:
             part = min(moved, each.quantity)
             each.quantity, moved = each.quantity - part, moved - part
-            arrival = LateArrival(holding, part, each.calls_from, each.trades_from)
-            book.accounts[event.target].late.append(arrival)
+            gone.append(replace(each, quantity=part))
+    return gone
 
 
 @on(HoldingValued)

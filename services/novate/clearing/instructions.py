@@ -10,7 +10,7 @@ from novate.clearing.membership import is_fcm_client_money
 from novate.clearing.obligations import DEPOSIT, cancel
 from novate.clearing.rejection import Rejection
 from novate.clearing.slots import slot_named
-from novate.clearing.state import OpenInstruction
+from novate.clearing.state import Member, OpenInstruction
 from novate_events.collateral import (
     CancelInstruction,
     Instruction,
@@ -18,7 +18,7 @@ from novate_events.collateral import (
     InstructionNotified,
     InstructionStatus,
 )
-from novate_events.ids import is_currency
+from novate_events.ids import is_currency, member_of
 from novate_events.money import rounded
 from novate_events.outcomes import Code
 from novate_events.rulebook import Notice, Route
@@ -142,7 +142,7 @@ def cancel_instruction(book: Book, command: CancelInstruction) -> Events:
 @on(InstructionNotified)
 def _instruction_notified(book: Book, event: InstructionNotified) -> None:
     terms = event.instruction
-    book.instructions[terms.id] = OpenInstruction(event.account, terms)
+    book.instructions[terms.id] = OpenInstruction(event.account, terms, capped=event.capped)
     if terms.direction == "return":
         book.accounts[event.account].returns.append(terms.id)
         route = book.rules.routes[terms.route]
@@ -156,5 +156,13 @@ def _instruction_advanced(book: Book, event: InstructionAdvanced) -> None:
     open_.status = event.status
     if event.status in ("completed", "cancelled", "void"):
         del book.instructions[event.instruction]
+        if open_.capped and event.status != "completed":
+            _free_the_cap(book.members[member_of(event.account)], open_.terms)
         if open_.terms.direction == "return":
             book.accounts[event.account].returns.remove(event.instruction)
+
+
+def _free_the_cap(member: Member, terms: Instruction) -> None:
+    """Euros that never came do not use up the day's cap on late cash."""
+    if member.late_cash and member.late_cash[0] == terms.value_date:
+        member.late_cash = terms.value_date, member.late_cash[1] - terms.amount

@@ -103,12 +103,13 @@ def discharge(
 
 
 def cancel(book: Book, ids: Sequence[int], clause: str, value_date: date | None = None) -> Events:
-    """Take one member's unpaid obligations off the books again."""
+    """Take one member's unpaid obligations off the books, from their value date at the soonest."""
     for portion in portions(ids):
         member = member_of(book.obligations[portion[0]].account)
         postings = discharge(book, portion, lambda each: each.kind)
+        day = max(value_date or book.today, *(book.obligations[n].value_date for n in portion))
         yield ObligationsMoved(
-            member, "cancelled", tuple(portion), None, value_date, clause=clause, postings=postings
+            member, "cancelled", tuple(portion), None, day, clause=clause, postings=postings
         )
 
 

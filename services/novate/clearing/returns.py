@@ -6,16 +6,9 @@ from decimal import Decimal
 from novate.clearing import holdings
 from novate.clearing.book import Book
 from novate.clearing.calls import becomes_collateral
-from novate.clearing.cover import (
-    assess,
-    held_back,
-    require_spare,
-    required,
-    share_of_balance,
-    spare,
-)
+from novate.clearing.cover import assess, held_back, require_spare, required, spare
 from novate.clearing.engine import Events, on, rule, step
-from novate.clearing.instructions import BASE_CASH, advanced, instruction, route_for
+from novate.clearing.instructions import BASE_CASH, advanced, counts_from, instruction, route_for
 from novate.clearing.lodgement import notice_of_lodgement
 from novate.clearing.membership import collateral_account, opened
 from novate.clearing.obligations import RETURN, SUBSTITUTION, WHEN_DROPPED, WHEN_PAID, obligation
@@ -26,6 +19,7 @@ from novate.clearing.valuation import value
 from novate_events.books import CASH
 from novate_events.collateral import (
     AutomaticReturnSet,
+    Instruction,
     InstructionNotified,
     RequestReturn,
     SetAutomaticReturn,
@@ -33,6 +27,7 @@ from novate_events.collateral import (
 )
 from novate_events.ids import UNALLOCATED, member_of
 from novate_events.outcomes import Code
+from novate_events.rulebook import Route
 
 
 @rule(RequestReturn)
@@ -57,20 +52,29 @@ def substitute_collateral(book: Book, command: SubstituteCollateral) -> Events:
     account, leaving = collateral_account(book, command.account), command.release
     lodgement = notice_of_lodgement(book, account, command.id, command.lodge)
     method = holdings.method_for(leaving.asset, leaving.method)
-    day = lodgement.instruction.value_date
-    if route_for(book, account.name, leaving.asset, method) == BASE_CASH:
-        # Euro cash leaves in the morning, before that day's lodgements can have arrived.
-        day = book.calendar.add(day, 1)
+    route = book.rules.routes[route_for(book, account.name, leaving.asset, method)]
+    day = _first_day_covered(book, lodgement.instruction, route)
     parcel = leaving.asset, method, leaving.amount
     terms = instruction(
         book, f"{command.id}/return", "return", account.name, parcel, not_before=day
     )
-    clause = book.rules.routes[terms.route].return_clause
+    clause = route.return_clause
     holdings.require_held(book, account, *parcel, clause)
     yield from opened(book, account)
     yield lodgement
     yield InstructionNotified(account.name, terms, clause=clause)
     yield from _process(book, terms.id)
+
+
+def _first_day_covered(book: Book, coming: Instruction, leaving: Route) -> date:
+    """The first day on which a return is checked after its replacement can have counted."""
+    _, counted, _ = counts_from(book, book.rules.routes[coming.route], coming.value_date)
+    by_debit = leaving.remedy == "debit"
+    checked = slot_named(book, "additional_specific").opens if by_debit else leaving.checked
+    day = coming.value_date
+    while book.calendar.at(day, checked) < counted:
+        day = book.calendar.add(day, 1)
+    return day
 
 
 @step
@@ -100,8 +104,8 @@ def _check(book: Book, open_: OpenInstruction) -> Events:
         return
     by_debit = route.remedy == "debit"
     call = book.today_at(slot_named(book, "additional_specific").opens) if by_debit else None
-    worth = share_of_balance(book, pool, [(holdings.key(terms.asset, terms.method), terms.amount)])
-    left = pool.cover.balance - held_back(book, pool, call=call) - worth
+    parcel = holdings.key(terms.asset, terms.method), terms.amount
+    left = pool.cover.balance - held_back(book, pool, call=call, leaving=[parcel])
     debit = value(book, pool, terms.asset, terms.method, terms.amount).value
     if not debit or left >= required(book, pool) or not required(book, pool):
         yield advanced(book, terms.id, "approved")
@@ -189,6 +193,7 @@ def return_unallocated(book: Book, which: str) -> Events:
         if pool.structure == UNALLOCATED and book.members[member_of(pool.name)].kind == "ccm":
             for asset in [each.asset for each in pool.holdings.values()]:
                 free = holdings.free_quantity(book, pool, asset, CASH)
+                free -= holdings.early_quantity(book, pool, asset, CASH)
                 if free > 0 and (asset == book.base) == (which == "base"):
                     yield from give_back(book, pool.name, (asset, CASH, free), book.today, clause)
 

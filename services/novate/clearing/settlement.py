@@ -1,14 +1,18 @@
 """An instructed payment settles, fails, or is confirmed late (CDS 3.7, 3.18)."""
 
+from decimal import Decimal
 from typing import Literal
 
 from novate.clearing.book import Book
+from novate.clearing.calls import shortfall
 from novate.clearing.engine import Events, on, rule, step
 from novate.clearing.market import fx_rate, has_fx_rate
 from novate.clearing.obligations import (
+    DEPOSIT,
     LATE_PAYMENT,
     WHEN_DROPPED,
     WHEN_PAID,
+    WITHHELD,
     cancel,
     discharge,
     obligation,
@@ -17,7 +21,7 @@ from novate.clearing.obligations import (
     waiting,
 )
 from novate.clearing.rejection import Rejection
-from novate.clearing.state import Payment
+from novate.clearing.state import Obligation, Payment
 from novate_events import books
 from novate_events.money import ZERO, rounded, rounded_up
 from novate_events.outcomes import Code
@@ -100,23 +104,37 @@ def _give_up(
     book: Book, payment: Payment, status: Literal["failed", "void", "withdrawn"], reason: str
 ) -> Events:
     """A payment's obligations wait for the next slot, except the optional ones, which lapse."""
-    terms, ids = payment.terms, payment.obligations
-    state: ObligationStatus = "failed" if status == "failed" else "pending"
-    optional = {
-        number: book.obligations[number]
-        for number in ids
-        if status == "failed" and book.obligations[number].kind in WHEN_DROPPED
-    }
-    if len(optional) == len(ids):
+    terms, parts = payment.terms, {n: book.obligations[n] for n in payment.obligations}
+    optional = {n: e for n, e in parts.items() if status == "failed" and e.kind in WHEN_DROPPED}
+    if optional and not _was_owed(book, terms.net, list(optional.values())):
         status = "void"
+    # Nothing was withheld from a payment that was never made.
+    withheld = [number for number in parts if _is_still_withheld(book, number)]
+    lapsed = {*optional, *withheld, *(n + 1 for n in withheld)}
+    state: ObligationStatus = "failed" if status == "failed" else "pending"
     yield PaymentFailed(
         terms.member, terms.payment, status, terms.net, terms.currency, reason, clause=_CLAUSE
     )
-    for portion in portions([number for number in ids if number not in optional]):
+    for portion in portions([number for number in parts if number not in lapsed]):
         yield ObligationsMoved(terms.member, state, tuple(portion), terms.payment, clause=_CLAUSE)
-    yield from cancel(book, list(optional), _CLAUSE)
+    yield from cancel(book, sorted(lapsed), _CLAUSE)
     for each in optional.values():
         yield from WHEN_DROPPED[each.kind](book, each)
+
+
+def _was_owed(book: Book, net: Decimal, optional: list[Obligation]) -> bool:
+    """Whether more was at stake than optional debits. A deposit in place of a call is not one."""
+    deposited = (book.accounts[each.account] for each in optional if each.kind == DEPOSIT)
+    rest = net - sum(each.amount for each in optional)
+    return net < 0 or rest > 0 or any(shortfall(book, pool) > 0 for pool in deposited)
+
+
+def _is_still_withheld(book: Book, number: int) -> bool:
+    """An amount is withheld by a debit and, as the next event, the credit that pays it later."""
+    debit, credit = book.obligations[number], book.obligations.get(number + 1)
+    if credit is None or credit.payment or debit.amount < 0:
+        return False
+    return debit.kind == credit.kind == WITHHELD and debit.amount == -credit.amount
 
 
 @step

@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from novate.clearing.book import Book
-from novate.clearing.calls import call_shortfalls
+from novate.clearing.calls import call_shortfalls, drop_met_calls
 from novate.clearing.engine import Events, on, rule, step
 from novate.clearing.market import fx_rate, has_fx_rate
 from novate.clearing.membership import is_fcm_client_money, settlement_account
@@ -68,11 +68,14 @@ def open_exceptional_slot(book: Book, command: OpenExceptionalSlot) -> Events:
 def _open(book: Book, slot: Slot, closes_at: datetime) -> Events:
     if slot.calls:
         yield from call_shortfalls(book)
+    elif slot.takes == "credits":
+        yield from drop_met_calls(book)
     pots, overdue = _gather(book, slot)
-    if slot.takes == "credits" and not slot.kinds:
+    if slot.takes == "credits":
         yield from _set_off(book, pots, overdue)
     for pot, ids in sorted(pots.items()):
-        later = slot.closes_later.get(pot.currency)
+        # Only the house has longer to pay; what a member owes must be known unpaid by 10:00.
+        later = slot.closes_later.get(pot.currency) if _net(book, ids) < 0 else None
         yield from _instruct(book, slot, pot, ids, book.today_at(later) if later else closes_at)
 
 

@@ -37,12 +37,14 @@ class LateArrival(Struct):
     quantity: Decimal
     calls_from: datetime
     trades_from: datetime
+    lodgement: Instruction | None = None
 
 
 class OpenInstruction(Struct):
     account: str
     terms: Instruction
     status: str = "notified"
+    capped: bool = False
 
 
 class Account(Struct):

@@ -1,5 +1,6 @@
 """Which collateral is eligible, and what it is worth (CDS 3.1, 3.5, 3.9 and the haircut notice)."""
 
+from collections.abc import Mapping
 from decimal import Decimal
 
 from msgspec.structs import replace
@@ -77,11 +78,14 @@ def _require_room(book: Book, account: Account, security: Security, added: Decim
             )
 
 
-def value_holdings(book: Book, account: Account) -> list[Valuation]:
-    """Value each holding. What exceeds a concentration limit counts for nothing."""
+def value_holdings(
+    book: Book, account: Account, without: Mapping[str, Decimal] = {}
+) -> list[Valuation]:
+    """Value each holding, less any quantity named. What exceeds a limit counts for nothing."""
     room, valuations = dict(book.market.concentration_limits), []
-    for _, holding in sorted(account.holdings.items()):
-        valuation = value(book, account, holding.asset, holding.method, holding.quantity)
+    for name, holding in sorted(account.holdings.items()):
+        held = max(ZERO, holding.quantity - without[name]) if name in without else holding.quantity
+        valuation = value(book, account, holding.asset, holding.method, held)
         limited = [subject for subject in _subjects(book, holding.asset) if subject in room]
         counted = min([valuation.value, *(room[subject] for subject in limited)])
         if counted < valuation.value:

@@ -12,7 +12,12 @@ SUBJECTS = (
     "collateral",
     "payments",
     "income",
+    "products",
     "trades",
+    "porting",
+    "marks",
+    "credit",
+    "contribution",
     "outcomes",
 )
 

@@ -23,6 +23,7 @@ def _text(pattern: str, wording: str, example: str) -> Meta:
 
 
 _WORD = "[A-Za-z0-9][A-Za-z0-9_.-]{0,39}"
+_ACCOUNT = f"[A-Z0-9]{{3}}/[a-z]{{1,12}}(?:/{_WORD}){{0,2}}"
 _ISIN = "[A-Z]{2}[A-Z0-9]{9}[0-9]"
 
 CommandId = Annotated[
@@ -37,11 +38,14 @@ Kind = Annotated[
 ]
 MemberId = Annotated[str, _text("[A-Z0-9]{3}", "three capitals or digits", "AAA")]
 AccountId = Annotated[
+    str, _text(_ACCOUNT, "an account, as MEMBER/house or MEMBER/GROUP/NAME", "AAA/client/FUND1")
+]
+Party = Annotated[
     str,
     _text(
-        f"[A-Z0-9]{{3}}/[a-z]{{1,12}}(?:/{_WORD}){{0,2}}",
-        "an account, as MEMBER/house or MEMBER/GROUP/NAME",
-        "AAA/client/FUND1",
+        _ACCOUNT + r"|party:[^\x00-\x1f\x7f]{1,200}",
+        "an account, or party: and an LEI or alias",
+        "AAA/house",
     ),
 ]
 ProductId = Annotated[

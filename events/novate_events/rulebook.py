@@ -8,10 +8,21 @@ from msgspec import Meta
 
 from novate_events.base import Command, Event, Fact, Input
 from novate_events.ids import Bic, Currency, Lei, Text
-from novate_events.money import ZERO, check_amount, check_rate
+from novate_events.marks import MAX_SCENARIOS
+from novate_events.money import ONE, ZERO, check_amount, check_positive, check_rate
 
 Clock = Literal["manual", "wall"]
 Days = Annotated[int, Meta(ge=0, le=366)]
+
+
+_FRACTIONS = (
+    "conversion_cost",
+    "scenario_decay",
+    "margin_confidence",
+    "liquidity_charge",
+    "short_charge",
+    "bid_ask_width",
+)
 
 
 class Slot(Fact, frozen=True):
@@ -45,7 +56,7 @@ class CutOff(Fact, frozen=True):
 
 
 class Notice(Fact, frozen=True):
-    """Notice is due by `time`, `days` business days before the value date."""
+    """A deadline: `time`, `days` business days before a value date or after a request."""
 
     days: int
     time: time
@@ -77,6 +88,19 @@ class Parameters(Input, frozen=True):
     conversion_cost: Decimal = ZERO
     interest_spread: Decimal = ZERO
     upfront_lag_days: Days = 0
+    backloading_weekday: Annotated[int, Meta(ge=1, le=5)] = 3
+    eligible_coupons: Annotated[tuple[Decimal, ...], Meta(max_length=50)] = ()
+    scenario_count: Annotated[int, Meta(ge=1, le=MAX_SCENARIOS)] = 500
+    scenario_horizon_days: Annotated[int, Meta(ge=1, le=250)] = 5
+    scenario_decay: Decimal = Decimal("0.97")
+    margin_confidence: Decimal = Decimal("0.99")
+    margin_multiplier: Decimal = ONE
+    liquidity_charge: Decimal = ZERO
+    short_charge: Decimal = ZERO
+    price_contribution: bool = False
+    min_contributors: Annotated[int, Meta(ge=1, le=100)] = 3
+    bid_ask_width: Decimal = Decimal("0.05")
+    cross_trade_notional: Decimal = Decimal(5_000_000)
     house_name: Text = "Novate"
     house_bic: Bic = "NOVTFRP0"
     house_lei: Lei = "NOVATE00000000000034"
@@ -84,7 +108,14 @@ class Parameters(Input, frozen=True):
     def __post_init__(self) -> None:
         if self.late_cash_cap is not None:
             check_amount("late_cash_cap", self.late_cash_cap)
-        check_rate("conversion_cost", self.conversion_cost)
+        for name in _FRACTIONS:
+            check_rate(name, getattr(self, name))
+        for coupon in self.eligible_coupons:
+            check_rate("eligible_coupons", coupon)
+        check_rate("margin_multiplier", self.margin_multiplier, 1, 100)
+        check_positive("cross_trade_notional", self.cross_trade_notional)
+        if self.scenario_decay * 2 < 1:
+            raise ValueError("scenario_decay: must be from 0.5 to 1")
         check_rate("interest_spread", self.interest_spread, -1)
 
 
@@ -102,6 +133,8 @@ class Rulebook(Fact, frozen=True):
     routes: dict[str, Route]
     debit_deadlines: tuple[time, time]
     year_days: dict[str, int]
+    deadlines: dict[str, Notice] = {}
+    price_zones: dict[str, str] = {}
 
 
 class IssuerTerms(Input, frozen=True):

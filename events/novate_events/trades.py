@@ -1,4 +1,4 @@
-"""Products, and the trades that face the clearing house."""
+"""The trades that face the clearing house: how they come, change and go."""
 
 from datetime import date
 from decimal import Decimal
@@ -8,48 +8,80 @@ from msgspec import Meta, field
 
 from novate_events.base import AccountEvent, Category, Command, Event, Fact
 from novate_events.collateral import Cover
-from novate_events.ids import AccountId, Currency, ProductId, TradeId
-from novate_events.money import ZERO, check_amount, check_positive, check_rate
+from novate_events.ids import AccountId, CommandId, Party, ProductId, Text, TradeId, Word
+from novate_events.money import ZERO, check_amount, check_positive
+from novate_events.products import ProductTerms
 
-Family = Literal["cds_index", "cds_single_name", "cds_index_swaption"]
 TradeIds = Annotated[tuple[TradeId, ...], Meta(max_length=10_000)]
-
-
-class RegisterProduct(Command, frozen=True, tag="register_product"):
-    """Make a product eligible. `margin_rate` applies to net notional while it has no scenarios."""
-
-    product: ProductId
-    family: Family
-    currency: Currency
-    coupon: Decimal
-    maturity: date
-    margin_rate: Decimal
-
-    def __post_init__(self) -> None:
-        check_rate("coupon", self.coupon)
-        check_rate("margin_rate", self.margin_rate)
+Cycle = Literal["daily", "weekly"]
+Purpose = Literal["exercise", "restructuring"]
+SubmissionStatus = Literal["awaiting_consent", "accepted", "preregistered", "rejected"]
 
 
 class SubmitTrade(Command, frozen=True, tag="submit_trade"):
-    """Novate a trade into two that face the house, both or neither. The buyer pays `upfront`."""
+    """Novate a trade into two that face the house, both or neither. The buyer pays `upfront`.
+
+    A side is an account, or `party:` and an LEI or alias. If `product` is not registered, `terms`
+    find it. The trade waits for any manual take-up, unless it was made on a `venue`, and for its
+    backloading `cycle` if it names one.
+    """
 
     product: ProductId
-    buyer: AccountId
-    seller: AccountId
+    buyer: Party
+    seller: Party
     notional: Decimal
     upfront: Decimal = ZERO
     upfront_date: date | None = None
+    terms: ProductTerms | None = None
+    venue: Text | None = None
+    cycle: Cycle | None = None
+    buyer_desk: Word | None = None
+    buyer_branch: Word | None = None
+    buyer_reference: Text | None = None
+    seller_desk: Word | None = None
+    seller_branch: Word | None = None
+    seller_reference: Text | None = None
 
     def __post_init__(self) -> None:
         check_positive("notional", self.notional)
         check_amount("upfront", self.upfront, signed=True)
 
 
+class AnswerConsent(Command, frozen=True, tag="answer_consent"):
+    """Take up, or refuse, a client's side of the trade submitted under the id `submission`."""
+
+    submission: CommandId
+    account: AccountId
+    accept: bool = True
+
+
 class Compress(Command, frozen=True, tag="compress"):
-    """Replace an account's trades in each product, or in one, by their net."""
+    """Replace an account's trades in each product, or in one, by their net.
+
+    An order file lists `trades`, and may state the signed notional it expects as `result` and the
+    desk and reference of the trade that remains.
+    """
 
     account: AccountId
     product: ProductId | None = None
+    trades: TradeIds = ()
+    result: Decimal | None = None
+    desk: Word | None = None
+    reference: Text | None = None
+
+    def __post_init__(self) -> None:
+        if self.result is not None:
+            check_amount("result", self.result, signed=True)
+
+
+class ElectCompression(Command, frozen=True, tag="elect_compression"):
+    """Choose an account's automatic compression. `excluded` lists desks or branches."""
+
+    account: AccountId
+    frequency: Literal["never", "daily", "weekly"]
+    level: Literal["account", "desk"] = "account"
+    on_backloading: bool = False
+    excluded: Annotated[tuple[Word, ...], Meta(max_length=200)] = ()
 
 
 class TransferTrades(Command, frozen=True, tag="transfer_trades"):
@@ -61,15 +93,14 @@ class TransferTrades(Command, frozen=True, tag="transfer_trades"):
     product: ProductId | None = None
 
 
-class Product(Fact, frozen=True):
-    """The terms that all trades in a product share."""
+class AmendTrade(Command, frozen=True, tag="amend_trade"):
+    """Change a trade's reference or desk, or book it anew in another of its client's branches."""
 
-    product: str
-    family: str
-    currency: str
-    coupon: Decimal
-    maturity: date
-    margin_rate: Decimal
+    account: AccountId
+    trade: TradeId
+    reference: Text | None = None
+    desk: Word | None = None
+    branch: Word | None = None
 
 
 class Trade(Fact, frozen=True):
@@ -80,20 +111,49 @@ class Trade(Fact, frozen=True):
     product: str
     notional: Decimal
     parents: tuple[str, ...] = ()
+    desk: str | None = None
+    branch: str | None = None
+    reference: str | None = None
 
 
 class ClosedTrade(Fact, frozen=True):
     """A trade that ended, with what it took out of the position."""
 
     trade: str
+    uti: str
     product: str
     notional: Decimal
 
 
-class ProductRegistered(Event, frozen=True, tag="product_registered"):
-    """A product became eligible for clearing."""
+class Side(Fact, frozen=True):
+    """One side of a submitted trade. `notional` is bought, and `upfront` paid."""
 
-    terms: Product
+    account: str
+    product: str
+    notional: Decimal
+    upfront: Decimal = ZERO
+    upfront_date: date | None = None
+    desk: str | None = None
+    branch: str | None = None
+    reference: str | None = None
+
+
+class TradeQueued(Event, frozen=True, tag="trade_queued"):
+    """A trade passed the eligibility controls, and waits for consent or for a cycle."""
+
+    submission: str
+    sides: tuple[Side, ...]
+    cycle: str | None = None
+
+
+class SubmissionAdvanced(AccountEvent, frozen=True, tag="submission_advanced"):
+    """Where one side of a waiting trade stands. `novated` follows as its own event."""
+
+    submission: str
+    status: SubmissionStatus
+    side: Side
+    cycle: str | None = None
+    reason: str = ""
 
 
 class TradesChanged(AccountEvent, frozen=True):
@@ -104,11 +164,15 @@ class TradesChanged(AccountEvent, frozen=True):
 
 
 class Novated(TradesChanged, frozen=True, tag="novated"):
-    """The house became this account's counterparty. `cover` is what the check found."""
+    """The house became this account's counterparty. `cover` is what the check found.
+
+    `submission` names the command that brought the trade, if it had to wait.
+    """
 
     category: ClassVar[Category] = "novation"
 
     cover: Cover | None = None
+    submission: str | None = None
 
 
 class Compressed(TradesChanged, frozen=True, tag="compressed"):
@@ -123,7 +187,39 @@ class TradesTransferred(TradesChanged, frozen=True, tag="trades_transferred"):
     category: ClassVar[Category] = "transfer"
 
 
-class TradesTerminated(TradesChanged, frozen=True, tag="trades_terminated"):
-    """Trades ended, for the given `reason`."""
+class TradesReplaced(TradesChanged, frozen=True, tag="trades_replaced"):
+    """Trades ended or became others, for a `reason` such as `matured` or `exercised`."""
 
     reason: str = ""
+
+
+class TradeAmended(AccountEvent, frozen=True, tag="trade_amended"):
+    """A trade's reference or desk changed, and none of its terms."""
+
+    trade: Trade
+    previous_reference: str | None = None
+
+
+class Election(Fact, frozen=True):
+    """An account's automatic compression from a date."""
+
+    effective: date
+    frequency: str
+    level: str
+    on_backloading: bool
+    excluded: tuple[str, ...] = ()
+
+
+class CompressionElected(AccountEvent, frozen=True, tag="compression_elected"):
+    """An election, which holds from its date until the next."""
+
+    election: Election
+
+
+class PairMatched(AccountEvent, frozen=True, tag="pair_matched"):
+    """The member whose position answers this one in an exercise or a restructuring."""
+
+    purpose: Purpose
+    product: str
+    notional: Decimal
+    counterparty: str

@@ -3,12 +3,20 @@
 from datetime import date
 
 from novate_events.collateral import AutomaticReturnSet
+from novate_events.contribution import PriceParticipationSet
+from novate_events.credit import ExerciseDelegated
 from novate_events.membership import (
     AccountOpened,
     AffiliatesSet,
+    AliasSet,
     MemberAdmitted,
     SettlementAccountSet,
+    StmConversionAdvanced,
+    TakeUpSet,
 )
+from novate_events.porting import ClientTerminated
+from novate_events.products import ProductFamiliesSet
+from novate_events.trades import CompressionElected
 from novate_projections.fold import Projection, Row, Rows
 
 
@@ -20,6 +28,8 @@ class Member(Row):
     kind: str
     lei: str | None
     affiliates: tuple[str, ...] = ()
+    families: tuple[str, ...] | None = None
+    contributes_prices: bool | None = None
 
 
 class Account(Row):
@@ -29,7 +39,20 @@ class Account(Row):
     structure: str
     pool: str
     lei: str | None
+    take_up: str
+    settlement: str
+    conversion: str = ""
     automatic_return_from: date | None = None
+    compression: str = ""
+    exercise_delegate: str | None = None
+    terminated: bool = False
+
+
+class Alias(Row):
+    """A party id or trading code, and the account that it means."""
+
+    alias: str
+    target: str
 
 
 class SettlementAccount(Row):
@@ -46,6 +69,7 @@ class SettlementAccount(Row):
 
 MEMBERS = Projection("members", Member)
 ACCOUNTS = Projection("accounts", Account)
+ALIASES = Projection("aliases", Alias)
 SETTLEMENT_ACCOUNTS = Projection("settlement_accounts", SettlementAccount)
 
 
@@ -59,9 +83,59 @@ def _affiliates(rows: Rows[Member], event: AffiliatesSet) -> None:
     rows.change(event.member).affiliates = event.issuers
 
 
+@MEMBERS.on(ProductFamiliesSet)
+def _families(rows: Rows[Member], event: ProductFamiliesSet) -> None:
+    rows.change(event.member).families = event.families
+
+
+@MEMBERS.on(PriceParticipationSet)
+def _participation(rows: Rows[Member], event: PriceParticipationSet) -> None:
+    rows.change(event.member).contributes_prices = event.participates
+
+
 @ACCOUNTS.on(AccountOpened)
 def _opened(rows: Rows[Account], event: AccountOpened) -> None:
-    rows.put(event.account, Account(event.account, event.structure, event.pool, event.lei))
+    terms = event.structure, event.pool, event.lei, event.take_up, event.settlement
+    rows.put(event.account, Account(event.account, *terms))
+
+
+@ACCOUNTS.on(TakeUpSet)
+def _take_up(rows: Rows[Account], event: TakeUpSet) -> None:
+    rows.change(event.account).take_up = event.take_up
+
+
+@ACCOUNTS.on(StmConversionAdvanced)
+def _conversion(rows: Rows[Account], event: StmConversionAdvanced) -> None:
+    row = rows.change(event.account)
+    row.conversion = f"{event.status} {event.effective} {event.reason}".rstrip()
+    if event.status == "converted":
+        row.settlement = "stm"
+
+
+@ACCOUNTS.on(CompressionElected)
+def _elected(rows: Rows[Account], event: CompressionElected) -> None:
+    e = event.election
+    extras = ["on backloading"] * e.on_backloading + [f"not {name}" for name in e.excluded]
+    summary = f"{e.frequency} by {e.level} from {e.effective}"
+    rows.change(event.account).compression = ", ".join([summary, *extras])
+
+
+@ACCOUNTS.on(ExerciseDelegated)
+def _delegated(rows: Rows[Account], event: ExerciseDelegated) -> None:
+    rows.change(event.account).exercise_delegate = event.beneficiary
+
+
+@ACCOUNTS.on(ClientTerminated)
+def _terminated(rows: Rows[Account], event: ClientTerminated) -> None:
+    rows.change(event.account).terminated = True
+
+
+@ALIASES.on(AliasSet)
+def _alias(rows: Rows[Alias], event: AliasSet) -> None:
+    if event.target:
+        rows.put(event.alias, Alias(event.alias, event.target))
+    else:
+        rows.drop(event.alias)
 
 
 @ACCOUNTS.on(AutomaticReturnSet)

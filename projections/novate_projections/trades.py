@@ -4,7 +4,7 @@ from datetime import datetime
 from decimal import Decimal
 
 from novate_events.base import type_name
-from novate_events.trades import TradesChanged, TradesTerminated
+from novate_events.trades import TradeAmended, TradesChanged, TradesReplaced
 from novate_projections.fold import Projection, Row, Rows, ordinal
 
 
@@ -21,6 +21,9 @@ class ClearedTrade(Row):
     closed_at: datetime | None
     parents: tuple[str, ...]
     uti: str
+    desk: str | None
+    branch: str | None
+    reference: str | None
 
 
 def _key(trade: str) -> str:
@@ -31,7 +34,7 @@ TRADES = Projection("trades", ClearedTrade, prefixes={"trade": _key})
 
 
 def cause(event: TradesChanged) -> str:
-    if isinstance(event, TradesTerminated):
+    if isinstance(event, TradesReplaced):
         return event.reason
     return type_name(type(event)).removeprefix("trades_")
 
@@ -43,5 +46,14 @@ def _changed(rows: Rows[ClearedTrade], event: TradesChanged) -> None:
         row = rows.change(_key(closed.trade))
         row.status, row.closed_at = why, at
     for t in event.opened:
-        terms = t.trade, event.account, t.product, t.notional
-        rows.put(_key(t.trade), ClearedTrade(*terms, "open", why, at, None, t.parents, t.uti))
+        row = ClearedTrade(
+            t.trade, event.account, t.product, t.notional, "open", why, at, None,
+            t.parents, t.uti, t.desk, t.branch, t.reference,
+        )  # fmt: skip
+        rows.put(_key(t.trade), row)
+
+
+@TRADES.on(TradeAmended)
+def _amended(rows: Rows[ClearedTrade], event: TradeAmended) -> None:
+    row = rows.change(_key(event.trade.trade))
+    row.desk, row.reference = event.trade.desk, event.trade.reference

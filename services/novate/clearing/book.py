@@ -12,17 +12,22 @@ from novate.clearing.rejection import Rejection
 from novate.clearing.state import (
     Account,
     Announcement,
+    Contributions,
     Market,
     Member,
     Obligation,
     OpenInstruction,
+    OpenPort,
     Payment,
+    Pricing,
+    Submission,
 )
+from novate_events.credit import CreditEvent
 from novate_events.market import Security
 from novate_events.outcomes import Code
+from novate_events.products import Product
 from novate_events.record import Record
 from novate_events.rulebook import Clock, HaircutNotice, Parameters, Rulebook
-from novate_events.trades import Product
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 """What a manual clock shows until its first command."""
@@ -34,6 +39,7 @@ class Scratch:
     def __init__(self) -> None:
         self.unassessed: set[str] = set()
         self.exposures: dict[str, Any] = {}
+        self.losses: dict[str, Any] = {}
         self.next_step: datetime | None = None
         self.day_ends = EPOCH
         self.recall: Callable[[str], Sequence[Record]] = lambda command_id: ()
@@ -60,6 +66,12 @@ class Book(Struct, dict=True):
     exceptional_slots: tuple[date, int] | None = None
     announcements: dict[str, Announcement] = {}
     products: dict[str, Product] = {}
+    aliases: dict[str, list[str]] = {}
+    submissions: dict[str, Submission] = {}
+    ports: dict[str, OpenPort] = {}
+    pricing: Pricing = field(default_factory=Pricing)
+    credit_events: dict[str, CreditEvent] = {}
+    contributions: Contributions = field(default_factory=Contributions)
     trade_count: int = 0
     open_trades: int = 0
     reversed: set[str] = set()
@@ -91,6 +103,11 @@ class Book(Struct, dict=True):
 
     def today_at(self, clock: time) -> datetime:
         return self.calendar.at(self.today, clock)
+
+    def deadline(self, name: str, day: date, zone: str = "") -> datetime:
+        """One of the rulebook's deadlines, counted from its day 0."""
+        due = self.rules.deadlines[name]
+        return self.calendar.at(self.calendar.add(day, due.days), due.time, zone)
 
     def is_within(self, hours: str) -> bool:
         opens, closes = self.rules.hours[hours]

@@ -1,6 +1,6 @@
 """An account's requirement against its collateral (CDS 3.2), and the checks that rest on it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
 
@@ -207,6 +207,14 @@ def set_margin_requirement(book: Book, command: SetMarginRequirement) -> Events:
     yield RequirementSet(account.name, rounded(command.amount, book.base), clause="CDS 3.2")
 
 
+def set_additions(book: Book, source: str, added: Mapping[str, Decimal], clause: str) -> Events:
+    """Make these the only additions to margin from one source. Those below zero count as none."""
+    for account in book.accounts.values():
+        amount = max(ZERO, added.get(account.name, ZERO))
+        if amount != account.additions.get(source, ZERO):
+            yield RequirementSet(account.name, amount, source, clause=clause)
+
+
 @rule(SetThreshold)
 def set_threshold(book: Book, command: SetThreshold) -> Events:
     """A CCM's buffer above its new threshold becomes house excess (CDS 3.7(g))."""
@@ -243,7 +251,10 @@ def _cover_assessed(book: Book, event: CoverAssessed) -> None:
 
 @on(RequirementSet)
 def _requirement_set(book: Book, event: RequirementSet) -> None:
-    book.accounts[event.account].additions[event.source] = event.amount
+    additions = book.accounts[event.account].additions
+    additions[event.source] = event.amount
+    if not event.amount:
+        del additions[event.source]
     holdings.reassess(book, event.account)
 
 

@@ -124,6 +124,9 @@ def reassess(book: Book, account: str) -> None:
 
 
 def reassess_all(book: Book) -> None:
+    """A price, a parameter or a product has changed, so nothing worked out before still holds."""
+    book.scratch.exposures.clear()
+    book.scratch.losses.clear()
     book.scratch.unassessed.update(account.name for account in book.pools())
 
 

@@ -1,41 +1,86 @@
-"""The margin that the ledger computes on net positions."""
+"""The margin that the ledger computes on net positions. The model is Novate's own, not LCH's.
+
+Products with scenarios are margined together, by the expected shortfall of their summed losses.
+The others pay a flat rate. Each position's losses are rounded to whole cents before they are
+summed, so the sum is exact, and the same whether it was updated trade by trade or built afresh.
+"""
 
 from collections.abc import Iterable
 from decimal import Decimal
+from math import ceil
+from typing import Any
 
 from novate.clearing.book import Book
 from novate.clearing.market import fx_rate
 from novate.clearing.membership import NET_STRUCTURES
 from novate.clearing.state import Account
+from novate_events.marks import LOSS_SCALE
 from novate_events.money import ZERO, rounded_up
+from novate_events.products import Product
 
 Changes = Iterable[tuple[str, Decimal]]
 """Products, each with the notional bought."""
 
 
 class Exposure:
-    """One margin account's positions and their margin, updated a product at a time."""
+    """One margin account's positions, flat charges by currency, and cents lost per scenario."""
 
-    __slots__ = ("flat", "positions")
+    __slots__ = ("_proposed", "flat", "losses", "positions")
 
-    def __init__(self, positions: dict[str, Decimal], flat: dict[str, Decimal]) -> None:
-        self.positions = positions
-        self.flat = flat
+    def __init__(
+        self, positions: dict[str, Decimal], flat: dict[str, Decimal], losses: Any
+    ) -> None:
+        self.positions, self.flat, self.losses = positions, flat, losses
+        self._proposed: tuple[Changes, Exposure] | None = None
 
     def after(self, book: Book, changes: Changes) -> "Exposure":
-        positions, flat = self.positions.copy(), self.flat.copy()
+        """Each trade is worked out twice, to check it and to book it, so the last is kept."""
+        changes = list(changes)
+        if self._proposed and self._proposed[0] == changes:
+            return self._proposed[1]
+        positions, flat, losses = self.positions.copy(), self.flat.copy(), self.losses
         for name, bought in changes:
-            product, before = book.products[name], positions.get(name, ZERO)
-            net = positions[name] = before + bought
-            added = (abs(net) - abs(before)) * product.margin_rate
-            flat[product.currency] = flat.get(product.currency, ZERO) + added
-        return Exposure(positions, flat)
+            product, before = book.products[name], positions.pop(name, ZERO)
+            if net := before + bought:
+                positions[name] = net
+            cents = _cents_per_unit(book, product)
+            if cents is None:
+                added = (abs(net) - abs(before)) * product.margin_rate
+            else:
+                charges = book.parameters
+                added = (abs(net) - abs(before)) * charges.liquidity_charge
+                added += (min(before, ZERO) - min(net, ZERO)) * charges.short_charge
+                moved = (cents * float(net)).round() - (cents * float(before)).round()
+                losses = moved if losses is None else losses + moved
+            flat[product.currency] = flat.get(product.currency, ZERO) + added * product.factor
+        self._proposed = changes, Exposure(positions, flat, losses)
+        return self._proposed[1]
 
     def margin(self, book: Book) -> Decimal:
         total = ZERO
         for currency, amount in sorted(self.flat.items()):
             total += amount / fx_rate(book, currency)
+        if self.losses is not None:
+            parameters, ranked = book.parameters, self.losses.copy()
+            tail = max(1, ceil(len(ranked) * (1 - parameters.margin_confidence)))
+            ranked.partition(-tail)
+            worst = int(sum(ranked[-tail:].tolist()))
+            total += max(0, worst) * parameters.margin_multiplier / (100 * tail)
         return rounded_up(total, book.base)
+
+
+def _cents_per_unit(book: Book, product: Product) -> Any:
+    """A product's scenario losses in cents of base currency, or None if it has no full set."""
+    scenarios = book.pricing.scenarios.get(product.product)
+    if scenarios is None or len(scenarios.losses) != book.parameters.scenario_count:
+        return None
+    cents = book.scratch.losses.get(product.product)
+    if cents is None:
+        import numpy
+
+        scale = 100 / (LOSS_SCALE * float(fx_rate(book, product.currency)))
+        cents = book.scratch.losses[product.product] = numpy.array(scenarios.losses, float) * scale
+    return cents
 
 
 def margin_account(book: Book, account: Account) -> Account:
@@ -49,7 +94,7 @@ def exposure(book: Book, account: Account) -> Exposure:
         inside = account.clients if account.structure in NET_STRUCTURES else []
         accounts = [account, *(book.accounts[name] for name in inside)]
         positions = (position for each in accounts for position in each.positions.items())
-        known = book.scratch.exposures[account.name] = Exposure({}, {}).after(book, positions)
+        known = book.scratch.exposures[account.name] = Exposure({}, {}, None).after(book, positions)
     return known
 
 

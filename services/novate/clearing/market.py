@@ -112,7 +112,6 @@ def _security_registered(book: Book, event: SecurityRegistered) -> None:
 @on(PricesSet)
 def _prices_set(book: Book, event: PricesSet) -> None:
     book.market.prices.update((price.asset, price) for price in event.prices)
-    book.scratch.exposures.clear()
     reassess_all(book)
 
 

@@ -32,9 +32,11 @@ def admit_member(book: Book, command: AdmitMember) -> Events:
     if command.member in book.members:
         raise Rejection(Code.ALREADY_EXISTS, f"{command.member} is a member already")
     require_check_digits("lei", command.lei)
-    house = f"{command.member}/house"
+    house, settlement = f"{command.member}/house", _settlement(command.kind, command.settlement)
     yield MemberAdmitted(command.member, command.name, command.kind, command.lei, clause="CDS 3.3")
-    yield AccountOpened(house, "house", house, command.lei, clause="CDS 3.3")
+    yield AccountOpened(
+        house, "house", house, command.lei, "automatic", settlement, clause="CDS 3.3"
+    )
 
 
 @rule(OpenAccount)
@@ -60,7 +62,16 @@ def open_account(book: Book, command: OpenAccount) -> Events:
             )
         structure = shared
     require_check_digits("lei", command.lei)
-    yield AccountOpened(name, structure, pool, command.lei, clause=clause)
+    settlement = _settlement(member.kind, command.settlement)
+    yield AccountOpened(
+        name, structure, pool, command.lei, command.take_up, settlement, clause=clause
+    )
+
+
+def _settlement(kind: str, elected: str | None) -> str:
+    if kind == "fcm" and elected == "ctm":
+        raise Rejection(Code.INVALID, "an FCM's accounts are settled to market", "CDS 5.11(a)")
+    return elected or ("stm" if kind == "fcm" else "ctm")
 
 
 def buffer_for(book: Book, account: str) -> str:
@@ -162,7 +173,10 @@ def _member_admitted(book: Book, event: MemberAdmitted) -> None:
 @on(AccountOpened)
 def _account_opened(book: Book, event: AccountOpened) -> None:
     name = event.account
-    book.accounts[name] = Account(name, event.structure, event.pool, Cover(name))
+    account = book.accounts[name] = Account(name, event.structure, event.pool, Cover(name))
+    account.take_up, account.settlement = event.take_up, event.settlement
+    if event.lei:
+        book.aliases.setdefault(event.lei, []).append(name)
     if event.pool != name:
         book.accounts[event.pool].clients.append(name)
 

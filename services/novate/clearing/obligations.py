@@ -36,14 +36,13 @@ WHEN_DROPPED: dict[str, Sequel] = {}
 """The optional kinds: unpaid, they lapse with this sequel, and that is no payment failure."""
 
 _RESERVED = {RETURN, LATE_PAYMENT, WITHHELD, books.BANK, books.CUSTODY, *books.METHOD_OF_BOOK}
-_PER_EVENT = 2000
 
 T = TypeVar("T")
 
 
-def portions(items: Sequence[T]) -> Iterator[Sequence[T]]:
+def portions(items: Sequence[T], size: int = 2000) -> Iterator[Sequence[T]]:
     """Cut a list so that no event outgrows a Kafka message."""
-    return (items[start : start + _PER_EVENT] for start in range(0, len(items), _PER_EVENT))
+    return (items[start : start + size] for start in range(0, len(items), size))
 
 
 def obligation(

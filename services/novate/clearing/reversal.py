@@ -23,7 +23,7 @@ from novate_events.outcomes import Code, Rejected, Reverse, Reversed
 from novate_events.parsing import decode_command
 from novate_events.payments import BookCashFlow, ObligationBooked
 from novate_events.record import Record
-from novate_events.trades import Novated, SubmitTrade, TradesTerminated
+from novate_events.trades import Novated, SubmitTrade, TradeQueued, TradesReplaced
 
 _REVERSIBLE = (BookCashFlow, ConfirmLodgement, TransferCollateral, SubmitTrade)
 _CLAUSE = "CDS 5.10"
@@ -38,6 +38,9 @@ def reverse(book: Book, command: Reverse) -> Events:
         raise Rejection(Code.ALREADY_REVERSED, f"{command.original} has been reversed already")
     if isinstance(records[0].event, Rejected):
         raise Rejection(Code.NOT_REVERSIBLE, f"{command.original} was rejected and did nothing")
+    if isinstance(records[0].event, TradeQueued):
+        message = f"{command.original} had to wait, and is reversed by an opposite trade"
+        raise Rejection(Code.NOT_REVERSIBLE, message, "CDS 5.13")
     original = decode_command(bytes(records[0].command))
     if not isinstance(original, _REVERSIBLE):
         kinds = ", ".join(type_name(kind) for kind in _REVERSIBLE)
@@ -89,7 +92,7 @@ def _undo(book: Book, record: Record, day: date) -> Events:
         moved = holdings.transferred(event.target, event.account, *parcel, _CLAUSE)
         yield replace(moved, value_date=day)
     elif isinstance(event, Novated):
-        yield TradesTerminated(
+        yield TradesReplaced(
             event.account, closing(event.opened), (), "reversed", clause="CDS 5.13"
         )
 

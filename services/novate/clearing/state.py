@@ -6,12 +6,15 @@ from decimal import Decimal
 from msgspec import Struct
 
 from novate_events.collateral import Cover, Instruction, Valuation
+from novate_events.contribution import CrossTrade
 from novate_events.income import CorporateEvent, EntitlementFixed
 from novate_events.market import Price, Security
+from novate_events.marks import CurvePoint, Quote, ScenariosSet
 from novate_events.membership import SettlementAccount
 from novate_events.money import ZERO
 from novate_events.payments import PaymentInstructed
-from novate_events.trades import Trade
+from novate_events.porting import Port
+from novate_events.trades import Election, Side, Trade
 
 
 class Member(Struct):
@@ -21,6 +24,9 @@ class Member(Struct):
     affiliates: tuple[str, ...] = ()
     settlement_accounts: dict[str, list[SettlementAccount]] = {}
     late_cash: tuple[date, Decimal] | None = None
+    families: tuple[str, ...] | None = None
+    contributes_prices: bool = False
+    cross_trades: dict[str, CrossTrade] = {}
 
 
 class Holding(Struct):
@@ -64,6 +70,13 @@ class Account(Struct):
     positions: dict[str, Decimal] = {}
     trades: dict[str, dict[str, Trade]] = {}
     accruals: dict[str, Decimal] = {}
+    marked: dict[str, Decimal] = {}
+    take_up: str = "automatic"
+    settlement: str = "ctm"
+    stm_from: date | None = None
+    elections: list[Election] = []
+    exercise_delegate: str | None = None
+    terminated: bool = False
 
 
 class Obligation(Struct, array_like=True, gc=False):
@@ -103,3 +116,35 @@ class Announcement(Struct):
     terms: CorporateEvent
     entitlements: dict[str, EntitlementFixed] = {}
     fixed: bool = False
+
+
+class Submission(Struct):
+    """A trade that waits, with the status of each side's account."""
+
+    sides: tuple[Side, ...]
+    cycle: str | None
+    statuses: dict[str, str] = {}
+
+
+class OpenPort(Struct):
+    terms: Port
+    status: str
+
+
+class Pricing(Struct):
+    """Market data for products. `values` are the last closing ones, per unit of notional."""
+
+    curves: dict[str, tuple[CurvePoint, ...]] = {}
+    quotes: dict[str, Quote] = {}
+    history: dict[str, dict[date, Decimal]] = {}
+    scenarios: dict[str, ScenariosSet] = {}
+    values: dict[str, Decimal] = {}
+
+
+class Contributions(Struct):
+    """One day's price contribution: what each member owes, and each product's bids and asks."""
+
+    day: date | None = None
+    required: dict[str, list[str]] = {}
+    prices: dict[str, dict[str, tuple[Decimal, Decimal]]] = {}
+    firm_days: list[date] = []

@@ -1,44 +1,34 @@
-"""The primitives of the trade lifecycle: products, and opening and closing trades."""
+"""The primitives of the trade lifecycle. Every operation closes and opens trades through them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
+from typing import TypeVar
 
 from novate.clearing import holdings
 from novate.clearing.book import Book
 from novate.clearing.cover import record_cover
-from novate.clearing.engine import Events, on, rule
+from novate.clearing.engine import Events, on
 from novate.clearing.margin import positions_changed
+from novate.clearing.obligations import portions
 from novate.clearing.rejection import Rejection
 from novate.clearing.state import Account
-from novate_events.ids import BUFFER, UNALLOCATED
-from novate_events.money import ZERO
+from novate_events.ids import BUFFER, UNALLOCATED, member_of
+from novate_events.money import ZERO, rounded, split
 from novate_events.outcomes import Code
 from novate_events.trades import (
     ClosedTrade,
     Novated,
-    Product,
-    ProductRegistered,
-    RegisterProduct,
+    PairMatched,
+    Purpose,
     Trade,
+    TradeAmended,
     TradesChanged,
+    TradesReplaced,
 )
 
-
-@rule(RegisterProduct)
-def register_product(book: Book, command: RegisterProduct) -> Events:
-    product = Product(
-        command.product,
-        command.family,
-        command.currency,
-        command.coupon,
-        command.maturity,
-        command.margin_rate,
-    )
-    if book.products.get(command.product, product) != product:
-        raise Rejection(Code.ALREADY_EXISTS, f"{command.product} is registered with other terms")
-    if command.currency not in book.parameters.eligible_currencies:
-        raise Rejection(Code.INELIGIBLE, f"{command.currency} cannot be paid here", "CDS 3.18(a)")
-    yield ProductRegistered(product, clause="CDS 5.16(c)")
+K = TypeVar("K")
+Successors = Callable[[Trade], Iterable[tuple[str, Decimal]]]
+"""The products and notionals that take a trade's place."""
 
 
 def trading_account(book: Book, name: str) -> Account:
@@ -53,30 +43,139 @@ def open_trades(account: Account, product: str | None = None) -> list[Trade]:
     return [trade for name in products for trade in account.trades.get(name, {}).values()]
 
 
-def listed_trades(account: Account, names: Iterable[str]) -> list[Trade]:
-    held = {trade.trade: trade for trade in open_trades(account)}
+def listed_trades(account: Account, names: Sequence[str]) -> list[Trade]:
+    held = {trade.trade: trade for trade in open_trades(account)} if names else {}
     for name in names:
         if name not in held:
             raise Rejection(Code.UNKNOWN_TRADE, f"{account.name} has no open trade {name}")
     return [held[name] for name in dict.fromkeys(names)]
 
 
+def holders(book: Book, product: str) -> dict[str, Decimal]:
+    """The net position of each account with a trade in the product, by account name."""
+    accounts = book.accounts.values()
+    return dict(sorted((a.name, a.positions[product]) for a in accounts if product in a.trades))
+
+
 def new_trade(
-    book: Book, product: str, notional: Decimal, parents: tuple[str, ...] = (), nth: int = 1
+    book: Book,
+    product: str,
+    notional: Decimal,
+    parents: tuple[str, ...] = (),
+    tags: Sequence[str | None] = (),
+    nth: int = 1,
 ) -> Trade:
-    """The `nth` trade that the next event opens. Its UTI begins with the house's LEI."""
+    """The `nth` trade that the next event opens. `tags` are its desk, branch and reference."""
     name = f"T{book.trade_count + nth}"
     uti = f"{book.parameters.house_lei}{book.ledger[:12].upper()}{name}"
-    return Trade(name, uti, product, notional, parents)
+    return Trade(name, uti, product, notional, parents, *tags)
+
+
+def tags_of(trade: Trade) -> tuple[str | None, ...]:
+    return trade.desk, trade.branch, trade.reference
 
 
 def closing(trades: Sequence[Trade]) -> tuple[ClosedTrade, ...]:
-    return tuple(ClosedTrade(each.trade, each.product, each.notional) for each in trades)
+    return tuple(ClosedTrade(each.trade, each.uti, each.product, each.notional) for each in trades)
 
 
-@on(ProductRegistered)
-def _product_registered(book: Book, event: ProductRegistered) -> None:
-    book.products[event.terms.product] = event.terms
+def succeeding(book: Book, trades: Iterable[Trade], into: Successors) -> tuple[Trade, ...]:
+    """The trades that the next event opens in place of these. Each keeps its parent's tags."""
+    heirs = [(old, *terms) for old in trades for terms in into(old) if terms[1]]
+    return tuple(
+        new_trade(book, product, notional, (old.trade,), tags_of(old), nth)
+        for nth, (old, product, notional) in enumerate(heirs, 1)
+    )
+
+
+def replace_trades(
+    book: Book,
+    account: str,
+    trades: Sequence[Trade],
+    reason: str,
+    clause: str,
+    into: Successors = lambda trade: (),
+) -> Events:
+    """Close trades, and open their successors if they have any."""
+    for portion in portions(trades, 500):
+        opened = succeeding(book, portion, into)
+        yield TradesReplaced(account, closing(portion), opened, reason, clause=clause)
+
+
+def end_product(book: Book, product: str, reason: str, clause: str) -> Events:
+    for name in holders(book, product):
+        trades = open_trades(book.accounts[name], product)
+        yield from replace_trades(book, name, trades, reason, clause)
+
+
+def take_out(
+    book: Book,
+    account: Account,
+    product: str,
+    amount: Decimal,
+    reason: str,
+    clause: str,
+    into: tuple[str, int] | None = None,
+) -> Events:
+    """Take a signed amount out of a position, oldest trades first, and reopen what is left.
+
+    With `into`, the amount reappears in that product, multiplied by the number given.
+    """
+    taken: dict[str, Decimal] = {}
+    trades = [trade for trade in open_trades(account, product) if trade.notional * amount > 0]
+    for trade in trades:
+        if amount:
+            taken[trade.trade] = min(trade.notional, amount, key=abs)
+            amount -= taken[trade.trade]
+
+    def successors(trade: Trade) -> Iterator[tuple[str, Decimal]]:
+        yield product, trade.notional - taken[trade.trade]
+        if into:
+            yield into[0], into[1] * taken[trade.trade]
+
+    yield from replace_trades(book, account.name, trades[: len(taken)], reason, clause, successors)
+
+
+def apportion(notionals: Mapping[K, Decimal], ratio: Decimal, currency: str) -> dict[K, Decimal]:
+    """A fraction of each notional, rounded so that what is bought still equals what is sold."""
+    shares = dict.fromkeys(notionals, ZERO)
+    for sign in (1, -1):
+        if side := {key: abs(each) for key, each in notionals.items() if each * sign > 0}:
+            total = rounded(sign * ratio * sum(side.values()), currency)
+            shares |= split(total, side, currency)
+    return shares
+
+
+def matched_pairs(book: Book, product: str) -> list[tuple[str, str, Decimal]]:
+    """Buyers against sellers, in order of name. Ending a pair leaves the others as they are."""
+    positions, pairs = holders(book, product), []
+    sellers = [name for name, net in reversed(positions.items()) if net < 0]
+    for buyer, left in list(positions.items()):
+        while left > 0:
+            amount = min(left, -positions[sellers[-1]])
+            pairs.append((buyer, sellers[-1], amount))
+            left -= amount
+            positions[sellers[-1]] += amount
+            if not positions[sellers[-1]]:
+                sellers.pop()
+    return pairs
+
+
+def counterparts(book: Book, product: str, account: str, amount: Decimal) -> dict[str, Decimal]:
+    """An account's signed amount and, along its matched pairs, the opposite amounts of others."""
+    found, left = {account: amount}, abs(amount)
+    for buyer, seller, paired in matched_pairs(book, product):
+        if left and account in (buyer, seller):
+            part = min(left, paired)
+            found[seller if account == buyer else buyer] = -part.copy_sign(amount)
+            left -= part
+    return found
+
+
+def announce_pairs(book: Book, product: str, purpose: Purpose, clause: str) -> Events:
+    for buyer, seller, amount in matched_pairs(book, product):
+        yield PairMatched(buyer, purpose, product, amount, member_of(seller), clause=clause)
+        yield PairMatched(seller, purpose, product, -amount, member_of(buyer), clause=clause)
 
 
 @on(TradesChanged)
@@ -100,3 +199,8 @@ def _trades_changed(book: Book, event: TradesChanged) -> None:
         record_cover(book, event.cover)
     else:
         holdings.reassess(book, account.name)
+
+
+@on(TradeAmended)
+def _trade_amended(book: Book, event: TradeAmended) -> None:
+    book.accounts[event.account].trades[event.trade.product][event.trade.trade] = event.trade

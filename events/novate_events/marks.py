@@ -1,0 +1,170 @@
+"""Market data for products, the values that follow from it, and variation margin."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Annotated
+
+from msgspec import Meta
+
+from novate_events.base import AccountEvent, Command, Event, Fact, Input
+from novate_events.ids import Currency, ProductId
+from novate_events.money import check_rate
+
+MAX_SCENARIOS = 2500
+LOSS_SCALE = 10**9
+"""Scenario losses are whole numbers per this much notional."""
+
+
+class CurvePoint(Input, frozen=True):
+    """A continuously compounded ACT/365F zero rate."""
+
+    date: date
+    rate: Decimal
+
+    def __post_init__(self) -> None:
+        check_rate("rate", self.rate, -1)
+
+
+class SetCurve(Command, frozen=True, tag="set_curve"):
+    """Set a currency's discount curve. Without one, the overnight rate serves as a flat curve."""
+
+    currency: Currency
+    points: Annotated[tuple[CurvePoint, ...], Meta(min_length=1, max_length=500)]
+
+    def __post_init__(self) -> None:
+        dates = [point.date for point in self.points]
+        if dates != sorted(set(dates)):
+            raise ValueError("points: the dates must rise")
+
+
+class SetQuote(Command, frozen=True, tag="set_quote"):
+    """Give a product's composite `spread`, its clean `price` per 100, or a swaption's `volatility`.
+
+    Or give its `value` to the buyer per unit of notional, which the ledger then uses instead of
+    its own model. `observed` is the day of the quote, by default today.
+    """
+
+    product: ProductId
+    spread: Decimal | None = None
+    price: Decimal | None = None
+    volatility: Decimal | None = None
+    value: Decimal | None = None
+    observed: date | None = None
+
+    def __post_init__(self) -> None:
+        check_rate("spread", self.spread, 0, 10, above=True)
+        check_rate("price", self.price, 0, 1000, above=True)
+        check_rate("volatility", self.volatility, 0, 10)
+        check_rate("value", self.value, -(10**9), 10**9)
+        given = (self.spread, self.price, self.volatility, self.value)
+        if sum(each is not None for each in given) != 1:
+            raise ValueError("give one of spread, price, volatility and value")
+
+
+class LoadPriceHistory(Command, frozen=True, tag="load_price_history"):
+    """Give a product's quotes for the business days up to `last`, oldest first."""
+
+    product: ProductId
+    last: date
+    levels: Annotated[tuple[Decimal, ...], Meta(min_length=1, max_length=MAX_SCENARIOS + 250)]
+
+    def __post_init__(self) -> None:
+        for number, level in enumerate(self.levels):
+            check_rate(f"levels.{number}", level, 0, 10**9, above=True)
+
+
+class SetScenarios(Command, frozen=True, tag="set_scenarios"):
+    """Give the buyer's loss per unit of notional in each scenario, instead of the ledger's own.
+
+    An empty list hands the product back to the ledger's model.
+    """
+
+    product: ProductId
+    losses: Annotated[tuple[Decimal, ...], Meta(max_length=MAX_SCENARIOS)]
+
+    def __post_init__(self) -> None:
+        for number, loss in enumerate(self.losses):
+            check_rate(f"losses.{number}", loss, -(10**6), 10**6)
+
+
+class Quote(Fact, frozen=True):
+    """A product's market level on a day: `composite`, `contributed`, or a `fallback`."""
+
+    product: str
+    observed: date
+    source: str
+    level: Decimal | None = None
+    volatility: Decimal | None = None
+    value: Decimal | None = None
+
+
+class CurveSet(Event, frozen=True, tag="curve_set"):
+    """A currency's discount curve from now on."""
+
+    currency: str
+    points: tuple[CurvePoint, ...]
+
+
+class QuoteSet(Event, frozen=True, tag="quote_set"):
+    """A product's quote."""
+
+    quote: Quote
+
+
+class PriceHistoryLoaded(Event, frozen=True, tag="price_history_loaded"):
+    """A product's past quotes, one for each business day up to `last`."""
+
+    product: str
+    last: date
+    levels: tuple[Decimal, ...]
+
+
+class ScenariosSet(Event, frozen=True, tag="scenarios_set"):
+    """The buyer's loss per billion of notional in each scenario, the most recent first."""
+
+    product: str
+    losses: tuple[int, ...]
+    supplied: bool = False
+
+
+class ProductValued(Event, frozen=True, tag="product_valued"):
+    """A product's closing value to the buyer per unit of notional, or None if there is none yet.
+
+    `flag` says if the quote was stale or missing, or why the model failed.
+    """
+
+    product: str
+    value: Decimal | None
+    source: str
+    flag: str = ""
+
+
+class Mark(Fact, frozen=True):
+    """A position's `value` to the member, all of which has now been booked, and its `change`."""
+
+    product: str
+    currency: str
+    net: Decimal
+    price: Decimal
+    value: Decimal
+    change: Decimal
+
+
+class PositionsMarked(AccountEvent, frozen=True, tag="positions_marked"):
+    """An account's positions at the close. The changes are booked as variation margin."""
+
+    marks: tuple[Mark, ...]
+
+
+class MarksCarried(AccountEvent, frozen=True, tag="marks_carried"):
+    """Accumulated variation margin followed trades into or out of the account, by product."""
+
+    values: dict[str, Decimal]
+
+
+class RoundingBooked(Event, frozen=True, tag="rounding_booked"):
+    """What members' rounded amounts of one kind add up to. The house keeps it, or makes it up."""
+
+    kind: str
+    currency: str
+    amount: Decimal

@@ -1,0 +1,117 @@
+"""The products that can be cleared, and who may clear which."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from novate_events.base import Command, Event, Fact, Input, MemberEvent
+from novate_events.ids import Currency, MemberId, ProductId, Text
+from novate_events.money import ONE, ZERO, check_rate
+
+Family = Literal["cds_index", "cds_single_name", "cds_index_swaption"]
+OptionKind = Literal["payer", "receiver"]
+USUAL_RECOVERY = Decimal("0.4")
+
+
+class RegisterProduct(Command, frozen=True, tag="register_product"):
+    """Make a product eligible. `margin_rate` applies to net notional while it has no scenarios.
+
+    `entity` is the reference entity or the index's name. A swaption names its `underlying`,
+    `expiry`, `strike` (a spread) and `option`, and repeats the index's coupon and maturity.
+    Registering a product again may change its margin rate and recovery, and nothing else.
+    """
+
+    product: ProductId
+    family: Family
+    currency: Currency
+    coupon: Decimal
+    maturity: date
+    margin_rate: Decimal
+    entity: Text | None = None
+    recovery: Decimal = USUAL_RECOVERY
+    factor: Decimal = ONE
+    underlying: ProductId | None = None
+    expiry: date | None = None
+    strike: Decimal | None = None
+    option: OptionKind | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("coupon", "margin_rate", "recovery"):
+            check_rate(name, getattr(self, name))
+        check_rate("factor", self.factor, above=True)
+        check_rate("strike", self.strike, above=True)
+        for name in ("underlying", "expiry", "strike", "option"):
+            if (getattr(self, name) is None) == (self.family == "cds_index_swaption"):
+                raise ValueError(f"{name}: a swaption needs it, and no other product has it")
+
+
+class ProductTerms(Input, frozen=True):
+    """A product as a trade message describes it. What is left out matches anything.
+
+    Any of `names` may be the product's `entity`, whatever the case, spaces and punctuation.
+    """
+
+    family: Text
+    currency: Currency
+    maturity: date
+    names: Annotated[tuple[Text, ...], Meta(min_length=1, max_length=20)]
+    coupon: Decimal | None = None
+    expiry: date | None = None
+    strike: Decimal | None = None
+    option: OptionKind | None = None
+
+    def __post_init__(self) -> None:
+        check_rate("coupon", self.coupon, -1)
+        check_rate("strike", self.strike, 0, 1000)
+
+
+class SetProductEligibility(Command, frozen=True, tag="set_product_eligibility"):
+    """Stop or resume new trades in a product. Open trades live on."""
+
+    product: ProductId
+    eligible: bool
+
+
+class SetProductFamilies(Command, frozen=True, tag="set_product_families"):
+    """Limit a select member's house trades to these families. Leave them out to allow all."""
+
+    member: MemberId
+    families: Annotated[tuple[Family, ...], Meta(max_length=20)] | None = None
+
+
+class Product(Fact, frozen=True):
+    """The terms that all trades in a product share.
+
+    `factor` is the part of an index that has not defaulted, and `losses` what credit events have
+    paid per unit of notional; a swaption keeps both as they were when it was registered.
+    """
+
+    product: str
+    family: str
+    currency: str
+    coupon: Decimal
+    maturity: date
+    margin_rate: Decimal
+    entity: str | None = None
+    recovery: Decimal = USUAL_RECOVERY
+    factor: Decimal = ONE
+    underlying: str | None = None
+    expiry: date | None = None
+    strike: Decimal | None = None
+    option: str | None = None
+    losses: Decimal = ZERO
+    eligible: bool = True
+
+
+class ProductRegistered(Event, frozen=True, tag="product_registered"):
+    """A product's terms, new or changed."""
+
+    terms: Product
+
+
+class ProductFamiliesSet(MemberEvent, frozen=True, tag="product_families_set"):
+    """The families that a select member clears; none listed means a general member."""
+
+    families: tuple[str, ...] | None = None

@@ -1,0 +1,76 @@
+"""The prices that members owe and gave, and their cross trades."""
+
+from datetime import date, datetime
+from decimal import Decimal
+
+from msgspec import structs
+
+from novate_events.contribution import (
+    ContributionClosed,
+    CrossTradeAdvanced,
+    PriceContributed,
+    PricesRequired,
+)
+from novate_projections.fold import Projection, Row, Rows
+
+
+class Contribution(Row):
+    """A price that a member owes on a day: `required`, `submitted` or `missed`."""
+
+    member: str
+    day: date
+    product: str
+    status: str = "required"
+    bid: Decimal | None = None
+    ask: Decimal | None = None
+
+
+class CrossTrade(Row):
+    """A member's side of a cross trade: `required`, `executed` or `missed`."""
+
+    cross: str
+    member: str
+    product: str
+    counterparty: str
+    notional: Decimal
+    price: Decimal
+    upfront: Decimal | None
+    hedge: Decimal
+    hedge_upfront: Decimal
+    due: datetime
+    status: str
+    reference: str | None
+
+
+CONTRIBUTIONS = Projection("contributions", Contribution, prefixes={"day": str})
+CROSS_TRADES = Projection("cross_trades", CrossTrade)
+
+
+def _key(rows: Rows[Contribution], product: str) -> str:
+    return f"{rows.record.value_date} {rows.record.stream} {product}"
+
+
+@CONTRIBUTIONS.on(PricesRequired)
+def _required(rows: Rows[Contribution], event: PricesRequired) -> None:
+    for product in event.products:
+        rows.put(_key(rows, product), Contribution(event.member, rows.record.value_date, product))
+
+
+@CONTRIBUTIONS.on(PriceContributed)
+def _contributed(rows: Rows[Contribution], event: PriceContributed) -> None:
+    row = rows.change(_key(rows, event.product))
+    row.status, row.bid, row.ask = "submitted", event.bid, event.ask
+
+
+@CONTRIBUTIONS.on(ContributionClosed)
+def _closed(rows: Rows[Contribution], event: ContributionClosed) -> None:
+    for product in event.missed:
+        rows.change(_key(rows, product)).status = "missed"
+
+
+@CROSS_TRADES.on(CrossTradeAdvanced)
+def _crossed(rows: Rows[CrossTrade], e: CrossTradeAdvanced) -> None:
+    row = CrossTrade(
+        member=e.member, status=e.status, reference=e.reference, **structs.asdict(e.terms)
+    )
+    rows.put(f"{e.terms.cross} {e.member}", row)

@@ -1,0 +1,61 @@
+"""Positions at each close, and the variation margin that has accumulated on them."""
+
+from datetime import date
+from decimal import Decimal
+
+from novate_events.marks import MarksCarried, PositionsMarked
+from novate_events.money import ZERO
+from novate_projections.fold import Projection, Row, Rows
+
+
+class Mark(Row):
+    """A position at one day's close. `change` is its variation margin, owed to the member."""
+
+    account: str
+    day: date
+    product: str
+    currency: str
+    net: Decimal
+    price: Decimal
+    value: Decimal
+    change: Decimal
+
+
+class Variation(Row):
+    """The variation margin that an account has received on a product, less what it has paid."""
+
+    account: str
+    product: str
+    accumulated: Decimal = ZERO
+
+
+MARKS = Projection("marks", Mark, prefixes={"day": str})
+VARIATION = Projection("variation", Variation)
+
+
+@MARKS.on(PositionsMarked)
+def _marked(rows: Rows[Mark], event: PositionsMarked) -> None:
+    day = rows.record.value_date
+    for m in event.marks:
+        row = Mark(event.account, day, m.product, m.currency, m.net, m.price, m.value, m.change)
+        rows.put(f"{day} {event.account} {m.product}", row)
+
+
+def _add(rows: Rows[Variation], account: str, product: str, change: Decimal) -> None:
+    key = f"{account} {product}"
+    row = rows.edit(key) or rows.put(key, Variation(account, product))
+    row.accumulated += change
+    if not row.accumulated:
+        rows.drop(key)
+
+
+@VARIATION.on(PositionsMarked)
+def _accumulated(rows: Rows[Variation], event: PositionsMarked) -> None:
+    for mark in event.marks:
+        _add(rows, event.account, mark.product, mark.change)
+
+
+@VARIATION.on(MarksCarried)
+def _carried(rows: Rows[Variation], event: MarksCarried) -> None:
+    for product, value in event.values.items():
+        _add(rows, event.account, product, value)

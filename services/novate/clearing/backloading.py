@@ -1,0 +1,88 @@
+"""Backloading cycles (CDS 5.2): margin is called in the morning, and the trades novate after it."""
+
+from decimal import Decimal
+
+from novate.clearing.book import Book
+from novate.clearing.compression import compress_by_election, election_of
+from novate.clearing.cover import assess, cover_with, require_cover, set_additions
+from novate.clearing.engine import Events, step
+from novate.clearing.novation import advanced, legs_of, novate, refuse, require_still_eligible
+from novate.clearing.rejection import Rejection
+from novate.clearing.state import Submission
+from novate_events.ids import member_of
+
+_SOURCE = "backloading"
+_CLAUSE = "CDS 5.2(a)"
+
+
+@step
+def preregister_backloading(book: Book, subject: str) -> Events:
+    """Add the margin that today's cycles will need to the morning call."""
+    is_weekly_day = book.today.isoweekday() == book.parameters.backloading_weekday
+    cycles = ("daily", "weekly") if is_weekly_day else ("daily",)
+    due = {name: each for name, each in _all_at(book, "accepted").items() if each.cycle in cycles}
+    for name, waiting in due.items():
+        for side in waiting.sides:
+            yield advanced(book, name, side, "preregistered", "CDS 5.2")
+    legs = legs_of(book, (side for waiting in due.values() for side in waiting.sides))
+    added: dict[str, Decimal] = {}
+    for pool in (book.accounts[name] for name in sorted({account.pool for account, _, _ in legs})):
+        added[pool.name] = cover_with(book, pool, legs).requirement - pool.cover.requirement
+    yield from set_additions(book, _SOURCE, added, "CDS 5.2")
+
+
+@step
+def finish_backloading(book: Book, subject: str) -> Events:
+    """Novate each group of linked trades whole, or not at all."""
+    cycle = _all_at(book, "preregistered")
+    if not cycle:
+        return
+    yield from set_additions(book, _SOURCE, {}, "CDS 5.2")
+    yield from assess(book)
+    for name, waiting in list(cycle.items()):
+        try:
+            require_still_eligible(book, waiting)
+        except Rejection:
+            del cycle[name]
+            yield from refuse(book, name, "it is no longer eligible", "CDS 5.2")
+    unpaid = {
+        payment.terms.member
+        for payment in book.payments.values()
+        if (payment.status, payment.terms.date) == ("failed", book.today)
+    }
+    loaded: set[str] = set()
+    for members, names in _linked(cycle):
+        sides = [side for name in names for side in cycle[name].sides]
+        try:
+            covers = (
+                None if members & unpaid else require_cover(book, legs_of(book, sides), _CLAUSE)
+            )
+        except Rejection:
+            covers = None
+        for name in names:
+            if covers is None:
+                yield from refuse(book, name, "it is linked to a backloading failure", _CLAUSE)
+            else:
+                loaded.update(side.account for side in cycle[name].sides)
+                yield from novate(book, cycle[name].sides, covers, name, "CDS 5.2")
+    for account in (book.accounts[name] for name in sorted(loaded)):
+        if (election := election_of(book, account)) and election.on_backloading:
+            yield from compress_by_election(book, account, election, "CDS 5.5(b)")
+
+
+def _all_at(book: Book, status: str) -> dict[str, Submission]:
+    waiting = book.submissions.items()
+    return {name: each for name, each in waiting if set(each.statuses.values()) == {status}}
+
+
+def _linked(cycle: dict[str, Submission]) -> list[tuple[set[str], list[str]]]:
+    """The groups of members that trades connect, however indirectly, each with its trades."""
+    groups: list[tuple[set[str], list[str]]] = []
+    for name, waiting in cycle.items():
+        members = {member_of(side.account) for side in waiting.sides}
+        touching = [group for group in groups if group[0] & members] or [(set(), [])]
+        groups = [group for group in groups if not group[0] & members] + touching[:1]
+        for others, names in (*touching[1:], (members, [name])):
+            touching[0][0].update(others)
+            touching[0][1].extend(names)
+    return groups

@@ -1,0 +1,227 @@
+"""The one interface to pricing and margin models, and the market data that feeds them.
+
+A family's model values one unit of a product and gives its scenario losses. A house that has its
+own figures supplies them with `set_quote` and `set_scenarios`, and those come first.
+"""
+
+from collections.abc import Callable, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple, Protocol
+
+from msgspec.structs import replace
+
+from novate.clearing.accruals import overnight_rate
+from novate.clearing.book import Book
+from novate.clearing.engine import Events, on, rule
+from novate.clearing.holdings import reassess_all
+from novate.clearing.rejection import Rejection
+from novate.risk.errors import ModelError
+from novate_events.marks import (
+    LOSS_SCALE,
+    MAX_SCENARIOS,
+    CurveSet,
+    LoadPriceHistory,
+    PriceHistoryLoaded,
+    ProductValued,
+    Quote,
+    QuoteSet,
+    ScenariosSet,
+    SetCurve,
+    SetQuote,
+    SetScenarios,
+)
+from novate_events.money import MAX_RATE_DECIMALS, to_places
+from novate_events.outcomes import Code
+from novate_events.products import Product
+
+_KEPT_DAYS = MAX_SCENARIOS + 250
+_PRICES = "CDS 5.18.4"
+_MARGIN = "CDS 3.2"
+
+
+class Valued(NamedTuple):
+    """A unit's value to the buyer, and the day of the oldest quote that went into it."""
+
+    value: float
+    observed: date
+
+
+class Model(Protocol):
+    """Each method returns None without the market data it needs, and may raise `ModelError`."""
+
+    def value(self, book: Book, product: Product) -> Valued | None: ...
+
+    def losses(self, book: Book, product: Product) -> Sequence[float] | None: ...
+
+    def level(self, book: Book, product: Product, price: Decimal, day: date) -> float:
+        """The level at which the product is quoted, given its clean price per 100."""
+
+
+MODELS: dict[str, Model] = {}
+"""By product family."""
+
+
+def to_decimal(figure: float) -> Decimal:
+    """The one rounding of a model's result."""
+    return to_places(Decimal(figure), MAX_RATE_DECIMALS)
+
+
+def curve(book: Book, currency: str) -> list[tuple[date, float]]:
+    if points := book.pricing.curves.get(currency):
+        return [(point.date, float(point.rate)) for point in points]
+    rate = overnight_rate(book, currency, book.today)
+    if rate is None:
+        raise ModelError(f"there is no curve for {currency}: send set_curve")
+    return [(book.calendar.add(book.today, 250), float(rate))]
+
+
+def past_levels(book: Book, name: str) -> list[float] | None:
+    """A level for each business day that the scenarios need, up to today and with gaps filled."""
+    history, parameters = book.pricing.history.get(name), book.parameters
+    if not history:
+        return None
+    day, levels, quoted = book.today, list[float](), sorted(history)
+    for _ in range(parameters.scenario_count + parameters.scenario_horizon_days):
+        while quoted and quoted[-1] > day:
+            quoted.pop()
+        if not quoted:
+            return None
+        levels.append(float(history[quoted[-1]]))
+        day = book.calendar.add(day, -1)
+    return levels[::-1]
+
+
+def closing_value(book: Book, product: Product) -> ProductValued:
+    """A product's value today. Failing that it keeps its last one, and is flagged."""
+    name, quote = product.product, book.pricing.quotes.get(product.product)
+    last = book.pricing.values.get(name)
+    if quote and quote.value is not None:
+        value, observed, source = quote.value, quote.observed, "supplied"
+    else:
+        try:
+            found = MODELS[product.family].value(book, product)
+        except ModelError as error:
+            return ProductValued(name, last, "model", str(error), clause=_PRICES)
+        if found is None:
+            return ProductValued(name, last, "model", "missing_price", clause=_PRICES)
+        value, observed, source = to_decimal(found.value), found.observed, "model"
+    flag = "stale_price" if observed < book.today else ""
+    return ProductValued(name, value, source, flag, clause=_PRICES)
+
+
+def refresh_scenarios(book: Book, product: Product) -> Events:
+    """If the model fails, the product keeps the scenarios that it has."""
+    known = book.pricing.scenarios.get(product.product)
+    if known and known.supplied:
+        return
+    try:
+        losses = MODELS[product.family].losses(book, product)
+    except ModelError:
+        return
+    if losses is not None:
+        scaled = tuple(round(loss * LOSS_SCALE) for loss in losses)
+        yield ScenariosSet(product.product, scaled, clause=_MARGIN)
+
+
+def modelled(calculation: Callable[[], float]) -> Decimal:
+    """A model's figure for a command, which is rejected if there is none."""
+    try:
+        return to_decimal(calculation())
+    except ModelError as error:
+        raise Rejection(Code.MISSING_PRICE, str(error), _PRICES) from None
+
+
+@rule(SetCurve)
+def set_curve(book: Book, command: SetCurve) -> Events:
+    for point in (command.points[0], command.points[-1]):
+        book.require_near("a point's date", point.date, years=100)
+    yield CurveSet(command.currency, command.points, clause=_PRICES)
+
+
+@rule(SetQuote)
+def set_quote(book: Book, command: SetQuote) -> Events:
+    product, observed = book.product(command.product), command.observed or book.today
+    _require_past(book, observed)
+    level, price = command.spread, command.price
+    if command.value is None and (command.volatility is None) == bool(product.option):
+        wanted = "volatility" if product.option else "spread or price"
+        raise Rejection(Code.INVALID, f"{product.product} is quoted by {wanted}, or by value")
+    if price:
+        level = modelled(lambda: MODELS[product.family].level(book, product, price, observed))
+    quote = Quote(product.product, observed, "composite", level, command.volatility, command.value)
+    yield QuoteSet(quote, clause=_PRICES)
+
+
+@rule(LoadPriceHistory)
+def load_price_history(book: Book, command: LoadPriceHistory) -> Events:
+    product = book.product(command.product)
+    _require_past(book, command.last)
+    if not book.calendar.is_open(command.last) or product.option:
+        raise Rejection(
+            Code.INVALID, "history ends on a business day, and an option has its index's"
+        )
+    yield PriceHistoryLoaded(product.product, command.last, command.levels, clause=_MARGIN)
+    for each in book.products.values():
+        if product.product in (each.product, each.underlying):
+            yield from refresh_scenarios(book, each)
+
+
+@rule(SetScenarios)
+def set_scenarios(book: Book, command: SetScenarios) -> Events:
+    product, count = book.product(command.product), book.parameters.scenario_count
+    if len(command.losses) not in (0, count):
+        raise Rejection(Code.INVALID, f"give {count} losses, as scenario_count says, or none")
+    scaled = tuple(int(to_places(loss * LOSS_SCALE, 0)) for loss in command.losses)
+    yield ScenariosSet(product.product, scaled, bool(scaled), clause=_MARGIN)
+    yield from refresh_scenarios(book, product)
+
+
+def _require_past(book: Book, day: date) -> None:
+    if book.require_near("the date", day, years=20) > book.today:
+        raise Rejection(Code.INVALID, f"a quote of {day} cannot be known on {book.today}")
+
+
+def _remember(book: Book, quote: Quote) -> None:
+    """Keep the latest quote. A contributed price is not displaced by that day's composite."""
+    known = book.pricing.quotes.get(quote.product)
+    if known and known.observed == quote.observed and known.source != "composite" == quote.source:
+        return
+    if known is None or known.observed <= quote.observed:
+        volatility = known.volatility if known and quote.volatility is None else quote.volatility
+        book.pricing.quotes[quote.product] = replace(quote, volatility=volatility)
+    if quote.level:
+        history = book.pricing.history.setdefault(quote.product, {})
+        history[quote.observed] = quote.level
+        if len(history) > _KEPT_DAYS:
+            del history[min(history)]
+
+
+@on(CurveSet)
+def _curve_set(book: Book, event: CurveSet) -> None:
+    book.pricing.curves[event.currency] = event.points
+
+
+@on(QuoteSet)
+def _quote_set(book: Book, event: QuoteSet) -> None:
+    _remember(book, event.quote)
+
+
+@on(PriceHistoryLoaded)
+def _price_history_loaded(book: Book, event: PriceHistoryLoaded) -> None:
+    day = event.last
+    for level in reversed(event.levels):
+        _remember(book, Quote(event.product, day, "composite", level))
+        day = book.calendar.add(day, -1)
+
+
+@on(ScenariosSet)
+def _scenarios_set(book: Book, event: ScenariosSet) -> None:
+    book.pricing.scenarios[event.product] = event
+    reassess_all(book)
+
+
+@on(ProductValued)
+def _product_valued(book: Book, event: ProductValued) -> None:
+    if event.value is not None:
+        book.pricing.values[event.product] = event.value

@@ -1,0 +1,188 @@
+"""The end of the day: marking positions, variation margin and price alignment (CDS 3.18, 5.11).
+
+The house is only a conduit for these amounts, so across members they add up to zero. What
+rounding leaves goes to the book `rounding` of the house's own account.
+"""
+
+from collections.abc import Iterable, Mapping
+from datetime import date
+from decimal import Decimal
+
+from novate.clearing.accruals import overnight_rate, year_days
+from novate.clearing.book import Book
+from novate.clearing.engine import Events, on, rule, step
+from novate.clearing.models import closing_value, refresh_scenarios
+from novate.clearing.obligations import obligation, portions
+from novate.clearing.rejection import Rejection
+from novate.clearing.state import Account
+from novate.clearing.trades import trading_account
+from novate_events import books
+from novate_events.base import Posting
+from novate_events.marks import Mark, MarksCarried, PositionsMarked, RoundingBooked
+from novate_events.membership import ConvertToStm, StmConversionAdvanced
+from novate_events.money import ZERO, rounded
+from novate_events.outcomes import Code
+
+_VARIATION = {"ctm": "variation_margin", "stm": "npv_payment"}
+_CLAUSE = "CDS 3.18(a)"
+_CONVERSION = "CDS 5.11(d)"
+
+
+def exchange(
+    kind: str,
+    currency: str,
+    owed: Mapping[str, Decimal],
+    due: date,
+    clause: str,
+    reference: str = "",
+) -> Events:
+    """Book what accounts owe each other through the house, each amount rounded once."""
+    amounts = {account: rounded(amount, currency) for account, amount in owed.items()}
+    for account, amount in amounts.items():
+        if amount:
+            yield obligation(account, kind, currency, amount, due, clause, reference)
+    yield from _rounding(kind, currency, sum(amounts.values(), ZERO), clause)
+
+
+def _rounding(kind: str, currency: str, left: Decimal, clause: str) -> Events:
+    if left:
+        postings = books.entry((books.OWN, kind), (books.OWN, "rounding"), currency, left)
+        yield RoundingBooked(kind, currency, left, clause=clause, postings=postings)
+
+
+@step
+def end_of_day(book: Book, subject: str) -> Events:
+    """Value every product held, mark every position, and renew the scenarios for tomorrow."""
+    tomorrow = book.calendar.add(book.today, 1)
+    accounts = [account for account in book.accounts.values() if account.trades or account.marked]
+    yield from _align_prices(book, accounts, tomorrow)
+    for name in sorted({name for account in accounts for name in account.trades}):
+        yield closing_value(book, book.products[name])
+    totals: dict[str, Decimal] = {}
+    for account in accounts:
+        marks = list(_marks(book, account))
+        for portion in portions(marks):
+            yield PositionsMarked(account.name, tuple(portion), clause=_CLAUSE)
+        for currency, owed in _by_currency((m.currency, -m.change) for m in marks).items():
+            totals[currency] = totals.get(currency, ZERO) + owed
+            if owed:
+                kind = _VARIATION[account.settlement]
+                yield obligation(account.name, kind, currency, owed, tomorrow, _CLAUSE)
+    for currency, left in totals.items():
+        yield from _rounding(_VARIATION["ctm"], currency, left, _CLAUSE)
+    for product in book.products.values():
+        if book.today < (product.expiry or product.maturity) and product.factor:
+            yield from refresh_scenarios(book, product)
+
+
+def _marks(book: Book, account: Account) -> Iterable[Mark]:
+    """A position that has gone is worth nothing, so all that was paid on it flows back."""
+    for name in sorted({*account.positions, *account.marked}):
+        price, net = book.pricing.values.get(name), account.positions.get(name, ZERO)
+        if price is not None and (net or name in account.marked):
+            currency = book.products[name].currency
+            value = rounded(net * price, currency)
+            yield Mark(name, currency, net, price, value, value - account.marked.get(name, ZERO))
+
+
+def _align_prices(book: Book, accounts: list[Account], due: date) -> Events:
+    """Whoever holds variation margin overnight pays the overnight rate on it."""
+    held: dict[str, dict[str, Decimal]] = {}
+    for account in accounts:
+        for currency, amount in _accumulated(book, account.marked).items():
+            held.setdefault(currency, {})[account.name] = amount
+    for currency, amounts in sorted(held.items()):
+        if rate := overnight_rate(book, currency, book.today):
+            factor = rate * (due - book.today).days / year_days(book, currency)
+            owed = {name: amount * factor for name, amount in amounts.items()}
+            yield from exchange("price_alignment", currency, owed, due, _CLAUSE)
+
+
+def _accumulated(book: Book, values: Mapping[str, Decimal]) -> dict[str, Decimal]:
+    return _by_currency((book.products[name].currency, value) for name, value in values.items())
+
+
+def _by_currency(amounts: Iterable[tuple[str, Decimal]]) -> dict[str, Decimal]:
+    totals: dict[str, Decimal] = {}
+    for currency, amount in amounts:
+        totals[currency] = totals.get(currency, ZERO) + amount
+    return totals
+
+
+def carry_marks(
+    book: Book, source: Account, target: Account, values: Mapping[str, Decimal], clause: str
+) -> Events:
+    """Hand the variation margin accumulated on products from one account to another."""
+    for portion in portions([(name, value) for name, value in values.items() if value]):
+        for account, sign in ((source, -1), (target, 1)):
+            moved = {name: sign * value for name, value in portion}
+            postings = _reclassed(book, account, moved, _VARIATION[account.settlement], "ported")
+            yield MarksCarried(account.name, moved, clause=clause, postings=postings)
+
+
+def _reclassed(
+    book: Book, account: Account, values: Mapping[str, Decimal], debit: str, credit: str
+) -> tuple[Posting, ...]:
+    house = books.facing(account.name)
+    return tuple(
+        posting
+        for currency, amount in _accumulated(book, values).items()
+        for posting in books.entry((house, debit), (house, credit), currency, amount)
+    )
+
+
+@rule(ConvertToStm)
+def convert_to_stm(book: Book, command: ConvertToStm) -> Events:
+    account = trading_account(book, command.account)
+    earliest = book.calendar.add(book.today, 1)
+    day = book.require_near("effective", command.effective or earliest)
+    if account.settlement == "stm":
+        raise Rejection(Code.WRONG_STATE, f"{account.name} is settled to market", _CONVERSION)
+    if day < earliest or not book.calendar.is_open(day):
+        raise Rejection(Code.INVALID, f"name a business day from {earliest} on", _CONVERSION)
+    yield StmConversionAdvanced(account.name, "scheduled", day, clause=_CONVERSION)
+
+
+@step
+def convert_accounts(book: Book, subject: str) -> Events:
+    """The variation margin already paid settles the trades, which stay as they are."""
+    for account in (each for each in book.accounts.values() if each.stm_from == book.today):
+        owed = (each for each in book.obligations.values() if each.account == account.name)
+        reason = ""
+        if account.terminated:
+            reason = "the client's agreement has ended"
+        elif any(each.amount > 0 and each.value_date < book.today for each in owed):
+            reason = "earlier obligations are unpaid"
+        paid = (
+            ()
+            if reason
+            else _reclassed(book, account, account.marked, "npv_payment", "variation_margin")
+        )
+        yield StmConversionAdvanced(
+            account.name, "refused" if reason else "converted", book.today, reason,
+            clause=_CONVERSION, postings=paid,
+        )  # fmt: skip
+
+
+@on(PositionsMarked)
+def _positions_marked(book: Book, event: PositionsMarked) -> None:
+    _add_marks(book.accounts[event.account], ((mark.product, mark.change) for mark in event.marks))
+
+
+@on(MarksCarried)
+def _marks_carried(book: Book, event: MarksCarried) -> None:
+    _add_marks(book.accounts[event.account], event.values.items())
+
+
+def _add_marks(account: Account, changes: Iterable[tuple[str, Decimal]]) -> None:
+    for product, change in changes:
+        if value := account.marked.pop(product, ZERO) + change:
+            account.marked[product] = value
+
+
+@on(StmConversionAdvanced)
+def _conversion_advanced(book: Book, event: StmConversionAdvanced) -> None:
+    account = book.accounts[event.account]
+    account.stm_from = event.effective if event.status == "scheduled" else None
+    if event.status == "converted":
+        account.settlement = "stm"

@@ -90,6 +90,11 @@ class House:
             self.do("set_prices", securities=[{"isin": code, "price": price, "duration": duration}])
         return code
 
+    def bill(self, **terms):
+        """A US Treasury bill at par, with haircuts of 0.5% and 4.8%."""
+        usual = {"coupon": "0", "maturity": "2025-10-16", "duration": "0.37", "features": ["bill"]}
+        return self.bond("US", "USD", **(usual | terms))
+
     def notify(self, account, what, **fields):
         """Give notice of a lodgement, and return its id."""
         figure, asset = amount(what)
@@ -108,6 +113,11 @@ class House:
     def request_return(self, account, what, **fields):
         figure, asset = amount(what)
         return self.send("request_return", account=account, asset=asset, amount=figure, **fields)
+
+    def transfer(self, source, target, what, **fields):
+        figure, asset = amount(what)
+        terms = {"from_": source, "to": target, "asset": asset, "amount": figure}
+        return self.send("transfer_collateral", **terms, **fields)
 
     def flow(self, account, what, kind="variation_margin", **fields):
         figure, currency = amount(what)

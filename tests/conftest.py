@@ -4,15 +4,20 @@ from pathlib import Path
 import pytest
 
 from story import House
+from tools import broker as launcher
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def give_up(reason):
+    """Skip a test that this machine cannot run. CI must run them all."""
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
 
 
 @pytest.fixture(scope="session")
 def shared():
     """The folder of rulebooks, public data and acceptance scenarios beside the checkout."""
     if not SHARED.is_dir():
-        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
         give_up("../shared is missing: it holds the public files that this test reads")
     return SHARED
 
@@ -26,3 +31,27 @@ def house(tmp_path):
     with House.open(tmp_path / "ledger") as opened:
         yield opened
         opened.ledger.verify()
+
+
+@pytest.fixture(scope="session")
+def new_cluster(tmp_path_factory):
+    """Makes an Apache Kafka cluster, which runs inside a `with`. Replicas go to a new cache."""
+    if reason := launcher.missing():
+        give_up(reason)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("NOVATE_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield lambda **options: launcher.Cluster(tmp_path_factory.mktemp("kafka"), **options)
+
+
+@pytest.fixture(scope="session")
+def broker(new_cluster):
+    """One running broker. `broker.location()` is a place for a new ledger."""
+    with new_cluster() as cluster:
+        yield cluster
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "new_cluster" in item.fixturenames:
+            item.add_marker("kafka")

@@ -1,0 +1,1 @@
+"""What developers need beside the product. None of it is installed."""

@@ -1,0 +1,45 @@
+"""The credit indices that trade reports name, with the standard terms that reports leave out."""
+
+import re
+from decimal import Decimal
+from functools import lru_cache
+from typing import NamedTuple
+
+
+class Index(NamedTuple):
+    """`margin_rate` is Novate's own figure. Unless `by_price`, it is quoted by spread."""
+
+    name: str
+    currency: str
+    coupon: Decimal
+    recovery: Decimal
+    margin_rate: Decimal
+    by_price: bool = False
+
+
+def _index(name: str, currency: str, *percents: int, by_price: bool = False) -> Index:
+    coupon, recovery, margin_rate = (Decimal(percent).scaleb(-2) for percent in percents)
+    return Index(name, currency, coupon, recovery, margin_rate, by_price)
+
+
+# Each pattern matches the index's names, and the six characters that its RED codes start with.
+# The first match counts, so a sub-index comes before its parent.
+_INDICES = {
+    r"CDX\W*EM\W*IG": _index("CDX.EM.IG", "USD", 1, 25, 3, by_price=True),
+    r"CDX\W*EM|^2I65BZ": _index("CDX.EM", "USD", 1, 25, 4, by_price=True),
+    r"CDX\W*NA\W*HY|^2I65BR": _index("CDX.NA.HY", "USD", 5, 30, 5, by_price=True),
+    r"CDX\W*NA\W*IG|^2I65BY": _index("CDX.NA.IG", "USD", 1, 40, 2),
+    r"ITRA?XX?.*(CROSSOVER|XOVER)|^2I667K": _index("ITRAXX-CROSSOVER", "EUR", 5, 40, 5),
+    r"ITRA?XX?.*(SENIOR|SNR) FIN|^2I667D": _index("ITRAXX-SENIOR-FINANCIALS", "EUR", 1, 40, 2),
+    r"ITRA?XX?.*SUB\w* FIN|^2I667E": _index("ITRAXX-SUB-FINANCIALS", "EUR", 1, 20, 3),
+    r"ITRA?XX?\W*ASIA.*IG|^4ABCAM": _index("ITRAXX-ASIA-EX-JAPAN", "USD", 1, 40, 2),
+    r"ITRA?XX?\W*AUSTRALIA": _index("ITRAXX-AUSTRALIA", "USD", 1, 40, 2),
+    r"ITRA?XX?\W*EUROPE\W*($|S\d|SERIES|\d)|^2I666V": _index("ITRAXX-EUROPE", "EUR", 1, 40, 2),
+}
+
+
+@lru_cache(maxsize=1024)
+def index_named(text: str) -> Index | None:
+    """The index that a name or a RED code stands for, of whichever series."""
+    name = text[:200].upper()
+    return next((index for pattern, index in _INDICES.items() if re.search(pattern, name)), None)

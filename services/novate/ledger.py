@@ -10,11 +10,13 @@ import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from datetime import date
 from functools import cached_property
+from itertools import islice
+from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self
 from zoneinfo import ZoneInfo
 
 from novate.audit.checkpoint import Checkpoint, parse_checkpoint
-from novate.audit.difference import Difference, compare
+from novate.audit.difference import DIFFED, Difference, compare
 from novate.audit.search import Search
 from novate.errors import InputError
 from novate.journal.chain import checked
@@ -29,14 +31,15 @@ from novate_events.parsing import MalformedCommandError, to_command
 from novate_events.record import Record
 
 if TYPE_CHECKING:
+    from novate.audit.decisions import Divergence
     from novate.audit.explain import Explanation
     from novate.sequencer.core import Sender
     from novate.views.reader import Reader
+    from novate.whatif.fork import WhatIf
 
 Commands = Iterable[Command | Mapping[str, object]]
 Where = Mapping[str, object] | None
 
-_DIFFED = ("collateral", "cover", "balances", "netting", "positions")
 _POLL_SECONDS = 0.2
 
 
@@ -79,6 +82,26 @@ class Ledger:
             raise InputError(f"the clock is wall or manual, not {clock!r}")
         ledger = cls(location, actor=actor)
         ledger._journal.create([genesis(rulebook, clock, actor)])
+        return ledger
+
+    @classmethod
+    def restore(
+        cls,
+        location: str | os.PathLike[str],
+        file: str | os.PathLike[str],
+        *,
+        checkpoint: Checkpoint | str | None = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> Self:
+        """Make a new ledger from an export, whole or not at all, checking it as `verify` does."""
+        from novate.audit.archive import restore
+
+        ledger = cls(location, progress=progress)
+        try:
+            restore(ledger._journal, Path(file), parse_checkpoint(checkpoint), ledger._progress)
+        except BaseException:
+            ledger.close()
+            raise
         return ledger
 
     def __enter__(self) -> Self:
@@ -221,7 +244,7 @@ class Ledger:
         """The rows that differ between two moments, in these views or else in the main ones."""
         one, other, file = self._resolve(start), self._resolve(end), self._journal.local()
         changes = []
-        for projection in map(projection_named, views or _DIFFED):
+        for projection in map(projection_named, views or DIFFED):
             wanted = Filter(projection, where)
             with self._reader.table(file, projection, max(one.seq, other.seq)) as table:
                 sides = (reading.rows_at(table, file, m.seq, wanted) for m in (one, other))
@@ -239,10 +262,39 @@ class Ledger:
         """Check the chain, the books and the projections. Raises `DamagedError` at a fault."""
         from novate.audit.verify import verify
 
-        anchor = parse_checkpoint(checkpoint) if isinstance(checkpoint, str) else checkpoint
+        anchor = parse_checkpoint(checkpoint)
         self._journal.local()
         with self._reader.store() as store:
             return Checkpoint(*verify(self._journal, store, anchor, self._progress))
+
+    def verify_decisions(self, *, limit: int = 100) -> list["Divergence"]:
+        """The first so many recorded commands that today's rules would decide differently."""
+        from novate.audit.decisions import divergences
+
+        if limit < 1:
+            raise InputError("a limit is at least 1")
+        return list(islice(divergences(self._journal.local(), self._progress), limit))
+
+    def export(self, file: str | os.PathLike[str]) -> Checkpoint:
+        """Write the whole journal to a new file, compressed if its name ends in `.gz`."""
+        from novate.audit.archive import export
+
+        return Checkpoint(*export(self._journal, Path(file), self._progress))
+
+    def what_if(
+        self,
+        commands: Commands = (),
+        *,
+        shocks: Mapping[str, str | Collection[str]] | None = None,
+        as_of: Moment | None = None,
+        until: Moment | None = None,
+        views: Collection[str] = (),
+        where: Where = None,
+    ) -> "WhatIf":
+        """Try shocks, such as `{"fx": "USD=+5%"}`, and then commands on a copy as of a moment."""
+        from novate.whatif.fork import what_if
+
+        return what_if(self, commands, shocks or {}, (as_of, until), views, where)
 
     @cached_property
     def _sender(self) -> "Sender":

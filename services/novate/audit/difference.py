@@ -8,6 +8,9 @@ from msgspec import Struct, structs
 from novate.views.moments import AsOf
 from novate.views.reading import Found
 
+DIFFED = ("collateral", "cover", "balances", "netting", "positions")
+"""The views that are compared when none is named."""
+
 
 class Change(Struct, frozen=True):
     """One row that differs. `columns` are those whose value is not the same."""

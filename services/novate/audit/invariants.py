@@ -1,21 +1,43 @@
 """What must hold of every journal, whatever rules wrote it."""
 
+from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
 
-from novate.clearing.rejection import BrokenInvariantError
+from novate.clearing.rejection import BrokenInvariantError, Rejection
+from novate.errors import DamagedError
 from novate.sequencer.decisions import require_balanced
-from novate.sequencer.memory import Memory
-from novate_events.money import ZERO
+from novate.sequencer.memory import Memory, blank
+from novate_events.money import ZERO, exact
 from novate_events.payments import ObligationsMoved, PaymentInstructed
 from novate_events.record import NO_COMMAND, Record
 from novate_events.trades import TradesChanged
 
 
-class Invariants:
+def audited(
+    records: Iterable[Record], watch: Callable[[Memory], None] | None = None
+) -> Iterator[Record]:
+    """Pass on a whole journal's records if they hold. `watch` sees the memory after each."""
+    record, invariants = None, None
+    for record in records:
+        invariants = invariants or _Invariants(blank(record))
+        try:
+            with exact():
+                invariants.check(record)
+        except BrokenInvariantError as error:
+            raise DamagedError(record.seq, str(error)) from error
+        if watch:
+            watch(invariants.memory)
+        yield record
+    if record and not record.last:
+        cause = f"it is missing: command {record.command_id} is cut short"
+        raise DamagedError(record.seq + 1, cause)
+
+
+class _Invariants:
     """Checks each record and then folds it into a memory. Raises `BrokenInvariantError`."""
 
     def __init__(self, memory: Memory) -> None:
-        self._memory = memory
+        self.memory = memory
         self._previous: Record | None = None
         self._net_trades: dict[str, Decimal] = {}
         self._unexplained: dict[str, Decimal] = {}
@@ -26,8 +48,8 @@ class Invariants:
         require_balanced(event)
         try:
             self._tally(record)
-            self._memory.absorb([record])
-        except (LookupError, ValueError) as error:
+            self.memory.absorb([record])
+        except (LookupError, ValueError, Rejection) as error:
             raise BrokenInvariantError(f"it refers to {error}, which is not open") from error
         if record.last:
             _require_zero(self._net_trades, "bought less sold in")
@@ -38,7 +60,7 @@ class Invariants:
         previous = self._previous
         if record.stream != record.event.stream():
             raise BrokenInvariantError(f"it is in the wrong stream, {record.stream}")
-        if record.stream_seq != self._memory.streams.get(record.stream, 0) + 1:
+        if record.stream_seq != self.memory.streams.get(record.stream, 0) + 1:
             raise BrokenInvariantError(f"its number in stream {record.stream} is out of order")
         if previous and record.at < previous.at:
             raise BrokenInvariantError("its time runs backwards")
@@ -58,7 +80,7 @@ class Invariants:
                 raise BrokenInvariantError("its net is not what is owed less what is due")
             self._unexplained[event.payment] = event.net
         elif isinstance(event, ObligationsMoved) and event.status == "instructed":
-            obligations = self._memory.book.obligations
+            obligations = self.memory.book.obligations
             gross = sum(obligations[number].amount for number in event.obligations)
             self._unexplained[event.payment or ""] -= gross
 

@@ -54,7 +54,11 @@ def detail(record: Record) -> str:
     """An event's own fields, on one line."""
     fields = msgspec.to_builtins(record.event)
     shown = {k: v for k, v in fields.items() if k not in ("type", "clause", "postings")}
-    line = _flat(shown)
+    return flat(shown)
+
+
+def flat(fields: dict[str, object]) -> str:
+    line = _flat(fields)
     return line if len(line) <= _MAX_DETAIL else line[: _MAX_DETAIL - 1] + "…"
 
 

@@ -1,22 +1,22 @@
 """Reading the whole journal, and holding everything derived from it against it."""
 
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import closing
-from itertools import chain, zip_longest
+from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from novate.audit.checkpoint import Checkpoint
-from novate.audit.invariants import Invariants
-from novate.clearing.rejection import BrokenInvariantError
+from novate.audit.checkpoint import Checkpoint, anchored
+from novate.audit.invariants import audited
 from novate.errors import DamagedError
 from novate.journal.chain import Head, checked
 from novate.journal.protocol import Journal
 from novate.journal.sqlite import RecordFile, claims_its_id
-from novate.sequencer.memory import SNAPSHOT, Memory, blank, load_snapshot
+from novate.sequencer.memory import SNAPSHOT, Memory, load_snapshot
 from novate.views.filters import known_projections
 from novate.views.keeper import SPAN, Progress
 from novate_events.money import exact
@@ -40,37 +40,23 @@ def verify(journal: Journal, store: Store, anchor: Checkpoint | None, progress: 
         local = journal.local()
         snapshot = snapshot if snapshot and local.holds(snapshot.head) else None
         refold = _Refold([t for t in tables if local.holds(Head(t.seq, t.digest))], fresh)
+        watch = partial(_require_same, snapshot) if snapshot else None
+        records = audited(anchored(checked(stored, 0, head), head, anchor), watch)
         with exact():
-            _walk(checked(stored, 0, head), head, local, anchor, snapshot, refold, progress)
-        if anchor:
-            _require_anchored(anchor, head)
+            for record in _indexed(records, head, local):
+                refold.fold(record)
+                if not record.seq % SPAN:
+                    progress(record.seq, head.seq)
+        if not local.holds(head):
+            raise DamagedError(head.seq, f"{local.path} differs from the journal; delete it")
         refold.compare()
     return head
 
 
-def _walk(
-    records: Iterable[Record],
-    head: Head,
-    local: RecordFile,
-    anchor: Checkpoint | None,
-    snapshot: Memory | None,
-    refold: "_Refold",
-    progress: Progress,
-) -> None:
-    source = iter(records)
-    record = next(source)
-    memory = blank(record)
-    invariants, claims = Invariants(memory), dict[str, int]()
-    for record in chain([record], source):  # noqa: B020
-        try:
-            invariants.check(record)
-        except BrokenInvariantError as error:
-            raise DamagedError(record.seq, str(error)) from error
-        if anchor and record.seq == anchor.seq + 1:
-            _require_anchored(anchor, Head(anchor.seq, record.prev))
-        if snapshot and record.seq == snapshot.book.seq:
-            _require_same(snapshot, memory)
-        refold.fold(record)
+def _indexed(records: Iterable[Record], head: Head, local: RecordFile) -> Iterator[Record]:
+    """Pass on the records, if the index that makes commands idempotent agrees with them."""
+    claims, total = dict[str, int](), 0
+    for record in records:
         if claims_its_id(record) and claims.setdefault(record.command_id, record.seq) != record.seq:
             raise DamagedError(record.seq, f"command {record.command_id} is in the journal twice")
         if not record.seq % SPAN or record.seq == head.seq:
@@ -78,28 +64,19 @@ def _walk(
             for name, seq in claims.items():
                 if indexed.get(name) != seq:
                     raise DamagedError(seq, f"command {name} is not indexed, or is there twice")
+            total += len(claims)
             claims.clear()
-            progress(record.seq, head.seq)
-    if not record.last:
-        raise DamagedError(head.seq + 1, f"it is missing: command {record.command_id} is cut short")
-    if not local.holds(head):
-        raise DamagedError(head.seq, f"{local.path} differs from the journal; delete it")
-
-
-def _require_anchored(anchor: Checkpoint, head: Head) -> None:
-    if head.seq < anchor.seq:
-        cause = (
-            f"it is missing: the checkpoint has {anchor.seq} events, so the journal was shortened"
-        )
-        raise DamagedError(head.seq + 1, cause)
-    if head.seq == anchor.seq and head.digest != anchor.digest:
-        cause = "its hash is not the checkpoint's: the journal was rewritten here or before"
-        raise DamagedError(anchor.seq, cause)
+        yield record
+    for name, seq in local.strays(head.seq, total).items():
+        cause = f"the index has command {name} here, and the journal does not"
+        raise DamagedError(min(seq, head.seq + 1), cause)
 
 
 def _require_same(snapshot: Memory, memory: Memory) -> None:
-    # A wall clock moves between events, and takes the day and the spent timers with it.
     book = memory.book
+    if book.seq != snapshot.book.seq:
+        return
+    # A wall clock moves between events, and takes the day and the spent timers with it.
     kept = msgspec.structs.replace(
         snapshot.book, now=book.now, today=book.today, timers=book.timers
     )

@@ -1,11 +1,9 @@
 """Commands for auditors."""
 
-import sys
 from collections.abc import Iterable
 from datetime import tzinfo
 from decimal import Decimal
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import click
@@ -20,8 +18,7 @@ from novate.cli.common import (
     opened,
     where_option,
 )
-from novate.cli.output import moment, print_csv, print_json, print_rows, print_table
-from novate.errors import DamagedError, NovateError
+from novate.cli.output import moment, print_csv, print_json, print_rows, print_table, printable
 from novate_events.base import type_name
 from novate_events.record import Record
 
@@ -70,8 +67,9 @@ def events(form: str, limit: int | None, **search: Any) -> None:
 def _print_line(record: Record, zone: tzinfo) -> None:
     row = _event_row(record)
     text = "{stream:8}  {type:22}  {clause:14}  {command}  {detail}".format(**row)
-    safe = "".join(c if c.isprintable() else "?" for c in text)
-    click.echo(f"{record.seq:>7}  {record.at.astimezone(zone):%Y-%m-%d %H:%M:%S}  {safe}")
+    click.echo(
+        f"{record.seq:>7}  {record.at.astimezone(zone):%Y-%m-%d %H:%M:%S}  {printable(text)}"
+    )
 
 
 @novate.command()
@@ -138,47 +136,3 @@ def _cells(found: Difference) -> Iterable[dict[str, Any]]:
                 by = (after or 0) - (before or 0) if is_figure else None
                 place = {"view": change.view, "row": change.key, "change": change.change}
                 yield place | {"column": column, "before": before, "after": after, "difference": by}
-
-
-@novate.command()
-@ledger_option
-@format_option
-def checkpoint(form: str) -> None:
-    """Print the journal's head. Keep it elsewhere, for `verify --checkpoint`."""
-    with opened() as ledger:
-        head = ledger.checkpoint()
-    if form == "table":
-        click.echo(head)
-    else:
-        print_rows(form, ("seq", "digest"), [{"seq": head.seq, "digest": head.digest}])
-
-
-@novate.command()
-@ledger_option
-@click.option(
-    "--checkpoint",
-    "anchor",
-    metavar="SEQ:HASH|FILE",
-    help="Also prove that the journal still holds this checkpoint.",
-)
-@format_option
-def verify(anchor: str | None, form: str) -> None:
-    """Check the hash chain, the double entry and the projections. Exit 1 at the first fault."""
-    if anchor and len(anchor) < 250 and Path(anchor).is_file():
-        with Path(anchor).open(encoding="utf-8", errors="replace") as file:
-            anchor = file.read(4096)
-    try:
-        with opened("Verifying") as ledger:
-            head = ledger.verify(anchor)
-        row = {"verified": True, "seq": head.seq, "digest": head.digest}
-        message = f"Verified {head.seq:,} events. Checkpoint: {head}"
-    except NovateError as error:
-        if error.code != DamagedError.code:
-            raise
-        row = {"verified": False, "seq": getattr(error, "seq", None), "message": str(error)}
-        message = f"Not verified: {error}"
-    if form == "table":
-        click.echo(message, err=not row["verified"])
-    else:
-        print_rows(form, list(row), [row])
-    sys.exit(0 if row["verified"] else 1)

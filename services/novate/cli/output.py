@@ -84,6 +84,9 @@ def _for_people(value: object, zone: tzinfo | None) -> str:
         return f"{value:,f}"
     if isinstance(value, datetime):
         return f"{value.astimezone(zone) if zone else value:%Y-%m-%d %H:%M:%S}"
-    text = as_text(value)
-    # Text from outside must not be able to steer the terminal.
+    return printable(as_text(value))
+
+
+def printable(text: str) -> str:
+    """Text from outside must not be able to steer the terminal."""
     return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)

@@ -10,11 +10,13 @@ from novate.errors import InputError, UnavailableError
 from novate.journal.chain import Head, Page
 from novate.journal.sqlite import RecordFile
 
+JOURNAL = "journal.sqlite"
+
 
 class EmbeddedJournal:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._path = folder / "journal.sqlite"
+        self._path = folder / JOURNAL
         self._file: RecordFile | None = None
 
     def create(self, pages: Iterable[Page]) -> None:

@@ -78,6 +78,25 @@ class RecordFile:
                 sql.rollback()
                 raise
 
+    def copy(self, source: "RecordFile", upto: int) -> None:
+        """Fill this empty file with another's records, up to the end of a command."""
+        head, sql = source.head_at(upto), self._sql
+        with self._translated():
+            sql.execute("attach ? as source", (f"{source.path.resolve().as_uri()}?mode=ro",))
+            sql.execute("begin")
+            for table in ("records", "commands"):
+                sql.execute(
+                    f"insert into {table} select * from source.{table} where seq <= ?", [upto]
+                )
+            sql.execute("update main.head set seq = ?, digest = ?", head)
+            sql.execute("commit")
+            sql.execute("detach source")
+
+    def head_at(self, seq: int | None) -> Head:
+        """The head as it was at an event, on the word of the event after it."""
+        head = self.head()
+        return head if seq is None or seq >= head.seq else Head(seq, self._unchecked(seq + 1).prev)
+
     def stored(self, after: int, upto: int) -> Iterator[bytes]:
         """The bytes of the records in a range, unchecked."""
         sql = "select cast(record as blob) from records where seq > ? and seq <= ? order by seq"
@@ -88,9 +107,7 @@ class RecordFile:
 
     def records(self, after: int = 0, upto: int | None = None) -> Iterator[Record]:
         """The records in a range, each checked against the chain."""
-        end = self.head()
-        if upto is not None and upto < end.seq:
-            end = Head(upto, self._unchecked(upto + 1).prev)
+        end = self.head_at(upto)
         return checked(self.stored(after, end.seq), after, end) if after < end.seq else iter(())
 
     def record(self, seq: int) -> Record:
@@ -107,8 +124,23 @@ class RecordFile:
             return dict(self._sql.execute(f"{sql} on c.id = j.value", (encode(list(ids)),)))
 
     def claims(self) -> int:
+        """How many command ids the index holds."""
         with self._translated():
             return int(self._sql.execute("select count(*) from commands").fetchone()[0])
+
+    def strays(self, upto: int, expected: int) -> dict[str, int]:
+        """Ids in the index that no event claims, given how many do up to an event."""
+        sql = "from commands where seq <= ? or seq > (select seq from head)"
+        with self._translated():
+            if self._sql.execute(f"select count(*) {sql}", [upto]).fetchone()[0] == expected:
+                return {}
+            return {
+                name: seq
+                for name, seq in self._sql.execute(f"select id, seq {sql}", [upto])
+                if not 1 <= seq <= upto
+                or not claims_its_id(r := self._unchecked(seq))
+                or r.command_id != name
+            }
 
     def command(self, first: int) -> list[Record]:
         """All events of the command that starts at `first`."""

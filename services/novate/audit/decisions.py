@@ -1,0 +1,107 @@
+"""Running the recorded commands through today's rules."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import datetime
+
+import msgspec
+
+from novate.journal.chain import decode
+from novate.journal.sqlite import RecordFile
+from novate.sequencer.decisions import TIMETABLE, Batch, DefectError, Request
+from novate.sequencer.memory import Memory, blank
+from novate.views.keeper import Progress
+from novate_events.base import Event
+from novate_events.outcomes import Code, Rejected
+from novate_events.parsing import MalformedCommandError, decode_command
+from novate_events.record import Record
+
+_KEEP_EVERY = 5000
+
+
+class Divergence(msgspec.Struct, frozen=True):
+    """A command or timetable step that today's rules would decide differently.
+
+    `seq` is its first event, or for a step that was never recorded, the event it would precede.
+    """
+
+    seq: int
+    command_id: str
+    recorded: list[Event]
+    today: list[Event]
+
+
+def divergences(journal: RecordFile, progress: Progress) -> Iterator[Divergence]:
+    """Each is judged on the history that was recorded, so one difference causes no others."""
+    head, trial = journal.head().seq, _Trial(journal)
+    command: list[Record] = []
+    for record in journal.records(0, head):
+        command.append(record)
+        if record.last:
+            yield from trial.judge(command)
+            command = []
+        if not record.seq % 1000:
+            progress(record.seq, head)
+
+
+class _Trial:
+    """A memory that follows the journal by deciding, and is put back where a decision strays."""
+
+    def __init__(self, journal: RecordFile) -> None:
+        self._journal, self._memory = journal, blank(journal.record(1))
+        self._before = 1
+        self._keep()
+
+    def find(self, ids: Iterable[str]) -> dict[str, int]:
+        return {name: seq for name, seq in self._journal.find(ids).items() if seq < self._before}
+
+    def command(self, first: int) -> list[Record]:
+        return self._journal.command(first)
+
+    def judge(self, records: Sequence[Record]) -> Iterator[Divergence]:
+        first, book = records[0], self._memory.book
+        self._before = first.seq
+        if book.seq - self._kept_seq > max(_KEEP_EVERY, len(book.obligations) + book.open_trades):
+            self._keep()
+        is_step = first.actor == TIMETABLE
+        if first.at > book.now and not is_step:
+            yield from self._compare([], f"{TIMETABLE}/", first.at, lambda b: b.pass_time(first.at))
+        if is_step:
+            yield from self._compare(
+                records, first.command_id, first.at, lambda batch: batch.pass_time(first.at)
+            )
+        elif bytes(first.command).startswith(b"{"):
+            yield from self._compare(
+                records, first.command_id, first.at, lambda batch: _decide(batch, first)
+            )
+        else:
+            self._memory.absorb(records)
+
+    def _compare(
+        self, records: Sequence[Record], name: str, at: datetime, run: Callable[[Batch], None]
+    ) -> Iterator[Divergence]:
+        batch, recorded = Batch(self._memory, self), [record.event for record in records]
+        try:
+            run(batch)
+            # Read back from its bytes, an event has the same types as a recorded one.
+            today = [decode(data, r.seq).event for r, data in zip(*batch.page, strict=True)]
+        except MalformedCommandError as error:
+            today = [Rejected(Code.MALFORMED.value, str(error))]
+        except Exception as error:
+            cause = error.__cause__ if isinstance(error, DefectError) else error
+            today = [Rejected(Code.INTERNAL_ERROR.value, repr(cause)[:300])]
+        if today == recorded:
+            return
+        if not records and batch.page.records:
+            name = batch.page.records[0].command_id
+        yield Divergence(self._before, name, recorded, today)
+        self._memory = msgspec.msgpack.decode(self._kept, type=Memory)
+        self._memory.absorb(self._journal.records(self._kept_seq, self._before - 1 + len(records)))
+        self._memory.book.set_time(at)
+        self._keep()
+
+    def _keep(self) -> None:
+        self._kept, self._kept_seq = msgspec.msgpack.encode(self._memory), self._memory.book.seq
+
+
+def _decide(batch: Batch, first: Record) -> None:
+    batch.decide([Request(decode_command(bytes(first.command)), first.actor)], first.at, {})

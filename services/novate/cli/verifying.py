@@ -1,0 +1,135 @@
+"""Commands that prove a journal intact, and move it elsewhere."""
+
+import sys
+from itertools import zip_longest
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+import msgspec
+
+from novate.audit.checkpoint import Checkpoint
+from novate.audit.search import flat
+from novate.cli.common import format_option, ledger_option, location, novate, opened, progress_bar
+from novate.cli.output import print_csv, print_json, print_rows, print_table, printable
+from novate.errors import DamagedError, NovateError
+from novate.ledger import Ledger
+from novate_events.base import type_name
+
+if TYPE_CHECKING:
+    from novate.audit.decisions import Divergence
+
+_LISTED = 100
+_DIVERGENCE = ("seq", "command", "recorded", "today")
+
+
+def _anchor(context: click.Context, option: click.Parameter, given: str | None) -> str | None:
+    if given and len(given) < 250 and Path(given).is_file():
+        with Path(given).open(encoding="utf-8", errors="replace") as file:
+            return file.read(4096)
+    return given
+
+
+checkpoint_option = click.option(
+    "--checkpoint",
+    "anchor",
+    metavar="SEQ:HASH|FILE",
+    callback=_anchor,
+    help="Also prove that the journal has grown from this checkpoint.",
+)
+
+
+def _print_head(form: str, head: Checkpoint, message: str) -> None:
+    if form == "table":
+        click.echo(message)
+    else:
+        print_rows(form, ("seq", "digest"), [{"seq": head.seq, "digest": head.digest}])
+
+
+@novate.command()
+@ledger_option
+@format_option
+def checkpoint(form: str) -> None:
+    """Print the journal's head. Keep it elsewhere, for `verify --checkpoint`."""
+    with opened() as ledger:
+        head = ledger.checkpoint()
+    _print_head(form, head, str(head))
+
+
+@novate.command()
+@ledger_option
+@checkpoint_option
+@click.option(
+    "--decisions",
+    is_flag=True,
+    help=f"Also list the first {_LISTED} commands that today's rules would decide differently.",
+)
+@format_option
+def verify(anchor: str | None, decisions: bool, form: str) -> None:
+    """Check the hash chain, the double entry and the projections. Exit 1 at the first fault."""
+    differing: list[Divergence] = []
+    try:
+        with opened("Verifying") as ledger:
+            head = ledger.verify(anchor)
+            differing = ledger.verify_decisions(limit=_LISTED) if decisions else []
+        row: dict[str, Any] = {"verified": not differing, "seq": head.seq, "digest": head.digest}
+        message = f"Verified {head.seq:,} events. Checkpoint: {head}"
+        if decisions:
+            how_many = f"{len(differing)}{' or more' if len(differing) == _LISTED else ''}"
+            message += f"\nDecisions that today's rules would make differently: {how_many}."
+    except NovateError as error:
+        if error.code != DamagedError.code:
+            raise
+        row = {"verified": False, "seq": getattr(error, "seq", None), "message": str(error)}
+        message = f"Not verified: {printable(str(error))}"
+    rows = [_divergence_row(each) for each in differing]
+    if form == "json":
+        print_json(row | ({"decisions": differing} if decisions else {}))
+    elif form == "csv":
+        print_csv(_DIVERGENCE if rows else list(row), rows or [row])
+    else:
+        click.echo(message, err="message" in row)
+        if rows:
+            print_table(_DIVERGENCE, rows)
+    sys.exit(0 if row["verified"] else 1)
+
+
+def _divergence_row(found: "Divergence") -> dict[str, Any]:
+    """The first event that differs, and of two of one type only the fields that do."""
+    pair = next(pair for pair in zip_longest(found.recorded, found.today) if pair[0] != pair[1])
+    one, other = (msgspec.to_builtins(event) or {} for event in pair)
+    is_alike = type(pair[0]) is type(pair[1])
+    cells = [
+        f"{type_name(type(event))} "
+        + flat({k: v for k, v in own.items() if k != "type" and not (is_alike and v == its.get(k))})
+        if event
+        else "nothing"
+        for event, own, its in ((pair[0], one, other), (pair[1], other, one))
+    ]
+    return dict(zip(_DIVERGENCE, (found.seq, found.command_id, *cells), strict=True))
+
+
+@novate.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@ledger_option
+@format_option
+def export(file: Path, form: str) -> None:
+    """Write the whole journal to a new FILE, verified. A name ending in .gz is compressed."""
+    with opened("Exporting") as ledger:
+        head = ledger.export(file)
+    _print_head(form, head, f"Exported {head.seq:,} events to {file}. Checkpoint: {head}")
+
+
+@novate.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@ledger_option
+@checkpoint_option
+@format_option
+def restore(file: Path, anchor: str | None, form: str) -> None:
+    """Make a new ledger, embedded or on Kafka, from the FILE that `export` wrote."""
+    with (
+        progress_bar("Restoring") as report,
+        Ledger.restore(location(), file, checkpoint=anchor, progress=report) as ledger,
+    ):
+        head = ledger.checkpoint()
+    _print_head(form, head, f"Restored {head.seq:,} events into {location()}. Checkpoint: {head}")

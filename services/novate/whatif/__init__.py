@@ -1,0 +1,1 @@
+"""Trying commands and shocks on a temporary copy of a ledger."""

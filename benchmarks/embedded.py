@@ -1,0 +1,74 @@
+"""The embedded ledger beside pyeventsourcing, and beside itself."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks import workload
+from benchmarks.harness import Bench, Result, benchmark, rate, require
+
+
+def submit_seconds(bench: Bench, start: Path, file: Path, name: str = "ledger") -> float:
+    """Submit a file to a copy of a ledger. Every command must be accepted."""
+    return bench.novate(bench.fresh(name, start), "submit", file, "--format", "json").seconds
+
+
+@benchmark
+def flows(bench: Bench) -> Iterator[Result]:
+    """Submit, replay, rebuild and verify 200,000 cash flows, beside pyeventsourcing."""
+    count, start, ledger = bench.size(200_000), workload.opened(bench), bench.folder / "ledger"
+
+    def peer(*words: object) -> float:
+        return bench.python("-m", "benchmarks.peer", *words).seconds
+
+    def beside(work: str, ours: float, doing: str, theirs: float, least: float | None) -> Result:
+        other = f"pyeventsourcing {doing}: {rate(count, theirs)}"
+        return Result(work, rate(count, ours), other, theirs / ours, least)
+
+    file = workload.write(bench.folder / "flows.jsonl", workload.cash_flows(count))
+    mixed = workload.write(
+        bench.folder / "mixed.jsonl", workload.cash_flows(count, random_ids=True)
+    )
+    submit, unordered, written = bench.medians(
+        lambda: submit_seconds(bench, start, file),
+        lambda: submit_seconds(bench, start, mixed, "other"),
+        lambda: peer(bench.fresh("peer"), file),
+    )
+    yield beside(f"`submit` of {count:,} cash flows", submit, "writes", written, 1.5)
+    yield beside("The same with random UUIDs as ids", unordered, "writes", written, None)
+
+    def rebuild_from_nothing() -> float:
+        for stale in ledger.glob("projections.sqlite*"):
+            stale.unlink()
+        return bench.novate(ledger, "rebuild").seconds
+
+    replay, rebuild, replayed = bench.medians(
+        lambda: bench.novate(ledger, "replay").seconds,
+        rebuild_from_nothing,
+        lambda: peer(bench.folder / "peer"),
+    )
+    _require_same_balances(bench, ledger)
+    yield beside("`replay` of them", replay, "replays", replayed, 3)
+    yield beside("`rebuild` of all projections", rebuild, "replays", replayed, 1.5)
+    yield Result("`verify` of all that", rate(count, bench.novate(ledger, "verify").seconds))
+
+
+def _require_same_balances(bench: Bench, ledger: Path) -> None:
+    printed = bench.python("-m", "benchmarks.peer", bench.folder / "peer").output.read_text()
+    theirs = json.loads(printed)
+    rows = json.loads(bench.novate(ledger, "replay", "--format", "json").output.read_text())["rows"]
+    ours = {f"{r['account'].removeprefix('clearing/')} {r['book']}": r["balance"] for r in rows}
+    require(theirs and theirs.items() <= ours.items(), "both ledgers have the same balances")
+
+
+@benchmark
+def novations(bench: Bench) -> Iterator[Result]:
+    """Novate 200,000 trades with the cover check, beside as many cash flows."""
+    count, start = bench.size(200_000), workload.opened(bench)
+    trades = workload.write(bench.folder / "trades.jsonl", workload.trades(count))
+    flows = workload.write(bench.folder / "flows.jsonl", workload.cash_flows(count))
+    novated, booked = bench.medians(
+        lambda: submit_seconds(bench, start, trades), lambda: submit_seconds(bench, start, flows)
+    )
+    work, other = f"`submit` of {count:,} trades", f"cash flows: {rate(count, booked)}"
+    yield Result(work, rate(count, novated), other, booked / novated, 1 / 3)

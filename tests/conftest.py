@@ -55,3 +55,16 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "new_cluster" in item.fixturenames:
             item.add_marker("kafka")
+
+
+@pytest.fixture
+def fcm(tmp_path):
+    """An FCM ledger at 07:00 London time on Monday 2 June 2025, with AAA, BBB, CCC and FFF.
+
+    A dollar buys 0.80 euros, 0.64 pounds or 150 yen. It must verify afterwards, and cite no
+    clause of CDSClear's.
+    """
+    with House.open(tmp_path / "fcm", rulebook="fcm") as opened:
+        yield opened
+        opened.ledger.verify()
+        assert opened.foreign_citations() == []

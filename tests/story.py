@@ -1,4 +1,4 @@
-"""Lets a test tell a clearing day in a few lines. Times are Paris time."""
+"""Lets a test tell a clearing day in a few lines. Times are in the rulebook's zone."""
 
 from contextlib import contextmanager
 from datetime import datetime
@@ -11,29 +11,33 @@ from stdnum import isin
 from novate import Ledger
 
 PARIS = ZoneInfo("Europe/Paris")
+LONDON = ZoneInfo("Europe/London")
 ITRAXX = "ITRAXX-EUROPE-S43-5Y"
 
 
-def amount(text):
-    """`5_000_000 EUR` as an amount and an asset. Euros need not be named."""
+def amount(text, base="EUR"):
+    """`5_000_000 EUR` as an amount and an asset. The base currency need not be named."""
     figure, _, asset = str(text).partition(" ")
-    return Decimal(figure), asset or "EUR"
+    return Decimal(figure), asset or base
 
 
 class House:
-    def __init__(self, ledger, start="2025-06-02 07:00"):
+    def __init__(self, ledger, start="2025-06-02 07:00", rulebook="cdsclear"):
         self.ledger = ledger
-        self.now = datetime.fromisoformat(start).replace(tzinfo=PARIS)
+        self.zone, self.base = {"cdsclear": (PARIS, "EUR"), "fcm": (LONDON, "USD")}[rulebook]
+        self.now = datetime.fromisoformat(start).replace(tzinfo=self.zone)
         self._ids = count(1)
 
     @classmethod
     @contextmanager
-    def open(cls, location, start="2025-06-02 07:00"):
-        with Ledger.create(location, clock="manual") as ledger:
-            house = cls(ledger, start)
+    def open(cls, location, start="2025-06-02 07:00", rulebook="cdsclear"):
+        with Ledger.create(location, rulebook=rulebook, clock="manual") as ledger:
+            house = cls(ledger, start, rulebook)
             for member in ("AAA", "BBB", "CCC", "FFF"):
-                house.admit(member, "fcm" if member == "FFF" else "ccm")
-            house.do("set_prices", fx={"USD": "1.25", "GBP": "0.80"})
+                house.admit(member, "fcm" if member == "FFF" else None)
+            per_euro = {"USD": "1.25", "GBP": "0.80"}
+            per_dollar = {"EUR": "0.80", "GBP": "0.64", "JPY": "150"}
+            house.do("set_prices", fx=per_euro if house.base == "EUR" else per_dollar)
             yield house
 
     def command(self, type, /, **fields):
@@ -55,10 +59,11 @@ class House:
         assert answer.outcome == "rejected", answer
         return answer.code
 
-    def at(self, when):
-        """Move the clock to `HH:MM[:SS]` today, or to `YYYY-MM-DD HH:MM[:SS]`."""
+    def at(self, when, zone=None):
+        """Move the clock to `HH:MM[:SS]` today, or to `YYYY-MM-DD HH:MM[:SS]`, in any `zone`."""
         text = when if " " in when else f"{self.now:%Y-%m-%d} {when}"
-        self.now = datetime.fromisoformat(text).replace(tzinfo=PARIS)
+        local = datetime.fromisoformat(text).replace(tzinfo=ZoneInfo(zone) if zone else self.zone)
+        self.now = local.astimezone(self.zone)
         self.do("advance_clock")
         return self
 
@@ -73,7 +78,14 @@ class House:
         """The named columns of each row, as tuples."""
         return [tuple(row[c] for c in columns.split()) for row in self.rows(view, **where)]
 
-    def admit(self, member, kind="ccm"):
+    def foreign_citations(self):
+        """The events that cite CDSClear, or speak of euros where the base is another currency."""
+        events = (record.event for record in self.ledger.events())
+        said = ((e, f"{e.clause} {getattr(e, 'message', '')}") for e in events)
+        return [event for event, text in said if "CDS " in text or "euro" in text]
+
+    def admit(self, member, kind=None):
+        kind = kind or ("ccm" if self.base == "EUR" else "fcm")
         self.do("admit_member", member=member, name=f"{member} Bank", kind=kind)
 
     def client(self, account, structure="individual", **fields):
@@ -97,7 +109,7 @@ class House:
 
     def notify(self, account, what, **fields):
         """Give notice of a lodgement, and return its id."""
-        figure, asset = amount(what)
+        figure, asset = amount(what, self.base)
         return self.do("lodge_collateral", account=account, asset=asset, amount=figure, **fields).id
 
     def lodge(self, account, what, requirement=None, **fields):
@@ -111,16 +123,16 @@ class House:
         self.do("set_margin_requirement", account=account, amount=Decimal(euros))
 
     def request_return(self, account, what, **fields):
-        figure, asset = amount(what)
+        figure, asset = amount(what, self.base)
         return self.send("request_return", account=account, asset=asset, amount=figure, **fields)
 
     def transfer(self, source, target, what, **fields):
-        figure, asset = amount(what)
+        figure, asset = amount(what, self.base)
         terms = {"from_": source, "to": target, "asset": asset, "amount": figure}
         return self.send("transfer_collateral", **terms, **fields)
 
     def flow(self, account, what, kind="variation_margin", **fields):
-        figure, currency = amount(what)
+        figure, currency = amount(what, self.base)
         terms = {"account": account, "kind": kind, "currency": currency, "amount": figure}
         return self.do("book_cash_flow", **terms, **fields)
 
@@ -129,7 +141,8 @@ class House:
         for row in self.rows("netting", status="instructed", **where):
             self.do("confirm_payment", payment=row["payment"])
 
-    def held(self, account, asset="EUR"):
+    def held(self, account, asset=None):
+        asset = asset or self.base
         return sum(row["quantity"] for row in self.rows("collateral", account=account, asset=asset))
 
     def product(self, product=ITRAXX, **terms):

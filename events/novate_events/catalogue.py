@@ -7,6 +7,7 @@ from novate_events.base import Command, Event, type_name
 
 SUBJECTS = (
     "rulebook",
+    "calendars",
     "membership",
     "market",
     "collateral",

@@ -31,6 +31,7 @@ class Code(StrEnum):
     IRREVOCABLE = "irrevocable"
     MALFORMED = "malformed"
     MISSING_PRICE = "missing_price"
+    NOT_OFFERED = "not_offered"
     NOT_PERMITTED = "not_permitted"
     NOT_REVERSIBLE = "not_reversible"
     NOTHING_TO_COMPRESS = "nothing_to_compress"

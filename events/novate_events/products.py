@@ -7,10 +7,11 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from novate_events.base import Command, Event, Fact, Input, MemberEvent
-from novate_events.ids import Currency, MemberId, ProductId, Text
+from novate_events.ids import Currency, Kind, MemberId, ProductId, Text
 from novate_events.money import ONE, ZERO, check_rate
 
-Family = Literal["cds_index", "cds_single_name", "cds_index_swaption"]
+Family = Kind
+"""The rulebook lists the families that it clears."""
 OptionKind = Literal["payer", "receiver"]
 USUAL_RECOVERY = Decimal("0.4")
 

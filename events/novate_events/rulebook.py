@@ -36,6 +36,7 @@ class Slot(Fact, frozen=True):
     currencies: tuple[str, ...] = ()
     kinds: tuple[str, ...] = ()
     closes_later: dict[str, time] = {}
+    zone: str = ""
 
 
 class Step(Fact, frozen=True):
@@ -60,6 +61,7 @@ class Notice(Fact, frozen=True):
 
     days: int
     time: time
+    zone: str = ""
 
 
 class Route(Fact, frozen=True):
@@ -67,14 +69,14 @@ class Route(Fact, frozen=True):
 
     lodge_clause: str
     lodge: Notice
-    lodge_atypical: Notice
     cut_offs: tuple[CutOff, ...]
     return_clause: str
     release: Notice
-    release_atypical: Notice
     checked: time
     released: time
     remedy: Literal["debit", "refuse"]
+    lodge_atypical: Notice | None = None
+    release_atypical: Notice | None = None
 
 
 class Parameters(Input, frozen=True):
@@ -120,7 +122,12 @@ class Parameters(Input, frozen=True):
 
 
 class Rulebook(Fact, frozen=True):
-    """Everything that one clearing service's rules look up."""
+    """Everything that one clearing service's rules look up.
+
+    `families` gives the payment groups that may hold each product family. `provisions` names the
+    rules that not every rulebook has. `clauses` turns what a shared rule cites into this
+    rulebook's own clause.
+    """
 
     name: str
     zone: str
@@ -131,8 +138,11 @@ class Rulebook(Fact, frozen=True):
     slots: tuple[Slot, ...]
     timetable: tuple[Step, ...]
     routes: dict[str, Route]
-    debit_deadlines: tuple[time, time]
     year_days: dict[str, int]
+    debit_deadlines: tuple[time, ...] = ()
+    families: dict[str, tuple[str, ...]] = {}
+    provisions: tuple[str, ...] = ()
+    clauses: dict[str, str] = {}
     deadlines: dict[str, Notice] = {}
     price_zones: dict[str, str] = {}
 

@@ -40,6 +40,7 @@ class Scratch:
         self.unassessed: set[str] = set()
         self.exposures: dict[str, Any] = {}
         self.losses: dict[str, Any] = {}
+        self.calendars: dict[tuple[str, ...], Calendar] = {}
         self.next_step: datetime | None = None
         self.day_ends = EPOCH
         self.recall: Callable[[str], Sequence[Record]] = lambda command_id: ()
@@ -55,6 +56,7 @@ class Book(Struct, dict=True):
     timers: set[tuple[datetime, str]] = set()
     parameters: Parameters = field(default_factory=Parameters)
     notices: list[HaircutNotice] = []
+    holidays: dict[str, tuple[date, ...]] = {}
     atypical: list[tuple[date, date]] = []
     members: dict[str, Member] = {}
     accounts: dict[str, Account] = {}
@@ -84,6 +86,18 @@ class Book(Struct, dict=True):
     def calendar(self) -> Calendar:
         return Calendar(self.rules.zone, self.rules.closing_days)
 
+    def calendar_for(self, *currencies: str) -> Calendar:
+        """The days on which the house and the centres of all these currencies are open."""
+        found = self.scratch.calendars.get(currencies)
+        if found is None:
+            closed = [day for each in currencies for day in self.holidays.get(each, ())]
+            found = Calendar(self.rules.zone, (*self.rules.closing_days, *closed))
+            self.scratch.calendars[currencies] = found
+        return found
+
+    def provides(self, provision: str) -> bool:
+        return provision in self.rules.provisions
+
     @property
     def base(self) -> str:
         return self.rules.base_currency
@@ -101,13 +115,13 @@ class Book(Struct, dict=True):
             self.timers.add((due, action))
             self.scratch.next_step = None
 
-    def today_at(self, clock: time) -> datetime:
-        return self.calendar.at(self.today, clock)
+    def today_at(self, clock: time, zone: str = "") -> datetime:
+        return self.calendar.at(self.today, clock, zone)
 
     def deadline(self, name: str, day: date, zone: str = "") -> datetime:
         """One of the rulebook's deadlines, counted from its day 0."""
         due = self.rules.deadlines[name]
-        return self.calendar.at(self.calendar.add(day, due.days), due.time, zone)
+        return self.calendar.at(self.calendar.add(day, due.days), due.time, zone or due.zone)
 
     def is_within(self, hours: str) -> bool:
         opens, closes = self.rules.hours[hours]

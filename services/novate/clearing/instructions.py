@@ -28,12 +28,15 @@ BASE_CASH = "base_cash"
 
 
 def route_for(book: Book, account: str, asset: str, method: str) -> str:
-    for_fcm_client = is_fcm_client_money(book, account)
-    if not is_currency(asset):
-        return "fcm_bills" if for_fcm_client else method
     if asset == book.base:
         return BASE_CASH
-    return "fcm_dollars" if for_fcm_client and asset == "USD" else "foreign_cash"
+    is_cash, routes = is_currency(asset), book.rules.routes
+    special = "fcm_dollars" if asset == "USD" else "" if is_cash else "fcm_bills"
+    if special in routes and is_fcm_client_money(book, account):
+        return special
+    if not is_cash and method not in routes:
+        raise Rejection(Code.INELIGIBLE, f"securities cannot be held by {method} here", "CDS 3.4")
+    return "foreign_cash" if is_cash else method
 
 
 def clause_of(book: Book, route: str, direction: Direction) -> str:
@@ -63,20 +66,21 @@ def instruction(
         if direction == "lodgement"
         else (terms.release, terms.release_atypical)
     )
+    calendar = book.calendar_for(asset) if asset in book.holidays else book.calendar
     if by_debit:
         usual = Notice(0, book.rules.debit_deadlines[1])
 
     def deadline(day: date) -> datetime:
         is_atypical = any(first <= day <= last for first, last in book.atypical)
-        notice = atypical if is_atypical else usual
-        return book.calendar.at(book.calendar.add(day, -notice.days), notice.time)
+        notice = atypical if is_atypical and atypical else usual
+        return calendar.at(calendar.add(day, -notice.days), notice.time, notice.zone)
 
     start = book.require_near("value_date", wanted) if wanted else not_before or book.today
-    day = book.calendar.following(start)
+    day = calendar.following(start)
     if wanted and day != wanted:
         raise Rejection(Code.INVALID, f"{wanted} is not a business day", clause)
     while deadline(day) < book.now:
-        day = book.calendar.add(day, 1)
+        day = calendar.add(day, 1)
     if wanted and day != wanted:
         due = book.calendar.shown(deadline(wanted))
         raise Rejection(
@@ -98,11 +102,12 @@ def counts_from(book: Book, route: Route, value_date: date) -> tuple[str, dateti
     day = calendar.following(max(book.today, value_date))
     arrived = max(book.now, calendar.at(day, time()))
     missed = (cut for cut in route.cut_offs if arrived < calendar.at(day, cut.before))
-    target = next((cut.counts_for for cut in missed), "initial")
+    first = book.rules.slots[0].name
+    target = next((cut.counts_for for cut in missed), first)
     if target == "now":
         return target, arrived, arrived
-    slot = slot_named(book, "initial" if target == "novation" else target)
-    is_today = calendar.at(day, slot.opens) > arrived and slot.name != "initial"
+    slot = slot_named(book, first if target == "novation" else target)
+    is_today = calendar.at(day, slot.opens) > arrived and slot.name != first
     opens = calendar.at(day if is_today else calendar.add(day, 1), slot.opens)
     return target, opens, arrived if is_today or target == "novation" else opens
 

@@ -33,6 +33,8 @@ from novate_events.rulebook import Slot
 @rule(LodgeCollateral)
 def lodge_collateral(book: Book, command: LodgeCollateral) -> Events:
     account, by_debit = collateral_account(book, command.account), command.funding == "debit"
+    if by_debit and not book.rules.debit_deadlines:
+        raise Rejection(Code.NOT_OFFERED, "here collateral is paid in, not debited", "CDS 3.7(f)")
     if by_debit and command.asset != book.base:
         raise Rejection(Code.INELIGIBLE, f"the house debits only {book.base}", "CDS 3.7(f)")
     notified = notice_of_lodgement(book, account, command.id, command, command.value_date, by_debit)
@@ -60,6 +62,8 @@ def notice_of_lodgement(
     held = asset, method, parcel.amount
     terms = instruction(book, name, "lodgement", account.name, held, wanted, by_debit=by_debit)
     clause = book.rules.routes[terms.route].lodge_clause
+    if not book.rules.debit_deadlines:
+        return InstructionNotified(account.name, terms, clause=clause)
     in_time = book.rules.debit_deadlines[0] if by_debit else _first_intraday(book).closes
     capped = terms.route == BASE_CASH and book.now > book.calendar.at(terms.value_date, in_time)
     cap = book.parameters.late_cash_cap

@@ -31,6 +31,9 @@ GROSS_STRUCTURES = ("gross_omnibus", "indirect_gross")
 def admit_member(book: Book, command: AdmitMember) -> Events:
     if command.member in book.members:
         raise Rejection(Code.ALREADY_EXISTS, f"{command.member} is a member already")
+    if command.kind not in book.rules.client_groups:
+        kinds = " or ".join(book.rules.client_groups)
+        raise Rejection(Code.NOT_OFFERED, f"members are of kind {kinds} here", "CDS 3.3")
     require_check_digits("lei", command.lei)
     house, settlement = f"{command.member}/house", _settlement(command.kind, command.settlement)
     yield MemberAdmitted(command.member, command.name, command.kind, command.lei, clause="CDS 3.3")

@@ -62,6 +62,23 @@ MODELS: dict[str, Model] = {}
 """By product family."""
 
 
+class _Unmodelled:
+    """A family whose values and scenarios all come from outside."""
+
+    def value(self, book: Book, product: Product) -> None:
+        return None
+
+    def losses(self, book: Book, product: Product) -> None:
+        return None
+
+    def level(self, book: Book, product: Product, price: Decimal, day: date) -> float:
+        raise ModelError(f"no model prices {product.family}: quote it by value")
+
+
+def _model(product: Product) -> Model:
+    return MODELS.get(product.family) or _Unmodelled()
+
+
 def to_decimal(figure: float) -> Decimal:
     """The one rounding of a model's result."""
     return to_places(Decimal(figure), MAX_RATE_DECIMALS)
@@ -100,7 +117,7 @@ def closing_value(book: Book, product: Product) -> ProductValued:
         value, observed, source = quote.value, quote.observed, "supplied"
     else:
         try:
-            found = MODELS[product.family].value(book, product)
+            found = _model(product).value(book, product)
         except ModelError as error:
             return ProductValued(name, last, "model", str(error), clause=_PRICES)
         if found is None:
@@ -116,7 +133,7 @@ def refresh_scenarios(book: Book, product: Product) -> Events:
     if known and known.supplied:
         return
     try:
-        losses = MODELS[product.family].losses(book, product)
+        losses = _model(product).losses(book, product)
     except ModelError:
         return
     if losses is not None:
@@ -148,7 +165,7 @@ def set_quote(book: Book, command: SetQuote) -> Events:
         wanted = "volatility" if product.option else "spread or price"
         raise Rejection(Code.INVALID, f"{product.product} is quoted by {wanted}, or by value")
     if price:
-        level = modelled(lambda: MODELS[product.family].level(book, product, price, observed))
+        level = modelled(lambda: _model(product).level(book, product, price, observed))
     quote = Quote(product.product, observed, "composite", level, command.volatility, command.value)
     yield QuoteSet(quote, clause=_PRICES)
 

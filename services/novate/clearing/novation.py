@@ -14,7 +14,7 @@ from novate.clearing.rejection import Rejection
 from novate.clearing.state import Account, Submission
 from novate.clearing.trades import new_trade, trading_account
 from novate_events.collateral import Cover
-from novate_events.ids import member_of
+from novate_events.ids import group_of, member_of
 from novate_events.membership import AliasSet, SetAlias, SetTakeUp, TakeUpSet
 from novate_events.money import rounded
 from novate_events.outcomes import Code
@@ -90,6 +90,9 @@ def require_may_trade(book: Book, account: Account, product: Product) -> None:
     if families is not None and account.structure == "house" and product.family not in families:
         message = f"{member_of(account.name)} does not clear {product.family}"
         raise Rejection(Code.INELIGIBLE, message, "CDS 5.11(c)", account=account.name)
+    if group_of(account.name) not in book.rules.families[product.family]:
+        message = f"{account.name} is kept apart from {product.family} trades"
+        raise Rejection(Code.SEGREGATION, message, "CDS 3.3", account=account.name)
     if account.terminated:
         message = f"{account.name}'s clearing agreement has ended"
         raise Rejection(Code.FROZEN, message, "CDS 5.7", account=account.name)

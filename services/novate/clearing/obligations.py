@@ -74,7 +74,7 @@ def book_cash_flow(book: Book, command: BookCashFlow) -> Events:
         raise Rejection(Code.INVALID, f"only the ledger itself books {kind}")
     if currency not in book.parameters.eligible_currencies:
         raise Rejection(Code.INELIGIBLE, f"{currency} is not an eligible currency", "CDS 3.5")
-    if kind == "fee" and currency != book.base:
+    if kind == "fee" and currency != book.base and book.provides("base_fees"):
         raise Rejection(Code.INELIGIBLE, f"fees are paid in {book.base}", "CDS 3.18(a)")
     day = book.require_near("value_date", command.value_date) if command.value_date else book.today
     amount = rounded(command.amount, currency)

@@ -29,6 +29,7 @@ def register_product(book: Book, command: RegisterProduct) -> Events:
     product = Product(
         **{name: fields[name] for name in Product.__struct_fields__ if name in fields}
     )
+    require_family(book, command.family)
     if command.currency not in book.parameters.eligible_currencies:
         raise Rejection(Code.INELIGIBLE, f"{command.currency} cannot be paid here", "CDS 3.18(a)")
     book.require_near("maturity", command.maturity, years=50)
@@ -61,10 +62,19 @@ def set_product_eligibility(book: Book, command: SetProductEligibility) -> Event
 def set_product_families(book: Book, command: SetProductFamilies) -> Events:
     """A family can be given up only once the house account has no trades in it."""
     member, families = book.member(command.member), command.families
+    for family in families or ():
+        require_family(book, family)
     held = {book.products[name].family for name in book.accounts[f"{member.id}/house"].trades}
     if families is not None and (left := sorted(held - set(families))):
         raise Rejection(Code.WRONG_STATE, f"{member.id} still has {left[0]} trades", "CDS 5.11(c)")
     yield ProductFamiliesSet(member.id, families, clause="CDS 5.11(c)")
+
+
+def require_family(book: Book, family: str) -> None:
+    if family not in book.rules.families:
+        cleared = ", ".join(book.rules.families)
+        message = f"the {book.rules.name} rulebook clears {cleared}, not {family}"
+        raise Rejection(Code.NOT_OFFERED, message, CLAUSE)
 
 
 def eligible_product(book: Book, name: str, terms: ProductTerms | None) -> Product:

@@ -50,7 +50,7 @@ def slot_named(book: Book, name: str) -> Slot:
 @step
 def open_slot(book: Book, name: str) -> Events:
     slot = slot_named(book, name)
-    yield from _open(book, slot, book.today_at(slot.closes))
+    yield from _open(book, slot, book.today_at(slot.closes, slot.zone))
 
 
 @rule(OpenExceptionalSlot)
@@ -90,7 +90,7 @@ def _gather(book: Book, slot: Slot) -> tuple[dict[_Pot, list[int]], dict[_Pot, l
         pot = _Pot(member_of(each.account), group_of(each.account), each.currency)
         if _takes(slot, each):
             is_npv = each.kind == "npv_payment" and is_fcm_client_money(book, each.account)
-            if is_npv and slot.takes == "both":
+            if is_npv and slot.takes == "both" and book.provides("npv_apart"):
                 pot = pot._replace(apart="/npv-debit" if each.amount > 0 else "/npv-credit")
             pots.setdefault(pot, []).append(number)
         elif each.overdue and each.amount > 0:

@@ -16,7 +16,7 @@ def next_steps(book: Book) -> tuple[datetime, list[tuple[str, str]]]:
     due = [(moment, action, "") for moment, action in sorted(book.timers) if moment > book.now]
     daily = [
         *book.rules.timetable,
-        *(Step("open_slot", slot.opens, slot.name) for slot in book.rules.slots),
+        *(Step("open_slot", slot.opens, slot.name, slot.zone) for slot in book.rules.slots),
     ]
     for entry in daily:
         # From yesterday: a step in another time zone may fall after our midnight.

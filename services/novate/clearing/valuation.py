@@ -26,19 +26,23 @@ def require_acceptable(
     book: Book, account: Account, asset: str, method: str, amount: Decimal
 ) -> None:
     """Refuse an asset that may not come into this account."""
-    if account.structure == BUFFER and asset != book.base:
+    if account.structure == BUFFER and asset != book.base and book.provides("cash_buffer"):
         raise Rejection(Code.INELIGIBLE, f"a client buffer holds only {book.base} cash", "CDS 3.1")
     _haircuts(book, account, asset, method)
     notice = notice_in_force(book)
     if is_currency(asset) or notice is None:
         return
     security = book.security(asset)
-    if is_fcm_client_money(book, account.name):
+    if is_fcm_client_money(book, account.name) and book.provides("client_bills"):
         if security.issuer != "US" or "bill" not in security.features:
             raise Rejection(Code.INELIGIBLE, "an FCM's clients may use only US bills", "CDS 3.4(e)")
-    elif account.structure == UNALLOCATED:
+    elif account.structure == UNALLOCATED and book.provides("named_securities"):
         raise Rejection(Code.INELIGIBLE, "securities must name their client", "CDS 3.10.1(b)")
-    if method == "triparty" and group_of(account.name) != "house":
+    if (
+        method == "triparty"
+        and group_of(account.name) != "house"
+        and book.provides("house_triparty")
+    ):
         raise Rejection(Code.INELIGIBLE, "triparty is not open to clients", notice.name)
     least = notice.currencies[security.currency].min_nominal
     if amount < least and method != "triparty":

@@ -8,14 +8,15 @@ from typing import Protocol
 from msgspec import Raw, Struct
 
 from novate.clearing.book import EPOCH, Book
+from novate.clearing.citation import cited
 from novate.clearing.cover import assess
 from novate.clearing.engine import ACTIONS, RULES, evolve
 from novate.clearing.rejection import BrokenInvariantError, Rejection
 from novate.clearing.timetable import next_steps
 from novate.journal.chain import Page
-from novate.rulebooks import FIRST_YEAR, LAST_YEAR
+from novate.rulebooks import FIRST_YEAR, LAST_YEAR, foreign_commands
 from novate.sequencer.memory import Memory
-from novate_events.base import Command, Event
+from novate_events.base import Command, Event, type_name
 from novate_events.money import exact
 from novate_events.outcomes import Answer, Code, Rejected
 from novate_events.parsing import decode_command
@@ -64,6 +65,8 @@ class Batch:
         self.answers: list[Answer] = []
         self._memory, self._book, self._history = memory, memory.book, history
         self._decided: dict[str, slice] = {}
+        self._clauses = memory.book.rules.clauses
+        self._foreign = foreign_commands(memory.book.rules.name)
 
     def decide(
         self, requests: Sequence[Request], wall: datetime, defects: Mapping[int, str]
@@ -115,12 +118,13 @@ class Batch:
             moment = _moment(self._book, command, wall)
             if moment != self._book.now:
                 self.pass_time(moment)
+            if type(command) in self._foreign:
+                raise self._not_offered(type(command))
             self._run(RULES[type(command)](self._book, command), events)
         except Rejection as rejection:
             if events:
                 raise BrokenInvariantError(f"rejected halfway: {rejection}") from rejection
-            events = [rejection.event]
-            evolve(self._book, rejection.event)
+            self._take((rejection.event,), events)
         if not events:
             raise BrokenInvariantError("the rule neither accepted nor rejected")
         start = len(self.page.records)
@@ -134,14 +138,22 @@ class Batch:
         return _answer(self.page.records[-1])
 
     def _run(self, source: Iterable[Event], events: list[Event]) -> None:
+        self._take(source, events)
+        if self._book.scratch.unassessed:
+            self._take(assess(self._book), events)
+
+    def _take(self, source: Iterable[Event], events: list[Event]) -> None:
         book = self._book
+        if self._clauses:
+            source = (cited(self._clauses, event) for event in source)
         for event in source:
             events.append(event)
             evolve(book, event)
-        if book.scratch.unassessed:
-            for event in assess(book):
-                events.append(event)
-                evolve(book, event)
+
+    def _not_offered(self, kind: type[Command]) -> Rejection:
+        theirs, ours = self._foreign[kind], self._book.rules.name
+        message = f"{type_name(kind)} belongs to the {theirs} rulebook; this ledger follows {ours}"
+        return Rejection(Code.NOT_OFFERED, message)
 
     def record(
         self, events: Sequence[Event], command_id: str, actor: str, command: Raw = NO_COMMAND

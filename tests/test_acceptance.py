@@ -20,3 +20,7 @@ def play(shared, *options):
 
 def test_the_scenarios_pass_on_the_embedded_journal(shared):
     play(shared)
+
+
+def test_the_scenarios_pass_on_kafka(shared, broker):
+    play(shared, "--kafka", broker.address)

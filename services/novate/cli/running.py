@@ -1,0 +1,85 @@
+"""Commands that run a service until it is stopped, and that say how the services are doing."""
+
+import logging
+import re
+import signal
+import sys
+from collections.abc import Callable
+from threading import Event, Thread
+
+import click
+
+from novate.cli.common import F, ledger_option, location, novate
+from novate.errors import NovateError
+from novate.location import is_kafka
+
+
+def _endpoint(context: click.Context, option: click.Parameter, text: str | None) -> object:
+    if text is None:
+        return None
+    found = re.fullmatch(r"(?:\[?([^\[\]]+)\]?:)?([0-9]{1,5})", text)
+    if not found or not 0 < int(found[2]) < 65536:
+        raise click.BadParameter("write it as PORT or HOST:PORT")
+    return found[1] or "127.0.0.1", int(found[2])
+
+
+def _service_options(command: F) -> F:
+    command = click.option(
+        "--log-level",
+        type=click.Choice(["debug", "info", "warning"]),
+        default="info",
+        show_default=True,
+        help="The log is JSON lines on standard error.",
+    )(command)
+    command = click.option(
+        "--metrics",
+        metavar="[HOST:]PORT",
+        callback=_endpoint,
+        help="Serve Prometheus metrics here; by default on loopback only.",
+    )(command)
+    return ledger_option(command)
+
+
+@novate.group()
+def run() -> None:
+    """Run a service until SIGTERM or Ctrl-C."""
+
+
+@run.command()
+@_service_options
+def sequencer(metrics: tuple[str, int] | None, log_level: str) -> None:
+    """Write a Kafka ledger, or stand by if another does.
+
+    An embedded ledger needs none, except to run the timetable of a wall clock on time.
+    """
+    if is_kafka(location()):
+        from novate.sequencer.kafka import run
+    else:
+        from novate.sequencer.ticker import run
+    _serve("sequencer", run, metrics, log_level)
+
+
+def _serve(
+    name: str, service: Callable[[str, Event], None], endpoint: tuple[str, int] | None, level: str
+) -> None:
+    from novate import logs, metrics
+
+    logs.log_as_json(level, service=name, ledger=location().rpartition("/")[2])
+    log, stopping = logging.getLogger("novate"), Event()
+
+    def stop(number: int, frame: object) -> None:
+        # A second signal ends the process at once, which loses nothing either.
+        signal.signal(number, signal.SIG_DFL)
+        # The handler may have interrupted a wait that holds the event's own lock.
+        Thread(target=stopping.set).start()
+
+    signal.signal(signal.SIGTERM, stop)
+    signal.signal(signal.SIGINT, stop)
+    try:
+        if endpoint:
+            metrics.serve(*endpoint)
+        service(location(), stopping)
+    except NovateError as error:
+        log.error("failed", extra={"code": error.code, "cause": str(error)})
+        sys.exit(2)
+    log.info("stopped")

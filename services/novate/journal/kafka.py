@@ -1,0 +1,181 @@
+"""The journal of a Kafka ledger: a topic, read through a replica on this machine."""
+
+import re
+import uuid
+from collections.abc import AsyncGenerator, Iterable, Iterator
+from contextlib import closing, suppress
+from functools import cached_property
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+
+from novate.errors import DamagedError, InputError, NovateError
+from novate.journal.chain import START, Head, Page, checked, decode
+from novate.journal.replica import Replica, cache_folder
+from novate.kafka import clients, topics, writing
+from novate.kafka.address import Address
+from novate.kafka.clients import patiently
+from novate.kafka.loop import Loop
+from novate.kafka.reading import BulkReader, bulk_reader, end_of, header
+from novate_events.record import digest
+from novate_events.rulebook import LedgerOpened
+
+_CREATE_SECONDS = 900
+"""The longest transaction that a broker with default settings allows."""
+
+
+class Origin(NamedTuple):
+    """What the first message says. `copy` tells apart two restores of one ledger."""
+
+    ledger: str
+    copy: str
+    partitions: int
+
+
+class KafkaJournal:
+    def __init__(self, location: str) -> None:
+        self.address = Address(location)
+        self.partition = TopicPartition(self.address.named("journal"), 0)
+        self._head, self._offset = START, 0
+
+    def create(self, pages: Iterable[Page]) -> None:
+        """One transaction holds every page. Its id is not the sequencer's, so it fences none."""
+        address, source = self.address, iter(pages)
+        first, partitions = next(source), topics.new_partitions()
+        if self._first(self.partition) is not None:
+            raise InputError(f"{address} holds a ledger already; choose another name")
+        with closing(Loop(address)) as loop:
+            earlier = loop.run(topics.create_missing(address, topics.ALL, partitions))
+            loop.run(topics.require_safe(address, topics.ALL, partitions))
+            producer = loop.enter(writing.fencing_producer(address, "init", _CREATE_SECONDS))
+            # Only now is any rival creator either finished or fenced.
+            for topic in {"journal", *earlier}:
+                if any(map(self._first, topics.partitions_of(address, topic, partitions))):
+                    name = address.named(topic)
+                    raise InputError(f"{name} holds another ledger's messages; choose another name")
+            loop.run(producer.begin_transaction())
+            try:
+                for page in chain([first], source):
+                    messages = writing.messages_of(address, page, partitions)
+                    if page is first:
+                        origin = f"{uuid.uuid4().hex} {partitions}".encode()
+                        messages[self.partition][0] = None, page.stored[0], [("origin", origin)]
+                    loop.run(patiently(writing.send(producer, messages)))
+            except BaseException:
+                with suppress(NovateError):
+                    loop.run(patiently(producer.abort_transaction()))
+                raise
+            loop.run(patiently(producer.commit_transaction()))
+
+    def local(self) -> Replica:
+        replica = self._replica
+        # An answer can become visible just before its records do. So read up to the end of what
+        # is written, not of what is committed, and let the transaction there finish.
+        if (end := self.end(self.partition)) != self._offset:
+            self._catch_up(replica, end)
+        return replica
+
+    def settled(self) -> Replica:
+        """Like `local`, but it waits for no transaction, and so may lack the latest answers."""
+        replica = self._replica
+        if (end := self.loop.run(end_of(self.reader.consumer, self.partition))) > self._offset:
+            self._catch_up(replica, end)
+        return replica
+
+    def folder(self) -> Path:
+        return cache_folder() / f"{self.address.name}-{self.origin.ledger}-{self.origin.copy[:12]}"
+
+    def stored(self) -> tuple[Head, Iterator[bytes]]:
+        self.local()
+        chunks = self.loop.iterate(self._read_apart(self._offset))
+        return self._head, chain.from_iterable(chunks)
+
+    def close(self) -> None:
+        for part in ("_probe", "reader"):
+            self.__dict__.pop(part, None)
+        for part in ("_replica", "loop"):
+            if opened := self.__dict__.pop(part, None):
+                opened.close()
+
+    def end(self, partition: TopicPartition) -> int:
+        """The end of what is written to a partition, committed or not."""
+        return self.loop.run(end_of(self._probe, partition))
+
+    def require_safe(self, names: Iterable[str]) -> None:
+        self.loop.run(topics.require_safe(self.address, list(names), self.origin.partitions))
+
+    @cached_property
+    def origin(self) -> Origin:
+        first = self._first(self.partition)
+        if first is None:
+            raise InputError(
+                f"there is no ledger at {self.address}, or the ACLs hide it; "
+                "run `novate init` first"
+            )
+        event = decode(first.value or b"", 1).event
+        found = re.fullmatch(b"([0-9a-f]{32}) ([0-9]{1,4})", header(first, "origin") or b"")
+        if not (found and isinstance(event, LedgerOpened)):
+            raise DamagedError(1, "neither `novate init` nor `novate restore` wrote it")
+        return Origin(re.sub(r"\W", "", event.ledger)[:32], found[1].decode(), int(found[2]))
+
+    @cached_property
+    def loop(self) -> Loop:
+        return Loop(self.address)
+
+    @cached_property
+    def reader(self) -> BulkReader:
+        return self.loop.enter(bulk_reader(self.address))
+
+    @cached_property
+    def _probe(self) -> AIOKafkaConsumer:
+        return self.loop.enter(clients.consumer(self.address, isolation_level="read_uncommitted"))
+
+    @cached_property
+    def _replica(self) -> Replica:
+        return Replica(self.folder())
+
+    def _first(self, partition: TopicPartition) -> ConsumerRecord | None:
+        # Asking for the topic by name would have some brokers create it.
+        if partition.topic not in self.loop.run(self._probe.topics()):
+            return None
+        start = 0
+        if partition != self.partition:
+            start = self.loop.run(self._probe.beginning_offsets([partition]))[partition]
+        return self.loop.run(self.reader.first(partition, start, self.end(partition)))
+
+    def _catch_up(self, replica: Replica, end: int) -> None:
+        head, offset = replica.bookmark()
+        waiting: list[bytes] = []
+        while True:
+            for chunk in self.loop.iterate(self.reader.read(self.partition, offset, end)):
+                waiting += [message.value or b"" for message in chunk]
+                if (page := _whole_commands(waiting, head)).records:
+                    replica.extend(page)
+                    head, waiting = page.head, waiting[len(page.stored) :]
+                    replica.set_bookmark(head, chunk[-1 - len(waiting)].offset + 1)
+            if end >= offset and not waiting:
+                break
+            # The end fell inside a command, or another process has read past it since.
+            offset, before, end = max(offset, end), end, self.end(self.partition)
+            if end == before:
+                cause = f"{self.partition.topic} ends before it: the journal was shortened"
+                raise DamagedError(head.seq + len(waiting) + bool(waiting), cause)
+        self._head, self._offset = head, end
+
+    async def _read_apart(self, end: int) -> AsyncGenerator[list[bytes], None]:
+        """With a client of its own, since the caller may use the journal meanwhile."""
+        async with bulk_reader(self.address) as reader:
+            async for chunk in reader.read(self.partition, 0, end):
+                yield [message.value or b"" for message in chunk]
+
+
+def _whole_commands(stored: list[bytes], after: Head) -> Page:
+    """Check that these records continue the chain, and leave out a last, unfinished command."""
+    if decode(stored[0], after.seq + 1).prev != after.digest:
+        raise DamagedError(max(1, after.seq), "it has been altered, or the event after it has")
+    records = list(checked(stored, after.seq, Head(after.seq + len(stored), digest(stored[-1]))))
+    while records and not records[-1].last:
+        records.pop()
+    return Page(records, stored[: len(records)])

@@ -1,0 +1,82 @@
+"""The messages on `commands` and `answers`."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+import msgspec
+from aiokafka import ConsumerRecord
+
+from novate.kafka.reading import header
+from novate.kafka.writing import Message
+from novate.sequencer.core import BATCH
+from novate.sequencer.decisions import TIMETABLE, Garbage, Request
+from novate_events.ids import CommandId
+from novate_events.outcomes import Answer
+from novate_events.parsing import MalformedCommandError, decode_command
+from novate_events.record import MAX_RECORD_BYTES, encode
+
+ANONYMOUS = "kafka"
+"""The actor of a message that names none."""
+
+_MAX_KEY_BYTES = 200
+_EXCERPT_BYTES = 1000
+_split = msgspec.json.Decoder(list[msgspec.Raw]).decode
+decode_answers = msgspec.json.Decoder(list[Answer]).decode
+
+
+class _Named(msgspec.Struct):
+    id: CommandId
+
+
+def arrays(items: Iterable[object]) -> Iterator[tuple[int, bytes]]:
+    """JSON arrays of these items that each fit a message, after the number in each."""
+    parts: list[bytes] = []
+    size = 0
+    for part in map(encode, items):
+        if parts and (len(parts) == BATCH or size + len(part) > MAX_RECORD_BYTES):
+            yield len(parts), b"[%b]" % b",".join(parts)
+            parts, size = [], 0
+        parts.append(part)
+        size += len(part) + 1
+    if parts:
+        yield len(parts), b"[%b]" % b",".join(parts)
+
+
+def requests_in(message: ConsumerRecord) -> list[Request]:
+    """At least one request. Whatever is no command comes back as garbage, never as an error."""
+    value, place = message.value or b"", f"commands/{message.offset}"
+    actor = (header(message, "actor") or ANONYMOUS.encode()).decode(errors="replace")
+    if not re.fullmatch(r"[\w.:@/+ -]{1,100}", actor) or actor == TIMETABLE:
+        cause = "the actor header needs 1 to 100 letters or digits"
+        return [Request(_garbage(value, place, cause), ANONYMOUS)]
+    if not value.lstrip().startswith(b"["):
+        return [_request(value, place, actor)]
+    try:
+        parts = _split(value)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        return [Request(_garbage(value, place, f"not valid JSON ({error})"), actor)]
+    if not 1 <= len(parts) <= BATCH:
+        cause = f"an array holds 1 to {BATCH} commands, not {len(parts)}"
+        return [Request(_garbage(value, place, cause), actor)]
+    return [_request(bytes(part), f"{place}/{n}", actor) for n, part in enumerate(parts)]
+
+
+def replies_to(message: ConsumerRecord, answers: list[Answer]) -> list[Message]:
+    """The answers to one message, under its key."""
+    key = message.key and message.key[:_MAX_KEY_BYTES]
+    return [(key, value, []) for _, value in arrays(answers)]
+
+
+def _request(text: bytes, place: str, actor: str) -> Request:
+    try:
+        return Request(decode_command(text), actor)
+    except MalformedCommandError as error:
+        return Request(_garbage(text, place, str(error)), actor)
+
+
+def _garbage(text: bytes, place: str, cause: str) -> Garbage:
+    """It goes by its own id if it has one, so that its sender knows the answer."""
+    with suppress(msgspec.DecodeError, UnicodeError, RecursionError):
+        place = msgspec.json.decode(text, type=_Named).id
+    return Garbage(place, text[:_EXCERPT_BYTES].decode(errors="replace"), cause[:500])

@@ -1,0 +1,102 @@
+"""Writing many messages in one transaction, and the messages that a page of records makes."""
+
+import asyncio
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
+from functools import lru_cache
+from itertools import zip_longest
+from time import time
+
+from aiokafka import AIOKafkaProducer, OffsetAndMetadata, TopicPartition
+from aiokafka.partitioner import DefaultPartitioner
+from aiokafka.producer.message_accumulator import BatchBuilder
+
+from novate.journal.chain import Page
+from novate.kafka import clients
+from novate.kafka.address import Address
+from novate_events.base import Event, type_name
+
+Headers = list[tuple[str, bytes]]
+Message = tuple[bytes | None, bytes | None, Headers]
+"""A key, a value and headers."""
+
+Messages = dict[TopicPartition, list[Message]]
+
+TRANSACTION_SECONDS = 20
+"""After this a broker aborts a transaction, so a dead writer holds up readers no longer."""
+
+END = "end"
+"""The header on the last event that a commit adds to a partition: no command is cut there."""
+
+
+@lru_cache(maxsize=4096)
+def partition_of(stream: str, partitions: int) -> int:
+    """The partition that Kafka's own clients choose for this key."""
+    every = list(range(partitions))
+    return int(DefaultPartitioner()(stream.encode(), every, every))
+
+
+def messages_of(address: Address, page: Page, partitions: int) -> Messages:
+    """The records for the journal, and their copies by stream."""
+    shares: list[list[Message]] = [[] for _ in range(partitions)]
+    routes: dict[tuple[str, type[Event]], tuple[list[Message], bytes, Headers]] = {}
+    for record, stored in zip(page.records, page.stored, strict=True):
+        kind = record.stream, type(record.event)
+        if (route := routes.get(kind)) is None:
+            key = record.stream.encode()
+            headers = [("type", type_name(kind[1]).encode()), ("member", key)]
+            route = routes[kind] = shares[partition_of(record.stream, partitions)], key, headers
+        route[0].append((route[1], stored, route[2]))
+    plain: Headers = []
+    messages: Messages = {
+        TopicPartition(address.named("journal"), 0): [(None, data, plain) for data in page.stored]
+    }
+    for number, share in enumerate(shares):
+        if share:
+            stream, value, headers = share[-1]
+            share[-1] = stream, value, [*headers, (END, b"")]
+            messages[TopicPartition(address.named("events"), number)] = share
+    return messages
+
+
+async def send(producer: AIOKafkaProducer, messages: Messages) -> dict[TopicPartition, int]:
+    """Once the brokers hold all of these, return the offset that follows them in each partition."""
+    packed = [[(p, batch) for batch in _packed(producer, some)] for p, some in messages.items()]
+    # Every partition's first batch goes before any second, so one request adds them all.
+    batches = [each for turn in zip_longest(*packed) for each in turn if each]
+    pending = [await producer.send_batch(b, p.topic, partition=p.partition) for p, b in batches]
+    written = zip(batches, await asyncio.gather(*pending), strict=True)
+    return {partition: at.offset + batch.record_count() for (partition, batch), at in written}
+
+
+async def commit(
+    producer: AIOKafkaProducer,
+    messages: Messages,
+    group: str,
+    offsets: Mapping[TopicPartition, int | OffsetAndMetadata],
+) -> dict[TopicPartition, int]:
+    """Write messages and a group's offsets, all or none. After an error, open a new producer."""
+    async with asyncio.timeout(TRANSACTION_SECONDS):
+        await producer.begin_transaction()
+        moving = [producer.send_offsets_to_transaction(offsets, group)] if offsets else []
+        # Wait for each batch: aiokafka would commit a transaction of which one has failed.
+        written = await asyncio.gather(send(producer, messages), *moving)
+        await producer.commit_transaction()
+    ends: dict[TopicPartition, int] = written[0]
+    return ends
+
+
+def fencing_producer(
+    address: Address, part: str, seconds: int = TRANSACTION_SECONDS
+) -> AbstractAsyncContextManager[AIOKafkaProducer]:
+    """Opening it ends the transaction of the last producer for this part, and fences that one."""
+    name = address.named(part)
+    return clients.producer(address, transactional_id=name, transaction_timeout_ms=seconds * 1000)
+
+
+def _packed(producer: AIOKafkaProducer, messages: Sequence[Message]) -> list[BatchBuilder]:
+    batches, batch, now = [], None, int(time() * 1000)
+    for key, value, headers in messages:
+        while not (batch and batch.append(timestamp=now, key=key, value=value, headers=headers)):
+            batches.append(batch := producer.create_batch())
+    return batches

@@ -5,6 +5,7 @@ Public are the names below. Every subpackage is private and may change in any re
 
 from novate.audit.checkpoint import Checkpoint
 from novate.errors import DamagedError, InputError, NovateError, UnavailableError
+from novate.gateways.files import read_commands
 from novate.ledger import Ledger
 from novate.views.reading import View
 from novate_events.outcomes import Answer
@@ -18,4 +19,5 @@ __all__ = [
     "NovateError",
     "UnavailableError",
     "View",
+    "read_commands",
 ]

@@ -1,4 +1,5 @@
 import csv
+import json
 from collections import Counter
 from datetime import datetime
 from decimal import Decimal
@@ -174,3 +175,11 @@ def test_the_mark_is_the_median_of_the_last_five_trades_before_the_close(read):
 def test_a_malformed_cell_refuses_the_file(read):
     with pytest.raises(InputError, match='row 3, Notional amount-Leg 1: "TEN" is not a number'):
         read({}, {"Notional amount-Leg 1": "TEN"})
+
+
+def test_convert_accounts_for_every_row_and_draws_from_the_accounts_given(shared, run):
+    accounts = ["--account", "AAA/house", "--account", "BBB/house"]
+    code, out, err = run("convert", real(shared, "2025-06-02"), *accounts)
+    trades = [c for c in map(json.loads, out.splitlines()) if c["type"] == "submit_trade"]
+    assert code == 0 and f"{len(trades)} trades in 1,189 rows" in err
+    assert {trade["buyer"] for trade in trades} == {"AAA/house", "BBB/house"}

@@ -3,12 +3,13 @@
 import sys
 from collections import Counter
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import click
 from msgspec import structs
 
 from novate.cli.common import format_option, ledger_option, location, novate, opened
+from novate.cli.files import reading_options, warn
 from novate.cli.output import print_csv, print_json_lines, print_table
 from novate.gateways.files import read_commands
 from novate.ledger import Ledger
@@ -45,12 +46,15 @@ def init(rulebook: str, clock: Literal["wall", "manual"]) -> None:
     type=click.FloatRange(0, 86_400, min_open=True),
     help="Seconds to wait for another writer, or on Kafka for an answer.",
 )
-def submit(file: Path, form: str, dry_run: bool, actor: str, timeout: float | None) -> None:
+@reading_options
+def submit(
+    file: Path, form: str, dry_run: bool, actor: str, timeout: float | None, **reading: Any
+) -> None:
     """Submit the commands in FILE, and print an answer to each.
 
     Exit 0: all accepted. 1: not all. 2: the file is malformed and nothing was submitted.
     """
-    commands = read_commands(file)
+    commands = read_commands(file, warn=warn, **reading)
     outcomes: Counter[str] = Counter()
     listed: list[Answer] = []
     with opened("Submitting", actor=actor, timeout=timeout) as ledger:
@@ -73,6 +77,7 @@ def submit(file: Path, form: str, dry_run: bool, actor: str, timeout: float | No
 
 @novate.command()
 @click.argument("file", type=click.Path(path_type=Path, allow_dash=True))
-def convert(file: Path) -> None:
+@reading_options
+def convert(file: Path, **reading: Any) -> None:
     """Print, as JSON lines, the commands that `submit` would read from FILE."""
-    print_json_lines(read_commands(file))
+    print_json_lines(read_commands(file, warn=warn, **reading))

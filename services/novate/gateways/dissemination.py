@@ -125,7 +125,7 @@ class Dissemination:
             if self.text(row, "Action type") == "EROR"
         }
         seen: set[str] = set()
-        for row in self.table.rows:
+        for row in self.table.regular_rows():
             try:
                 report = self._report(row)
                 if report.id in cancelled:

@@ -1,19 +1,77 @@
-"""Reading commands from a file."""
+"""Reading commands from a file of any format. Each reader is imported only if a file needs it."""
 
-from pathlib import Path
+import difflib
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from datetime import date
+from typing import Literal
 
 from novate.errors import InputError
+from novate.gateways.drafts import Draft, Finisher
+from novate.gateways.json_files import clean_lines, is_json, json_drafts
+from novate.gateways.options import Options, warn_in_python
+from novate.gateways.sources import FilePath, Source, text_of, unpacked
 from novate_events.base import Command
-from novate_events.parsing import MalformedCommandError, decode_command
+from novate_events.catalogue import COMMANDS
+from novate_events.money import exact
 
 
-def read_commands(path: Path) -> list[Command]:
-    """All commands of a file, or an error that names the first line at fault."""
-    commands = []
-    for number, line in enumerate(path.read_bytes().splitlines(), 1):
-        if line.strip() and not line.lstrip().startswith(b"#"):
-            try:
-                commands.append(decode_command(line))
-            except MalformedCommandError as error:
-                raise InputError(f"{path}, line {number}, {error}") from None
+def read_commands(
+    path: FilePath,
+    *,
+    type: str | None = None,
+    defaults: Mapping[str, str] | None = None,
+    ignore: Collection[str] = (),
+    batch: str = "",
+    encoding: str | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    dates: Literal["dmy", "mdy"] | None = None,
+    zone: str | None = None,
+    sheet: str | None = None,
+    since: date | None = None,
+    until: date | None = None,
+    accounts: Sequence[str] = (),
+    seed: int = 0,
+    warn: Callable[[str], None] = warn_in_python,
+) -> list[Command]:
+    """All commands of a file, or an `InputError` that names the first place at fault.
+
+    The content tells the format; `-` is standard input. `type` and `defaults` give what rows
+    lack, `ignore` names columns or fields to leave out, and `batch` enters the ids that are made
+    for rows without one. `encoding`, `decimal`, `dates`, `zone` and `sheet` settle what a file
+    leaves open. `since` and `until` bound a history of rates. `accounts` and `seed` give a DTCC
+    file its parties. `warn` hears what was assumed, rounded or left out.
+    """
+    options = Options(
+        type=type, defaults=defaults or {}, ignore=ignore, batch=batch, encoding=encoding,
+        decimal=decimal, dates=dates, zone=zone, sheet=sheet, since=since, until=until,
+        accounts=accounts, seed=seed, warn=warn,
+    )  # fmt: skip
+    _check(options)
+    commands: list[Command] = []
+    finisher, is_plain = Finisher(options), not (defaults or ignore or encoding)
+    for source in unpacked(path):
+        if is_plain and (clean := clean_lines(source.data)) is not None:
+            commands += clean
+            continue
+        with exact():
+            commands += map(finisher.finish, _drafts(source, options))
+    finisher.require_defaults_used(str(path))
     return commands
+
+
+def _check(options: Options) -> None:
+    if options.type is not None and options.type not in COMMANDS:
+        near = difflib.get_close_matches(options.type.lower(), COMMANDS, n=1)
+        advice = f"; did you mean {near[0]}?" if near else ""
+        raise InputError(f"--type: no command is called {options.type!r}{advice}")
+    if options.decimal not in (None, "point", "comma") or options.dates not in (None, "dmy", "mdy"):
+        raise InputError("decimal is point or comma, and dates is dmy or mdy")
+
+
+def _drafts(source: Source, options: Options) -> Iterable[Draft]:
+    text = None if source.is_zip() else text_of(source, options)
+    if text is not None and is_json(text):
+        return json_drafts(source.name, text)
+    from novate.gateways.layouts import table_drafts
+
+    return table_drafts(source, options, text)

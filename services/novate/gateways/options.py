@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
+from datetime import date
 from typing import Literal
 
 from msgspec import Struct
@@ -14,13 +15,17 @@ def warn_in_python(message: str) -> None:
 class Options(Struct, frozen=True, kw_only=True):
     """The arguments of `read_commands`, which describes them."""
 
+    type: str | None = None
     defaults: Mapping[str, str] = {}
     ignore: Collection[str] = ()
+    batch: str = ""
     encoding: str | None = None
     decimal: Literal["point", "comma"] | None = None
     dates: Literal["dmy", "mdy"] | None = None
     zone: str | None = None
     sheet: str | None = None
+    since: date | None = None
+    until: date | None = None
     accounts: Sequence[str] = ()
     seed: int = 0
     warn: Callable[[str], None] = warn_in_python

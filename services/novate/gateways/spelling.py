@@ -17,6 +17,7 @@ T = TypeVar("T")
 _LONGEST = 80
 _SIGNS = {"€": "EUR", "£": "GBP", "$": "USD", "¥": "JPY"}
 _UNIT = re.compile(r"[€£$¥]|(?<![A-Za-z])[A-Z]{3}(?![A-Za-z])")
+_PLAIN = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}$)\d{1,30}(?:\.\d{1,30})?", re.ASCII)
 _NUMBER = {
     style: re.compile(
         rf"(\d*|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}})"
@@ -61,12 +62,12 @@ class Spelling:
 
     def __init__(
         self,
-        table: Table,
+        table: Table | None,
         options: Options,
         numbers: Iterable[int | None] = (),
         dates: Iterable[int | None] = (),
     ) -> None:
-        self._table, self._options = table, options
+        self._table, self._options = table or Table("", [], bool), options
         self._numbers, self._dates = list(numbers), list(dates)
 
     def cell(self, read: Callable[[str], T], row: Row, column: int) -> T:
@@ -78,6 +79,8 @@ class Spelling:
 
     def number(self, text: str) -> Decimal:
         if isinstance(text, Figure):
+            return Decimal(text)
+        if self._options.decimal != "comma" and _PLAIN.fullmatch(text):
             return Decimal(text)
         readings = _numbers(text)
         if not readings:
@@ -175,8 +178,8 @@ def _numbers(text: str) -> dict[str, Decimal]:
     """What a text means with a decimal point and with a decimal comma, where it fits them."""
     if len(text) > _LONGEST:
         return {}
-    if text.isascii() and text.isdigit():
-        return dict.fromkeys(_NUMBER, Decimal(text))
+    if _PLAIN.fullmatch(text):
+        return dict.fromkeys(("point",) if "." in text else _NUMBER, Decimal(text))
     text = _UNIT.sub("", text, count=1).replace("\u2019", "'").strip()
     text = text.replace("\u2212", "-").replace("\u2013", "-")
     sign = ""

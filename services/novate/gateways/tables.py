@@ -5,6 +5,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from novate.errors import InputError
 from novate.gateways.options import Options
 from novate.gateways.sources import Source, text_of
 
+MAX_CELLS = 10_000_000
 MAX_COLUMNS = 1000
 TITLE_ROWS = 50
 """The header is among this many first rows that are not blank."""
@@ -30,13 +32,14 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+@lru_cache(maxsize=4096)
 def key(name: str) -> str:
     """A name without its case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", name).casefold()
 
 
 class Table:
-    """The rows under a header, each as long as the header. `titles` are the rows above it."""
+    """The rows under a header, none shorter than the header. `titles` are the rows above it."""
 
     def __init__(self, name: str, rows: Iterable[Row], known: Known) -> None:
         filled = [row for row in rows if any(row.cells)]
@@ -49,13 +52,21 @@ class Table:
         width = len(self.keys)
         if width > MAX_COLUMNS:
             raise self.fault(self.header, None, f"a table has at most {MAX_COLUMNS} columns")
+        if width * len(self.rows) > MAX_CELLS:
+            raise InputError(f"{name}: a table has at most {MAX_CELLS:,} cells. Split it.")
         # Exports that were joined end to end repeat their header.
         self.rows = [row for row in self.rows if row.cells != self.header.cells]
+        for row in self.rows:
+            row.cells.extend([""] * (width - len(row.cells)))
+
+    def regular_rows(self) -> list[Row]:
+        """The rows, provided that none has a cell beyond the header."""
+        width = len(self.keys)
         for row in self.rows:
             if any(row.cells[width:]):
                 cause = f"{len(row.cells)} cells under {width} headings. Quote a cell that holds "
                 raise self.fault(row, None, cause + "the separator, such as a decimal comma.")
-            row.cells.extend([""] * (width - len(row.cells)))
+        return self.rows
 
     def has(self, *names: str) -> bool:
         return all(key(name) in self._columns for name in names)
@@ -90,6 +101,8 @@ def read_table(source: Source, options: Options, known: Known, text: str | None 
         name, rows = read_sheet(source, options)
         return Table(name, rows, known)
     text = text_of(source, options) if text is None else text
+    if max(map(text.count, _SEPARATORS + "\n")) > MAX_CELLS:
+        raise InputError(f"{source.name}: a table has at most {MAX_CELLS:,} cells. Split it.")
     if stated := _STATED_SEPARATOR.match(text):
         return Table(source.name, _rows(source.name, text[stated.end() :], stated[1]), known)
 

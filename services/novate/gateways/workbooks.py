@@ -11,9 +11,7 @@ from novate.errors import InputError
 from novate.gateways.options import Options
 from novate.gateways.sources import Source, members
 from novate.gateways.spelling import Figure
-from novate.gateways.tables import Row, tidy
-
-MAX_CELLS = 10_000_000
+from novate.gateways.tables import MAX_CELLS, Row, tidy
 
 _CELL = re.compile(rb"<(?:\w+:)?c\s[^<>]*?\br\s*=\s*[\"']([A-Za-z]+)(\d{1,12})[\"'][^<>]*(?<!/)>")
 _FAILED = re.compile(rb"<(?:\w+:)?c\s([^<>]*\bt=[\"']e[\"'][^<>]*)>")

@@ -1,0 +1,54 @@
+"""Telling from a table's header whose layout it has."""
+
+from collections.abc import Iterable, Iterator
+
+from novate.errors import InputError
+from novate.gateways import bonds, dissemination, dtcc, rates, rows
+from novate.gateways.drafts import Draft, draft_of
+from novate.gateways.options import Options
+from novate.gateways.sources import Source
+from novate.gateways.tables import Table, read_table
+
+_STAND_INS = tuple(f"party:dtcc-{number}" for number in range(1, 5))
+
+
+def table_drafts(source: Source, options: Options, text: str | None = None) -> Iterable[Draft]:
+    table = read_table(source, options, _is_heading, text)
+    for is_layout, read in _PUBLISHED:
+        if is_layout(table):
+            return (d for d in read(table, options) if options.type in (None, d.fields["type"]))
+    if table.keys and not any(map(_is_heading, table.keys)) and not options.type:
+        cause = "this is neither JSON nor XML, and no row names the columns, such as type and id"
+        raise InputError(f"{table.name}, line {table.header.number}: {cause}")
+    return rows.row_drafts(table, options)
+
+
+def _is_heading(name: str) -> bool:
+    return any(module.is_heading(name) for module in (dissemination, rates, bonds, rows))
+
+
+def _dtcc(table: Table, options: Options) -> Iterator[Draft]:
+    file = dtcc.credit_trades(table, options)
+    if not file.trades and "another asset class" in file.skipped:
+        raise InputError(f"{table.name}: of DTCC's files, only those for credit are read")
+    reasons = "".join(f"; {reason}: {count:,}" for reason, count in file.skipped.items())
+    options.warn(f"{table.name}: {len(file.trades):,} trades in {file.rows:,} rows{reasons}")
+    accounts = options.accounts or _STAND_INS
+    options.warn(
+        f"{table.name}: the file names no parties, so seed {options.seed} draws them from "
+        + (f"{len(accounts)} accounts" if options.accounts else f"{', '.join(accounts)}")
+        + ("" if options.accounts else ". Name accounts with --account, or set those aliases.")
+    )
+    trades = dtcc.trade_commands(file.trades, accounts, options.seed)
+    commands = sorted([*trades, *dtcc.closing_quotes(file.trades)], key=lambda c: c.at or 0)
+    return (draft_of(f"{table.name}, {command.id}", command) for command in commands)
+
+
+_PUBLISHED = (
+    (lambda table: table.has(dissemination.HEADINGS[0]), _dtcc),
+    (bonds.is_eligible_assets, bonds.eligible_assets),
+    (bonds.is_gilts, bonds.gilts),
+    (bonds.is_treasuries, bonds.treasuries),
+    (rates.is_short_term_rate, rates.short_term_rate),
+    (rates.is_reference_rates, rates.reference_rates),
+)

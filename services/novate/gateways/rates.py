@@ -1,0 +1,77 @@
+"""The ECB's euro reference rates and the euro short-term rate, as they are published."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+
+from novate.gateways.drafts import Draft
+from novate.gateways.options import Options
+from novate.gateways.spelling import Spelling
+from novate.gateways.tables import Row, Table
+
+_UNQUOTED = ("", "N/A", "NA", "NULL", "-", "ND")
+_SHORT_TERM_SERIES = "EU000A2X2A25.WT"
+
+
+def is_heading(name: str) -> bool:
+    return name in ("date", "usd", "jpy", "gbp", "chf", "titre", "timeperiod")
+
+
+def is_reference_rates(table: Table) -> bool:
+    others = [name for name in table.keys if name not in ("", "date")]
+    is_currencies = all(re.fullmatch("[a-z]{3}", name) for name in others)
+    return table.has("Date") and is_currencies and any(map(is_heading, others))
+
+
+def reference_rates(table: Table, options: Options) -> Iterator[Draft]:
+    """One `set_prices` a day, oldest first."""
+    dates = table.column("Date")
+    columns = {n.upper(): table.column(n) for n in table.keys if n not in ("", "date")}
+    spelling = Spelling(table, options, columns.values(), [dates])
+    for day, row in _by_day(table, table.regular_rows(), dates, spelling, options):
+        quoted = {name: c for name, c in columns.items() if row.cells[c].upper() not in _UNQUOTED}
+        fx = {name: spelling.cell(spelling.number, row, c) for name, c in quoted.items()}
+        for column, name in enumerate(table.keys):
+            if not name and column and row.cells[column]:
+                raise table.fault(row, column, "a rate stands under no currency")
+        if fx:
+            fields = {"type": "set_prices", "fx": fx, "observed": day}
+            yield Draft(f"{table.name}, row {row.number}", fields, repeatable=True)
+
+
+def is_short_term_rate(table: Table) -> bool:
+    opening = (*table.titles, table.header, *table.rows[:5])
+    is_named = any(_SHORT_TERM_SERIES in cell.upper() for row in opening for cell in row.cells)
+    return is_named and not table.has("type")
+
+
+def short_term_rate(table: Table, options: Options) -> Iterator[Draft]:
+    """One `set_interest_rate` a day, oldest first. Dates come first, percentages last."""
+    rates = max(column for column, name in enumerate(table.keys) if name)
+    spelling = Spelling(table, options, dates=[0])
+
+    def fraction(text: str) -> Decimal:
+        # A percentage has no thousands, so either mark in it is the decimal one.
+        if not re.fullmatch(r"[-+\u2212]?[0-9]{1,3}([.,][0-9]{1,10})? ?%?", text):
+            raise ValueError("is not a percentage, such as 1.933")
+        return Decimal(text.rstrip("% ").replace(",", ".").replace("\u2212", "-")).scaleb(-2)
+
+    rows = [row for row in table.regular_rows() if not row.cells[0].endswith(":")]
+    for day, row in _by_day(table, rows, 0, spelling, options):
+        if row.cells[rates].upper() not in _UNQUOTED:
+            rate = spelling.cell(fraction, row, rates)
+            fields = {"type": "set_interest_rate", "currency": "EUR", "rate": rate}
+            yield Draft(f"{table.name}, row {row.number}", {**fields, "effective": day}, True)
+
+
+def _by_day(
+    table: Table, rows: list[Row], column: int, spelling: Spelling, options: Options
+) -> list[tuple[date, Row]]:
+    days: dict[date, Row] = {}
+    for row in rows:
+        day = spelling.cell(spelling.day, row, column)
+        if days.setdefault(day, row).cells != row.cells:
+            raise table.fault(row, column, f"row {days[day].number} has other rates for {day}")
+    first, last = options.since or date.min, options.until or date.max
+    return sorted((day, row) for day, row in days.items() if first <= day <= last)

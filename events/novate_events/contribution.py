@@ -34,6 +34,13 @@ class SetPriceParticipation(Command, frozen=True, tag="set_price_participation")
     participates: bool
 
 
+class AppointPriceDelegate(Command, frozen=True, tag="appoint_price_delegate"):
+    """Let another member contribute prices for this one. Leave `delegate` out to withdraw."""
+
+    member: MemberId
+    delegate: MemberId | None = None
+
+
 class DeclareFirmDay(Command, frozen=True, tag="declare_firm_day"):
     """Make today a firm day, on which crossed prices must be traded."""
 
@@ -52,10 +59,17 @@ class PriceParticipationSet(MemberEvent, frozen=True, tag="price_participation_s
     participates: bool
 
 
+class PriceDelegateAppointed(MemberEvent, frozen=True, tag="price_delegate_appointed"):
+    """Who contributes for a member, from its next requirement list on."""
+
+    delegate: str | None = None
+
+
 class PricesRequired(MemberEvent, frozen=True, tag="prices_required"):
-    """The products that a member must price today."""
+    """The products that a member must price today, or that its `delegate` must price for it."""
 
     products: tuple[str, ...]
+    delegate: str | None = None
 
 
 class PriceContributed(MemberEvent, frozen=True, tag="price_contributed"):

@@ -88,7 +88,10 @@ class SetScenarios(Command, frozen=True, tag="set_scenarios"):
 
 
 class Quote(Fact, frozen=True):
-    """A product's market level on a day: `composite`, `contributed`, or a `fallback`."""
+    """A product's market level on a day.
+
+    It is `composite`, `contributed`, a `fallback`, `supplied` by the house, or `inherited`.
+    """
 
     product: str
     observed: date

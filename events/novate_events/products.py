@@ -82,11 +82,19 @@ class SetProductFamilies(Command, frozen=True, tag="set_product_families"):
     families: Annotated[tuple[Family, ...], Meta(max_length=20)] | None = None
 
 
+class Departure(Fact, frozen=True):
+    """A name that left an index. If it was restructured, it lives on as the product `single`."""
+
+    entity: str
+    weight: Decimal
+    single: str | None = None
+
+
 class Product(Fact, frozen=True):
     """The terms that all trades in a product share.
 
-    `factor` is the part of an index that has not defaulted, and `losses` what credit events have
-    paid per unit of notional; a swaption keeps both as they were when it was registered.
+    `factor` is the part of an index that has not `departed`, and `losses` what credit events have
+    paid per unit of notional; a swaption keeps all three as they were when it was registered.
     """
 
     product: str
@@ -104,6 +112,7 @@ class Product(Fact, frozen=True):
     option: str | None = None
     losses: Decimal = ZERO
     eligible: bool = True
+    departed: tuple[Departure, ...] = ()
 
 
 class ProductRegistered(Event, frozen=True, tag="product_registered"):

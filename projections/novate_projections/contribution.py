@@ -15,7 +15,7 @@ from novate_projections.fold import Projection, Row, Rows
 
 
 class Contribution(Row):
-    """A price that a member owes on a day: `required`, `submitted` or `missed`."""
+    """A price that a member owes on a day: `required`, `delegated`, `submitted` or `missed`."""
 
     member: str
     day: date
@@ -23,6 +23,7 @@ class Contribution(Row):
     status: str = "required"
     bid: Decimal | None = None
     ask: Decimal | None = None
+    delegate: str | None = None
 
 
 class CrossTrade(Row):
@@ -52,8 +53,10 @@ def _key(rows: Rows[Contribution], product: str) -> str:
 
 @CONTRIBUTIONS.on(PricesRequired)
 def _required(rows: Rows[Contribution], event: PricesRequired) -> None:
+    day, status = rows.record.value_date, "delegated" if event.delegate else "required"
     for product in event.products:
-        rows.put(_key(rows, product), Contribution(event.member, rows.record.value_date, product))
+        row = Contribution(event.member, day, product, status, delegate=event.delegate)
+        rows.put(_key(rows, product), row)
 
 
 @CONTRIBUTIONS.on(PriceContributed)

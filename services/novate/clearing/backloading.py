@@ -50,7 +50,7 @@ def finish_backloading(book: Book, subject: str) -> Events:
         for payment in book.payments.values()
         if (payment.status, payment.terms.date) == ("failed", book.today)
     }
-    loaded: set[str] = set()
+    loaded: set[tuple[str, str]] = set()
     for members, names in _linked(cycle):
         sides = [side for name in names for side in cycle[name].sides]
         try:
@@ -63,11 +63,11 @@ def finish_backloading(book: Book, subject: str) -> Events:
             if covers is None:
                 yield from refuse(book, name, "it is linked to a backloading failure", _CLAUSE)
             else:
-                loaded.update(side.account for side in cycle[name].sides)
+                loaded.update((side.account, side.product) for side in cycle[name].sides)
                 yield from novate(book, cycle[name].sides, covers, name, "CDS 5.2")
-    for account in (book.accounts[name] for name in sorted(loaded)):
+    for account, product in ((book.accounts[name], product) for name, product in sorted(loaded)):
         if (election := election_of(book, account)) and election.on_backloading:
-            yield from compress_by_election(book, account, election, "CDS 5.5(b)")
+            yield from compress_by_election(book, account, election, "CDS 5.5(b)", product)
 
 
 def _all_at(book: Book, status: str) -> dict[str, Submission]:

@@ -64,6 +64,7 @@ class Book(Struct, dict=True):
     instructions: dict[str, OpenInstruction] = {}
     obligations: dict[int, Obligation] = {}
     unpaid: dict[str, int] = {}
+    unpaid_ancestors: dict[str, str] = {}
     payments: dict[str, Payment] = {}
     exceptional_slots: tuple[date, int] | None = None
     announcements: dict[str, Announcement] = {}

@@ -8,14 +8,17 @@ from typing import Any
 from novate.clearing.book import Book
 from novate.clearing.calendar import DAY
 from novate.clearing.engine import Events, step
-from novate.clearing.models import MODELS, Valued, curve, past_levels
+from novate.clearing.models import MODELS, Valued, curve, paid_out, past_levels, to_decimal
 from novate.clearing.trades import end_product, holders
 from novate.clearing.variation import exchange
 from novate.risk.cds_dates import Period, coupon_periods
 from novate.risk.errors import ModelError
+from novate_events.money import ZERO
 from novate_events.products import Product
 
 SWAPS = ("cds_index", "cds_single_name")
+TRIGGERED = ":triggered"
+"""Ends the name of the product that holds a restructured name's triggered trades."""
 
 
 def cds_terms(book: Book, product: Product, spread: Decimal) -> tuple[Any, ...]:
@@ -37,6 +40,36 @@ def option_terms(book: Book, option: Product, volatility: Decimal) -> tuple[Any,
     return book.today, option.expiry, option.maturity, *map(float, figures), rates, is_payer
 
 
+def spin_offs(book: Book, option: Product) -> list[tuple[Product, Decimal]]:
+    """The single names that restructurings have cut from an option's index, with their weights."""
+    since = book.products[option.underlying or ""].departed[len(option.departed) :]
+    return [(book.products[each.single], each.weight) for each in since if each.single]
+
+
+def past_losses(book: Book, option: Product) -> Decimal:
+    """What credit events have paid, per unit, on the names in an option's index."""
+    own = book.products[option.underlying or ""].losses - option.losses
+    return own + sum(weight * single.losses for single, weight in spin_offs(book, option))
+
+
+def departed_terms(book: Book, option: Product) -> tuple[float, float]:
+    """Black's model's last arguments: what is left of the index, and what the rest is worth."""
+    from novate.risk.cds import cds_value
+
+    worth = past_losses(book, option)
+    for single, weight in spin_offs(book, option):
+        if single.factor and (quote := book.pricing.quotes.get(single.product)) and quote.level:
+            worth += weight * to_decimal(cds_value(*cds_terms(book, single, quote.level)).clean)
+    left = book.products[option.underlying or ""].factor
+    return float(left / option.factor), float(worth / option.factor)
+
+
+def _awaiting_auction(book: Book, name: str) -> Decimal:
+    """The weight in a product of the names whose credit events have not settled."""
+    name = name.removesuffix(TRIGGERED)
+    return sum((each.weights.get(name, ZERO) for each in book.credit_events.values()), ZERO)
+
+
 def _returns(book: Book, name: str) -> Any:
     levels, parameters = past_levels(book, name), book.parameters
     if levels is None:
@@ -56,6 +89,9 @@ class _Swap:
         quote = book.pricing.quotes.get(product.product)
         if quote is None or quote.level is None:
             return None
+        if book.today >= product.maturity:
+            claim = _awaiting_auction(book, product.product) * (1 - product.recovery)
+            return Valued(float(claim), book.today)
         from novate.risk.cds import cds_value
 
         dirty = cds_value(*cds_terms(book, product, quote.level)).dirty * float(product.factor)
@@ -87,7 +123,7 @@ class _Swaption:
         from novate.risk.swaption import swaption_value
 
         quotes = (book.pricing.quotes[name or ""] for name in (product.product, product.underlying))
-        worth = swaption_value(*terms).value * float(product.factor)
+        worth = swaption_value(*terms, *departed_terms(book, product)).value * float(product.factor)  # type: ignore[call-arg]
         return Valued(worth, min(quote.observed for quote in quotes))
 
     def losses(self, book: Book, product: Product) -> Sequence[float] | None:
@@ -96,7 +132,7 @@ class _Swaption:
             return None
         from novate.risk.scenarios import swaption_losses
 
-        losses = swaption_losses(*terms, returns)  # type: ignore[call-arg]
+        losses = swaption_losses(*terms, returns, *departed_terms(book, product))  # type: ignore[call-arg]
         return [loss * float(product.factor) for loss in losses]
 
     def level(self, book: Book, product: Product, price: Decimal, day: date) -> float:
@@ -119,7 +155,6 @@ def pay_coupons(book: Book, subject: str) -> Events:
     A contract with a credit event pending lives until that has settled.
     """
     held = {name for account in book.accounts.values() for name in account.trades}
-    pending = {name for event in book.credit_events.values() for name in event.weights}
     for product in (book.products[name] for name in sorted(held)):
         if product.family not in SWAPS:
             continue
@@ -129,5 +164,7 @@ def pay_coupons(book: Book, subject: str) -> Events:
             rate, due = _coupon(product, before[0]), book.calendar.following(before[0].payment)
             owed = {account: net * rate for account, net in holders(book, name).items()}
             yield from exchange("coupon", product.currency, owed, due, "CDS 3.18(a)", name)
-        if product.maturity < book.today and name not in pending:
+            if due > book.calendar.following(book.today):
+                yield from paid_out(book, name, -rate, "CDS 3.18(a)")
+        if product.maturity < book.today and not _awaiting_auction(book, name):
             yield from end_product(book, name, "matured", "CDS 5.8(a)")

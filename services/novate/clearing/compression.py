@@ -7,7 +7,14 @@ from novate.clearing.engine import Events, on, rule, step
 from novate.clearing.obligations import portions
 from novate.clearing.rejection import Rejection
 from novate.clearing.state import Account
-from novate.clearing.trades import closing, listed_trades, new_trade, open_trades, trading_account
+from novate.clearing.trades import (
+    awaits_upfront,
+    closing,
+    listed_trades,
+    new_trade,
+    open_trades,
+    trading_account,
+)
 from novate_events.money import ZERO
 from novate_events.outcomes import Code
 from novate_events.trades import (
@@ -28,6 +35,8 @@ def compress(book: Book, command: Compress) -> Events:
     product = book.product(command.product).product if command.product else None
     book.require_hours("compression", clause)
     listed = listed_trades(account, command.trades)
+    if product and any(trade.product != product for trade in listed):
+        raise Rejection(Code.INVALID, f"not all the listed trades are in {product}", clause)
     sets = _sets(book, listed or open_trades(account, product), lambda trade: None)
     if listed and [len(trades) for trades in sets] != [len(listed)]:
         message = "an order lists two or more trades in one product, all with settled upfronts"
@@ -85,7 +94,7 @@ def _sets(
     porting = {name for port in book.ports.values() for name in port.terms.trades}
     sets: dict[Hashable, list[Trade]] = {}
     for trade in trades:
-        if trade.trade not in book.unpaid and trade.trade not in porting:
+        if not awaits_upfront(book, trade.trade) and trade.trade not in porting:
             sets.setdefault((trade.product, key(trade)), []).append(trade)
     return [each for each in sets.values() if len(each) > 1]
 
@@ -115,4 +124,7 @@ def _shared(values: Iterable[str | None]) -> str | None:
 
 @on(CompressionElected)
 def _compression_elected(book: Book, event: CompressionElected) -> None:
-    book.accounts[event.account].elections.append(event.election)
+    account = book.accounts[event.account]
+    current = election_of(book, account)
+    kept = [each for each in account.elections if each is current or each.effective > book.today]
+    account.elections = [*kept, event.election]

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from novate.clearing.book import Book
-from novate.clearing.cds import cds_terms, option_terms
+from novate.clearing.cds import cds_terms, departed_terms, option_terms
 from novate.clearing.engine import Events, on, rule, step
-from novate.clearing.models import to_decimal
+from novate.clearing.models import closing_value, to_decimal
 from novate.clearing.rejection import Rejection
 from novate.clearing.state import Contributions
 from novate.risk.errors import ModelError
 from novate_events.contribution import (
+    AppointPriceDelegate,
     ContributePrice,
     ContributionClosed,
     CrossTrade,
@@ -18,6 +19,7 @@ from novate_events.contribution import (
     DeclareFirmDay,
     FirmDayDeclared,
     PriceContributed,
+    PriceDelegateAppointed,
     PriceParticipationSet,
     PricesRequired,
     ReportCrossTrade,
@@ -48,16 +50,24 @@ def uncross(prices: Prices) -> tuple[list[tuple[str, str]], list[Decimal], list[
 
 @step
 def require_prices(book: Book, currency: str) -> Events:
-    """General members price what they hold; select members only if they chose to."""
+    """General members price what they hold; select members only if they chose to.
+
+    A delegate gets one list, of its own products and those of the members for which it acts.
+    """
     held: dict[str, set[str]] = {}
     for account in book.accounts.values() if book.parameters.price_contribution else ():
         names = (name for name, net in account.positions.items() if net)
         wanted = (name for name in names if book.products[name].currency == currency)
         held.setdefault(member_of(account.name), set()).update(wanted)
+    lists: dict[str, set[str]] = {}
     for name, products in held.items():
         member = book.members[name]
         if products and (member.families is None or member.contributes_prices):
-            yield PricesRequired(name, tuple(sorted(products)), clause=_SUBMISSION)
+            lists.setdefault(member.price_delegate or name, set()).update(products)
+            if delegate := member.price_delegate:
+                yield PricesRequired(name, tuple(sorted(products)), delegate, clause="CDS 5.18.1")
+    for name, products in lists.items():
+        yield PricesRequired(name, tuple(sorted(products)), clause=_SUBMISSION)
 
 
 @rule(ContributePrice)
@@ -88,9 +98,10 @@ def contribute_price(book: Book, command: ContributePrice) -> Events:
 def close_contribution(book: Book, currency: str) -> Events:
     """The clearing price is the mean of the bids and asks that do not cross."""
     today = _today(book)
-    for member, names in today.required.items():
-        if wanted := [name for name in names if book.products[name].currency == currency]:
-            missed = tuple(name for name in wanted if member not in today.prices.get(name, {}))
+    own = ((member, dict.fromkeys(names, member)) for member, names in today.required.items())
+    for member, owed_by in (*own, *today.delegated.items()):
+        if wanted := [name for name in owed_by if book.products[name].currency == currency]:
+            missed = tuple(n for n in wanted if owed_by[n] not in today.prices.get(n, {}))
             yield ContributionClosed(member, currency, missed, clause="CDS 5.18.6")
     for product, prices in _contributed(book, currency):
         if len(prices) >= book.parameters.min_contributors:
@@ -108,8 +119,9 @@ def fall_back(book: Book, currency: str) -> Events:
         if len(prices) < book.parameters.min_contributors and product.family != "cds_index":
             mids = [(bid + ask) / 2 for bid, ask in prices.values()]
             parts, known = [sum(mids, ZERO) / len(mids)], book.pricing.quotes.get(product.product)
-            if known and known.observed == book.today and (composite := known.level or known.value):
-                parts.append(composite)
+            if known and known.observed == book.today:
+                composite = closing_value(book, product).value if product.option else known.level
+                parts += [composite] if composite else []
             yield _quoted(book, product, sum(parts, ZERO) / len(parts), "fallback", "CDS 5.18.4")
 
 
@@ -173,7 +185,9 @@ def _per_unit(
                 book.products[product.underlying],
                 book.pricing.quotes[product.underlying].level,
             )
-            return price, to_decimal(swaption_value(*terms).delta), upfront(index, spread or ZERO)
+            delta = swaption_value(*terms, *departed_terms(book, product)).delta  # type: ignore[call-arg]
+            hedge = to_decimal(delta) * product.factor / index.factor
+            return price, hedge, upfront(index, spread or ZERO)
     except ModelError:
         pass
     return price if product.option else None, ZERO, ZERO
@@ -214,6 +228,19 @@ def set_price_participation(book: Book, command: SetPriceParticipation) -> Event
     yield PriceParticipationSet(command.member, command.participates, clause="CDS 5.18.1")
 
 
+@rule(AppointPriceDelegate)
+def appoint_price_delegate(book: Book, command: AppointPriceDelegate) -> Events:
+    """The delegate also executes the cross trades, but a missed price counts against both."""
+    member = book.member(command.member)
+    if command.delegate:
+        delegate = book.member(command.delegate)
+        is_delegate = any(each.price_delegate == member.id for each in book.members.values())
+        if delegate is member or delegate.price_delegate or is_delegate:
+            message = "a delegate is another member, and has no delegate of its own"
+            raise Rejection(Code.INVALID, message, "CDS 5.18.1")
+    yield PriceDelegateAppointed(member.id, command.delegate, clause="CDS 5.18.1")
+
+
 def _today(book: Book) -> Contributions:
     known = book.contributions
     return known if known.day == book.today else Contributions(book.today, {}, {}, known.firm_days)
@@ -222,7 +249,16 @@ def _today(book: Book) -> Contributions:
 @on(PricesRequired)
 def _prices_required(book: Book, event: PricesRequired) -> None:
     book.contributions = _today(book)
-    book.contributions.required.setdefault(event.member, []).extend(event.products)
+    if event.delegate:
+        delegated = book.contributions.delegated.setdefault(event.member, {})
+        delegated.update(dict.fromkeys(event.products, event.delegate))
+    else:
+        book.contributions.required.setdefault(event.member, []).extend(event.products)
+
+
+@on(PriceDelegateAppointed)
+def _price_delegate_appointed(book: Book, event: PriceDelegateAppointed) -> None:
+    book.members[event.member].price_delegate = event.delegate
 
 
 @on(PriceContributed)

@@ -1,6 +1,7 @@
 """Credit events: auction settlement, restructuring and re-couponing (CDS 3.18(a), 5.5(c), 5.15)."""
 
 from collections.abc import Mapping
+from datetime import date
 from decimal import Decimal
 from hashlib import sha256
 
@@ -8,9 +9,10 @@ from msgspec.structs import replace
 
 from novate.clearing.book import Book
 from novate.clearing.calendar import DAY
+from novate.clearing.cds import TRIGGERED
 from novate.clearing.compression import compress_by_election, election_of
 from novate.clearing.engine import Events, on, rule
-from novate.clearing.models import refresh_scenarios
+from novate.clearing.models import inherit_prices, paid_out, refresh_scenarios
 from novate.clearing.products import plain
 from novate.clearing.rejection import Rejection
 from novate.clearing.trades import (
@@ -40,10 +42,9 @@ from novate_events.credit import (
 from novate_events.ids import member_of
 from novate_events.money import ONE, ZERO, rounded
 from novate_events.outcomes import Code
-from novate_events.products import Product, ProductRegistered
+from novate_events.products import Departure, Product, ProductRegistered
 
 _SINGLE_NAME = "cds_single_name"
-_TRIGGERED = ":triggered"
 _CLAUSE = "CDS 3.18(a)"
 _RESTRUCTURING = "CDS 5.5(c)"
 
@@ -61,7 +62,9 @@ def declare_credit_event(book: Book, command: DeclareCreditEvent) -> Events:
         claimed = sum(each.weights.get(name, ZERO) for each in book.credit_events.values())
         if index.family != "cds_index" or weight > index.factor - claimed:
             raise Rejection(Code.INVALID, f"{name} is no index with a weight of {weight} left")
-    names = [p.product for p in _single_names(book, entity) if p.maturity >= command.determined]
+        if any(plain(each.entity) == plain(entity) for each in index.departed):
+            raise Rejection(Code.ALREADY_SETTLED, f"{entity} has left {name} already")
+    names = _protecting(book, entity, command.determined)
     indices = {n: w for n, w in indices.items() if book.products[n].maturity >= command.determined}
     if not names and not indices:
         raise Rejection(Code.UNKNOWN_PRODUCT, f"no product gives protection on {entity}")
@@ -70,7 +73,7 @@ def declare_credit_event(book: Book, command: DeclareCreditEvent) -> Events:
         options = [p.product for p in book.products.values() if p.underlying in indices]
         for name, weight in indices.items():
             yield from _spin_off(book, book.products[name], entity, weight)
-        names, indices = [p.product for p in _single_names(book, entity)], {}
+        names, indices = _protecting(book, entity, command.determined), {}
         for name in names + options:
             for account in (book.accounts[each] for each in holders(book, name)):
                 election = election_of(book, account)
@@ -80,6 +83,10 @@ def declare_credit_event(book: Book, command: DeclareCreditEvent) -> Events:
     yield CreditEventDeclared(terms, clause="CDS 5.16(a)")
     for name in names if is_restructuring else ():
         yield from announce_pairs(book, name, "restructuring", "CDS 5.16(a)")
+
+
+def _protecting(book: Book, entity: str, day: date) -> list[str]:
+    return [each.product for each in _single_names(book, entity) if each.maturity >= day]
 
 
 def _single_names(book: Book, entity: str) -> list[Product]:
@@ -109,7 +116,10 @@ def _spin_off(book: Book, index: Product, entity: str, weight: Decimal) -> Event
     """Each index trade lives on with a lower factor, beside a single name of that weight."""
     single = _single_name(book, index, entity, index.coupon)
     yield ProductRegistered(single, clause="CDS 5.8(a)")
-    yield from _reduce(book, index, weight, ZERO)
+    yield from inherit_prices(book, single, index, "CDS 5.8(a)")
+    leaving = weight * book.pricing.values.get(single.product, ZERO)
+    yield from paid_out(book, index.product, leaving, "CDS 5.8(a)")
+    yield from _reduce(book, index, Departure(entity, weight, single.product), ZERO)
     shares = _shares(book, index, weight)
     for name in holders(book, index.product):
         trades = open_trades(book.accounts[name], index.product)
@@ -125,9 +135,14 @@ def _shares(book: Book, product: Product, ratio: Decimal) -> Mapping[str, Decima
     return apportion({trade.trade: trade.notional for trade in trades}, ratio, product.currency)
 
 
-def _reduce(book: Book, product: Product, weight: Decimal, loss: Decimal) -> Events:
-    factor, losses = product.factor - weight, product.losses + weight * loss
-    left = replace(product, factor=factor, losses=losses, eligible=product.eligible and factor > 0)
+def _reduce(book: Book, product: Product, gone: Departure, loss: Decimal) -> Events:
+    left = replace(
+        product,
+        factor=product.factor - gone.weight,
+        losses=product.losses + gone.weight * loss,
+        eligible=product.eligible and product.factor > gone.weight,
+        departed=(*product.departed, gone),
+    )
     yield ProductRegistered(left, clause=_CLAUSE)
     yield from refresh_scenarios(book, left)
 
@@ -144,16 +159,17 @@ def trigger_restructuring(book: Book, command: TriggerRestructuring) -> Events:
     if not 0 < amount <= abs(net):
         message = f"{account.name} has {abs(net)} of {product.product} to trigger"
         raise Rejection(Code.UNKNOWN_TRADE, message, account=account.name)
-    triggered = product.product + _TRIGGERED
+    triggered = product.product + TRIGGERED
     if not (triggered in book.products and book.products[triggered].factor):
         twin = replace(product, product=triggered, eligible=False)
         yield ProductRegistered(twin, clause="CDS 5.8(a)")
+        yield from inherit_prices(book, twin, product, "CDS 5.8(a)")
     for name, part in counterparts(
         book, product.product, account.name, amount.copy_sign(net)
     ).items():
         holder = book.accounts[name]
         yield from take_out(
-            book, holder, product.product, part, "triggered", "CDS 5.15", (triggered, 1)
+            book, holder, product.product, part, "triggered", "CDS 5.15", {triggered: part}
         )
 
 
@@ -165,9 +181,11 @@ def settle_credit_event(book: Book, command: SettleCreditEvent) -> Events:
     """
     terms, loss = _pending(book, command.credit_event), 1 - command.final_price / 100
     due = book.require_near("value_date", command.value_date or book.calendar.add(book.today, 1))
+    if due < book.today:
+        raise Rejection(Code.INVALID, f"the value date {due} has passed")
     weights = terms.weights
     if terms.event == "restructuring":
-        twins = (book.products.get(name + _TRIGGERED) for name in weights)
+        twins = (book.products.get(name + TRIGGERED) for name in weights)
         weights = {twin.product: ONE for twin in twins if twin and twin.factor}
     yield CreditEventSettled(terms.id, command.final_price, due, clause=_CLAUSE)
     for name, weight in weights.items():
@@ -176,10 +194,15 @@ def settle_credit_event(book: Book, command: SettleCreditEvent) -> Events:
         paid_up_to = unpaid[0].start if unpaid else product.maturity + DAY
         days = (terms.determined + DAY - paid_up_to).days
         accrual = "accrued_coupon" if days > 0 else "accrual_rebate"
-        for kind, rate in (("credit_event", -loss), (accrual, product.coupon * days / 360)):
+        accrued = product.coupon * days / 360
+        for kind, rate in (("credit_event", -loss), (accrual, accrued)):
             owed = {account: net * weight * rate for account, net in holders(book, name).items()}
             yield from exchange(kind, product.currency, owed, due, _CLAUSE, name)
-        yield from _reduce(book, product, min(weight, product.factor), loss)
+        if product.family != _SINGLE_NAME:
+            yield from paid_out(book, name, weight * (loss - accrued), _CLAUSE)
+        yield from _reduce(
+            book, product, Departure(terms.entity, min(weight, product.factor)), loss
+        )
         if not book.products[name].factor:
             yield from end_product(book, name, "credit_event", "CDS 5.8(a)")
 
@@ -195,7 +218,7 @@ def recoupon(book: Book, command: Recoupon) -> Events:
         message = f"{product.product} is no single name with a coupon between two eligible ones"
         raise Rejection(Code.INVALID, message, clause)
     pending = (each.weights for each in book.credit_events.values())
-    if not held or any(product.product.removesuffix(_TRIGGERED) in each for each in pending):
+    if not held or any(product.product.removesuffix(TRIGGERED) in each for each in pending):
         raise Rejection(Code.WRONG_STATE, "it has no trades, or can still be triggered", clause)
     if silent := sorted({member_of(name) for name in held} - set(command.consents)):
         raise Rejection(Code.NOT_PERMITTED, f"{', '.join(silent)} have not consented", clause)
@@ -203,6 +226,7 @@ def recoupon(book: Book, command: Recoupon) -> Events:
     for coupon in (below or ZERO, above or ZERO):
         heirs.append(_single_name(book, product, product.entity or product.product, coupon))
         yield ProductRegistered(heirs[-1], clause=clause)
+        yield from inherit_prices(book, heirs[-1], product, clause)
     first, second = heirs
     shares = _shares(
         book, product, (product.coupon - second.coupon) / (first.coupon - second.coupon)

@@ -38,6 +38,7 @@ from novate_events.products import Product
 _KEPT_DAYS = MAX_SCENARIOS + 250
 _PRICES = "CDS 5.18.4"
 _MARGIN = "CDS 3.2"
+_RANKS = {"inherited": 0, "composite": 1, "fallback": 2, "contributed": 2, "supplied": 3}
 
 
 class Valued(NamedTuple):
@@ -114,7 +115,7 @@ def closing_value(book: Book, product: Product) -> ProductValued:
     name, quote = product.product, book.pricing.quotes.get(product.product)
     last = book.pricing.values.get(name)
     if quote and quote.value is not None:
-        value, observed, source = quote.value, quote.observed, "supplied"
+        value, observed, source = quote.value, quote.observed, quote.source
     else:
         try:
             found = _model(product).value(book, product)
@@ -125,6 +126,32 @@ def closing_value(book: Book, product: Product) -> ProductValued:
         value, observed, source = to_decimal(found.value), found.observed, "model"
     flag = "stale_price" if observed < book.today else ""
     return ProductValued(name, value, source, flag, clause=_PRICES)
+
+
+def paid_out(book: Book, name: str, cash: Decimal, clause: str) -> Events:
+    """Take out of a product's last value what has since gone to its buyers, per unit of notional.
+
+    Otherwise a trade that is transferred before the next close, or that has no price then, would
+    be paid for twice.
+    """
+    if (last := book.pricing.values.get(name)) is not None and cash:
+        left = to_places(last - cash, MAX_RATE_DECIMALS)
+        yield ProductValued(name, left, "adjusted", clause=clause)
+
+
+def inherit_prices(book: Book, heir: Product, parent: Product, clause: str) -> Events:
+    """A product cut from another starts at that one's quote and value, unless it has its own."""
+
+    def per_unit(value: Decimal) -> Decimal:
+        return to_places(value / parent.factor, MAX_RATE_DECIMALS)
+
+    name, pricing = heir.product, book.pricing
+    if name not in pricing.quotes and (quote := pricing.quotes.get(parent.product)):
+        value = None if quote.value is None else per_unit(quote.value)
+        yield QuoteSet(replace(quote, product=name, source="inherited", value=value), clause=clause)
+    if name not in pricing.values and parent.product in pricing.values:
+        value = per_unit(pricing.values[parent.product])
+        yield ProductValued(name, value, "inherited", clause=clause)
 
 
 def refresh_scenarios(book: Book, product: Product) -> Events:
@@ -166,7 +193,8 @@ def set_quote(book: Book, command: SetQuote) -> Events:
         raise Rejection(Code.INVALID, f"{product.product} is quoted by {wanted}, or by value")
     if price:
         level = modelled(lambda: _model(product).level(book, product, price, observed))
-    quote = Quote(product.product, observed, "composite", level, command.volatility, command.value)
+    source = "composite" if command.value is None else "supplied"
+    quote = Quote(product.product, observed, source, level, command.volatility, command.value)
     yield QuoteSet(quote, clause=_PRICES)
 
 
@@ -200,18 +228,23 @@ def _require_past(book: Book, day: date) -> None:
 
 
 def _remember(book: Book, quote: Quote) -> None:
-    """Keep the latest quote. A contributed price is not displaced by that day's composite."""
-    known = book.pricing.quotes.get(quote.product)
-    if known and known.observed == quote.observed and known.source != "composite" == quote.source:
-        return
-    if known is None or known.observed <= quote.observed:
-        volatility = known.volatility if known and quote.volatility is None else quote.volatility
-        book.pricing.quotes[quote.product] = replace(quote, volatility=volatility)
-    if quote.level:
+    """Keep the latest quote, and the last level and volatility, which scenarios and options need.
+
+    Of one day's quotes, the house's own value comes first, then members' prices, then composites.
+    """
+    known = book.pricing.quotes.get(quote.product) or quote
+    is_outranked = known.observed == quote.observed and _RANKS[known.source] > _RANKS[quote.source]
+    if quote.level and not (is_outranked and known.value is None):
         history = book.pricing.history.setdefault(quote.product, {})
         history[quote.observed] = quote.level
         if len(history) > _KEPT_DAYS:
             del history[min(history)]
+    if known.observed <= quote.observed:
+        book.pricing.quotes[quote.product] = replace(
+            known if is_outranked else quote,
+            level=book.pricing.history.get(quote.product, {}).get(quote.observed, known.level),
+            volatility=known.volatility if quote.volatility is None else quote.volatility,
+        )
 
 
 @on(CurveSet)

@@ -133,7 +133,7 @@ def novate(
         if side.upfront:
             kind = "premium" if product.option else "upfront"
             usual = book.calendar.add(book.today, book.parameters.upfront_lag_days)
-            due = side.upfront_date or usual
+            due = max(side.upfront_date or usual, book.today)
             yield obligation(
                 account, kind, product.currency, side.upfront, due, "CDS 3.18(a)", trade.trade
             )

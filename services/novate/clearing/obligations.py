@@ -28,6 +28,8 @@ RETURN = "collateral_return"
 SUBSTITUTION = "substitution_debit"
 LATE_PAYMENT = "late_payment"
 WITHHELD = "withheld"
+UPFRONTS = ("upfront", "premium")
+"""The kinds that keep the trade they refer to out of compression until they are paid."""
 
 Sequel = Callable[[Book, Obligation], Events]
 WHEN_PAID: dict[str, Sequel] = {}
@@ -134,7 +136,7 @@ def _obligation_booked(book: Book, e: ObligationBooked) -> None:
     book.obligations[book.seq] = Obligation(
         e.account, e.kind, e.currency, e.amount, e.value_date, e.reference, e.not_before
     )
-    if e.reference:
+    if e.reference and e.kind in UPFRONTS:
         book.unpaid[e.reference] = book.unpaid.get(e.reference, 0) + 1
 
 
@@ -142,7 +144,8 @@ def _obligation_booked(book: Book, e: ObligationBooked) -> None:
 def _obligations_moved(book: Book, event: ObligationsMoved) -> None:
     if event.status in ("settled", "cancelled"):
         for number in event.obligations:
-            if reference := book.obligations.pop(number).reference:
+            gone = book.obligations.pop(number)
+            if (reference := gone.reference) and gone.kind in UPFRONTS:
                 book.unpaid[reference] -= 1
                 if not book.unpaid[reference]:
                     del book.unpaid[reference]

@@ -118,6 +118,7 @@ def _complete(book: Book, port: Port) -> Events:
     yield from set_additions(book, f"port {port.id}", {}, _CLAUSE)
     yield from assess(book)
     try:
+        _require_nothing_overdue(book, port)
         for name, need in requirements_after(book, port).items():
             pool = book.accounts[name]
             if need > max(pool.cover.requirement, pool.cover.balance - held_back(book, pool)):
@@ -127,6 +128,14 @@ def _complete(book: Book, port: Port) -> Events:
     else:
         yield from _advance(port, "completed")
         yield from effect(book, port, "CDS 5.6")
+
+
+def _require_nothing_overdue(book: Book, port: Port) -> None:
+    """Collateral does not leave an account whose debts it may yet have to meet."""
+    pool = book.accounts[port.source].pool
+    for each in book.obligations.values() if port.with_collateral else ():
+        if each.overdue and each.amount > 0 and book.accounts[each.account].pool == pool:
+            raise Rejection(Code.WRONG_STATE, f"{each.account} has failed to pay {each.kind}")
 
 
 def requirements_after(book: Book, port: Port) -> dict[str, Decimal]:

@@ -44,11 +44,12 @@ def register_product(book: Book, command: RegisterProduct) -> Events:
         if (index.family, index.currency, index.coupon, index.maturity) != terms:
             message = f"{index.product} is not an index of this currency, coupon and maturity"
             raise Rejection(Code.INVALID, message)
+        if not index.factor:
+            raise Rejection(Code.INVALID, f"no name is left in {index.product}")
         if command.expiry >= command.maturity or not book.calendar.is_open(command.expiry):
             raise Rejection(Code.INVALID, "the expiry must be a business day before maturity")
-        product = structs.replace(
-            product, entity=command.entity or index.entity, factor=index.factor, losses=index.losses
-        )
+        past = {"factor": index.factor, "losses": index.losses, "departed": index.departed}
+        product = structs.replace(product, entity=command.entity or index.entity, **past)
     yield ProductRegistered(product, clause=CLAUSE)
 
 

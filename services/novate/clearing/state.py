@@ -26,6 +26,7 @@ class Member(Struct):
     late_cash: tuple[date, Decimal] | None = None
     families: tuple[str, ...] | None = None
     contributes_prices: bool = False
+    price_delegate: str | None = None
     cross_trades: dict[str, CrossTrade] = {}
 
 
@@ -148,3 +149,4 @@ class Contributions(Struct):
     required: dict[str, list[str]] = {}
     prices: dict[str, dict[str, tuple[Decimal, Decimal]]] = {}
     firm_days: list[date] = []
+    delegated: dict[str, dict[str, str]] = {}

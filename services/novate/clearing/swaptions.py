@@ -3,26 +3,28 @@
 from decimal import Decimal
 
 from novate.clearing.book import Book
-from novate.clearing.cds import cds_terms
+from novate.clearing.cds import cds_terms, departed_terms, past_losses, spin_offs
 from novate.clearing.engine import Events, on, rule, step
 from novate.clearing.membership import is_client
 from novate.clearing.models import modelled
 from novate.clearing.rejection import Rejection
 from novate.clearing.trades import (
     announce_pairs,
+    apportion,
     counterparts,
     end_product,
     take_out,
     trading_account,
 )
 from novate.clearing.variation import exchange
+from novate.risk.cds_dates import accrued_days
 from novate_events.credit import (
     DelegateExercise,
     ExerciseDelegated,
     ExerciseSwaption,
     IntentRegistered,
 )
-from novate_events.money import ZERO, rounded
+from novate_events.money import ONE, ZERO, rounded
 from novate_events.outcomes import Code
 from novate_events.products import Product
 
@@ -32,7 +34,9 @@ _PAIRS_DAYS = 3
 
 @rule(ExerciseSwaption)
 def exercise_swaption(book: Book, command: ExerciseSwaption) -> Events:
-    """The buyer's matched sellers are assigned. Exercise opens index trades at the strike."""
+    """The buyer's matched sellers are assigned. Exercise opens index trades at the strike,
+    and a single name for each that a restructuring has cut from the index since.
+    """
     account, option = trading_account(book, command.account), book.product(command.product)
     if option.underlying is None or option.strike is None:
         raise Rejection(Code.INVALID, f"{option.product} is not a swaption")
@@ -51,25 +55,28 @@ def exercise_swaption(book: Book, command: ExerciseSwaption) -> Events:
         raise Rejection(Code.UNKNOWN_TRADE, message, _CLAUSE, account=account.name)
     index, exercises = book.products[option.underlying], command.intent == "exercise"
     side = 1 if option.option == "payer" else -1
-    cost = (
-        _exercise_cost(book, option, index, option.strike)
-        if exercises or not command.force
-        else ZERO
-    )
+    cost = _exercise_cost(book, option, index, option.strike) if exercises else ZERO
     quote = book.pricing.quotes.get(index.product)
     reference = quote.level if quote else None
     if not command.force:
-        _require_logical(book, index, reference, side, cost, command.intent)
+        _require_logical(book, option, index, reference, command.intent)
     yield IntentRegistered(
         account.name, option.product, command.intent, amount, command.force, reference, command.by,
         clause=_CLAUSE,
     )  # fmt: skip
     parts = counterparts(book, option.product, account.name, amount)
-    reason, into = ("exercised", (index.product, side)) if exercises else ("abandoned", None)
+    reason = "exercised" if exercises else "abandoned"
+    bought_by = {name: side * part for name, part in parts.items()}
+    delivered = {
+        product.product: apportion(bought_by, weight, option.currency)
+        for product, weight in [(index, ONE), *spin_offs(book, option)]
+        if exercises and product.factor
+    }
     for name, part in parts.items():
+        into = {product: shares[name] for product, shares in delivered.items()}
         yield from take_out(book, book.accounts[name], option.product, part, reason, _CLAUSE, into)
     if exercises:
-        owed = {name: side * part * cost for name, part in parts.items()}
+        owed = {name: notional * cost for name, notional in bought_by.items()}
         due = book.calendar.add(book.today, 1)
         yield from exchange("exercise", option.currency, owed, due, _CLAUSE, option.product)
 
@@ -79,20 +86,27 @@ def _exercise_cost(book: Book, option: Product, index: Product, strike: Decimal)
     from novate.risk.cds import cds_value
 
     clean = modelled(lambda: cds_value(*cds_terms(book, index, strike)).clean)
-    accrued = modelled(lambda: cds_value(*cds_terms(book, index, strike)).accrued)
-    return clean * option.factor - accrued * index.factor - (index.losses - option.losses)
+    left = index.factor + sum(weight * single.factor for single, weight in spin_offs(book, option))
+    accrued = left * index.coupon * accrued_days(book.today, index.maturity) / 360
+    return clean * option.factor - accrued - past_losses(book, option)
 
 
 def _require_logical(
-    book: Book, index: Product, reference: Decimal | None, side: int, cost: Decimal, intent: str
+    book: Book, option: Product, index: Product, reference: Decimal | None, intent: str
 ) -> None:
     from novate.risk.cds import cds_value
 
     if reference is None:
         message = f"{index.product} has no reference spread to check against; pass force"
         raise Rejection(Code.MISSING_PRICE, message, _CLAUSE)
-    worth = modelled(lambda: cds_value(*cds_terms(book, index, reference)).dirty) * index.factor
-    gain = round(side * (worth - cost), 9)
+
+    def payers_gain() -> float:
+        left, losses = departed_terms(book, option)
+        spreads = reference, option.strike or ZERO
+        worth, cost = (cds_value(*cds_terms(book, index, each)).clean for each in spreads)
+        return left * worth + losses - cost
+
+    gain = round(modelled(payers_gain), 9) * (1 if option.option == "payer" else -1)
     if gain < 0 if intent == "exercise" else gain > 0:
         money = "in" if gain > 0 else "out of"
         message = (

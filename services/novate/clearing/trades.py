@@ -15,6 +15,7 @@ from novate.clearing.state import Account
 from novate_events.ids import BUFFER, UNALLOCATED, member_of
 from novate_events.money import ZERO, rounded, split
 from novate_events.outcomes import Code
+from novate_events.payments import ObligationsMoved
 from novate_events.trades import (
     ClosedTrade,
     Novated,
@@ -49,6 +50,11 @@ def listed_trades(account: Account, names: Sequence[str]) -> list[Trade]:
         if name not in held:
             raise Rejection(Code.UNKNOWN_TRADE, f"{account.name} has no open trade {name}")
     return [held[name] for name in dict.fromkeys(names)]
+
+
+def awaits_upfront(book: Book, trade: str) -> bool:
+    """Whether the upfront or premium of this trade, or of the one it came from, is unpaid."""
+    return book.unpaid_ancestors.get(trade, trade) in book.unpaid
 
 
 def holders(book: Book, product: str) -> dict[str, Decimal]:
@@ -115,11 +121,11 @@ def take_out(
     amount: Decimal,
     reason: str,
     clause: str,
-    into: tuple[str, int] | None = None,
+    into: Mapping[str, Decimal] | None = None,
 ) -> Events:
     """Take a signed amount out of a position, oldest trades first, and reopen what is left.
 
-    With `into`, the amount reappears in that product, multiplied by the number given.
+    `into` gives the notionals that take the amount's place, which the trades share pro rata.
     """
     taken: dict[str, Decimal] = {}
     trades = [trade for trade in open_trades(account, product) if trade.notional * amount > 0]
@@ -128,10 +134,15 @@ def take_out(
             taken[trade.trade] = min(trade.notional, amount, key=abs)
             amount -= taken[trade.trade]
 
+    sizes, currency = (
+        {name: abs(each) for name, each in taken.items()},
+        book.products[product].currency,
+    )
+    shares = {name: split(total, sizes, currency) for name, total in (into or {}).items()}
+
     def successors(trade: Trade) -> Iterator[tuple[str, Decimal]]:
         yield product, trade.notional - taken[trade.trade]
-        if into:
-            yield into[0], into[1] * taken[trade.trade]
+        yield from ((name, each[trade.trade]) for name, each in shares.items())
 
     yield from replace_trades(book, account.name, trades[: len(taken)], reason, clause, successors)
 
@@ -188,6 +199,9 @@ def _trades_changed(book: Book, event: TradesChanged) -> None:
     for trade in event.opened:
         account.trades.setdefault(trade.product, {})[trade.trade] = trade
         changes[trade.product] = changes.get(trade.product, ZERO) + trade.notional
+        for parent in trade.parents:
+            if awaits_upfront(book, parent):
+                book.unpaid_ancestors[trade.trade] = book.unpaid_ancestors.get(parent, parent)
     book.trade_count += len(event.opened)
     book.open_trades += len(event.opened) - len(event.closed)
     for product, bought in changes.items():
@@ -199,6 +213,14 @@ def _trades_changed(book: Book, event: TradesChanged) -> None:
         record_cover(book, event.cover)
     else:
         holdings.reassess(book, account.name)
+
+
+@on(ObligationsMoved)
+def _upfronts_paid(book: Book, event: ObligationsMoved) -> None:
+    # Not on cancellation: an upfront that moves to another account is cancelled and booked anew.
+    if book.unpaid_ancestors and event.status == "settled":
+        known = book.unpaid_ancestors.items()
+        book.unpaid_ancestors = {trade: first for trade, first in known if first in book.unpaid}
 
 
 @on(TradeAmended)

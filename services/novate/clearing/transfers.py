@@ -10,7 +10,7 @@ from novate.clearing.cover import Legs, require_cover
 from novate.clearing.engine import Events, on, rule
 from novate.clearing.membership import is_client
 from novate.clearing.novation import require_may_trade
-from novate.clearing.obligations import portions
+from novate.clearing.obligations import UPFRONTS, portions, rebook, waiting
 from novate.clearing.rejection import Rejection
 from novate.clearing.state import Account
 from novate.clearing.trades import (
@@ -65,18 +65,27 @@ def legs_of_move(source: Account, target: Account, trades: Sequence[Trade]) -> L
 def move(
     book: Book, source: Account, target: Account, trades: Sequence[Trade], clause: str
 ) -> Events:
-    """Trades move at their last closing value. A position that moves whole takes all its marks."""
+    """Trades move at their last closing value, so what they earned until then stays behind.
+
+    So does an unpaid upfront, which that value answers, unless the product has no value yet.
+    """
     for portion in portions(trades, 1000):
         yield TradesTransferred(source.name, closing(portion), clause=clause)
         opened = succeeding(book, portion, lambda old: [(old.product, old.notional)])
         if not is_client(target):
             opened = tuple(replace(trade, branch=None) for trade in opened)
         yield TradesTransferred(target.name, (), opened, clause=clause)
-    values = {}
-    for product, net in _nets(trades).items():
-        worth = net * book.pricing.values.get(product, ZERO)
-        in_part = rounded(worth, book.products[product].currency)
-        values[product] = in_part if product in source.trades else source.marked.get(product, ZERO)
+    prices = book.pricing.values
+    unvalued = (trade.trade for trade in trades if trade.product not in prices)
+    unpaid = {book.unpaid_ancestors.get(name, name) for name in unvalued} & book.unpaid.keys()
+    for number, each in waiting(book) if unpaid else ():
+        is_theirs = each.kind in UPFRONTS and each.reference in unpaid
+        if is_theirs and each.account == source.name and not each.overdue:
+            yield from rebook(book, number, target.name, each.currency, each.amount, clause)
+    values = {
+        product: rounded(net * prices.get(product, ZERO), book.products[product].currency)
+        for product, net in _nets(trades).items()
+    }
     yield from carry_marks(book, source, target, values, clause)
 
 
@@ -112,8 +121,6 @@ def amend_trade(book: Book, command: AmendTrade) -> Events:
     if command.branch and command.branch != old.branch:
         if not is_client(account):
             raise Rejection(Code.INVALID, "only a client has branches", "CDS 5.3(f)")
-        if old.trade in book.unpaid:
-            raise Rejection(Code.WRONG_STATE, f"{old.trade}'s upfront is unpaid", "CDS 5.3(f)")
         tags = desk, command.branch, reference
         opened = (new_trade(book, old.product, old.notional, (old.trade,), tags),)
         yield TradesReplaced(

@@ -52,11 +52,13 @@ def _rounding(kind: str, currency: str, left: Decimal, clause: str) -> Events:
 
 @step
 def end_of_day(book: Book, subject: str) -> Events:
-    """Value every product held, mark every position, and renew the scenarios for tomorrow."""
+    """Value every product held or quoted, mark every position, and renew the scenarios."""
     tomorrow = book.calendar.add(book.today, 1)
     accounts = [account for account in book.accounts.values() if account.trades or account.marked]
     yield from _align_prices(book, accounts, tomorrow)
-    for name in sorted({name for account in accounts for name in account.trades}):
+    live = [p for p in book.products.values() if book.today < (p.expiry or p.maturity) and p.factor]
+    quoted = {product.product for product in live} & book.pricing.quotes.keys()
+    for name in sorted(quoted.union(*(account.trades for account in accounts))):
         yield closing_value(book, book.products[name])
     totals: dict[str, Decimal] = {}
     for account in accounts:
@@ -70,9 +72,8 @@ def end_of_day(book: Book, subject: str) -> Events:
                 yield obligation(account.name, kind, currency, owed, tomorrow, _CLAUSE)
     for currency, left in totals.items():
         yield from _rounding(_VARIATION["ctm"], currency, left, _CLAUSE)
-    for product in book.products.values():
-        if book.today < (product.expiry or product.maturity) and product.factor:
-            yield from refresh_scenarios(book, product)
+    for product in live:
+        yield from refresh_scenarios(book, product)
 
 
 def _marks(book: Book, account: Account) -> Iterable[Mark]:

@@ -83,10 +83,13 @@ def swaption_losses(
     curve: Curve,
     payer: bool,
     returns: Sequence[float] | Floats,
+    factor: float = 1.0,
+    losses: float = 0.0,
 ) -> list[float]:
     """The option buyer's loss per unit of notional if the index spread moves by each log return."""
     require_spread("the spread", spread)
-    option = Swaption(day, expiry, maturity, coupon, strike, volatility, recovery, curve, payer)
+    terms = coupon, strike, volatility, recovery, curve, payer, factor, losses
+    option = Swaption(day, expiry, maturity, *terms)
     with option.index() as index:
         grid = _Grid(index, spread, _finite("returns", returns))
     forwards = option.forwards(grid.hazards)

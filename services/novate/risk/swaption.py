@@ -55,11 +55,14 @@ class Swaption:
     recovery: float
     curve: Curve
     payer: bool
+    factor: float = 1.0
+    losses: float = 0.0
 
     def __post_init__(self) -> None:
         require_terms(self.coupon, self.recovery)
         require_spread("the strike", self.strike)
         require_between("the volatility", self.volatility, 0, 10)
+        require_between("the surviving part of the index", self.factor, 1e-12, 1)
         if self.day > self.expiry:
             raise ModelError(f"on {self.day} the option has expired, on {self.expiry}")
         if self.expiry >= self.maturity:
@@ -83,9 +86,9 @@ class Swaption:
         for hazard, legs in zip(hazards, at_expiry, strict=True):
             surviving = math.exp(-hazard * self._years)
             front_end = (1 - self.recovery) * (1 - surviving)
-            protection = surviving * legs.protection + front_end
+            protection = self.factor * (surviving * legs.protection + front_end)
             # The strike is paid on the whole notional, the coupon only on the survivors.
-            cost = surviving * self.coupon * legs.annuity + at_strike
+            cost = self.factor * surviving * self.coupon * legs.annuity + at_strike - self.losses
             forwards.append(Forward(discount * protection, discount * cost))
         return forwards
 
@@ -116,14 +119,17 @@ def swaption_value(
     recovery: float,
     curve: Curve,
     payer: bool,
+    factor: float = 1.0,
+    losses: float = 0.0,
 ) -> SwaptionValue:
     """Value an option at the close of `day`. On `expiry` that is its intrinsic value.
 
-    `spread` is the index's quoted spread and `strike` is a spread too. Losses on names that have
-    already defaulted are not included.
+    `spread` is the index's quoted spread and `strike` is a spread too. `factor` is the part of
+    the option's index that is left, and `losses` what exercise collects for the names that went.
     """
     require_spread("the spread", spread)
-    option = Swaption(day, expiry, maturity, coupon, strike, volatility, recovery, curve, payer)
+    terms = coupon, strike, volatility, recovery, curve, payer, factor, losses
+    option = Swaption(day, expiry, maturity, *terms)
     with option.index() as index:
         hazard = index.hazard_at_spread(spread)
         bumped = [hazard * (1 - _DELTA_BUMP), hazard * (1 + _DELTA_BUMP)]

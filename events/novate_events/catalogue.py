@@ -17,6 +17,7 @@ SUBJECTS = (
     "trades",
     "porting",
     "marks",
+    "fixings",
     "credit",
     "contribution",
     "outcomes",

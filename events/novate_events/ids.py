@@ -62,6 +62,8 @@ Isin = Annotated[str, _text(_ISIN, "an ISIN", "DE0001102580")]
 Asset = Annotated[str, _text(f"[A-Z]{{3}}|{_ISIN}", "a currency code or an ISIN", "EUR")]
 Lei = Annotated[str, _text("[A-Z0-9]{18}[0-9]{2}", "an LEI", "NOVATE00000000000034")]
 Bic = Annotated[str, _text("[A-Z0-9]{4}[A-Z]{2}[A-Z0-9]{2}(?:[A-Z0-9]{3})?", "a BIC", "AAAAFRP0")]
+Period = Annotated[str, _text("[1-9][0-9]{0,4}[DWMY]|1T", "a period, or 1T for the term", "3M")]
+Centre = Annotated[str, _text("[A-Z0-9]{4}", "an FpML business centre", "GBLO")]
 Instant = Annotated[datetime, Meta(tz=True)]
 
 Method = Literal["bilateral", "triparty", "pledge"]

@@ -7,12 +7,14 @@ from typing import Annotated
 from msgspec import Meta
 
 from novate_events.base import AccountEvent, Command, Event, Fact, Input
-from novate_events.ids import Currency, ProductId
+from novate_events.ids import Currency, ProductId, Text
 from novate_events.money import check_rate
 
 MAX_SCENARIOS = 2500
 LOSS_SCALE = 10**9
 """Scenario losses are whole numbers per this much notional."""
+MOVE_SCALE = 1000
+"""A risk factor's moves are whole numbers of thousandths of a basis point."""
 
 
 class CurvePoint(Input, frozen=True):
@@ -26,10 +28,14 @@ class CurvePoint(Input, frozen=True):
 
 
 class SetCurve(Command, frozen=True, tag="set_curve"):
-    """Set a currency's discount curve. Without one, the overnight rate serves as a flat curve."""
+    """Set a currency's discount curve. Without one, the overnight rate serves as a flat curve.
+
+    With `index`, such as `EUR-EURIBOR-6M`, it is the curve that projects that index instead.
+    """
 
     currency: Currency
     points: Annotated[tuple[CurvePoint, ...], Meta(min_length=1, max_length=500)]
+    index: Text | None = None
 
     def __post_init__(self) -> None:
         dates = [point.date for point in self.points]
@@ -102,10 +108,11 @@ class Quote(Fact, frozen=True):
 
 
 class CurveSet(Event, frozen=True, tag="curve_set"):
-    """A currency's discount curve from now on."""
+    """A currency's discount curve from now on, or the curve of one of its indices."""
 
     currency: str
     points: tuple[CurvePoint, ...]
+    index: str | None = None
 
 
 class QuoteSet(Event, frozen=True, tag="quote_set"):
@@ -128,6 +135,25 @@ class ScenariosSet(Event, frozen=True, tag="scenarios_set"):
     product: str
     losses: tuple[int, ...]
     supplied: bool = False
+
+
+class SensitivitiesSet(Event, frozen=True, tag="sensitivities_set"):
+    """The buyer's gain in `currency` per billion of notional if a point rises by a basis point.
+
+    `gains` has a row for each risk factor, such as a curve. Points left off its end gain nothing.
+    """
+
+    product: str
+    day: date
+    currency: str
+    gains: dict[str, tuple[int, ...]]
+
+
+class FactorScenariosSet(Event, frozen=True, tag="factor_scenarios_set"):
+    """Each point of a risk factor: its move in each scenario, in thousandths of a basis point."""
+
+    factor: str
+    moves: tuple[tuple[int, ...], ...]
 
 
 class ProductValued(Event, frozen=True, tag="product_valued"):
@@ -171,3 +197,19 @@ class RoundingBooked(Event, frozen=True, tag="rounding_booked"):
     kind: str
     currency: str
     amount: Decimal
+
+
+class FlowBooked(AccountEvent, frozen=True, tag="flow_booked"):
+    """A position's `amount` of one of its product's cash flows, owed by the member.
+
+    If it is `provisional`, a fixing was missing. It is then booked again when the fixing comes,
+    and only the difference is paid.
+    """
+
+    product: str
+    flow: str
+    due: date
+    currency: str
+    net: Decimal
+    amount: Decimal
+    provisional: bool = False

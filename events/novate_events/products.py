@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from novate_events.base import Command, Event, Fact, Input, MemberEvent
+from novate_events.contracts import Contract
 from novate_events.ids import Currency, Kind, MemberId, ProductId, Text
 from novate_events.money import ONE, ZERO, check_rate
 
@@ -22,14 +23,17 @@ class RegisterProduct(Command, frozen=True, tag="register_product"):
     `entity` is the reference entity or the index's name. A swaption names its `underlying`,
     `expiry`, `strike` (a spread) and `option`, and repeats the index's coupon and maturity.
     Registering a product again may change its margin rate and recovery, and nothing else.
+
+    Any product but a CDS gives its `contract` in place of family, currency, coupon and maturity.
+    Its name may then be left to follow from the terms, and its margin rate to its model.
     """
 
-    product: ProductId
-    family: Family
-    currency: Currency
-    coupon: Decimal
-    maturity: date
-    margin_rate: Decimal
+    product: ProductId = ""
+    family: Family | None = None
+    currency: Currency | None = None
+    coupon: Decimal | None = None
+    maturity: date | None = None
+    margin_rate: Decimal | None = None
     entity: Text | None = None
     recovery: Decimal = USUAL_RECOVERY
     factor: Decimal = ONE
@@ -37,8 +41,16 @@ class RegisterProduct(Command, frozen=True, tag="register_product"):
     expiry: date | None = None
     strike: Decimal | None = None
     option: OptionKind | None = None
+    contract: Contract | None = None
 
     def __post_init__(self) -> None:
+        outline = "family", "currency", "coupon", "maturity"
+        for name in () if self.contract else ("product", *outline, "margin_rate"):
+            if getattr(self, name) in (None, ""):
+                raise ValueError(f"{name}: is required, unless there is a contract")
+        for name in outline if self.contract else ():
+            if getattr(self, name) is not None:
+                raise ValueError(f"{name}: follows from the contract, so leave it out")
         for name in ("coupon", "margin_rate", "recovery"):
             check_rate(name, getattr(self, name))
         check_rate("factor", self.factor, above=True)
@@ -79,7 +91,7 @@ class SetProductFamilies(Command, frozen=True, tag="set_product_families"):
     """Limit a select member's house trades to these families. Leave them out to allow all."""
 
     member: MemberId
-    families: Annotated[tuple[Family, ...], Meta(max_length=20)] | None = None
+    families: Annotated[tuple[Kind, ...], Meta(max_length=20)] | None = None
 
 
 class Departure(Fact, frozen=True):
@@ -95,6 +107,9 @@ class Product(Fact, frozen=True):
 
     `factor` is the part of an index that has not `departed`, and `losses` what credit events have
     paid per unit of notional; a swaption keeps all three as they were when it was registered.
+
+    It settles in `currency`, which is that of its notional too unless `notional_currency` differs.
+    `unpriced` says why the ledger's model cannot value it, so that values must come from outside.
     """
 
     product: str
@@ -113,6 +128,9 @@ class Product(Fact, frozen=True):
     losses: Decimal = ZERO
     eligible: bool = True
     departed: tuple[Departure, ...] = ()
+    contract: Contract | None = None
+    notional_currency: str | None = None
+    unpriced: str = ""
 
 
 class ProductRegistered(Event, frozen=True, tag="product_registered"):

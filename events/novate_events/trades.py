@@ -8,6 +8,7 @@ from msgspec import Meta, field
 
 from novate_events.base import AccountEvent, Category, Command, Event, Fact
 from novate_events.collateral import Cover
+from novate_events.contracts import Contract
 from novate_events.ids import AccountId, CommandId, Party, ProductId, Text, TradeId, Word
 from novate_events.money import ZERO, check_amount, check_positive
 from novate_events.products import ProductTerms
@@ -22,14 +23,16 @@ class SubmitTrade(Command, frozen=True, tag="submit_trade"):
     """Novate a trade into two that face the house, both or neither. The buyer pays `upfront`.
 
     A side is an account, or `party:` and an LEI or alias. If `product` is not registered, `terms`
-    find it. The trade waits for any manual take-up, unless it was made on a `venue`, and for its
+    find it. Or give a `contract`, whose product is registered with the trade.
+    The trade waits for any manual take-up, unless it was made on a `venue`, and for its
     backloading `cycle` if it names one.
     """
 
-    product: ProductId
     buyer: Party
     seller: Party
     notional: Decimal
+    product: ProductId = ""
+    contract: Contract | None = None
     upfront: Decimal = ZERO
     upfront_date: date | None = None
     terms: ProductTerms | None = None
@@ -43,6 +46,8 @@ class SubmitTrade(Command, frozen=True, tag="submit_trade"):
     seller_reference: Text | None = None
 
     def __post_init__(self) -> None:
+        if bool(self.product) == bool(self.contract):
+            raise ValueError("product: give either a product or a contract")
         check_positive("notional", self.notional)
         check_amount("upfront", self.upfront, signed=True)
 

@@ -3,7 +3,7 @@
 from datetime import date
 from decimal import Decimal
 
-from novate_events.marks import MarksCarried, PositionsMarked
+from novate_events.marks import FlowBooked, MarksCarried, PositionsMarked
 from novate_events.money import ZERO
 from novate_projections.fold import Projection, Row, Rows
 
@@ -59,3 +59,25 @@ def _accumulated(rows: Rows[Variation], event: PositionsMarked) -> None:
 def _carried(rows: Rows[Variation], event: MarksCarried) -> None:
     for product, value in event.values.items():
         _add(rows, event.account, product, value)
+
+
+class Coupon(Row):
+    """A position's cash flow, owed by the member. It is `provisional` if a fixing is missing."""
+
+    account: str
+    due: date
+    product: str
+    flow: str
+    currency: str
+    net: Decimal
+    amount: Decimal
+    provisional: bool
+
+
+COUPONS = Projection("coupons", Coupon, prefixes={"due": str})
+
+
+@COUPONS.on(FlowBooked)
+def _flow_booked(rows: Rows[Coupon], e: FlowBooked) -> None:
+    row = Coupon(e.account, e.due, e.product, e.flow, e.currency, e.net, e.amount, e.provisional)
+    rows.put(f"{e.due} {e.account} {e.product} {e.flow}", row)

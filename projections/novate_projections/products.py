@@ -28,6 +28,8 @@ class Product(Row):
     strike: Decimal | None
     option: str | None
     eligible: bool
+    notional_currency: str | None = None
+    unpriced: str = ""
     ineligible_since: date | None = None
     scenarios: int = 0
     value: Decimal | None = None
@@ -102,7 +104,8 @@ def _quoted(rows: Rows[Quote], event: QuoteSet) -> None:
 
 @CURVES.on(CurveSet)
 def _curve(rows: Rows[Curve], event: CurveSet) -> None:
-    rows.put(event.currency, Curve(event.currency, {p.date: p.rate for p in event.points}))
+    name = event.index or event.currency
+    rows.put(name, Curve(name, {p.date: p.rate for p in event.points}))
 
 
 @CREDIT_EVENTS.on(CreditEventDeclared)

@@ -41,6 +41,9 @@ class Scratch:
         self.exposures: dict[str, Any] = {}
         self.losses: dict[str, Any] = {}
         self.calendars: dict[tuple[str, ...], Calendar] = {}
+        self.moves: dict[str, Any] = {}
+        self.rates: Any = None
+        self.last_worth: Any = None
         self.next_step: datetime | None = None
         self.day_ends = EPOCH
         self.recall: Callable[[str], Sequence[Record]] = lambda command_id: ()

@@ -8,7 +8,7 @@ from typing import Any
 from novate.clearing.book import Book
 from novate.clearing.calendar import DAY
 from novate.clearing.engine import Events, step
-from novate.clearing.models import MODELS, Valued, curve, paid_out, past_levels, to_decimal
+from novate.clearing.models import MODELS, Model, Valued, curve, paid_out, past_levels, to_decimal
 from novate.clearing.trades import end_product, holders
 from novate.clearing.variation import exchange
 from novate.risk.cds_dates import Period, coupon_periods
@@ -84,7 +84,7 @@ def _coupon(product: Product, period: Period) -> Decimal:
     return product.coupon * product.factor * period.days / 360
 
 
-class _Swap:
+class _Swap(Model):
     def value(self, book: Book, product: Product) -> Valued | None:
         quote = book.pricing.quotes.get(product.product)
         if quote is None or quote.level is None:
@@ -116,7 +116,7 @@ class _Swap:
         return spread_from_upfront(day, *cds_terms(book, product, 1 - price / 100)[1:])
 
 
-class _Swaption:
+class _Swaption(Model):
     def value(self, book: Book, product: Product) -> Valued | None:
         if (terms := self._terms(book, product)) is None:
             return None

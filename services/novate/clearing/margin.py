@@ -14,7 +14,7 @@ from novate.clearing.book import Book
 from novate.clearing.market import fx_rate
 from novate.clearing.membership import NET_STRUCTURES
 from novate.clearing.state import Account
-from novate_events.marks import LOSS_SCALE
+from novate_events.marks import LOSS_SCALE, MOVE_SCALE, SensitivitiesSet
 from novate_events.money import ZERO, rounded_up
 from novate_events.products import Product
 
@@ -52,7 +52,8 @@ class Exposure:
                 added += (min(before, ZERO) - min(net, ZERO)) * charges.short_charge
                 moved = (cents * float(net)).round() - (cents * float(before)).round()
                 losses = moved if losses is None else losses + moved
-            flat[product.currency] = flat.get(product.currency, ZERO) + added * product.factor
+            currency = product.notional_currency or product.currency
+            flat[currency] = flat.get(currency, ZERO) + added * product.factor
         self._proposed = changes, Exposure(positions, flat, losses)
         return self._proposed[1]
 
@@ -71,16 +72,43 @@ class Exposure:
 
 def _cents_per_unit(book: Book, product: Product) -> Any:
     """A product's scenario losses in cents of base currency, or None if it has no full set."""
-    scenarios = book.pricing.scenarios.get(product.product)
-    if scenarios is None or len(scenarios.losses) != book.parameters.scenario_count:
-        return None
-    cents = book.scratch.losses.get(product.product)
-    if cents is None:
-        import numpy
+    name = product.product
+    if name not in book.scratch.losses:
+        scenarios, measured = book.pricing.scenarios.get(name), book.pricing.sensitivities.get(name)
+        cents = None
+        if scenarios and len(scenarios.losses) == book.parameters.scenario_count:
+            import numpy
 
-        scale = 100 / (LOSS_SCALE * float(fx_rate(book, product.currency)))
-        cents = book.scratch.losses[product.product] = numpy.array(scenarios.losses, float) * scale
-    return cents
+            scale = 100 / (LOSS_SCALE * float(fx_rate(book, product.currency)))
+            cents = numpy.array(scenarios.losses, float) * scale
+        elif measured and (gains := _gains(book, measured)) is not None:
+            scale = 100 / (LOSS_SCALE * MOVE_SCALE * float(fx_rate(book, measured.currency)))
+            cents = gains * -scale
+        book.scratch.losses[name] = cents
+    return book.scratch.losses[name]
+
+
+def _gains(book: Book, measured: SensitivitiesSet) -> Any:
+    """Sensitivities times each factor's moves. Whole numbers give one result on any machine."""
+    import numpy
+
+    total = numpy.zeros(book.parameters.scenario_count, numpy.int64)
+    for factor, gains in measured.gains.items():
+        if factor not in book.scratch.moves:
+            given = book.pricing.factors.get(factor, ((),))
+            book.scratch.moves[factor] = numpy.array(given, numpy.int64)
+        moves = book.scratch.moves[factor]
+        if moves.shape[1] != len(total):
+            return None
+        total += numpy.array(gains, numpy.int64) @ moves[: len(gains)]
+    return total
+
+
+def forget_product(book: Book, name: str) -> None:
+    """Drop what was worked out for a product that nobody holds."""
+    book.scratch.losses.pop(name, None)
+    for known in book.scratch.exposures.values():
+        known._proposed = None
 
 
 def margin_account(book: Book, account: Account) -> Account:

@@ -4,10 +4,10 @@ A family's model values one unit of a product and gives its scenario losses. A h
 own figures supplies them with `set_quote` and `set_scenarios`, and those come first.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
@@ -15,18 +15,22 @@ from novate.clearing.accruals import overnight_rate
 from novate.clearing.book import Book
 from novate.clearing.engine import Events, on, rule
 from novate.clearing.holdings import reassess_all
+from novate.clearing.margin import forget_product
 from novate.clearing.rejection import Rejection
 from novate.risk.errors import ModelError
+from novate.risk.rate_indices import series_named
 from novate_events.marks import (
     LOSS_SCALE,
     MAX_SCENARIOS,
     CurveSet,
+    FactorScenariosSet,
     LoadPriceHistory,
     PriceHistoryLoaded,
     ProductValued,
     Quote,
     QuoteSet,
     ScenariosSet,
+    SensitivitiesSet,
     SetCurve,
     SetQuote,
     SetScenarios,
@@ -35,7 +39,9 @@ from novate_events.money import MAX_RATE_DECIMALS, to_places
 from novate_events.outcomes import Code
 from novate_events.products import Product
 
-_KEPT_DAYS = MAX_SCENARIOS + 250
+T = TypeVar("T")
+
+KEPT_DAYS = MAX_SCENARIOS + 250
 _PRICES = "CDS 5.18.4"
 _MARGIN = "CDS 3.2"
 _RANKS = {"inherited": 0, "composite": 1, "fallback": 2, "contributed": 2, "supplied": 3}
@@ -46,38 +52,69 @@ class Valued(NamedTuple):
 
     value: float
     observed: date
+    flag: str = ""
 
 
-class Model(Protocol):
-    """Each method returns None without the market data it needs, and may raise `ModelError`."""
+class Flow(NamedTuple):
+    """What the buyer pays per unit of notional. `name` tells it from the others due that day.
 
-    def value(self, book: Book, product: Product) -> Valued | None: ...
+    It is `provisional` if a missing fixing had to be estimated.
+    """
 
-    def losses(self, book: Book, product: Product) -> Sequence[float] | None: ...
+    name: str
+    due: date
+    amount: Decimal
+    provisional: bool = False
+    kind: str = "coupon"
+
+
+class Model:
+    """All that is particular to a family. A subtype overrides what its products need.
+
+    `value`, `losses` and `gains` return None without the market data they need, or raise
+    `ModelError`. A product is margined on its `losses`, or else its `gains`, or else a flat rate.
+    """
+
+    needs_contract = False
+    """Whether a product registered without a contract is beyond this model."""
+
+    def admit(self, book: Book, product: Product) -> Product:
+        """Reject a contract that is not eligible; fill in `margin_rate` if zero, and `unpriced`."""
+        return product
+
+    def value(self, book: Book, product: Product) -> Valued | None:
+        """At the close. It leaves out the flows due by the next business day."""
+        return None
+
+    def losses(self, book: Book, product: Product) -> Sequence[float] | None:
+        """The buyer's loss per unit in each scenario: for families with few products."""
+        return None
+
+    def gains(self, book: Book, product: Product) -> Mapping[str, Sequence[float]] | None:
+        """The buyer's gain per unit, in its currency, for a basis point at each factor's points."""
+        return None
+
+    def flows(self, book: Book, product: Product, after: date, through: date) -> Iterable[Flow]:
+        """The cash flows due after one day and up to another."""
+        return ()
+
+    def has_ended(self, book: Book, product: Product) -> bool:
+        """Whether tonight's close ends the product's trades."""
+        return False
 
     def level(self, book: Book, product: Product, price: Decimal, day: date) -> float:
         """The level at which the product is quoted, given its clean price per 100."""
+        raise ModelError(f"no model prices {product.family}: quote it by value")
 
 
 MODELS: dict[str, Model] = {}
 """By product family."""
 
 
-class _Unmodelled:
-    """A family whose values and scenarios all come from outside."""
-
-    def value(self, book: Book, product: Product) -> None:
-        return None
-
-    def losses(self, book: Book, product: Product) -> None:
-        return None
-
-    def level(self, book: Book, product: Product, price: Decimal, day: date) -> float:
-        raise ModelError(f"no model prices {product.family}: quote it by value")
-
-
-def _model(product: Product) -> Model:
-    return MODELS.get(product.family) or _Unmodelled()
+def model_of(product: Product) -> Model:
+    """A family with no model takes all its values and scenarios from outside."""
+    found = MODELS.get(product.family)
+    return found if found and (product.contract or not found.needs_contract) else Model()
 
 
 def to_decimal(figure: float) -> Decimal:
@@ -95,17 +132,20 @@ def curve(book: Book, currency: str) -> list[tuple[date, float]]:
 
 
 def past_levels(book: Book, name: str) -> list[float] | None:
+    levels = daily(book, book.pricing.history.get(name, {}))
+    return None if levels is None else list(map(float, levels))
+
+
+def daily(book: Book, history: Mapping[date, T]) -> list[T] | None:
     """A level for each business day that the scenarios need, up to today and with gaps filled."""
-    history, parameters = book.pricing.history.get(name), book.parameters
-    if not history:
-        return None
-    day, levels, quoted = book.today, list[float](), sorted(history)
+    parameters = book.parameters
+    day, levels, quoted = book.today, list[T](), sorted(history)
     for _ in range(parameters.scenario_count + parameters.scenario_horizon_days):
         while quoted and quoted[-1] > day:
             quoted.pop()
         if not quoted:
             return None
-        levels.append(float(history[quoted[-1]]))
+        levels.append(history[quoted[-1]])
         day = book.calendar.add(day, -1)
     return levels[::-1]
 
@@ -115,16 +155,18 @@ def closing_value(book: Book, product: Product) -> ProductValued:
     name, quote = product.product, book.pricing.quotes.get(product.product)
     last = book.pricing.values.get(name)
     if quote and quote.value is not None:
-        value, observed, source = quote.value, quote.observed, quote.source
+        value, observed, source, flag = quote.value, quote.observed, quote.source, ""
+    elif product.unpriced:
+        return ProductValued(name, last, "supplied", "missing_price", clause=_PRICES)
     else:
         try:
-            found = _model(product).value(book, product)
+            found = model_of(product).value(book, product)
         except ModelError as error:
             return ProductValued(name, last, "model", str(error), clause=_PRICES)
         if found is None:
             return ProductValued(name, last, "model", "missing_price", clause=_PRICES)
-        value, observed, source = to_decimal(found.value), found.observed, "model"
-    flag = "stale_price" if observed < book.today else ""
+        value, observed, source, flag = to_decimal(found.value), found.observed, "model", found.flag
+    flag = "stale_price" if observed < book.today else flag
     return ProductValued(name, value, source, flag, clause=_PRICES)
 
 
@@ -160,12 +202,28 @@ def refresh_scenarios(book: Book, product: Product) -> Events:
     if known and known.supplied:
         return
     try:
-        losses = _model(product).losses(book, product)
+        losses = model_of(product).losses(book, product)
     except ModelError:
         return
     if losses is not None:
         scaled = tuple(round(loss * LOSS_SCALE) for loss in losses)
         yield ScenariosSet(product.product, scaled, clause=_MARGIN)
+
+
+def measure(book: Book, product: Product) -> Iterator[SensitivitiesSet]:
+    """If the model fails, the product keeps the sensitivities that it has."""
+    try:
+        gains = None if product.unpriced else model_of(product).gains(book, product)
+    except ModelError:
+        return
+    if gains is not None:
+        rows = {factor: [round(each * LOSS_SCALE) for each in row] for factor, row in gains.items()}
+        for row in rows.values():
+            while row and not row[-1]:
+                row.pop()
+        scaled = {factor: tuple(row) for factor, row in rows.items() if row}
+        currency = product.notional_currency or product.currency
+        yield SensitivitiesSet(product.product, book.today, currency, scaled, clause=_MARGIN)
 
 
 def modelled(calculation: Callable[[], float]) -> Decimal:
@@ -180,19 +238,22 @@ def modelled(calculation: Callable[[], float]) -> Decimal:
 def set_curve(book: Book, command: SetCurve) -> Events:
     for point in (command.points[0], command.points[-1]):
         book.require_near("a point's date", point.date, years=100)
-    yield CurveSet(command.currency, command.points, clause=_PRICES)
+    index = series_named(command.index) if command.index else None
+    if command.index and not (index or "").startswith(command.currency):
+        raise Rejection(Code.INVALID, f"{command.index} is no known index of {command.currency}")
+    yield CurveSet(command.currency, command.points, index, clause=_PRICES)
 
 
 @rule(SetQuote)
 def set_quote(book: Book, command: SetQuote) -> Events:
     product, observed = book.product(command.product), command.observed or book.today
-    _require_past(book, observed)
+    require_past(book, observed)
     level, price = command.spread, command.price
     if command.value is None and (command.volatility is None) == bool(product.option):
         wanted = "volatility" if product.option else "spread or price"
         raise Rejection(Code.INVALID, f"{product.product} is quoted by {wanted}, or by value")
     if price:
-        level = modelled(lambda: _model(product).level(book, product, price, observed))
+        level = modelled(lambda: model_of(product).level(book, product, price, observed))
     source = "composite" if command.value is None else "supplied"
     quote = Quote(product.product, observed, source, level, command.volatility, command.value)
     yield QuoteSet(quote, clause=_PRICES)
@@ -201,7 +262,7 @@ def set_quote(book: Book, command: SetQuote) -> Events:
 @rule(LoadPriceHistory)
 def load_price_history(book: Book, command: LoadPriceHistory) -> Events:
     product = book.product(command.product)
-    _require_past(book, command.last)
+    require_past(book, command.last)
     if not book.calendar.is_open(command.last) or product.option:
         raise Rejection(
             Code.INVALID, "history ends on a business day, and an option has its index's"
@@ -222,7 +283,7 @@ def set_scenarios(book: Book, command: SetScenarios) -> Events:
     yield from refresh_scenarios(book, product)
 
 
-def _require_past(book: Book, day: date) -> None:
+def require_past(book: Book, day: date) -> None:
     if book.require_near("the date", day, years=20) > book.today:
         raise Rejection(Code.INVALID, f"a quote of {day} cannot be known on {book.today}")
 
@@ -237,7 +298,7 @@ def _remember(book: Book, quote: Quote) -> None:
     if quote.level and not (is_outranked and known.value is None):
         history = book.pricing.history.setdefault(quote.product, {})
         history[quote.observed] = quote.level
-        if len(history) > _KEPT_DAYS:
+        if len(history) > KEPT_DAYS:
             del history[min(history)]
     if known.observed <= quote.observed:
         book.pricing.quotes[quote.product] = replace(
@@ -249,7 +310,7 @@ def _remember(book: Book, quote: Quote) -> None:
 
 @on(CurveSet)
 def _curve_set(book: Book, event: CurveSet) -> None:
-    book.pricing.curves[event.currency] = event.points
+    book.pricing.curves[event.index or event.currency] = event.points
 
 
 @on(QuoteSet)
@@ -268,6 +329,22 @@ def _price_history_loaded(book: Book, event: PriceHistoryLoaded) -> None:
 @on(ScenariosSet)
 def _scenarios_set(book: Book, event: ScenariosSet) -> None:
     book.pricing.scenarios[event.product] = event
+    reassess_all(book)
+
+
+@on(SensitivitiesSet)
+def _sensitivities_set(book: Book, event: SensitivitiesSet) -> None:
+    book.pricing.sensitivities[event.product] = event
+    if any(event.product in account.trades for account in book.accounts.values()):
+        reassess_all(book)
+    else:
+        forget_product(book, event.product)
+
+
+@on(FactorScenariosSet)
+def _factor_scenarios_set(book: Book, event: FactorScenariosSet) -> None:
+    book.pricing.factors[event.factor] = event.moves
+    book.scratch.moves.pop(event.factor, None)
     reassess_all(book)
 
 

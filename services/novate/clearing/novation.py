@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from novate.clearing.accruals import clearing_fee
 from novate.clearing.book import Book
+from novate.clearing.contracts import Arrivals, on_trial
 from novate.clearing.cover import Legs, require_cover
 from novate.clearing.engine import Events, on, rule, step
 from novate.clearing.market import fx_rate
@@ -34,15 +35,19 @@ _PARTY = "party:"
 
 @rule(SubmitTrade)
 def submit_trade(book: Book, command: SubmitTrade) -> Events:
-    sides = sides_of(book, command)
-    accounts = [book.accounts[side.account] for side in sides]
-    undecided = [a.name for a in accounts if a.take_up == "manual" and not command.venue]
-    if command.cycle:
-        _require_backloadable(book, command.cycle, accounts, book.products[sides[0].product])
-    else:
-        book.require_hours("trading", "CDS 5.1(c)")
-    if not (undecided or command.cycle):
-        yield from novate(book, sides, require_cover(book, legs_of(book, sides), "CDS 3.2"))
+    with on_trial(book) as arrivals:
+        sides = sides_of(book, command, arrivals)
+        accounts = [book.accounts[side.account] for side in sides]
+        undecided = [a.name for a in accounts if a.take_up == "manual" and not command.venue]
+        if command.cycle:
+            _require_backloadable(book, command.cycle, accounts, book.products[sides[0].product])
+        else:
+            book.require_hours("trading", "CDS 5.1(c)")
+        waits = undecided or command.cycle
+        covers = None if waits else require_cover(book, legs_of(book, sides), "CDS 3.2")
+    yield from arrivals.events
+    if covers is not None:
+        yield from novate(book, sides, covers)
         return
     yield TradeQueued(command.id, sides, command.cycle, clause="CDS 5.3(a)")
     for side in sides:
@@ -50,22 +55,26 @@ def submit_trade(book: Book, command: SubmitTrade) -> Events:
         yield advanced(book, command.id, side, status, "CDS 5.3(a)")
 
 
-def sides_of(book: Book, c: SubmitTrade) -> tuple[Side, Side]:
+def sides_of(book: Book, c: SubmitTrade, arrivals: Arrivals) -> tuple[Side, Side]:
     """The eligibility controls: the buyer's and the seller's side of a trade that passes them."""
     buyer, seller = _party(book, c.buyer), _party(book, c.seller)
-    product = eligible_product(book, c.product, c.terms)
+    name, sign = arrivals.product(c.contract) if c.contract else (c.product, 1)
+    product = eligible_product(book, name, c.terms)
     if buyer is seller:
         raise Rejection(Code.INVALID, "the buyer and the seller are the same account")
     fx_rate(book, product.currency)
-    notional, upfront = rounded(c.notional, product.currency), rounded(c.upfront, product.currency)
+    if product.contract:
+        arrivals.measure(product)
+    notional = rounded(c.notional, product.notional_currency or product.currency)
+    upfront = rounded(c.upfront, product.currency)
     if notional != c.notional or upfront != c.upfront:
         raise Rejection(Code.INVALID, f"the amounts have more decimals than {product.currency}")
     due = c.upfront_date and book.require_near("upfront_date", c.upfront_date)
     bought = c.buyer_desk, c.buyer_branch, c.buyer_reference
     sold = c.seller_desk, c.seller_branch, c.seller_reference
     sides = (
-        Side(buyer.name, product.product, notional, upfront, due, *bought),
-        Side(seller.name, product.product, -notional, -upfront, due, *sold),
+        Side(buyer.name, product.product, sign * notional, upfront, due, *bought),
+        Side(seller.name, product.product, -sign * notional, -upfront, due, *sold),
     )
     for account, side in zip((buyer, seller), sides, strict=True):
         require_may_trade(book, account, product)
@@ -137,7 +146,8 @@ def novate(
             yield obligation(
                 account, kind, product.currency, side.upfront, due, "CDS 3.18(a)", trade.trade
             )
-        yield from clearing_fee(book, account, product.currency, side.notional)
+        currency = product.notional_currency or product.currency
+        yield from clearing_fee(book, account, currency, side.notional)
 
 
 @rule(AnswerConsent)

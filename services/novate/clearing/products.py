@@ -5,9 +5,11 @@ import re
 from msgspec import structs
 
 from novate.clearing.book import Book
+from novate.clearing.contracts import product_of, require_family
 from novate.clearing.engine import Events, on, rule
 from novate.clearing.holdings import reassess_all
 from novate.clearing.rejection import Rejection
+from novate_events.contracts import Contract
 from novate_events.outcomes import Code
 from novate_events.products import (
     Product,
@@ -25,19 +27,22 @@ _FIXED = ("family", "currency", "coupon", "maturity", "underlying", "expiry", "s
 
 @rule(RegisterProduct)
 def register_product(book: Book, command: RegisterProduct) -> Events:
+    if command.contract:
+        yield ProductRegistered(_with_contract(book, command, command.contract), clause=CLAUSE)
+        return
+    require_family(book, command.family or "")
     fields = structs.asdict(command)
     product = Product(
         **{name: fields[name] for name in Product.__struct_fields__ if name in fields}
     )
-    require_family(book, command.family)
     if command.currency not in book.parameters.eligible_currencies:
         raise Rejection(Code.INELIGIBLE, f"{command.currency} cannot be paid here", "CDS 3.18(a)")
-    book.require_near("maturity", command.maturity, years=50)
-    if known := book.products.get(command.product):
+    book.require_near("maturity", product.maturity, years=50)
+    if known := book.products.get(product.product):
         if any(getattr(known, name) != fields[name] for name in _FIXED):
             message = f"{command.product} is registered with other terms"
             raise Rejection(Code.ALREADY_EXISTS, message)
-        product = structs.replace(known, margin_rate=command.margin_rate, recovery=command.recovery)
+        product = structs.replace(known, margin_rate=product.margin_rate, recovery=command.recovery)
     elif command.underlying and command.expiry:
         index = book.product(command.underlying)
         terms = "cds_index", command.currency, command.coupon, command.maturity
@@ -46,11 +51,22 @@ def register_product(book: Book, command: RegisterProduct) -> Events:
             raise Rejection(Code.INVALID, message)
         if not index.factor:
             raise Rejection(Code.INVALID, f"no name is left in {index.product}")
-        if command.expiry >= command.maturity or not book.calendar.is_open(command.expiry):
+        if command.expiry >= product.maturity or not book.calendar.is_open(command.expiry):
             raise Rejection(Code.INVALID, "the expiry must be a business day before maturity")
         past = {"factor": index.factor, "losses": index.losses, "departed": index.departed}
         product = structs.replace(product, entity=command.entity or index.entity, **past)
     yield ProductRegistered(product, clause=CLAUSE)
+
+
+def _with_contract(book: Book, command: RegisterProduct, given: Contract) -> Product:
+    contract, sign = given.canonical()
+    if sign < 0:
+        raise Rejection(Code.INVALID, "this contract is listed from the other side: turn it round")
+    product = product_of(book, contract, command.product or contract.name(), command.margin_rate)
+    known = book.products.get(product.product, product)
+    if known.contract != contract:
+        raise Rejection(Code.ALREADY_EXISTS, f"{product.product} is registered with other terms")
+    return structs.replace(known, margin_rate=product.margin_rate)
 
 
 @rule(SetProductEligibility)
@@ -69,13 +85,6 @@ def set_product_families(book: Book, command: SetProductFamilies) -> Events:
     if families is not None and (left := sorted(held - set(families))):
         raise Rejection(Code.WRONG_STATE, f"{member.id} still has {left[0]} trades", "CDS 5.11(c)")
     yield ProductFamiliesSet(member.id, families, clause="CDS 5.11(c)")
-
-
-def require_family(book: Book, family: str) -> None:
-    if family not in book.rules.families:
-        cleared = ", ".join(book.rules.families)
-        message = f"the {book.rules.name} rulebook clears {cleared}, not {family}"
-        raise Rejection(Code.NOT_OFFERED, message, CLAUSE)
 
 
 def eligible_product(book: Book, name: str, terms: ProductTerms | None) -> Product:

@@ -9,7 +9,7 @@ from novate_events.collateral import Cover, Instruction, Valuation
 from novate_events.contribution import CrossTrade
 from novate_events.income import CorporateEvent, EntitlementFixed
 from novate_events.market import Price, Security
-from novate_events.marks import CurvePoint, Quote, ScenariosSet
+from novate_events.marks import CurvePoint, FlowBooked, Quote, ScenariosSet, SensitivitiesSet
 from novate_events.membership import SettlementAccount
 from novate_events.money import ZERO
 from novate_events.payments import PaymentInstructed
@@ -140,6 +140,12 @@ class Pricing(Struct):
     history: dict[str, dict[date, Decimal]] = {}
     scenarios: dict[str, ScenariosSet] = {}
     values: dict[str, Decimal] = {}
+    sensitivities: dict[str, SensitivitiesSet] = {}
+    factors: dict[str, tuple[tuple[int, ...], ...]] = {}
+    curve_days: dict[str, date] = {}
+    curve_history: dict[str, dict[date, tuple[int, ...]]] = {}
+    fixings: dict[str, dict[date, Decimal]] = {}
+    provisional: dict[str, dict[str, FlowBooked]] = {}
 
 
 class Contributions(Struct):

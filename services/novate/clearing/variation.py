@@ -4,14 +4,14 @@ The house is only a conduit for these amounts, so across members they add up to 
 rounding leaves goes to the book `rounding` of the house's own account.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 
 from novate.clearing.accruals import overnight_rate, year_days
 from novate.clearing.book import Book
 from novate.clearing.engine import Events, on, rule, step
-from novate.clearing.models import closing_value, refresh_scenarios
+from novate.clearing.models import closing_value, measure, refresh_scenarios
 from novate.clearing.obligations import obligation, portions
 from novate.clearing.rejection import Rejection
 from novate.clearing.state import Account
@@ -27,6 +27,9 @@ _VARIATION = {"ctm": "variation_margin", "stm": "npv_payment"}
 _CLAUSE = "CDS 3.18(a)"
 _CONVERSION = "CDS 5.11(d)"
 
+BEFORE_MARKS: list[Callable[[Book], Events]] = []
+"""What other subjects do at the close, before products are valued."""
+
 
 def exchange(
     kind: str,
@@ -41,10 +44,10 @@ def exchange(
     for account, amount in amounts.items():
         if amount:
             yield obligation(account, kind, currency, amount, due, clause, reference)
-    yield from _rounding(kind, currency, sum(amounts.values(), ZERO), clause)
+    yield from book_rounding(kind, currency, sum(amounts.values(), ZERO), clause)
 
 
-def _rounding(kind: str, currency: str, left: Decimal, clause: str) -> Events:
+def book_rounding(kind: str, currency: str, left: Decimal, clause: str) -> Events:
     if left:
         postings = books.entry((books.OWN, kind), (books.OWN, "rounding"), currency, left)
         yield RoundingBooked(kind, currency, left, clause=clause, postings=postings)
@@ -56,10 +59,13 @@ def end_of_day(book: Book, subject: str) -> Events:
     tomorrow = book.calendar.add(book.today, 1)
     accounts = [account for account in book.accounts.values() if account.trades or account.marked]
     yield from _align_prices(book, accounts, tomorrow)
+    for action in BEFORE_MARKS:
+        yield from action(book)
     live = [p for p in book.products.values() if book.today < (p.expiry or p.maturity) and p.factor]
     quoted = {product.product for product in live} & book.pricing.quotes.keys()
     for name in sorted(quoted.union(*(account.trades for account in accounts))):
         yield closing_value(book, book.products[name])
+        yield from measure(book, book.products[name])
     totals: dict[str, Decimal] = {}
     for account in accounts:
         marks = list(_marks(book, account))
@@ -71,7 +77,7 @@ def end_of_day(book: Book, subject: str) -> Events:
                 kind = _VARIATION[account.settlement]
                 yield obligation(account.name, kind, currency, owed, tomorrow, _CLAUSE)
     for currency, left in totals.items():
-        yield from _rounding(_VARIATION["ctm"], currency, left, _CLAUSE)
+        yield from book_rounding(_VARIATION["ctm"], currency, left, _CLAUSE)
     for product in live:
         yield from refresh_scenarios(book, product)
 

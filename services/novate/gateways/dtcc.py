@@ -111,7 +111,7 @@ def trade_commands(
             registered.add(name)
             commands.append(replace(trade.product, id=f"dtcc-{trade.id}-product", at=at))
         buyer, seller = parties(trade.id, accounts, seed)
-        terms = name, buyer, seller, trade.notional, trade.upfront or ZERO
+        terms = buyer, seller, trade.notional, name, None, trade.upfront or ZERO
         commands.append(SubmitTrade(*terms, id=f"dtcc-{trade.id}", at=at))
     return commands
 
@@ -215,10 +215,11 @@ def _rough_upfront(product: RegisterProduct, day: date, level: Decimal, by_price
     last_coupon = add_months(date(day.year, day.month, 20), -(day.month % 3))
     if last_coupon > day:
         last_coupon = add_months(last_coupon, -3)
-    accrued = product.coupon * ((day - last_coupon).days + 1) / 360
+    coupon, maturity = product.coupon or ZERO, product.maturity or day
+    accrued = coupon * ((day - last_coupon).days + 1) / 360
     if by_price:
         return (1 - level / 100 - accrued) * product.factor
-    years = Decimal((product.maturity - day).days) / 360
+    years = Decimal((maturity - day).days) / 360
     decay = Decimal("0.03") + level / (1 - product.recovery)
     annuity = (1 - (-decay * years).exp()) / decay
-    return ((level - product.coupon) * annuity - accrued) * product.factor
+    return ((level - coupon) * annuity - accrued) * product.factor

@@ -1,0 +1,70 @@
+"""Market data for swaps beyond today's curves: fixings, and the history behind margin scenarios."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Annotated
+
+from msgspec import Meta
+
+from novate_events.base import Command, Event
+from novate_events.ids import Text
+from novate_events.marks import MAX_SCENARIOS
+from novate_events.money import check_rate
+
+_Row = Annotated[tuple[Decimal, ...], Meta(min_length=1, max_length=20)]
+
+
+class SetFixings(Command, frozen=True, tag="set_fixings"):
+    """Give published fixings by day. Coupons that were paid on an estimate are corrected.
+
+    A `series` is an overnight index (`USD-SOFR`), a term index with its tenor (`EUR-EURIBOR-6M`),
+    or an exchange rate: a pair (`USD/KRW`, in won per dollar) or a source (`KRW.KFTC18/KRW02`).
+    """
+
+    series: Text
+    fixings: Annotated[dict[date, Decimal], Meta(min_length=1, max_length=10_000)]
+
+    def __post_init__(self) -> None:
+        is_fx = "/" in self.series
+        for day, rate in self.fixings.items():
+            check_rate(f"fixings.{day}", rate, *((0, 10**9) if is_fx else (-1, 1)), above=True)
+
+
+class LoadCurveHistory(Command, frozen=True, tag="load_curve_history"):
+    """Give a curve's zero rates at terms in `years`: a row for each business day up to `last`.
+
+    `curve` is a currency, or the `index` of `set_curve`. The oldest row comes first.
+    """
+
+    curve: Text
+    last: date
+    years: _Row
+    rates: Annotated[tuple[_Row, ...], Meta(min_length=1, max_length=MAX_SCENARIOS + 250)]
+
+    def __post_init__(self) -> None:
+        for term in self.years:
+            check_rate("years", term, 0, 100, above=True)
+        if list(self.years) != sorted(set(self.years)):
+            raise ValueError("years: the terms must rise")
+        for number, row in enumerate(self.rates):
+            if len(row) != len(self.years):
+                raise ValueError(
+                    f"rates.{number}: needs {len(self.years)} rates, one for each term"
+                )
+            for rate in row:
+                check_rate(f"rates.{number}", rate, -1)
+
+
+class FixingsSet(Event, frozen=True, tag="fixings_set"):
+    """Fixings of one series, by day."""
+
+    series: str
+    fixings: dict[date, Decimal]
+
+
+class CurveHistoryLoaded(Event, frozen=True, tag="curve_history_loaded"):
+    """A curve's zero rates at its pillars, in thousandths of a basis point, up to `last`."""
+
+    curve: str
+    last: date
+    rates: tuple[tuple[int, ...], ...]

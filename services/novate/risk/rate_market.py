@@ -1,0 +1,136 @@
+"""One day's curves and fixings, as the swap model sees them. Days are ordinals."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date, timedelta
+from decimal import Decimal
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from novate.risk.curves import Curve, Discounts
+from novate.risk.errors import ModelError
+from novate.risk.rate_dates import business_days, shifted
+from novate.risk.rate_indices import DISCOUNTING, Index
+
+PILLARS = (0.25, 0.5, 1, 2, 3, 5, 10, 20, 30, 50)
+"""The terms, in years, at which a zero curve is bumped and its history is kept."""
+BUMP = 1e-7
+"""So small a rise in a zero rate that the change in value is the first derivative's."""
+
+_HORIZON = timedelta(days=365 * 62)
+
+
+class Fixing(NamedTuple):
+    rate: Decimal
+    is_known: bool
+
+
+class Growth(NamedTuple):
+    """What one unit has become at an overnight rate, by the day `until`."""
+
+    factor: Decimal
+    until: int
+    is_known: bool
+
+
+class Market:
+    """`curves` gives a curve's points by its name, or None. `fixings` are by series and day."""
+
+    def __init__(
+        self,
+        day: date,
+        curves: Callable[[str], Curve | None],
+        fixings: Mapping[str, Mapping[date, Decimal]],
+    ) -> None:
+        self.day, self._curves, self._fixings = day.toordinal(), curves, fixings
+        self._logs: dict[str, tuple[Any, Any] | None] = {}
+        self._fixed_days: dict[str, list[date]] = {}
+        self._growth: dict[tuple[Any, ...], Growth] = {}
+        # For each day ahead, its term in years shared between the two pillars beside it.
+        self._weights: Any = None
+
+    def curve_for(self, currency: str, index: Index | None = None, tenor: str | None = None) -> str:
+        """The name of the curve that discounts a currency, or that projects an index."""
+        names = [f"{index.name}-{tenor}"] if index and tenor else []
+        names += [index.name] if index else []
+        names += [currency] if index is None or DISCOUNTING[currency] == index.name else []
+        for name in names:
+            if self._nodes(name):
+                return name
+        raise ModelError(f"there is no curve for {names[0]}: send set_curve")
+
+    def discounts(self, curve: str, days: Any, bumped: Sequence[str] = ()) -> Any:
+        """A row a day: the discount factor, and then with each pillar of each `bumped` curve."""
+        ahead = np.clip(np.asarray(days) - self.day, 0, _HORIZON.days)
+        logs = np.zeros((len(ahead), 1 + len(PILLARS) * len(bumped)))
+        logs += np.interp(ahead, *self._nodes(curve) or ())[:, None]
+        if curve in bumped:
+            if self._weights is None:
+                years = np.arange(_HORIZON.days + 1) / 365
+                shares = [np.interp(years, PILLARS, unit) for unit in np.eye(len(PILLARS))]
+                self._weights = np.ascontiguousarray((np.array(shares) * years * BUMP).T)
+            first = 1 + len(PILLARS) * bumped.index(curve)
+            logs[:, first : first + len(PILLARS)] += self._weights[ahead]
+        return np.exp(-logs)
+
+    def zero_rates(self, curve: str) -> list[float]:
+        """At the pillars."""
+        ahead = np.round(np.array(PILLARS) * 365).astype(int)
+        rates = -np.log(self.discounts(curve, self.day + ahead)[:, 0]) * 365 / ahead
+        return list(map(float, rates))
+
+    def known(self, series: str, day: int) -> Decimal | None:
+        return self._fixings.get(series, {}).get(date.fromordinal(day))
+
+    def fixing(self, index: Index, tenor: str | None, day: int) -> Fixing:
+        """If it is missing, the last one before it stands in, or else the curve's short rate."""
+        series = f"{index.name}-{tenor}" if tenor else index.name
+        if (rate := self.known(series, day)) is not None:
+            return Fixing(rate, True)
+        if series not in self._fixed_days:
+            self._fixed_days[series] = sorted(self._fixings.get(series, ()))
+        days = self._fixed_days[series]
+        if before := bisect_right(days, date.fromordinal(day)):
+            return Fixing(self._fixings[series][days[before - 1]], False)
+        short = self.zero_rates(self.curve_for(index.currency, index, tenor))[0]
+        return Fixing(Decimal(f"{short * max(360, index.year_days) / 365:.7f}"), False)
+
+    def growth(self, index: Index, start: int, end: int, lag: int, *, whole: bool) -> Growth:
+        """Compound the fixings so far, or with estimates the `whole` period's.
+
+        With a `lag` each day takes an earlier day's fixing, and keeps its own weight (FCM 2.1.3).
+        """
+        key = index.name, start, end, lag, whole
+        if key not in self._growth:
+            self._growth[key] = self._compound(index, start, end, lag, whole)
+        return self._growth[key]
+
+    def _compound(self, index: Index, start: int, end: int, lag: int, whole: bool) -> Growth:
+        centres, factor, is_known = (index.centre,), Decimal(1), True
+        last = end if whole else min(end, shifted(self.day, lag + 2, centres) + 1)
+        days = [start, *business_days(start + 1, last, centres), last]
+        for day, following in pairwise(days):
+            fixed = shifted(shifted(day, 0, centres), -lag, centres)
+            if not whole and fixed >= self.day and self.known(index.name, fixed) is None:
+                return Growth(factor, day, is_known)
+            rate, found = self.fixing(index, None, fixed)
+            is_known &= found
+            if index.year_days != 252:
+                factor *= 1 + rate * (following - day) / index.year_days
+            elif shifted(day, 0, centres) == day:
+                factor *= Decimal(float(1 + rate) ** (1 / 252))
+        return Growth(factor, last, is_known)
+
+    def _nodes(self, name: str) -> tuple[Any, Any] | None:
+        if name not in self._logs:
+            points, today = self._curves(name), date.fromordinal(self.day)
+            self._logs[name] = None
+            if points:
+                curve = Discounts(today, points)
+                dates = sorted({*curve.dates, today + _HORIZON})
+                logs = [-math.log(curve.between(today, when)) for when in dates]
+                self._logs[name] = np.array([(when - today).days for when in dates]), np.array(logs)
+        return self._logs[name]

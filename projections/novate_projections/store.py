@@ -119,6 +119,16 @@ class Table(Generic[R]):
         found = self._sql.execute(" union all ".join(parts), {"stream": stream, "key": key})
         return [since for (since,) in found]
 
+    def changed_since(self, seq: int) -> Iterator[tuple[str, str, bytes | None]]:
+        """The stream, key and JSON (None if dropped) of each row that a later event changed."""
+        sql = f'select stream, key, cast(row as blob) from "{self.name}" where since > ?'
+        yield from self._sql.execute(sql, (seq,))
+
+    def forget_history(self) -> None:
+        """Keep only each row's latest version, and index them for `changed_since`."""
+        self._sql.execute(f'drop trigger "{self.name}_keep"')
+        self._sql.execute(f'create index "{self.name}_since" on "{self.name}" (since)')
+
     def everything(self) -> Iterator[tuple[str, str, int, str | None]]:
         """Each version of each row as stored, in order."""
         parts = (f'select stream, key, since, row from "{self.name}{end}"' for end in ("", "_past"))

@@ -10,7 +10,7 @@ from threading import Event, Thread
 import click
 
 from novate.cli.common import F, ledger_option, location, novate
-from novate.errors import NovateError
+from novate.errors import InputError, NovateError
 from novate.location import is_kafka
 
 
@@ -57,6 +57,17 @@ def sequencer(metrics: tuple[str, int] | None, log_level: str) -> None:
     else:
         from novate.sequencer.ticker import run
     _serve("sequencer", run, metrics, log_level)
+
+
+@run.command()
+@_service_options
+def worker(metrics: tuple[str, int] | None, log_level: str) -> None:
+    """Fold a Kafka ledger's events, and publish the rows. Several share the work."""
+    if not is_kafka(location()):
+        raise InputError(f"{location()} is embedded: it folds its views itself, with no worker")
+    from novate.workers.app import run
+
+    _serve("worker", run, metrics, log_level)
 
 
 def _serve(

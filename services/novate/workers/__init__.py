@@ -1,0 +1,1 @@
+"""Workers fold the `events` topic, a partition at a time, and publish the rows."""

@@ -20,6 +20,8 @@ SUBJECTS = (
     "fixings",
     "credit",
     "contribution",
+    "fund",
+    "defaults",
     "outcomes",
 )
 

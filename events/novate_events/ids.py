@@ -10,6 +10,8 @@ HOUSE = "clearing"
 
 BUFFER = "buffer"
 UNALLOCATED = "unallocated"
+DMA = "dma"
+"""The group, and the structure, of a defaulter's default management accounts."""
 
 WORDING: dict[str, str] = {}
 """What each pattern asks for, in words, for error messages."""

@@ -9,7 +9,7 @@ from typing import Any
 import novate_projections
 from novate_projections.fold import Projection
 
-PUBLISHED = ("collateral", "balances", "netting", "positions")
+PUBLISHED = ("collateral", "balances", "netting", "positions", "default_fund")
 """The projections whose rows the workers publish, each to the topic of its name."""
 
 _MACHINERY = ("catalogue", "fold", "store")

@@ -5,6 +5,7 @@ from datetime import date
 from novate_events.collateral import AutomaticReturnSet
 from novate_events.contribution import PriceParticipationSet
 from novate_events.credit import ExerciseDelegated
+from novate_events.defaults import BackupAppointed, MembershipChanged
 from novate_events.membership import (
     AccountOpened,
     AffiliatesSet,
@@ -30,6 +31,7 @@ class Member(Row):
     affiliates: tuple[str, ...] = ()
     families: tuple[str, ...] | None = None
     contributes_prices: bool | None = None
+    status: str = "active"
 
 
 class Account(Row):
@@ -46,6 +48,7 @@ class Account(Row):
     compression: str = ""
     exercise_delegate: str | None = None
     terminated: bool = False
+    backup: str | None = None
 
 
 class Alias(Row):
@@ -91,6 +94,16 @@ def _families(rows: Rows[Member], event: ProductFamiliesSet) -> None:
 @MEMBERS.on(PriceParticipationSet)
 def _participation(rows: Rows[Member], event: PriceParticipationSet) -> None:
     rows.change(event.member).contributes_prices = event.participates
+
+
+@MEMBERS.on(MembershipChanged)
+def _standing(rows: Rows[Member], event: MembershipChanged) -> None:
+    rows.change(event.member).status = event.status
+
+
+@ACCOUNTS.on(BackupAppointed)
+def _backup(rows: Rows[Account], event: BackupAppointed) -> None:
+    rows.change(event.account).backup = event.backup
 
 
 @ACCOUNTS.on(AccountOpened)

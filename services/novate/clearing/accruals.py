@@ -66,7 +66,7 @@ def accrue(book: Book, subject: str) -> Events:
                 yield _accrued(pool.name, "custody_fee", book.base, day, worth, custody, fee)
     if book.today.day == 1:
         if monthly := book.market.tariff.get("membership"):
-            for member in book.members:
+            for member in book.contributors():
                 house = f"{member}/house"
                 yield _accrued(house, "membership_fee", book.base, day, ONE, monthly, monthly)
         yield from post_accruals(book, day)
@@ -114,12 +114,14 @@ def _accrued(
     return Accrued(account, item, currency, day, basis, rate, amount, clause=clause)
 
 
-def post_accruals(book: Book, last_day: date, only: str | None = None) -> Events:
-    """Book a month's accruals, in every currency or `only` one.
+def post_accruals(
+    book: Book, last_day: date, only: str | None = None, member: str | None = None
+) -> Events:
+    """Book a month's accruals, in every currency or `only` one, for all or for one `member`.
 
     Interest is paid on the third business day of the next month, and fees on the tenth.
     """
-    for account in book.accounts.values():
+    for account in book.accounts_of(member) if member else book.accounts.values():
         for key, total in sorted(account.accruals.items()):
             item, currency = key.split("/")
             if only not in (None, currency):

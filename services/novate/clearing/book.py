@@ -8,6 +8,7 @@ from typing import Any
 from msgspec import Struct, field
 
 from novate.clearing.calendar import DAY, Calendar
+from novate.clearing.fund_state import Default, Fund
 from novate.clearing.rejection import Rejection
 from novate.clearing.state import (
     Account,
@@ -78,6 +79,8 @@ class Book(Struct, dict=True):
     pricing: Pricing = field(default_factory=Pricing)
     credit_events: dict[str, CreditEvent] = {}
     contributions: Contributions = field(default_factory=Contributions)
+    fund: Fund = field(default_factory=Fund)
+    defaults: dict[str, Default] = {}
     trade_count: int = 0
     open_trades: int = 0
     reversed: set[str] = set()
@@ -152,6 +155,19 @@ class Book(Struct, dict=True):
         if found := self.members.get(member):
             return found
         raise Rejection(Code.UNKNOWN_MEMBER, f"no member {member} has been admitted")
+
+    def require_sound(self, name: str) -> None:
+        """Refuse what a member, or one of its accounts, asks for after its default."""
+        if name[:3] in self.defaults:
+            raise Rejection(Code.FROZEN, f"{name[:3]} is in default", "CDS 3.13(d)")
+
+    def contributors(self) -> list[str]:
+        """The members who have neither left nor defaulted."""
+        gone = "resigned", "defaulted"
+        return [name for name, member in self.members.items() if member.status not in gone]
+
+    def accounts_of(self, member: str) -> list[Account]:
+        return [account for name, account in self.accounts.items() if name[:3] == member]
 
     def account(self, name: str) -> Account:
         if found := self.accounts.get(name):

@@ -23,7 +23,7 @@ def call_shortfalls(book: Book) -> Events:
             on_its_way[each.account] = on_its_way.get(each.account, ZERO) + each.amount
         elif each.kind == MARGIN_CALL:
             unpaid_calls.setdefault(each.account, []).append(number)
-    for pool in book.pools():
+    for pool in (each for each in book.pools() if each.name[:3] not in book.defaults):
         short = shortfall(book, pool) - on_its_way.get(pool.name, ZERO)
         carried = unpaid_calls.get(pool.name, [])
         called = sum((book.obligations[number].amount for number in carried), ZERO)

@@ -97,6 +97,8 @@ def require_cover(book: Book, legs: Legs, clause: str) -> dict[str, Cover]:
             continue
         pool = book.accounts[account.pool]
         cover = cover_with(book, pool, legs)
+        if cover.requirement > pool.cover.requirement:
+            _require_active(book, pool)
         usable = cover.balance - held_back(book, pool) + cover.buffer
         if cover.requirement > usable and cover.requirement > pool.cover.requirement:
             short, free = cover.requirement - usable, ZERO
@@ -117,6 +119,19 @@ def require_cover(book: Book, legs: Legs, clause: str) -> dict[str, Cover]:
             cover = replace(cover, buffer=cover.buffer + short)
         covers[pool.name] = cover
     return covers
+
+
+def _require_active(book: Book, pool: Account) -> None:
+    member = book.members[member_of(pool.name)]
+    if member.status != "active":
+        message = f"{member.id} is {member.status}, and may only reduce its risk"
+        raise Rejection(Code.FROZEN, message, account=pool.name)
+
+
+def closing_cover(book: Book, pool: Account) -> Cover:
+    """An account's cover as it stood before today."""
+    day, cover = pool.earlier_cover or (None, pool.cover)
+    return cover if day == book.today else pool.cover
 
 
 def held_back(
@@ -241,6 +256,8 @@ def record_cover(book: Book, cover: Cover) -> None:
     pool = book.accounts[cover.account]
     if cover.buffer != pool.cover.buffer:
         holdings.reassess(book, buffer_for(book, pool.name))
+    if pool.earlier_cover is None or pool.earlier_cover[0] != book.today:
+        pool.earlier_cover = book.today, pool.cover
     pool.cover = cover
 
 

@@ -56,6 +56,7 @@ def early_quantity(book: Book, account: Account, asset: str, method: str) -> Dec
 def require_held(
     book: Book, account: Account, asset: str, method: str, amount: Decimal, clause: str
 ) -> None:
+    book.require_sound(account.name)
     free = free_quantity(book, account, asset, method)
     if amount > free:
         raise Rejection(

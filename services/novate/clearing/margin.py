@@ -58,9 +58,7 @@ class Exposure:
         return self._proposed[1]
 
     def margin(self, book: Book) -> Decimal:
-        total = ZERO
-        for currency, amount in sorted(self.flat.items()):
-            total += amount / fx_rate(book, currency)
+        total = self._charges(book)
         if self.losses is not None:
             parameters, ranked = book.parameters, self.losses.copy()
             tail = max(1, ceil(len(ranked) * (1 - parameters.margin_confidence)))
@@ -68,6 +66,17 @@ class Exposure:
             worst = int(sum(ranked[-tail:].tolist()))
             total += max(0, worst) * parameters.margin_multiplier / (100 * tail)
         return rounded_up(total, book.base)
+
+    def worst(self, book: Book) -> Decimal:
+        """The flat charges and the loss in the worst scenario."""
+        cents = 0 if self.losses is None else max(0, int(self.losses.max()))
+        return self._charges(book) + Decimal(cents) / 100
+
+    def _charges(self, book: Book) -> Decimal:
+        total = ZERO
+        for currency, amount in sorted(self.flat.items()):
+            total += amount / fx_rate(book, currency)
+        return total
 
 
 def _cents_per_unit(book: Book, product: Product) -> Any:

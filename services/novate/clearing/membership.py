@@ -1,6 +1,7 @@
 """Members, their account structures (CDS 3.3) and their bank accounts (CDS 3.7(b), 3.18(c))."""
 
 import re
+from collections.abc import Callable
 from datetime import timedelta
 
 from novate.clearing.book import Book
@@ -9,7 +10,7 @@ from novate.clearing.holdings import reassess_all
 from novate.clearing.rejection import Rejection
 from novate.clearing.state import Account, Member
 from novate_events.collateral import Cover
-from novate_events.ids import BUFFER, UNALLOCATED, group_of, member_of
+from novate_events.ids import BUFFER, DMA, UNALLOCATED, group_of, member_of
 from novate_events.membership import (
     AccountOpened,
     AdmitMember,
@@ -26,6 +27,9 @@ from novate_events.outcomes import Code
 NET_STRUCTURES = ("net_omnibus", "indirect_net")
 GROSS_STRUCTURES = ("gross_omnibus", "indirect_gross")
 
+WHEN_ADMITTED: list[Callable[[Book, str], Events]] = []
+"""What follows for a member that has just joined."""
+
 
 @rule(AdmitMember)
 def admit_member(book: Book, command: AdmitMember) -> Events:
@@ -40,6 +44,8 @@ def admit_member(book: Book, command: AdmitMember) -> Events:
     yield AccountOpened(
         house, "house", house, command.lei, "automatic", settlement, clause="CDS 3.3"
     )
+    for sequel in WHEN_ADMITTED:
+        yield from sequel(book, command.member)
 
 
 @rule(OpenAccount)
@@ -48,6 +54,7 @@ def open_account(book: Book, command: OpenAccount) -> Events:
     member, words = book.member(member_of(name)), name.split("/")
     groups = book.rules.client_groups[member.kind]
     clause = "CDS 3.3(a)" if member.kind == "ccm" else "CDS 3.3(b)"
+    book.require_sound(name)
     if name in book.accounts:
         raise Rejection(Code.ALREADY_EXISTS, f"{name} is open already")
     if len(words) < 3 or words[1] not in groups or {BUFFER, UNALLOCATED} & set(words[2:]):
@@ -107,7 +114,7 @@ def opened(book: Book, account: Account) -> Events:
 
 
 def is_client(account: Account) -> bool:
-    return account.structure not in ("house", BUFFER, UNALLOCATED)
+    return account.structure not in ("house", BUFFER, UNALLOCATED, DMA)
 
 
 def is_fcm_client_money(book: Book, account: str) -> bool:

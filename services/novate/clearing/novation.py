@@ -95,7 +95,10 @@ def _party(book: Book, name: str) -> Account:
 
 
 def require_may_trade(book: Book, account: Account, product: Product) -> None:
-    families = book.members[member_of(account.name)].families
+    member = book.members[member_of(account.name)]
+    if member.status in ("defaulted", "resigned"):
+        raise Rejection(Code.FROZEN, f"{member.id} has {member.status}", account=account.name)
+    families = member.families
     if families is not None and account.structure == "house" and product.family not in families:
         message = f"{member_of(account.name)} does not clear {product.family}"
         raise Rejection(Code.INELIGIBLE, message, "CDS 5.11(c)", account=account.name)

@@ -114,6 +114,14 @@ def cancel(book: Book, ids: Sequence[int], clause: str, value_date: date | None 
         )
 
 
+def set_off(book: Book, ids: Sequence[int], into: str, clause: str) -> Events:
+    """Discharge one member's obligations into a book of the house, with no payment."""
+    for portion in portions(ids):
+        member = member_of(book.obligations[portion[0]].account)
+        postings = discharge(book, portion, lambda each: into)
+        yield ObligationsMoved(member, "settled", tuple(portion), clause=clause, postings=postings)
+
+
 def rebook(
     book: Book, number: int, account: str, currency: str, amount: Decimal, clause: str
 ) -> Events:

@@ -45,12 +45,13 @@ def request_port(book: Book, command: RequestPort) -> Events:
         raise Rejection(Code.SEGREGATION, message, "CDS 5.6(c)")
     if any(book.accounts[each.terms.source].pool == source.pool for each in book.ports.values()):
         raise Rejection(Code.WRONG_STATE, f"{source.pool} is being ported already", "CDS 5.6")
+    book.require_sound(source.name)
     day = book.calendar.following(book.today)
     if book.now > book.deadline("port_request", day):
         day = book.calendar.add(day, 1)
     port = Port(command.id, source.name, target.name, day, command.trades, command.with_collateral)
     moves_of(book, port)
-    yield from _advance(port, "requested")
+    yield from advance(port, "requested")
 
 
 @rule(AnswerPort)
@@ -69,13 +70,13 @@ def answer_port(book: Book, command: AnswerPort) -> Events:
         message = "the carrying member names `assets`, and the receiving one `declines`"
         raise Rejection(Code.INVALID, message, "CDS 5.6(c)")
     if not command.accept:
-        yield from _advance(port, "rejected", command.reason or f"{command.member} rejected it")
+        yield from advance(port, "rejected", command.reason or f"{command.member} rejected it")
     elif is_carrying:
         named = port.assets if command.assets is None else _named(book, port, command)
         status: PortStatus = "consented" if found.status == "consented" else "requested"
-        yield from _advance(replace(port, assets=named), status)
+        yield from advance(replace(port, assets=named), status)
     else:
-        yield from _advance(replace(port, declined=command.declines), "consented")
+        yield from advance(replace(port, declined=command.declines), "consented")
 
 
 def _named(book: Book, port: Port, command: AnswerPort) -> tuple[Asked, ...]:
@@ -96,7 +97,7 @@ def _named(book: Book, port: Port, command: AnswerPort) -> tuple[Asked, ...]:
 def run_ports(book: Book, subject: str) -> Events:
     for port, status in [(each.terms, each.status) for each in book.ports.values()]:
         if status == "requested" and book.now > book.deadline("port_consent", port.day):
-            yield from _advance(port, "lapsed", "the receiving member did not consent in time")
+            yield from advance(port, "lapsed", "the receiving member did not consent in time")
         elif book.now == book.deadline("port_margin", port.day):
             yield from _call_margin(book, port)
         elif book.now == book.deadline("port_transfer", port.day):
@@ -108,7 +109,7 @@ def _call_margin(book: Book, port: Port) -> Events:
     try:
         needs = requirements_after(book, port)
     except Rejection as rejection:
-        yield from _advance(port, "failed", str(rejection))
+        yield from advance(port, "failed", str(rejection))
         return
     added = {name: need - book.accounts[name].cover.requirement for name, need in needs.items()}
     yield from set_additions(book, f"port {port.id}", added, _CLAUSE)
@@ -124,9 +125,9 @@ def _complete(book: Book, port: Port) -> Events:
             if need > max(pool.cover.requirement, pool.cover.balance - held_back(book, pool)):
                 raise Rejection(Code.INSUFFICIENT_COLLATERAL, f"{name} did not meet its margin")
     except Rejection as rejection:
-        yield from _advance(port, "failed", str(rejection))
+        yield from advance(port, "failed", str(rejection))
     else:
-        yield from _advance(port, "completed")
+        yield from advance(port, "completed")
         yield from effect(book, port, "CDS 5.6")
 
 
@@ -231,7 +232,12 @@ def _ends(port: Port) -> Sequence[str]:
     return port.source, port.target
 
 
-def _advance(port: Port, status: PortStatus, reason: str = "") -> Events:
+def abandon(book: Book, port: Port, reason: str) -> Events:
+    yield from set_additions(book, f"port {port.id}", {}, _CLAUSE)
+    yield from advance(port, "failed", reason)
+
+
+def advance(port: Port, status: PortStatus, reason: str = "") -> Events:
     for account in _ends(port):
         yield PortAdvanced(account, port, status, reason, clause=_CLAUSE)
 

@@ -190,7 +190,8 @@ def return_unallocated(book: Book, which: str) -> Events:
     """Send back the cash that a CCM has not allocated to a client in time."""
     clause = "CDS 3.7(f)" if which == "base" else "CDS 3.8(f)"
     for pool in book.pools():
-        if pool.structure == UNALLOCATED and book.members[member_of(pool.name)].kind == "ccm":
+        member = book.members[member_of(pool.name)]
+        if pool.structure == UNALLOCATED and member.kind == "ccm" and member.status != "defaulted":
             for asset in [each.asset for each in pool.holdings.values()]:
                 free = holdings.free_quantity(book, pool, asset, CASH)
                 free -= holdings.early_quantity(book, pool, asset, CASH)

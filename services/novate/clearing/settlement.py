@@ -53,7 +53,7 @@ def confirm_payment(book: Book, command: ConfirmPayment) -> Events:
     retries = {book.obligations[n].payment for n in payment.obligations if n in book.obligations}
     for retry in sorted(name for name in retries if name and name != terms.payment):
         reason = f"{terms.payment} was confirmed late"
-        yield from _give_up(book, book.payments[retry], "withdrawn", reason)
+        yield from give_up(book, book.payments[retry], "withdrawn", reason)
     yield from settle(book, payment)
 
 
@@ -90,17 +90,17 @@ def fail_payment(book: Book, command: FailPayment) -> Events:
     payment = _unsettled(book, command.payment)
     if payment.status != "instructed":
         raise Rejection(Code.WRONG_STATE, f"{command.payment} is {payment.status} already")
-    yield from _give_up(book, payment, "failed", command.reason)
+    yield from give_up(book, payment, "failed", command.reason)
 
 
 @step
 def close_payments(book: Book, subject: str) -> Events:
     for payment in list(book.payments.values()):
         if payment.status == "instructed" and payment.terms.closes_at <= book.now:
-            yield from _give_up(book, payment, "failed", "not confirmed before the slot closed")
+            yield from give_up(book, payment, "failed", "not confirmed before the slot closed")
 
 
-def _give_up(
+def give_up(
     book: Book, payment: Payment, status: Literal["failed", "void", "withdrawn"], reason: str
 ) -> Events:
     """A payment's obligations wait for the next slot, except the optional ones, which lapse."""

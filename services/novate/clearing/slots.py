@@ -88,6 +88,8 @@ def _gather(book: Book, slot: Slot) -> tuple[dict[_Pot, list[int]], dict[_Pot, l
         if each.value_date > book.today or (each.not_before and each.not_before > book.now):
             continue
         pot = _Pot(member_of(each.account), group_of(each.account), each.currency)
+        if pot.member in book.defaults:
+            continue
         if _takes(slot, each):
             is_npv = each.kind == "npv_payment" and is_fcm_client_money(book, each.account)
             if is_npv and slot.takes == "both" and book.provides("npv_apart"):

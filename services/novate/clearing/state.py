@@ -28,6 +28,7 @@ class Member(Struct):
     contributes_prices: bool = False
     price_delegate: str | None = None
     cross_trades: dict[str, CrossTrade] = {}
+    status: str = "active"
 
 
 class Holding(Struct):
@@ -78,6 +79,8 @@ class Account(Struct):
     elections: list[Election] = []
     exercise_delegate: str | None = None
     terminated: bool = False
+    backup: str | None = None
+    earlier_cover: tuple[date, Cover] | None = None
 
 
 class Obligation(Struct, array_like=True, gc=False):

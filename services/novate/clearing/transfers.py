@@ -43,6 +43,7 @@ def transfer_trades(book: Book, command: TransferTrades) -> Events:
     source, target = trading_account(book, command.source), trading_account(book, command.target)
     if source is target:
         raise Rejection(Code.INVALID, "`from` and `to` are the same account")
+    book.require_sound(source.name)
     book.require_hours("trading", "CDS 5.1(c)")
     trades = listed_trades(source, command.trades) or open_trades(source, command.product)
     if not trades:

@@ -1,0 +1,152 @@
+"""The default fund: its terms, its size, and each member's contribution."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Annotated, Literal, get_args
+
+from msgspec import Meta
+
+from novate_events.base import AccountEvent, Command, Event, Input, MemberEvent
+from novate_events.ids import AccountId, MemberId, Text
+from novate_events.money import ZERO, check_amount, check_positive, check_rate
+
+Layer = Literal[
+    "defaulter_margin", "defaulter_contribution", "house_capital", "survivor_contributions"
+]
+EMIR_ORDER: tuple[Layer, ...] = get_args(Layer)
+
+
+class FundTerms(Input, frozen=True):
+    """The figures that the instruction leaves to a notice, and those that it gives itself."""
+
+    floor: Decimal
+    cap: Decimal
+    minimum: Decimal = ZERO
+    house_capital: Decimal = ZERO
+    buffer: Decimal = ZERO
+    stress_multiplier: Decimal = Decimal("1.5")
+    lookback_days: Annotated[int, Meta(ge=1, le=366)] = 60
+    determination_day: Annotated[int, Meta(ge=1, le=15)] = 4
+    margin_threshold: Decimal = Decimal("0.45")
+    refill_trigger: Decimal = Decimal("0.25")
+    refill_defaults: Annotated[int, Meta(ge=0, le=100)] = 3
+    refill_months: Annotated[int, Meta(ge=1, le=120)] = 6
+    suspension_days: Annotated[int, Meta(ge=0, le=366)] = 30
+    guarantors: Annotated[tuple[Text, ...], Meta(max_length=50)] = ("DNB", "NBB")
+    waterfall: tuple[Layer, ...] = EMIR_ORDER
+
+    def __post_init__(self) -> None:
+        check_positive("cap", self.cap)
+        for name in ("floor", "minimum", "house_capital"):
+            check_amount(name, getattr(self, name))
+        for name in ("buffer", "margin_threshold", "refill_trigger"):
+            check_rate(name, getattr(self, name))
+        check_rate("stress_multiplier", self.stress_multiplier, 1, 100)
+        if self.floor > self.cap:
+            raise ValueError("floor: is above the cap")
+        if sorted(self.waterfall) != sorted(EMIR_ORDER):
+            raise ValueError(f"waterfall: name each of {', '.join(EMIR_ORDER)} once")
+
+
+class SetFundTerms(Command, frozen=True, tag="set_fund_terms"):
+    """Set the default fund's terms. Nothing is called before `determine_contributions`."""
+
+    terms: FundTerms
+
+
+class SetStressLoss(Command, frozen=True, tag="set_stress_loss"):
+    """Give a risk system's stress loss for a collateral account. Leave it out to use the model."""
+
+    account: AccountId
+    amount: Decimal | None = None
+
+    def __post_init__(self) -> None:
+        if self.amount is not None:
+            check_amount("amount", self.amount, signed=True)
+
+
+class DetermineContributions(Command, frozen=True, tag="determine_contributions"):
+    """Size the fund now, and monthly from then on. With `member`, redo only its contribution."""
+
+    member: MemberId | None = None
+
+
+class SetGuarantee(Command, frozen=True, tag="set_guarantee"):
+    """Record a central bank's guarantee of a contribution. It falls only as cash replaces it."""
+
+    member: MemberId
+    guarantor: Text
+    amount: Decimal
+
+    def __post_init__(self) -> None:
+        check_amount("amount", self.amount)
+
+
+class CallRefill(Command, frozen=True, tag="call_refill"):
+    """Ask the surviving members to refill the fund after the default of `defaulter`."""
+
+    defaulter: MemberId
+
+
+class CallSupplementary(Command, frozen=True, tag="call_supplementary"):
+    """Bring the fund back up to its floor while determinations are suspended."""
+
+
+class FundTermsSet(Event, frozen=True, tag="fund_terms_set"):
+    """The default fund's terms from now on."""
+
+    terms: FundTerms
+
+
+class StressLossSet(AccountEvent, frozen=True, tag="stress_loss_set"):
+    """A stress loss from outside, or none if the ledger's own applies again."""
+
+    amount: Decimal | None = None
+
+
+class RiskAssessed(MemberEvent, frozen=True, tag="risk_assessed"):
+    """What a member would lose under stress, and how much of that its margin leaves uncovered."""
+
+    stress_loss: Decimal
+    uncovered: Decimal
+
+
+class FundSized(Event, frozen=True, tag="fund_sized"):
+    """The fund's size, and the two largest uncovered risks of one day that it is to cover."""
+
+    size: Decimal
+    cover_two: Decimal
+
+
+class ContributionSet(MemberEvent, frozen=True, tag="contribution_set"):
+    """What a member must keep in the fund from now on, why, and by when."""
+
+    required: Decimal
+    reason: Literal[
+        "determination", "admission", "refill", "supplement", "loss", "recovery", "exit"
+    ]
+    due: date
+    fund_size: Decimal = ZERO
+
+
+class GuaranteeSet(MemberEvent, frozen=True, tag="guarantee_set"):
+    """The guarantee that a member wants to contribute."""
+
+    guarantor: str
+    amount: Decimal
+
+
+class ContributionMoved(MemberEvent, frozen=True, tag="contribution_moved"):
+    """Cash or a guarantee came into a contribution or, if `amount` is negative, left it."""
+
+    form: Literal["cash", "guarantee"]
+    amount: Decimal
+    reason: str
+
+
+class RefillCalled(Event, frozen=True, tag="refill_called"):
+    """A refill notice: the share by which the fund has fallen, and what each member owes."""
+
+    defaulter: str
+    reduction: Decimal
+    amounts: dict[str, Decimal]

@@ -8,7 +8,7 @@ M = 1_000_000
 def fund(house, risks=None, **terms):
     """Size the fund on these uncovered risks, in millions, and collect it the next morning."""
     usual = {"floor": 0, "cap": 1000 * M, "determination_day": 1}
-    house.do("set_fund_terms", terms=usual | terms)
+    house.at("07:45").do("set_fund_terms", terms=usual | terms)
     for member, risk in (risks or {"AAA": 40, "BBB": 30, "CCC": 20, "FFF": 10}).items():
         house.do("set_stress_loss", account=f"{member}/house", amount=D(risk) * M)
     house.do("determine_contributions")

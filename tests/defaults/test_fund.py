@@ -106,7 +106,9 @@ def test_art_9_and_10_a_call_counts_once_its_slot_has_paid_it(house):
 
 def test_art_2_and_16_the_monthly_determination_calls_and_refunds(house):
     fund(house, lookback_days=10, margin_threshold=1)
-    house.at("2025-06-25 09:00").do("set_fund_terms", terms={"floor": 0, "cap": 99 * M})
+    house.at("2025-06-25 09:00").do(
+        "set_fund_terms", terms={"floor": 0, "cap": 99 * M, "margin_threshold": 1}
+    )
     for member, risk in (("AAA", 10), ("BBB", 30)):
         house.do("set_stress_loss", account=f"{member}/house", amount=risk * M)
     house.at("2025-07-04 07:29")

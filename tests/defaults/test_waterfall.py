@@ -228,3 +228,20 @@ def test_any_default_adds_up_in_order_and_within_caps(tmp_path_factory, risks, o
             )
             assert sum(amount for amount, status in calls if status != "cancelled") <= earlier
         house.ledger.verify()
+
+
+def test_what_if_two_members_default_leaves_the_journal_alone(funded):
+    funded.lodge("CCC/house", f"5_000_000 {funded.bond()}")
+    funded.flow("AAA/house", 45 * M)
+    funded.flow("CCC/house", 20 * M)
+    head = funded.ledger.checkpoint()
+    found = funded.ledger.what_if(shocks={"prices": "-10%", "default": "AAA,CCC"})
+    assert {answer.outcome for answer in found.answers} == {"accepted"}
+    used = {
+        c.after["member"]: c.after["used"]
+        for c in found.difference.changes
+        if c.view == "default_fund"
+    }
+    # AAA leaves 2 million to BBB and FFF. CCC's bond brings 4.41, which leaves 1.59 more.
+    assert used == {"AAA": 28 * M, "BBB": 2_692_500, "CCC": 14 * M, "FFF": 897_500}
+    assert funded.ledger.checkpoint() == head

@@ -129,16 +129,18 @@ def what_if(
     """Apply the shocks and then the commands at the start of a period, and run to its end."""
     if unknown := sorted(shocks.keys() - SHOCKS.keys()):
         raise InputError(f"no shock is called {unknown[0][:60]!r}; there are {', '.join(SHOCKS)}")
-    projections = [projection_named(name) for name in views or DIFFED]
+    usual = (*DIFFED, *(view for name in shocks for view in SHOCKS[name].views))
+    projections = [projection_named(name) for name in views or usual]
     start = ledger._resolve(period[0])
     now = _time(ledger, period[0], start)
     with _forked(ledger, start.seq, now) as fork:
         before = [fork.rows(projection, where) for projection in projections]
-        answers = [*_shocked(fork, shocks), *fork.submit(commands)]
+        steps: set[str] = set()
+        answers = [*_shocked(fork, shocks, steps), *fork.submit(commands)]
         if period[1] is not None:
             fork._sender.pass_time(_end(ledger, period[1], fork._sender.now))
         else:
-            for step in dict.fromkeys(SHOCKS[name].step for name in shocks):
+            for step in sorted(steps):
                 fork._sender.pass_step(step)
         after = [fork.rows(projection, where) for projection in projections]
         end = AsOf(fork.checkpoint().seq, fork._sender.now.astimezone(ledger._zone))
@@ -152,11 +154,17 @@ def what_if(
     return WhatIf(answers, Difference(AsOf(start.seq, now), end, changes))
 
 
-def _shocked(fork: _Fork, shocks: Mapping[str, str | Collection[str]]) -> Iterator[Answer]:
+def _shocked(
+    fork: _Fork, shocks: Mapping[str, str | Collection[str]], steps: set[str]
+) -> Iterator[Answer]:
+    """Leaves in `steps` those of the timetable for which a shock still waits."""
     ids = (f"what-if/{number}" for number in count(1))
     for name, shock in SHOCKS.items():
         given = shocks.get(name, ())
         for text in [given] if isinstance(given, str) else given:
+            while shock.last and steps:
+                fork._sender.pass_step(steps.pop())
+            steps.update([shock.step] if shock.step else [])
             for command in shock.commands(fork, text):
                 yield from fork.submit([{"id": next(ids), **command}])
 

@@ -22,20 +22,25 @@ Function = Callable[[Ledger, str], Commands]
 
 
 class Shock(NamedTuple):
-    """If it shows only at a `step` of the timetable, the fork runs on until that has happened."""
+    """If it shows only at a `step` of the timetable, the fork runs on until that has happened.
+
+    One that comes `last` waits for the steps of the others. `views` show its effect.
+    """
 
     commands: Function
     metavar: str
     step: str = ""
+    last: bool = False
+    views: tuple[str, ...] = ()
 
 
 SHOCKS: dict[str, Shock] = {}
 """In the order in which they are applied."""
 
 
-def shock(metavar: str, step: str = "") -> Callable[[Function], Function]:
+def shock(metavar: str, **traits: Any) -> Callable[[Function], Function]:
     def register(function: Function) -> Function:
-        SHOCKS[function.__name__] = Shock(function, metavar, step)
+        SHOCKS[function.__name__] = Shock(function, metavar, **traits)
         return function
 
     return register
@@ -96,6 +101,23 @@ def spreads(fork: Ledger, given: str) -> Commands:
     _require_some(levels, "spreads", subject, "quoted spread")
     for product, level in levels.items():
         yield {"type": "set_quote", "product": product, "spread": _moved(level, move)}
+
+
+@shock("MEMBER[,MEMBER]", last=True, views=("waterfall", "default_fund"))
+def default(fork: Ledger, given: str) -> Commands:
+    """Put members in default after the other shocks, and send what they owe down the waterfall."""
+    members = list(dict.fromkeys(str(given).replace(",", " ").split()))
+    known = {row["member"] for row in fork.show("members").rows}
+    for member in members or [""]:
+        _require_some(member in known, "default", member[:60], "member")
+    for member in members:
+        yield {"type": "declare_default", "member": member, "reason": "what if", "decided_by": "-"}
+    base = opening(next(fork.events())).rulebook.base_currency
+    held = (row for row in fork.show("collateral").rows if row["asset"] != base)
+    for account in sorted({row["account"] for row in held if row["account"][:3] in members}):
+        yield {"type": "liquidate_collateral", "account": account}
+    for member in members:
+        yield {"type": "apply_waterfall", "defaulter": member}
 
 
 def _recency(quote: dict[str, Any]) -> tuple[object, int]:

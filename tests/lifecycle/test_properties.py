@@ -150,7 +150,7 @@ def test_a_recovered_book_decides_as_the_live_one(fortnight, tmp_path, monkeypat
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_cds_pays_its_payoff_whatever_its_marks_were(floor, seed):
-    """The buyer and whoever takes over from it pay the upfront and coupons, and collect any loss."""
+    """The buyer and its successors pay the upfront and coupons, and collect any loss."""
     rng, defaults = random.Random(seed), seed % 2
     product = floor.single(maturity="2025-09-20", coupon="0.05")
     notional, upfront = D(rng.randrange(1, 1000) * 7200), D(rng.randrange(-(10**6), 10**6)) / 100

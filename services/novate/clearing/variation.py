@@ -156,7 +156,9 @@ def convert_accounts(book: Book, subject: str) -> Events:
     for account in (each for each in book.accounts.values() if each.stm_from == book.today):
         owed = (each for each in book.obligations.values() if each.account == account.name)
         reason = ""
-        if account.terminated:
+        if account.name[:3] in book.defaults:
+            reason = "the member is in default"
+        elif account.terminated:
             reason = "the client's agreement has ended"
         elif any(each.amount > 0 and each.value_date < book.today for each in owed):
             reason = "earlier obligations are unpaid"

@@ -19,6 +19,8 @@ from novate.audit.checkpoint import Checkpoint, parse_checkpoint
 from novate.audit.difference import DIFFED, Difference, compare
 from novate.audit.search import Search
 from novate.errors import InputError
+from novate.gateways.options import Options, warn_in_python
+from novate.gateways.sources import FilePath
 from novate.journal.chain import checked
 from novate.location import journal_at, sender_to
 from novate.views import moments, reading
@@ -33,6 +35,8 @@ from novate_events.record import Record
 if TYPE_CHECKING:
     from novate.audit.decisions import Divergence
     from novate.audit.explain import Explanation
+    from novate.gateways.breaks import Reconciliation
+    from novate.gateways.outgoing import Message
     from novate.sequencer.core import Sender
     from novate.views.reader import Reader
     from novate.whatif.fork import WhatIf
@@ -295,6 +299,42 @@ class Ledger:
         from novate.whatif.fork import what_if
 
         return what_if(self, commands, shocks or {}, (as_of, until), views, where)
+
+    def payment_messages(
+        self, *, as_of: Moment | None = None, where: Where = None
+    ) -> list["Message"]:
+        """Each instructed payment as ISO 20022. `where` narrows the `netting` view."""
+        from novate.gateways.iso20022.instructions import payment_messages
+
+        return payment_messages(self, as_of, where)
+
+    def clearing_replies(
+        self, file: FilePath, *, batch: str = "", warn: Callable[[str], None] = warn_in_python
+    ) -> list["Message"]:
+        """The outcome of each trade in an FpML file that was submitted, unless it still waits."""
+        from novate.gateways.fpml.replies import clearing_replies
+
+        return clearing_replies(self, file, Options(batch=batch, warn=warn))
+
+    def reconcile(
+        self,
+        file: FilePath,
+        *,
+        as_of: Moment | None = None,
+        where: Where = None,
+        encoding: str | None = None,
+        decimal: Literal["point", "comma"] | None = None,
+        sheet: str | None = None,
+        warn: Callable[[str], None] = warn_in_python,
+    ) -> "Reconciliation":
+        """The breaks between the books and a camt.053 statement or a custodian's holdings.
+
+        `where` narrows the `collateral` view. The other options are as for `read_commands`.
+        """
+        from novate.gateways.reconciliation import reconcile
+
+        options = Options(encoding=encoding, decimal=decimal, sheet=sheet, warn=warn)
+        return reconcile(self, file, as_of, where, options)
 
     @cached_property
     def _sender(self) -> "Sender":

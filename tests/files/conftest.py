@@ -1,9 +1,6 @@
-import sys
-
 import pytest
 
 from novate import InputError, read_commands
-from novate.cli import main
 
 
 @pytest.fixture
@@ -44,16 +41,3 @@ def refusal(read):
         return str(refused.value)
 
     return refusal
-
-
-@pytest.fixture
-def run(monkeypatch, capsys):
-    """Run the command line, and return its exit code, its output and its messages."""
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["novate", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, *capsys.readouterr()
-
-    return run

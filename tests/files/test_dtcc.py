@@ -9,6 +9,7 @@ import pytest
 from novate import InputError
 from novate.gateways.dtcc import closing_quotes, read_dtcc, trade_commands
 from story import House
+from terminal import novate
 
 ACCOUNTS = ["AAA/house", "BBB/house", "CCC/house"]
 ROW = {
@@ -177,9 +178,9 @@ def test_a_malformed_cell_refuses_the_file(read):
         read({}, {"Notional amount-Leg 1": "TEN"})
 
 
-def test_convert_accounts_for_every_row_and_draws_from_the_accounts_given(shared, run):
+def test_convert_accounts_for_every_row_and_draws_from_the_accounts_given(shared):
     accounts = ["--account", "AAA/house", "--account", "BBB/house"]
-    code, out, err = run("convert", real(shared, "2025-06-02"), *accounts)
+    code, out, err = novate("none", "convert", real(shared, "2025-06-02"), *accounts)
     trades = [c for c in map(json.loads, out.splitlines()) if c["type"] == "submit_trade"]
     assert code == 0 and f"{len(trades)} trades in 1,189 rows" in err
     assert {trade["buyer"] for trade in trades} == {"AAA/house", "BBB/house"}

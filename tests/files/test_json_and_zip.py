@@ -8,6 +8,7 @@ import openpyxl
 import pytest
 
 from novate.gateways.sources import MAX_FILE_BYTES, MAX_MEMBERS
+from terminal import novate
 
 COMMANDS = [
     {"type": "admit_member", "id": "m1", "member": "DDD", "name": "Délta", "kind": "ccm"},
@@ -106,10 +107,10 @@ def test_clean_lines_from_standard_input_load_no_other_reader():
     assert done.stdout.strip() == b"2 set()"
 
 
-def test_submit_writes_nothing_of_a_malformed_file(house, saved, run):
-    submit = "submit", "--ledger", house.ledger.location, "--set", "at=2025-06-02T08:00+02:00"
-    code, _, err = run(*submit, saved(LINES + "{"))
+def test_submit_writes_nothing_of_a_malformed_file(house, saved):
+    submit = house.ledger, "submit", "--set", "at=2025-06-02T08:00+02:00"
+    code, _, err = novate(*submit, saved(LINES + "{"))
     assert (code, house.rows("members", member="DDD")) == (2, [])
     assert "flows.csv, line 3" in err
-    assert run(*submit, saved(LINES))[0] == 0
+    assert novate(*submit, saved(LINES))[0] == 0
     assert house.row("members", member="DDD")["name"] == "Délta"

@@ -8,6 +8,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 import msgspec
+from msgspec.structs import replace
 
 from novate.errors import InputError
 from novate.gateways.options import Options
@@ -17,6 +18,7 @@ from novate_events.money import exact
 from novate_events.parsing import MalformedCommandError, to_command
 
 _UNNAMED = "unnamed"
+_SOME_TIME = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 class Draft(NamedTuple):
@@ -65,9 +67,9 @@ class Finisher:
                 "counts as this one, unless you pass --batch with a name for each file."
             )
         # A time from the command line must not make a second import move the money again.
-        timed = repeatable or "at" in given
-        name = self._id(kind, command if timed else msgspec.structs.replace(command, at=None))
-        return msgspec.structs.replace(command, id=name)
+        # Whether there is one does count, so that forgetting it does not use up the id.
+        at = command.at if repeatable or "at" in given else command.at and _SOME_TIME
+        return replace(command, id=self._id(kind, replace(command, at=at)))
 
     def require_defaults_used(self, name: str) -> None:
         used = {field for defaults in self._defaults.values() for field in defaults}
@@ -98,7 +100,7 @@ def _canonical(value: object) -> object:
     if isinstance(value, Decimal):
         return str(value.normalize()) if value else "0"
     if isinstance(value, datetime):
-        return str(value - datetime(2000, 1, 1, tzinfo=UTC))
+        return str(value - _SOME_TIME)
     if isinstance(value, dict):
         return {name: _canonical(item) for name, item in value.items()}
     return [_canonical(item) for item in value] if isinstance(value, list | tuple) else value

@@ -69,9 +69,25 @@ def _check(options: Options) -> None:
 
 
 def _drafts(source: Source, options: Options) -> Iterable[Draft]:
+    if source.is_xml():
+        return _xml_drafts(source, options)
     text = None if source.is_zip() else text_of(source, options)
     if text is not None and is_json(text):
         return json_drafts(source.name, text)
     from novate.gateways.layouts import table_drafts
 
     return table_drafts(source, options, text)
+
+
+def _xml_drafts(source: Source, options: Options) -> Iterable[Draft]:
+    from novate.gateways.fpml.messages import is_fpml, requests
+    from novate.gateways.iso20022.confirmations import confirmations
+    from novate.gateways.iso20022.entries import documents
+    from novate.gateways.markup import read_xml
+
+    root = read_xml(source, options)
+    if found := documents(root):
+        return (draft for kind, node in found for draft in confirmations(kind, node, options))
+    if is_fpml(root):
+        return (request.draft for request in requests(root, options))
+    raise root.fault("this XML is neither FpML nor ISO 20022")

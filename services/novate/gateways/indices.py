@@ -22,19 +22,20 @@ def _index(name: str, currency: str, *percents: int, by_price: bool = False) -> 
     return Index(name, currency, coupon, recovery, margin_rate, by_price)
 
 
+# Any other word after an index's name makes it a sub-index, such as CDX.NA.HY.BB.
+_END = r"\W*($|S?\d|SERIES)"
 # Each pattern matches the index's names, and the six characters that its RED codes start with.
-# The first match counts, so a sub-index comes before its parent.
 _INDICES = {
-    r"CDX\W*EM\W*IG": _index("CDX.EM.IG", "USD", 1, 25, 3, by_price=True),
-    r"CDX\W*EM|^2I65BZ": _index("CDX.EM", "USD", 1, 25, 4, by_price=True),
-    r"CDX\W*NA\W*HY|^2I65BR": _index("CDX.NA.HY", "USD", 5, 30, 5, by_price=True),
-    r"CDX\W*NA\W*IG|^2I65BY": _index("CDX.NA.IG", "USD", 1, 40, 2),
+    rf"CDX\W*EM\W*IG{_END}": _index("CDX.EM.IG", "USD", 1, 25, 3, by_price=True),
+    rf"CDX\W*EM{_END}|^2I65BZ": _index("CDX.EM", "USD", 1, 25, 4, by_price=True),
+    rf"CDX\W*NA\W*HY{_END}|^2I65BR": _index("CDX.NA.HY", "USD", 5, 30, 5, by_price=True),
+    rf"CDX\W*NA\W*IG{_END}|^2I65BY": _index("CDX.NA.IG", "USD", 1, 40, 2),
     r"ITRA?XX?.*(CROSSOVER|XOVER)|^2I667K": _index("ITRAXX-CROSSOVER", "EUR", 5, 40, 5),
     r"ITRA?XX?.*(SENIOR|SNR) FIN|^2I667D": _index("ITRAXX-SENIOR-FINANCIALS", "EUR", 1, 40, 2),
     r"ITRA?XX?.*SUB\w* FIN|^2I667E": _index("ITRAXX-SUB-FINANCIALS", "EUR", 1, 20, 3),
     r"ITRA?XX?\W*ASIA.*IG|^4ABCAM": _index("ITRAXX-ASIA-EX-JAPAN", "USD", 1, 40, 2),
     r"ITRA?XX?\W*AUSTRALIA": _index("ITRAXX-AUSTRALIA", "USD", 1, 40, 2),
-    r"ITRA?XX?\W*EUROPE\W*($|S\d|SERIES|\d)|^2I666V": _index("ITRAXX-EUROPE", "EUR", 1, 40, 2),
+    rf"ITRA?XX?\W*EUROPE{_END}|^2I666V": _index("ITRAXX-EUROPE", "EUR", 1, 40, 2),
 }
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
+from msgspec.structs import replace
+
 from novate.errors import InputError
 from novate.gateways import bonds, dissemination, dtcc, rates, rows
 from novate.gateways.drafts import Draft, draft_of
@@ -41,7 +43,9 @@ def _dtcc(table: Table, options: Options) -> Iterator[Draft]:
     )
     trades = dtcc.trade_commands(file.trades, accounts, options.seed)
     commands = sorted([*trades, *dtcc.closing_quotes(file.trades)], key=lambda c: c.at or 0)
-    return (draft_of(f"{table.name}, {command.id}", command) for command in commands)
+    # Other ids without times, so that having sent them to a wall clock does not use up the ids.
+    suffix = "-untimed" * ("at" in options.ignore) + (options.batch and f"-{options.batch}")
+    return (draft_of(f"{table.name}, {c.id}", replace(c, id=c.id + suffix)) for c in commands)
 
 
 _PUBLISHED = (

@@ -49,6 +49,10 @@ class Source(NamedTuple):
     def is_zip(self) -> bool:
         return self.data.startswith(_ZIP)
 
+    def is_xml(self) -> bool:
+        start = self.data[:4096].decode(marked_encoding(self.data) or "utf-8", errors="replace")
+        return start.lstrip("\ufeff \t\r\n").startswith("<")
+
 
 def load(path: FilePath) -> Source:
     """A file, or standard input for `-`."""
@@ -152,7 +156,7 @@ def text_of(source: Source, options: Options) -> str:
     try:
         text = data.decode(stated or "utf-8")
     except LookupError:
-        raise InputError(f"--encoding: no text encoding is called {stated!r}") from None
+        raise InputError(f"{name}: no text encoding is called {stated!r}") from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         if stated:

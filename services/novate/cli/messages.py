@@ -1,0 +1,93 @@
+"""Commands that write messages for banks and trade sources, and check their records."""
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+from msgspec import structs
+
+from novate.cli.common import (
+    as_of_option,
+    format_option,
+    ledger_option,
+    novate,
+    opened,
+    where_option,
+)
+from novate.cli.files import spelling_options, warn
+from novate.cli.output import moment, print_json, print_rows
+from novate.gateways.breaks import Break
+from novate.gateways.outgoing import Message
+
+_FILE = click.Path(path_type=Path, allow_dash=True)
+_out_option = click.option(
+    "--out",
+    type=click.Path(path_type=Path, file_okay=False),
+    required=True,
+    metavar="FOLDER",
+    help="Where to write one file for each message.",
+)
+
+
+@novate.command("payment-messages")
+@ledger_option
+@_out_option
+@as_of_option
+@where_option
+@format_option
+def payment_messages(out: Path, form: str, **options: Any) -> None:
+    """Write each instructed payment as ISO 20022: pacs.010 to debit, pacs.009 to pay."""
+    with opened() as ledger:
+        _write(ledger.payment_messages(**options), out, form)
+
+
+@novate.command("clearing-replies")
+@click.argument("file", type=_FILE)
+@ledger_option
+@_out_option
+@click.option("--batch", metavar="NAME", default="", help="As it was given to `submit`.")
+@format_option
+def clearing_replies(file: Path, out: Path, batch: str, form: str) -> None:
+    """Answer the FpML trades in FILE, once submitted, with clearingConfirmed or clearingRefused."""
+    with opened() as ledger:
+        _write(ledger.clearing_replies(file, batch=batch, warn=warn), out, form)
+
+
+@novate.command()
+@click.argument("file", type=_FILE)
+@ledger_option
+@as_of_option
+@where_option
+@spelling_options
+@format_option
+def reconcile(file: Path, form: str, **options: Any) -> None:
+    """Hold a camt.053 statement, or a custodian's holdings, against the books.
+
+    Exit 0: they agree. 1: there are breaks, which are listed. 2: the file cannot be read.
+    """
+    with opened() as ledger:
+        found = ledger.reconcile(file, warn=warn, **options)
+    if form == "json":
+        print_json(found)
+    else:
+        if found.breaks or form == "csv":
+            print_rows(form, Break.__struct_fields__, list(map(structs.asdict, found.breaks)))
+        counts = f"Matched: {found.matched:,}. Breaks: {len(found.breaks):,}."
+        click.echo(f"{counts} As of {moment(found.as_of)}.", err=form == "csv")
+    sys.exit(1 if found.breaks else 0)
+
+
+def _write(messages: Sequence[Message], folder: Path, form: str) -> None:
+    """Each file appears whole, since a gateway may be watching the folder."""
+    folder.mkdir(parents=True, exist_ok=True)
+    rows = []
+    for message in messages:
+        partial, path = folder / f".{message.name}.{os.getpid()}", folder / message.name
+        partial.write_bytes(message.xml)
+        partial.replace(path)
+        figures = {"subject": message.subject, "kind": message.kind}
+        rows.append({**figures, "file": str(path), "note": message.note})
+    print_rows(form, ("subject", "kind", "file", "note"), rows)

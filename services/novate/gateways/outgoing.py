@@ -1,0 +1,40 @@
+"""What the messages that the house sends have in common."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from msgspec import Struct
+
+from novate_events.rulebook import Parameters
+
+if TYPE_CHECKING:
+    from novate.ledger import Ledger
+
+
+class Message(Struct, frozen=True):
+    """XML of a `kind`, such as `pacs.010.001.03`, about the payment or command `subject`.
+
+    `name` is a safe name for its file. `note` says what the message lacks, if anything.
+    """
+
+    subject: str
+    kind: str
+    name: str
+    xml: bytes
+    note: str = ""
+
+
+class Sender(NamedTuple):
+    """The clearing house, and the id and clock of its ledger."""
+
+    name: str
+    bic: str
+    lei: str
+    ledger: str
+    clock: str
+
+
+def sender_of(ledger: "Ledger") -> Sender:
+    values = {row["setting"]: row["value"] for row in ledger.show("settings").rows}
+    names = "house_name", "house_bic", "house_lei"
+    name, bic, lei = (values.get(name, getattr(Parameters(), name)) for name in names)
+    return Sender(name, bic, lei, values["ledger"], values["clock"])

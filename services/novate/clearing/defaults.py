@@ -3,6 +3,7 @@
 from decimal import Decimal
 
 from novate.clearing import holdings, porting
+from novate.clearing.accruals import post_accruals
 from novate.clearing.book import Book
 from novate.clearing.cover import assess, closing_cover, require_cover
 from novate.clearing.engine import Events, on, rule
@@ -62,6 +63,7 @@ def declare_default(book: Book, command: DeclareDefault) -> Events:
     )
     yield MembershipChanged(member.id, "defaulted", command.reason, clause=_CLAUSE)
     yield from _freeze(book, member.id)
+    yield from post_accruals(book, book.today, member=member.id)
     for account in accounts:
         yield from _enforce_pledges(account, command.id)
     for account in (each for each in accounts if each.backup):

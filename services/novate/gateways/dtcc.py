@@ -203,14 +203,14 @@ def _reconciled(trades: list[DtccTrade]) -> Iterable[DtccTrade]:
             trade = replace(trade, spread=None, price=None)
         upfront, level = None, trade.quote or usual
         if trade.upfront and level:
-            expected = _rough_upfront(product, trade.at.date(), level, by_price)
+            expected = rough_upfront(product, trade.at.date(), level, by_price)
             upfront = trade.upfront.copy_sign(expected)
             if abs(upfront / trade.notional - expected) > _UPFRONT_TOLERANCE:
                 upfront = None
         yield replace(trade, product=product, upfront=upfront)
 
 
-def _rough_upfront(product: RegisterProduct, day: date, level: Decimal, by_price: bool) -> Decimal:
+def rough_upfront(product: RegisterProduct, day: date, level: Decimal, by_price: bool) -> Decimal:
     """What the buyer pays per unit, closely enough to tell the sign and a wrong figure."""
     last_coupon = add_months(date(day.year, day.month, 20), -(day.month % 3))
     if last_coupon > day:

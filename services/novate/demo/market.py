@@ -1,0 +1,80 @@
+"""A seeded market, for a demo without files: products, their past spreads, trades and quotes."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+from decimal import Decimal
+from math import exp
+from random import Random
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from novate.demo.stage import Stage
+from novate.gateways.dtcc import DtccTrade, rough_upfront
+from novate_events.money import ZERO, rounded, to_places
+from novate_events.products import Family, RegisterProduct
+
+ENTITY = "Example Industries"
+_TRADES_A_DAY = 120
+_HISTORY_DAYS = 520
+_DAILY_MOVE = 0.025
+
+
+class Listed(NamedTuple):
+    """A product, and its spread before the first day."""
+
+    name: str
+    family: Family
+    currency: str
+    coupon: str
+    margin_rate: str
+    spread: float
+
+
+EUROPE = Listed("ITRAXX-EUROPE-5Y", "cds_index", "EUR", "0.01", "0.02", 0.0058)
+CROSSOVER = Listed("ITRAXX-CROSSOVER-5Y", "cds_index", "EUR", "0.05", "0.05", 0.0300)
+AMERICA = Listed("CDX.NA.IG-5Y", "cds_index", "USD", "0.01", "0.02", 0.0056)
+SINGLE = Listed("EXAMPLE-INDUSTRIES-5Y", "cds_single_name", "EUR", "0.05", "0.15", 0.0900)
+LISTED = (EUROPE, CROSSOVER, AMERICA, SINGLE)
+
+
+def product(listed: Listed) -> RegisterProduct:
+    entity = ENTITY if listed is SINGLE else None
+    terms = listed.currency, Decimal(listed.coupon), date(2030, 6, 20), Decimal(listed.margin_rate)
+    return RegisterProduct(listed.name, listed.family, *terms, entity, id=f"list-{listed.name}")
+
+
+def load_history(stage: Stage, day: date, seed: int) -> None:
+    """Two years of spreads up to the day before, so that margin comes from scenarios."""
+    at, last = stage.at(day, "07:05"), stage.calendar.add(day, -1)
+    for listed in LISTED:
+        random, away, levels = Random(f"{seed}/{listed.name}"), 0.0, []
+        for _ in range(_HISTORY_DAYS):
+            levels.append(_spread(listed.spread * exp(away)))
+            away = 0.98 * away + random.gauss(0, _DAILY_MOVE)
+        stage.plan_all([replace(product(listed), at=at)])
+        stage.plan(at, "load_price_history", product=listed.name, last=last, levels=levels[::-1])
+
+
+def trades(stage: Stage, days: Sequence[date], seed: int) -> list[DtccTrade]:
+    """Trades in the form of those read from DTCC. The single name trades on day one only."""
+    random, found = Random(seed), list[DtccTrade]()
+    spreads = {listed: listed.spread for listed in LISTED}
+    for day in days:
+        minutes = sorted(random.sample(range(11 * 60), _TRADES_A_DAY))
+        for minute in minutes:
+            [listed] = random.choices(LISTED, (5, 3, 4, 1 if day == days[0] else 0))
+            spreads[listed] *= exp(random.gauss(0, _DAILY_MOVE / 5))
+            terms, spread = product(listed), _spread(spreads[listed])
+            size = random.choice((5, 10, 10, 25, 50)) // (5 if listed is SINGLE else 1)
+            notional = ZERO + size * 1_000_000
+            upfront = rounded(notional * rough_upfront(terms, day, spread, False), listed.currency)
+            at = stage.at(day, "08:15") + timedelta(minutes=minute)
+            found.append(
+                DtccTrade(str(len(found) + 1), at, terms, notional, False, upfront, spread)
+            )
+    return found
+
+
+def _spread(level: float) -> Decimal:
+    return to_places(Decimal(level), 6)

@@ -15,6 +15,7 @@ SUBJECTS = (
     "income",
     "products",
     "trades",
+    "registration",
     "porting",
     "marks",
     "fixings",

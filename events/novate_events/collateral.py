@@ -219,6 +219,7 @@ class Cover(Fact, frozen=True):
 
     `margin` is the part of the requirement that the ledger computed, `buffer` the client buffer
     allocated to the account, and `parts` the requirement of each client in a gross omnibus.
+    `tolerance` is the margin on new trades that the house forbears until it has been called.
     """
 
     account: str
@@ -228,6 +229,7 @@ class Cover(Fact, frozen=True):
     threshold: Decimal = ZERO
     buffer: Decimal = ZERO
     parts: dict[str, Decimal] = {}
+    tolerance: Decimal = ZERO
 
 
 class CoverAssessed(AccountEvent, frozen=True, tag="cover_assessed"):

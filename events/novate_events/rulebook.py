@@ -64,6 +64,21 @@ class Notice(Fact, frozen=True):
     zone: str = ""
 
 
+class Session(Fact, frozen=True):
+    """When a service takes its families' trades. `days` count from its business day, as dates.
+
+    `closes_before_break` holds if the next day is not a business day.
+    """
+
+    name: str
+    clause: str
+    families: tuple[str, ...]
+    opens: Notice
+    opens_monday: Notice
+    closes: Notice
+    closes_before_break: Notice
+
+
 class Route(Fact, frozen=True):
     """The deadlines by which one kind of asset comes in and goes back."""
 
@@ -90,6 +105,9 @@ class Parameters(Input, frozen=True):
     conversion_cost: Decimal = ZERO
     interest_spread: Decimal = ZERO
     upfront_lag_days: Days = 0
+    acceptance_minutes: Annotated[int, Meta(ge=1, le=10_080)] | None = None
+    package_limit: Annotated[int, Meta(ge=2, le=200)] = 200
+    backload_after_days: Days | None = None
     backloading_weekday: Annotated[int, Meta(ge=1, le=5)] = 3
     eligible_coupons: Annotated[tuple[Decimal, ...], Meta(max_length=50)] = ()
     scenario_count: Annotated[int, Meta(ge=1, le=MAX_SCENARIOS)] = 500
@@ -145,6 +163,7 @@ class Rulebook(Fact, frozen=True):
     clauses: dict[str, str] = {}
     deadlines: dict[str, Notice] = {}
     price_zones: dict[str, str] = {}
+    sessions: tuple[Session, ...] = ()
 
 
 class IssuerTerms(Input, frozen=True):

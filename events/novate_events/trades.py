@@ -1,6 +1,6 @@
 """The trades that face the clearing house: how they come, change and go."""
 
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Annotated, ClassVar, Literal
 
@@ -16,7 +16,7 @@ from novate_events.products import ProductTerms
 TradeIds = Annotated[tuple[TradeId, ...], Meta(max_length=10_000)]
 Cycle = Literal["daily", "weekly"]
 Purpose = Literal["exercise", "restructuring"]
-SubmissionStatus = Literal["awaiting_consent", "accepted", "preregistered", "rejected"]
+SubmissionStatus = Literal["awaiting_consent", "accepted", "preregistered", "rejected", "allocated"]
 
 
 class SubmitTrade(Command, frozen=True, tag="submit_trade"):
@@ -25,7 +25,8 @@ class SubmitTrade(Command, frozen=True, tag="submit_trade"):
     A side is an account, or `party:` and an LEI or alias. If `product` is not registered, `terms`
     find it. Or give a `contract`, whose product is registered with the trade.
     The trade waits for any manual take-up, unless it was made on a `venue`, and for its
-    backloading `cycle` if it names one.
+    backloading `cycle` if it names one or its `trade_date` is old enough. Under the FCM rulebook
+    a venue's trade below block size, `sub_block`, is registered first and funded afterwards.
     """
 
     buyer: Party
@@ -44,10 +45,14 @@ class SubmitTrade(Command, frozen=True, tag="submit_trade"):
     seller_desk: Word | None = None
     seller_branch: Word | None = None
     seller_reference: Text | None = None
+    trade_date: date | None = None
+    sub_block: bool = False
 
     def __post_init__(self) -> None:
         if bool(self.product) == bool(self.contract):
             raise ValueError("product: give either a product or a contract")
+        if self.sub_block and not self.venue:
+            raise ValueError("sub_block: only a trade made on a venue can be")
         check_positive("notional", self.notional)
         check_amount("upfront", self.upfront, signed=True)
 
@@ -79,6 +84,20 @@ class Compress(Command, frozen=True, tag="compress"):
             check_amount("result", self.result, signed=True)
 
 
+class Decompress(Command, frozen=True, tag="decompress"):
+    """Replace a trade by several whose signed `notionals` add up to its own."""
+
+    account: AccountId
+    trade: TradeId
+    notionals: Annotated[tuple[Decimal, ...], Meta(min_length=2, max_length=1000)]
+
+    def __post_init__(self) -> None:
+        for number, notional in enumerate(self.notionals):
+            check_amount(f"notionals.{number}", notional, signed=True)
+            if not notional:
+                raise ValueError(f"notionals.{number}: must not be zero")
+
+
 class ElectCompression(Command, frozen=True, tag="elect_compression"):
     """Choose an account's automatic compression. `excluded` lists desks or branches."""
 
@@ -99,13 +118,17 @@ class TransferTrades(Command, frozen=True, tag="transfer_trades"):
 
 
 class AmendTrade(Command, frozen=True, tag="amend_trade"):
-    """Change a trade's reference or desk, or book it anew in another of its client's branches."""
+    """Change a trade's reference or desk, or book it anew in another of its client's branches.
+
+    With `previous_reference`, only if that is the reference on record.
+    """
 
     account: AccountId
     trade: TradeId
     reference: Text | None = None
     desk: Word | None = None
     branch: Word | None = None
+    previous_reference: Text | None = None
 
 
 class Trade(Fact, frozen=True):
@@ -144,11 +167,17 @@ class Side(Fact, frozen=True):
 
 
 class TradeQueued(Event, frozen=True, tag="trade_queued"):
-    """A trade passed the eligibility controls, and waits for consent or for a cycle."""
+    """A trade passed the eligibility controls, and waits for consent or for a cycle.
+
+    It may be part of a `package`, or be the allocation of a trade. Consent `expires` if it says.
+    """
 
     submission: str
     sides: tuple[Side, ...]
     cycle: str | None = None
+    package: str | None = None
+    allocates: str | None = None
+    expires: datetime | None = None
 
 
 class SubmissionAdvanced(AccountEvent, frozen=True, tag="submission_advanced"):

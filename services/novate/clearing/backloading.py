@@ -4,12 +4,15 @@ from decimal import Decimal
 
 from novate.clearing.book import Book
 from novate.clearing.compression import compress_by_election, election_of
-from novate.clearing.cover import assess, cover_with, require_cover, set_additions
+from novate.clearing.cover import Legs, assess, cover_with, require_cover, set_additions
 from novate.clearing.engine import Events, step
+from novate.clearing.market import fx_rate
+from novate.clearing.models import closing_value
 from novate.clearing.novation import advanced, legs_of, novate, refuse, require_still_eligible
 from novate.clearing.rejection import Rejection
-from novate.clearing.state import Submission
+from novate.clearing.state import Account, Submission
 from novate_events.ids import member_of
+from novate_events.money import ZERO, rounded_up
 
 _SOURCE = "backloading"
 _CLAUSE = "CDS 5.2(a)"
@@ -28,7 +31,19 @@ def preregister_backloading(book: Book, subject: str) -> Events:
     added: dict[str, Decimal] = {}
     for pool in (book.accounts[name] for name in sorted({account.pool for account, _, _ in legs})):
         added[pool.name] = cover_with(book, pool, legs).requirement - pool.cover.requirement
+        if book.provides("prefunded_backloading"):
+            added[pool.name] = max(added[pool.name], ZERO) + _value_owed(book, pool, legs)
     yield from set_additions(book, _SOURCE, added, "CDS 5.2")
+
+
+def _value_owed(book: Book, pool: Account, legs: Legs) -> Decimal:
+    """What these trades will cost an account in variation at their first close (FCM 2.1.3(e))."""
+    owed = ZERO
+    for account, name, bought in legs:
+        product = book.products[name]
+        if account.pool == pool.name and (value := closing_value(book, product).value):
+            owed -= bought * value / fx_rate(book, product.currency)
+    return rounded_up(max(owed, ZERO), book.base)
 
 
 @step
@@ -50,12 +65,15 @@ def finish_backloading(book: Book, subject: str) -> Events:
         for payment in book.payments.values()
         if (payment.status, payment.terms.date) == ("failed", book.today)
     }
+    buffered = not book.provides("prefunded_backloading")
     loaded: set[tuple[str, str]] = set()
     for members, names in _linked(cycle):
         sides = [side for name in names for side in cycle[name].sides]
         try:
             covers = (
-                None if members & unpaid else require_cover(book, legs_of(book, sides), _CLAUSE)
+                None
+                if members & unpaid
+                else require_cover(book, legs_of(book, sides), _CLAUSE, buffered=buffered)
             )
         except Rejection:
             covers = None

@@ -74,6 +74,7 @@ class Book(Struct, dict=True):
     announcements: dict[str, Announcement] = {}
     products: dict[str, Product] = {}
     aliases: dict[str, list[str]] = {}
+    venues: dict[str, list[str]] = {}
     submissions: dict[str, Submission] = {}
     ports: dict[str, OpenPort] = {}
     pricing: Pricing = field(default_factory=Pricing)

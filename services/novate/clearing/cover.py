@@ -81,14 +81,21 @@ def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | No
             parts[account.name] = own
     # The buffer stands in for a client's own collateral only until that has been called.
     buffer = min(pool.cover.buffer, max(ZERO, requirement - balance + held_back(book, pool)))
-    return Cover(pool.name, requirement, balance, margin, pool.threshold, buffer, parts)
+    tolerance = pool.cover.tolerance
+    if tolerance:
+        tolerance = min(
+            tolerance, max(ZERO, requirement - balance + held_back(book, pool) - buffer)
+        )
+    return Cover(pool.name, requirement, balance, margin, pool.threshold, buffer, parts, tolerance)
 
 
-def require_cover(book: Book, legs: Legs, clause: str) -> dict[str, Cover]:
+def require_cover(
+    book: Book, legs: Legs, clause: str, *, buffered: bool = True, tolerant: bool = False
+) -> dict[str, Cover]:
     """Check every account that these legs touch, and return its cover after them.
 
     An account whose requirement does not rise always passes. A client short of its own
-    collateral draws on its member's buffer.
+    collateral draws on its member's buffer. A new trade may then draw on its tolerance.
     """
     covers: dict[str, Cover] = {}
     drawn: dict[str, Decimal] = {}
@@ -99,13 +106,20 @@ def require_cover(book: Book, legs: Legs, clause: str) -> dict[str, Cover]:
         cover = cover_with(book, pool, legs)
         if cover.requirement > pool.cover.requirement:
             _require_active(book, pool)
-        usable = cover.balance - held_back(book, pool) + cover.buffer
+        usable = cover.balance - held_back(book, pool) + cover.buffer + cover.tolerance
         if cover.requirement > usable and cover.requirement > pool.cover.requirement:
             short, free = cover.requirement - usable, ZERO
-            if is_client(pool) and (buffer := book.accounts.get(buffer_for(book, pool.name))):
+            if (
+                buffered
+                and is_client(pool)
+                and (buffer := book.accounts.get(buffer_for(book, pool.name)))
+            ):
                 free = buffer.cover.balance - held_back(book, buffer) - buffer.cover.requirement
                 free = max(ZERO, free - drawn.get(buffer.name, ZERO))
                 drawn[buffer.name] = drawn.get(buffer.name, ZERO) + short
+            covered = min(short, free)
+            if tolerant and short > free:
+                free += _free_tolerance(book, pool, covers)
             if short > free:
                 raise Rejection(
                     Code.INSUFFICIENT_COLLATERAL,
@@ -116,7 +130,8 @@ def require_cover(book: Book, legs: Legs, clause: str) -> dict[str, Cover]:
                     requirement=cover.requirement,
                     available=usable + free,
                 )
-            cover = replace(cover, buffer=cover.buffer + short)
+            forborne = cover.tolerance + short - covered
+            cover = replace(cover, buffer=cover.buffer + covered, tolerance=forborne)
         covers[pool.name] = cover
     return covers
 
@@ -132,6 +147,14 @@ def closing_cover(book: Book, pool: Account) -> Cover:
     """An account's cover as it stood before today."""
     day, cover = pool.earlier_cover or (None, pool.cover)
     return cover if day == book.today else pool.cover
+
+
+def _free_tolerance(book: Book, pool: Account, covers: Mapping[str, Cover]) -> Decimal:
+    """A member's limit, less what its accounts use with these covers (FCM 2.1.3(c))."""
+    member = book.members[member_of(pool.name)]
+    pools = (each for each in book.pools() if member_of(each.name) == member.id)
+    used = sum(covers.get(each.name, each.cover).tolerance for each in pools)
+    return max(ZERO, member.tolerance - used)
 
 
 def held_back(

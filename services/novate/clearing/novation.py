@@ -1,17 +1,20 @@
 """Novation: one trade becomes two that face the house, both or neither (CDS 3.2, 5.3, 5.11)."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from datetime import datetime, timedelta
 
 from novate.clearing.accruals import clearing_fee
 from novate.clearing.book import Book
 from novate.clearing.contracts import Arrivals, on_trial
 from novate.clearing.cover import Legs, require_cover
-from novate.clearing.engine import Events, on, rule, step
+from novate.clearing.engine import Events, on, rule
+from novate.clearing.facilitation import require_venue
 from novate.clearing.market import fx_rate
 from novate.clearing.membership import is_client
 from novate.clearing.obligations import obligation
 from novate.clearing.products import eligible_product
 from novate.clearing.rejection import Rejection
+from novate.clearing.sessions import next_span, require_open, session_of
 from novate.clearing.state import Account, Submission
 from novate.clearing.trades import new_trade, trading_account
 from novate_events.collateral import Cover
@@ -20,8 +23,8 @@ from novate_events.membership import AliasSet, SetAlias, SetTakeUp, TakeUpSet
 from novate_events.money import rounded
 from novate_events.outcomes import Code
 from novate_events.products import Product
+from novate_events.registration import SubmitPackage
 from novate_events.trades import (
-    AnswerConsent,
     Novated,
     Side,
     SubmissionAdvanced,
@@ -31,28 +34,99 @@ from novate_events.trades import (
 )
 
 _PARTY = "party:"
+_PACKAGES = "FCM 2.1.3(h)"
 
 
 @rule(SubmitTrade)
 def submit_trade(book: Book, command: SubmitTrade) -> Events:
+    yield from _register(book, {command.id: command}, None)
+
+
+@rule(SubmitPackage)
+def submit_package(book: Book, command: SubmitPackage) -> Events:
+    trades, limit = command.trades, book.parameters.package_limit
+    if len(trades) > limit:
+        raise Rejection(Code.CAP_EXCEEDED, f"a package has at most {limit} trades", _PACKAGES)
+    if len({trade.venue is None for trade in trades}) > 1:
+        message = "either all of a package's trades were made on a venue, or none"
+        raise Rejection(Code.INELIGIBLE, message, _PACKAGES)
+    if any(_cycle_of(book, trade) for trade in trades):
+        raise Rejection(Code.INELIGIBLE, "a package holds only new trades", _PACKAGES)
+    yield from _register(book, {f"{command.id}/{each.id}": each for each in trades}, command.id)
+
+
+def _register(book: Book, trades: Mapping[str, SubmitTrade], package: str | None) -> Events:
+    """Novate all the trades now, or have them all wait. A package's show as submissions."""
+    group: dict[str, Submission] = {}
+    undecided: list[str] = []
     with on_trial(book) as arrivals:
-        sides = sides_of(book, command, arrivals)
-        accounts = [book.accounts[side.account] for side in sides]
-        undecided = [a.name for a in accounts if a.take_up == "manual" and not command.venue]
-        if command.cycle:
-            _require_backloadable(book, command.cycle, accounts, book.products[sides[0].product])
-        else:
-            book.require_hours("trading", "CDS 5.1(c)")
-        waits = undecided or command.cycle
-        covers = None if waits else require_cover(book, legs_of(book, sides), "CDS 3.2")
+        for name, trade in trades.items():
+            sides, cycle = sides_of(book, trade, arrivals), _cycle_of(book, trade)
+            accounts = [book.accounts[side.account] for side in sides]
+            undecided += [a.name for a in accounts if a.take_up == "manual" and not trade.venue]
+            if cycle:
+                _require_backloadable(book, cycle, accounts, book.products[sides[0].product])
+            else:
+                require_open(book, book.products[sides[0].product].family)
+            if name in book.submissions:
+                raise Rejection(Code.ALREADY_EXISTS, f"another trade waits as {name}")
+            group[name] = Submission(sides, cycle, package=package, sub_block=trade.sub_block)
+        covers = None if undecided or cycle else require_funded(book, group.values())
     yield from arrivals.events
-    if covers is not None:
-        yield from novate(book, sides, covers)
-        return
-    yield TradeQueued(command.id, sides, command.cycle, clause="CDS 5.3(a)")
-    for side in sides:
+    is_queued = bool(package) or covers is None
+    for name, waiting in group.items():
+        if is_queued:
+            yield from queued(book, name, waiting, undecided)
+        if covers is not None:
+            yield from novate(book, waiting.sides, covers, name if is_queued else None)
+
+
+def _cycle_of(book: Book, trade: SubmitTrade) -> str | None:
+    """An old trade is backloaded, whether or not it asks to be (FCM 2.1.3(e))."""
+    if trade.trade_date is None:
+        return trade.cycle
+    # Where the trade was made it may be tomorrow already.
+    age, limit = (book.today - trade.trade_date).days, book.parameters.backload_after_days
+    if age < -1:
+        raise Rejection(Code.INVALID, f"the trade date, {trade.trade_date}, has not come")
+    return trade.cycle or ("daily" if limit is not None and age > limit else None)
+
+
+def require_funded(book: Book, group: Collection[Submission]) -> dict[str, Cover]:
+    """Trades below block size are funded afterwards, unless a larger one comes with them."""
+    if all(each.sub_block for each in group):
+        return {}
+    legs = legs_of(book, (side for each in group for side in each.sides))
+    return require_cover(book, legs, "CDS 3.2", tolerant=True)
+
+
+def queued(book: Book, name: str, waiting: Submission, undecided: Collection[str]) -> Events:
+    expires = _cut_off(book, waiting) if undecided else None
+    terms = waiting.sides, waiting.cycle, waiting.package, waiting.allocates, expires
+    yield TradeQueued(name, *terms, clause="CDS 5.3(a)")
+    for side in waiting.sides:
         status: SubmissionStatus = "awaiting_consent" if side.account in undecided else "accepted"
-        yield advanced(book, command.id, side, status, "CDS 5.3(a)")
+        yield advanced(book, name, side, status, "CDS 5.3(a)")
+
+
+def _cut_off(book: Book, waiting: Submission) -> datetime | None:
+    """Acceptances count until a minute after the close at the latest (FCM 2.1.2(b))."""
+    if (minutes := book.parameters.acceptance_minutes) is None:
+        return None
+    expires = book.now + timedelta(minutes=minutes)
+    session = session_of(book, book.products[waiting.sides[0].product].family)
+    if session and not waiting.cycle:
+        _, closes = next_span(book.calendar, session, book.now)
+        return min(expires, closes + timedelta(minutes=1, microseconds=1))
+    return expires
+
+
+def together_with(book: Book, name: str) -> dict[str, Submission]:
+    """A waiting trade, and the rest of its package."""
+    waiting = book.submissions[name]
+    if waiting.package is None:
+        return {name: waiting}
+    return {key: each for key, each in book.submissions.items() if each.package == waiting.package}
 
 
 def sides_of(book: Book, c: SubmitTrade, arrivals: Arrivals) -> tuple[Side, Side]:
@@ -60,6 +134,8 @@ def sides_of(book: Book, c: SubmitTrade, arrivals: Arrivals) -> tuple[Side, Side
     buyer, seller = _party(book, c.buyer), _party(book, c.seller)
     name, sign = arrivals.product(c.contract) if c.contract else (c.product, 1)
     product = eligible_product(book, name, c.terms)
+    if c.sub_block and not book.provides("sub_block"):
+        raise Rejection(Code.NOT_OFFERED, "every trade must be covered before it is novated")
     if buyer is seller:
         raise Rejection(Code.INVALID, "the buyer and the seller are the same account")
     fx_rate(book, product.currency)
@@ -78,6 +154,8 @@ def sides_of(book: Book, c: SubmitTrade, arrivals: Arrivals) -> tuple[Side, Side
     )
     for account, side in zip((buyer, seller), sides, strict=True):
         require_may_trade(book, account, product)
+        if c.venue and book.provides("approved_venues"):
+            require_venue(book, c.venue, account)
         if side.branch and not is_client(account):
             raise Rejection(Code.INVALID, "only a client has branches", "CDS 5.3(f)")
     return sides
@@ -153,55 +231,26 @@ def novate(
         yield from clearing_fee(book, account, currency, side.notional)
 
 
-@rule(AnswerConsent)
-def answer_consent(book: Book, command: AnswerConsent) -> Events:
-    """The last consent novates the trade. If cover is short it is refused, and can be repeated."""
-    name, waiting = command.submission, book.submissions.get(command.submission)
-    if waiting is None or waiting.statuses.get(command.account) != "awaiting_consent":
-        message = f"no trade {name} awaits consent for {command.account}"
-        raise Rejection(Code.UNKNOWN_TRADE, message, "CDS 5.3(c)")
-    if not command.accept:
-        yield from refuse(book, name, "a clearing member refused it", "CDS 5.3(c)")
-        return
-    is_last = list(waiting.statuses.values()).count("awaiting_consent") == 1
-    covers = None
-    if is_last and not waiting.cycle:
-        book.require_hours("trading", "CDS 5.1(c)")
-        require_still_eligible(book, waiting)
-        covers = require_cover(book, legs_of(book, waiting.sides), "CDS 3.2")
-    side = next(side for side in waiting.sides if side.account == command.account)
-    yield advanced(book, name, side, "accepted", "CDS 5.3(c)")
-    if covers is not None:
-        yield from novate(book, waiting.sides, covers, name)
-
-
 def require_still_eligible(book: Book, waiting: Submission) -> None:
     for side in waiting.sides:
         product = eligible_product(book, side.product, None)
         require_may_trade(book, book.accounts[side.account], product)
 
 
-@step
-def lapse_consents(book: Book, subject: str) -> Events:
-    """Silence until the end of real time is a refusal."""
-    for name, waiting in list(book.submissions.items()):
-        if "awaiting_consent" in waiting.statuses.values():
-            yield from refuse(book, name, "no consent by the end of real time", "CDS 5.3(c)")
-
-
 def advanced(
     book: Book, name: str, side: Side, status: SubmissionStatus, clause: str
 ) -> SubmissionAdvanced:
-    cycle = book.submissions[name].cycle
+    cycle = book.submissions[name].cycle if name in book.submissions else None
     return SubmissionAdvanced(side.account, name, status, side, cycle, clause=clause)
 
 
 def refuse(book: Book, name: str, reason: str, clause: str) -> Events:
-    waiting = book.submissions[name]
-    for side in waiting.sides:
-        yield SubmissionAdvanced(
-            side.account, name, "rejected", side, waiting.cycle, reason, clause=clause
-        )
+    """A package falls with any of its trades."""
+    for each, waiting in together_with(book, name).items():
+        for side in waiting.sides:
+            yield SubmissionAdvanced(
+                side.account, each, "rejected", side, waiting.cycle, reason, clause=clause
+            )
 
 
 @rule(SetTakeUp)
@@ -219,12 +268,15 @@ def set_alias(book: Book, command: SetAlias) -> Events:
 
 @on(TradeQueued)
 def _trade_queued(book: Book, event: TradeQueued) -> None:
-    book.submissions[event.submission] = Submission(event.sides, event.cycle)
+    terms = event.package, event.allocates, event.expires
+    book.submissions[event.submission] = Submission(event.sides, event.cycle, {}, *terms)
+    if event.expires:
+        book.set_timer(event.expires, "lapse_consents")
 
 
 @on(SubmissionAdvanced)
 def _submission_advanced(book: Book, event: SubmissionAdvanced) -> None:
-    if event.status == "rejected":
+    if event.status in ("rejected", "allocated"):
         book.submissions.pop(event.submission, None)
     else:
         book.submissions[event.submission].statuses[event.account] = event.status

@@ -38,7 +38,7 @@ def reverse(book: Book, command: Reverse) -> Events:
         raise Rejection(Code.ALREADY_REVERSED, f"{command.original} has been reversed already")
     if isinstance(records[0].event, Rejected):
         raise Rejection(Code.NOT_REVERSIBLE, f"{command.original} was rejected and did nothing")
-    if isinstance(records[0].event, TradeQueued):
+    if any(isinstance(record.event, TradeQueued) for record in records):
         message = f"{command.original} had to wait, and is reversed by an opposite trade"
         raise Rejection(Code.NOT_REVERSIBLE, message, "CDS 5.13")
     original = decode_command(bytes(records[0].command))

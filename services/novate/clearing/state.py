@@ -25,6 +25,7 @@ class Member(Struct):
     settlement_accounts: dict[str, list[SettlementAccount]] = {}
     late_cash: tuple[date, Decimal] | None = None
     families: tuple[str, ...] | None = None
+    tolerance: Decimal = ZERO
     contributes_prices: bool = False
     price_delegate: str | None = None
     cross_trades: dict[str, CrossTrade] = {}
@@ -79,6 +80,7 @@ class Account(Struct):
     elections: list[Election] = []
     exercise_delegate: str | None = None
     terminated: bool = False
+    standing_order: Decimal = ZERO
     backup: str | None = None
     earlier_cover: tuple[date, Cover] | None = None
 
@@ -128,6 +130,10 @@ class Submission(Struct):
     sides: tuple[Side, ...]
     cycle: str | None
     statuses: dict[str, str] = {}
+    package: str | None = None
+    allocates: str | None = None
+    expires: datetime | None = None
+    sub_block: bool = False
 
 
 class OpenPort(Struct):

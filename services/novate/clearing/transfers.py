@@ -118,6 +118,9 @@ def amend_trade(book: Book, command: AmendTrade) -> Events:
     """A new branch ends the trade and opens another; a reference or desk changes in place."""
     account = trading_account(book, command.account)
     [old] = listed_trades(account, [command.trade])
+    if command.previous_reference not in (None, old.reference):
+        message = f"{old.trade}'s reference is not {command.previous_reference}"
+        raise Rejection(Code.UNKNOWN_TRADE, message, "CDS 5.8(d)", account=account.name)
     desk, reference = command.desk or old.desk, command.reference or old.reference
     if command.branch and command.branch != old.branch:
         if not is_client(account):

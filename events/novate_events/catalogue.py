@@ -24,6 +24,7 @@ SUBJECTS = (
     "fund",
     "defaults",
     "outcomes",
+    "authority",
 )
 
 T = TypeVar("T", bound=Command | Event)

@@ -255,6 +255,10 @@ class Ledger:
                 changes += compare(projection.name, *sides)
         return Difference(one, other, changes)
 
+    def moment(self, as_of: Moment | None = None) -> AsOf:
+        """The event that a moment means: the end of the last whole command by then."""
+        return self._resolve(as_of)
+
     def checkpoint(self) -> Checkpoint:
         """The journal's head. Kept elsewhere, it lets `verify` catch a rewritten journal."""
         file = self._journal.local()

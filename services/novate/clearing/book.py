@@ -47,6 +47,7 @@ class Scratch:
         self.last_worth: Any = None
         self.next_step: datetime | None = None
         self.day_ends = EPOCH
+        self.actor = ""
         self.recall: Callable[[str], Sequence[Record]] = lambda command_id: ()
 
 
@@ -85,6 +86,7 @@ class Book(Struct, dict=True):
     trade_count: int = 0
     open_trades: int = 0
     reversed: set[str] = set()
+    proposals: dict[str, str] = {}
 
     @cached_property
     def scratch(self) -> Scratch:

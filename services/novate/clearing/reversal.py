@@ -12,6 +12,7 @@ from novate.clearing.engine import Events, on, rule
 from novate.clearing.obligations import cancel, obligation
 from novate.clearing.rejection import Rejection
 from novate.clearing.trades import closing, listed_trades
+from novate_events.authority import ApproveProposal, ProposeCashFlow
 from novate_events.base import type_name
 from novate_events.collateral import (
     CollateralLodged,
@@ -42,6 +43,11 @@ def reverse(book: Book, command: Reverse) -> Events:
         message = f"{command.original} had to wait, and is reversed by an opposite trade"
         raise Rejection(Code.NOT_REVERSIBLE, message, "CDS 5.13")
     original = decode_command(bytes(records[0].command))
+    if isinstance(original, ProposeCashFlow):
+        message = f"{command.original} is only a proposal: decline it, or reverse its approval"
+        raise Rejection(Code.NOT_REVERSIBLE, message)
+    if isinstance(original, ApproveProposal):
+        original = decode_command(bytes(book.scratch.recall(original.proposal)[0].command))
     if not isinstance(original, _REVERSIBLE):
         kinds = ", ".join(type_name(kind) for kind in _REVERSIBLE)
         message = f"{type_name(type(original))} cannot be reversed; only {kinds} can"

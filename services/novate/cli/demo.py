@@ -10,6 +10,7 @@ import click
 
 from novate.cli.common import ledger_option, named_location, novate, progress_bar
 from novate.cli.output import print_json, print_table
+from novate.cli.serving import port_option, serve_guest
 
 if TYPE_CHECKING:
     from novate.demo.stage import Rows
@@ -41,7 +42,17 @@ if TYPE_CHECKING:
     default="table",
     help="A summary for people, or JSON.",
 )
-def demo(files: tuple[Path, ...], rulebook: str, scenario: str, seed: int, form: str) -> None:
+@click.option("--serve", is_flag=True, help="Then open the console on the ledger, until stopped.")
+@port_option
+def demo(
+    files: tuple[Path, ...],
+    rulebook: str,
+    scenario: str,
+    seed: int,
+    form: str,
+    serve: bool,
+    port: int,
+) -> None:
     """Run simulated clearing days into a new ledger, by default ./demo-ledger."""
     from novate.demo.run import demo
 
@@ -53,6 +64,8 @@ def demo(files: tuple[Path, ...], rulebook: str, scenario: str, seed: int, form:
             print_json(summary)
         else:
             _print(summary)
+        if serve:
+            serve_guest(summary.ledger, port)
 
 
 def _unused_folder() -> str:

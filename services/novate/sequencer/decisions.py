@@ -120,6 +120,7 @@ class Batch:
                 self.pass_time(moment)
             if type(command) in self._foreign:
                 raise self._not_offered(type(command))
+            self._book.scratch.actor = request.actor
             self._run(RULES[type(command)](self._book, command), events)
         except Rejection as rejection:
             if events:

@@ -1,0 +1,77 @@
+"""Who may do and see what: adjustments that need two operators, and reports fed to clients."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from novate_events.base import AccountEvent, Command, Event, Fact
+from novate_events.ids import AccountId, CommandId, Text, Word
+from novate_events.outcomes import Reverse
+from novate_events.payments import BookCashFlow
+
+
+class ProposeCashFlow(BookCashFlow, frozen=True, tag="propose_cash_flow"):
+    """Ask for a `book_cash_flow`, which happens when another operator approves it."""
+
+    reason: Text | None = None
+
+
+class ProposeReversal(Reverse, frozen=True, tag="propose_reversal"):
+    """Ask for a `reverse`, which happens when another operator approves it."""
+
+
+class ApproveProposal(Command, frozen=True, tag="approve_proposal"):
+    """Carry out what another operator proposed under the id `proposal`."""
+
+    proposal: CommandId
+
+
+class DeclineProposal(Command, frozen=True, tag="decline_proposal"):
+    """Drop a proposal. Its author may do so too."""
+
+    proposal: CommandId
+    reason: Text | None = None
+
+
+class FeedReports(Command, frozen=True, tag="feed_reports"):
+    """Name the reports that a client may fetch for its account. An empty list withdraws all."""
+
+    account: AccountId
+    reports: Annotated[tuple[Word, ...], Meta(max_length=100)]
+
+
+class Proposal(Fact, frozen=True):
+    """A cash flow, or the reversal of the command `original`, and who asked for it."""
+
+    id: str
+    by: str
+    reason: str | None = None
+    value_date: date | None = None
+    original: str | None = None
+    account: str | None = None
+    kind: str | None = None
+    currency: str | None = None
+    amount: Decimal | None = None
+
+
+class ProposalMade(Event, frozen=True, tag="proposal_made"):
+    """An adjustment awaits a second operator."""
+
+    terms: Proposal
+
+
+class ProposalDecided(Event, frozen=True, tag="proposal_decided"):
+    """A proposal was dropped, or carried out by the events before this one."""
+
+    proposal: str
+    status: Literal["approved", "declined"]
+    by: str
+    reason: str | None = None
+
+
+class ReportsFed(AccountEvent, frozen=True, tag="reports_fed"):
+    """The reports that the account's client may fetch from now on."""
+
+    reports: tuple[str, ...]

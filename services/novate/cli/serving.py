@@ -1,0 +1,126 @@
+"""Commands that serve the API and the console, and that say who may use them."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from novate.cli.common import format_option, ledger_option, location, novate, opened
+from novate.cli.output import print_rows
+from novate.errors import InputError
+from novate.location import is_kafka
+from novate.web.limits import DEFAULT_RATE
+
+_ROLES = ("operator", "bank", "auditor", "member", "client")
+
+_tokens_option = click.option(
+    "--tokens",
+    "file",
+    type=click.Path(path_type=Path, dir_okay=False),
+    envvar="NOVATE_TOKENS",
+    help="The file of tokens. By default $NOVATE_TOKENS, or else one in the ledger's folder.",
+)
+port_option = click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=8000,
+    show_default=True,
+    help="Where to serve. 0 takes any free port.",
+)
+
+
+@novate.command()
+@ledger_option
+@_tokens_option
+@click.option("--host", default="127.0.0.1", show_default=True, help="Beyond loopback, add TLS.")
+@port_option
+@click.option(
+    "--rate",
+    type=click.IntRange(1),
+    default=DEFAULT_RATE,
+    show_default=True,
+    help="Requests a second for each principal.",
+)
+@click.option("--guest", is_flag=True, help="Print a link that opens the console as an auditor.")
+def serve(file: Path | None, host: str, port: int, rate: int, guest: bool) -> None:
+    """Serve the HTTP API and the console, until stopped."""
+    from novate.web import server
+    from novate.web.tokens import token_file
+
+    only_guest = guest and file is None and is_kafka(location())
+    tokens = None if only_guest else token_file(location(), file)
+    server.serve(location(), tokens=tokens, host=host, port=port, rate=rate, guest=guest)
+
+
+def serve_guest(ledger: str, port: int) -> None:
+    """Serve the console to whoever ran the command. Standard output stays the command's own."""
+    from novate.web import server
+    from novate.web.tokens import token_file
+
+    tokens = None if is_kafka(ledger) else token_file(ledger)
+    server.serve(ledger, tokens=tokens, port=port, guest=True, say=partial(click.echo, err=True))
+
+
+@novate.group()
+def token() -> None:
+    """Create, list and revoke the tokens of the API and the console."""
+
+
+@token.command()
+@click.argument("name")
+@ledger_option
+@_tokens_option
+@click.option("--role", type=click.Choice(_ROLES), required=True, help="What the token allows.")
+@click.option("--member", help="For a member: its code.")
+@click.option("--account", help="For a client: its account.")
+@click.option("--days", type=click.IntRange(1, 3660), help="Let it expire after so many days.")
+def create(
+    name: str,
+    file: Path | None,
+    role: Any,
+    member: str | None,
+    account: str | None,
+    days: int | None,
+) -> None:
+    """Print a new token for the person or service NAME. Only its hash is kept."""
+    from novate.web.tokens import Principal, Tokens, token_file
+
+    if (role == "member") != bool(member) or (role == "client") != bool(account):
+        raise InputError("a member needs --member, a client --account, and other roles neither")
+    with opened() as ledger:
+        if member and not ledger.show("members", where={"member": member}).rows:
+            raise InputError(f"no member {member[:60]} has been admitted")
+        if account:
+            found = ledger.show("accounts", where={"account": account}).rows
+            if not found or found[0]["structure"] in ("house", "buffer", "unallocated"):
+                raise InputError(f"no client account {account[:200]} has been opened")
+        ledger.moment()
+    who = Principal(name, role, member or account or "")
+    number, secret = Tokens(token_file(location(), file)).create(who, days)
+    click.echo(f"Token {number} for {who.actor}. It will not be shown again.", err=True)
+    click.echo(secret)
+
+
+@token.command("list")
+@ledger_option
+@_tokens_option
+@format_option
+def list_tokens(file: Path | None, form: str) -> None:
+    """List the tokens, revoked ones too."""
+    from novate.web.tokens import Tokens, token_file
+
+    columns = "id", "name", "role", "scope", "created", "expires", "revoked"
+    print_rows(form, columns, Tokens(token_file(location(), file)).listed())
+
+
+@token.command()
+@click.argument("which", metavar="ID|NAME")
+@ledger_option
+@_tokens_option
+def revoke(which: str, file: Path | None) -> None:
+    """Revoke one token, or all of a name. It ends their streams and console sessions too."""
+    from novate.web.tokens import Tokens, token_file
+
+    count = Tokens(token_file(location(), file)).revoke(which)
+    click.echo(f"Revoked {count} token{'' if count == 1 else 's'}.")

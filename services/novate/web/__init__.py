@@ -1,0 +1,1 @@
+"""The HTTP API and the console: one process, built on `Ledger`, and so on either journal."""

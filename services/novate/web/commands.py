@@ -1,0 +1,150 @@
+"""Sending commands, each in its sender's own space of ids, and looking them up."""
+
+from datetime import datetime
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta, Raw, Struct, structs
+
+from novate.errors import InputError
+from novate.web.access import STAFF, require_may_send
+from novate.web.disclosure import Disclosure, Events
+from novate.web.limits import MAX_BATCH, MAX_ID, MAX_PAGE
+from novate.web.problems import RefusalError
+from novate.web.routes import Call, Query, route
+from novate.web.tokens import Role
+from novate_events.base import Command
+from novate_events.catalogue import AnyCommand
+from novate_events.collateral import CancelInstruction
+from novate_events.outcomes import Answer, Rejected
+from novate_events.parsing import MalformedCommandError, decode_command
+from novate_events.record import Record
+
+_SENDERS: tuple[Role, ...] = ("operator", "bank", "member")
+_Batch = Annotated[list[AnyCommand], Meta(min_length=1, max_length=MAX_BATCH)]
+_ALL = 10**9
+
+
+class Sending(Query, frozen=True):
+    dry_run: Annotated[bool, Meta(description="Give the answer, and write nothing.")] = False
+
+
+class Answers(Struct, frozen=True):
+    """An answer to each command, in order."""
+
+    answers: list[Answer]
+
+
+class Outcome(Struct, frozen=True):
+    """A command's answer, and its events. `more` if there were too many to list."""
+
+    answer: Answer
+    events: Events
+    more: bool
+
+
+@route("POST /v1/commands", _SENDERS, body=AnyCommand)
+def send_command(call: Call, query: Sending) -> Answer:
+    """Decide one command. Sending it again is safe. A rejection is a problem with status 409."""
+    return _submit(call, [_decoded(call.body)], query.dry_run)[0]
+
+
+@route("POST /v1/batches", _SENDERS, body=_Batch)
+def send_batch(call: Call, query: Sending) -> Answers:
+    """Decide commands in order. If any is malformed or not yours to send, none is submitted."""
+    try:
+        texts = msgspec.json.decode(call.body, type=list[Raw])
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        raise RefusalError("malformed", "a batch is a JSON array of commands") from None
+    if not 1 <= len(texts) <= MAX_BATCH:
+        code = "too_large" if texts else "malformed"
+        raise RefusalError(code, f"a batch holds 1 to {MAX_BATCH} commands, not {len(texts)}")
+    commands = [_decoded(bytes(text), f"command {n}, ") for n, text in enumerate(texts, 1)]
+    return Answers(_submit(call, commands, query.dry_run))
+
+
+@route("GET /v1/commands/{id}", (*_SENDERS, "auditor"))
+def look_up_command(call: Call, query: Query) -> Outcome:
+    """What became of a command. Operators and auditors may give anybody's full id."""
+    name, shown = call.path["id"], Disclosure(call.who, call.ledger)
+    is_staff = call.who.role in STAFF
+    records = _records(call, _full_id(call, name)) or (_records(call, name) if is_staff else [])
+    if not records or not (is_staff or shown.is_sender(records[0])):
+        raise RefusalError("not_found", f"there is no command {name[:200]!r}")
+    last = records[-1]
+    answer = Answer(last.command_id, "accepted", last.seq)
+    if isinstance(event := last.event, Rejected):
+        reasons = event.code, event.message, event.clause or None, event.figures or None
+        answer = Answer(last.command_id, "rejected", last.seq, *reasons)
+    visible = [record for record in records if shown.may_see(record)]
+    events = [shown.record(record) for record in visible[:MAX_PAGE]]
+    return Outcome(shown.answer(answer), events, len(visible) > MAX_PAGE)
+
+
+def _decoded(text: bytes, place: str = "") -> Command:
+    try:
+        return decode_command(text)
+    except MalformedCommandError as error:
+        raise RefusalError("malformed", f"{place}{error}") from None
+
+
+def _submit(call: Call, commands: list[Command], dry_run: bool) -> list[Answer]:
+    for command in commands:
+        require_may_send(call.who, command)
+    commands = [structs.replace(each, id=_new_id(call, each.id)) for each in commands]
+    if call.who.role == "member":
+        _require_own_instructions(call, commands)
+    if call.service.opened.clock == "manual":
+        commands = _timed(call, commands)
+    answers = call.ledger.submit(commands, dry_run=dry_run, actor=call.who.actor)
+    for answer in () if dry_run else answers:
+        call.service.commands.labels(answer.outcome).inc()
+    return list(map(Disclosure(call.who, call.ledger).answer, answers))
+
+
+def _full_id(call: Call, name: str) -> str:
+    return call.who.prefix + name.removeprefix(call.who.prefix)
+
+
+def _new_id(call: Call, name: str) -> str:
+    if len(name.removeprefix(call.who.prefix)) > MAX_ID:
+        raise RefusalError("malformed", f"id: is at most {MAX_ID} characters")
+    return _full_id(call, name)
+
+
+def _records(call: Call, name: str) -> list[Record]:
+    try:
+        return call.ledger.explain("command", name, limit=_ALL).events
+    except InputError:
+        return []
+
+
+def _require_own_instructions(call: Call, commands: list[Command]) -> None:
+    """A cancellation names no account. Another's instruction is as unknown as one that is not."""
+    earlier: set[str] = set()
+    for command in commands:
+        if isinstance(command, CancelInstruction):
+            name = command.instruction
+            where = {"member": call.who.scope, "instruction": name}
+            is_new = name in earlier and not _records(call, name)
+            if not (is_new or call.ledger.show("instructions", where=where).rows):
+                raise RefusalError("not_found", f"{call.who.scope} has no instruction {name}")
+        earlier.add(command.id)
+
+
+def _timed(call: Call, commands: list[Command]) -> list[Command]:
+    """On a manual clock only an operator moves time. Without `at`, a command happens now."""
+    now: datetime = call.ledger.moment().at
+    timed = []
+    for command in commands:
+        if command.at is None:
+            # Sent again later, it must still be the same command.
+            first = _records(call, command.id)
+            command = structs.replace(command, at=first[0].at if first else now)
+        elif command.at > now:
+            if call.who.role != "operator":
+                detail = f"at: only an operator moves the clock, which shows {now.isoformat()}"
+                raise RefusalError("forbidden", detail)
+            now = command.at
+        timed.append(command)
+    return timed

@@ -1,0 +1,1 @@
+"""The read-only console: pages rendered on the server, each as of one event."""

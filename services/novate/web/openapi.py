@@ -1,0 +1,145 @@
+"""The OpenAPI document, from the table of routes and the types of commands, events and rows."""
+
+import inspect
+import re
+from importlib.metadata import version
+from typing import Any, get_args
+
+import msgspec
+from msgspec import structs
+
+from novate.views.filters import known_projections
+from novate.web import problems
+from novate.web.disclosure import Excerpt
+from novate.web.questions import show_view
+from novate.web.routes import JSON, ROUTES, Route
+from novate_events.record import Record
+
+Json = dict[str, Any]
+
+_REFUSALS = {
+    "400": "The request is malformed, or cannot be answered.",
+    "401": "The token is missing, unknown, expired or revoked.",
+    "403": "The token does not allow this.",
+    "404": "There is no such thing, or it is not yours.",
+    "429": "Too many requests: wait as `Retry-After` says.",
+    "503": "The ledger cannot be reached just now. Sending the same again is safe.",
+}
+_REFUSED_BODIES = {
+    "409": "A rule rejected the command, or its id was used for another.",
+    "413": "The body is too large.",
+    "415": "The body is not `application/json`.",
+}
+
+
+class _Schemas:
+    """Collects types, so that those they share are described once."""
+
+    def __init__(self) -> None:
+        self._wanted: list[tuple[Any, Json]] = []
+
+    def of(self, kind: Any) -> Json:
+        """A schema that `components` will fill in."""
+        self._wanted.append((kind, {}))
+        return self._wanted[-1][1]
+
+    def components(self) -> Json:
+        kinds = [kind for kind, _ in self._wanted]
+        found, shared = msgspec.json.schema_components(
+            kinds, ref_template="#/components/schemas/{name}"
+        )
+        for (_, schema), content in zip(self._wanted, found, strict=True):
+            schema.update(content)
+        return shared
+
+
+def document() -> Json:
+    schemas, paths = _Schemas(), dict[str, Json]()
+    schemas.of(Record), schemas.of(Excerpt)
+    for each in ROUTES:
+        if each.answer is not show_view:
+            paths.setdefault(each.path, {})[each.method.lower()] = _operation(each, schemas)
+            continue
+        for name in known_projections():
+            paths[each.path.format(view=name)] = {"get": _view(each, name, schemas)}
+    healthy = {"description": "The journal can be read.", "content": {JSON: {"schema": {}}}}
+    paths["/health"] = {
+        "get": {
+            "operationId": "health",
+            "summary": "Whether the journal can be read.",
+            "security": [],
+            "responses": {"200": healthy, **_refusals(schemas, _REFUSALS, "429", "503")},
+        }
+    }
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "Novate", "version": version("novate")},
+        "security": [{"token": []}],
+        "paths": paths,
+        "components": {
+            "schemas": schemas.components(),
+            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
+        },
+    }
+
+
+def _operation(route: Route, schemas: _Schemas) -> Json:
+    text = inspect.getdoc(route.answer) or ""
+    if isinstance(route.returns, tuple):
+        content: Json = {media: {} for media in route.returns}
+    else:
+        content = {JSON: {"schema": schemas.of(route.returns)}}
+    named = [_parameter(n, "path", _path_schema(n)) for n in re.findall("{(.*?)}", route.path)]
+    for field in structs.fields(route.query):
+        # In a query, a parameter is left out and is never null.
+        kinds = get_args(field.type)
+        kind = kinds[0] if type(None) in kinds else field.type
+        named.append(_parameter(field.name, "query", schemas.of(kind), field.required))
+    refusals = _REFUSALS | (_REFUSED_BODIES if route.body else {})
+    operation = {
+        "operationId": route.answer.__name__,
+        "summary": text.split(". ")[0].rstrip("."),
+        "description": f"{text}\n\nRoles: {', '.join(route.roles)}.",
+        "parameters": named,
+        "responses": {
+            "200": {"description": "The answer.", "content": content},
+            **_refusals(schemas, refusals, *sorted(refusals)),
+        },
+    }
+    if route.body:
+        body = {JSON: {"schema": schemas.of(route.body)}}
+        operation["requestBody"] = {"required": True, "content": body}
+    return operation
+
+
+def _view(route: Route, name: str, schemas: _Schemas) -> Json:
+    """Each view is an operation of its own, with its columns as filters and its rows typed."""
+    row, operation = known_projections()[name].row, _operation(route, schemas)
+    columns = dict.fromkeys(("member", *row.__struct_fields__))
+    filters = [
+        _parameter(column, "query", {"type": "string", "maxLength": 300}, required=False)
+        for column in columns
+        if column not in route.query.__struct_fields__
+    ]
+    answer = operation["responses"]["200"]["content"][JSON]
+    typed = {"properties": {"rows": {"type": "array", "items": schemas.of(row)}}}
+    answer["schema"] = {"allOf": [answer["schema"], typed]}
+    return operation | {
+        "operationId": f"show_{name}",
+        "tags": ["views"],
+        "summary": (inspect.getdoc(row) or name).split("\n")[0].split(". ")[0].rstrip("."),
+        "parameters": operation["parameters"][1:] + filters,
+    }
+
+
+def _path_schema(name: str) -> Json:
+    return {"type": "string"} | ({"enum": list(known_projections())} if name == "view" else {})
+
+
+def _parameter(name: str, place: str, schema: Json, required: bool = True) -> Json:
+    return {"name": name, "in": place, "required": required, "schema": schema}
+
+
+def _refusals(schemas: _Schemas, texts: dict[str, str], *statuses: str) -> Json:
+    content = {problems.MEDIA_TYPE: {"schema": schemas.of(problems.Problem)}}
+    return {status: {"description": texts[status], "content": content} for status in statuses}

@@ -1,0 +1,222 @@
+"""Reading the ledger: views, explanations, differences and events."""
+
+from base64 import urlsafe_b64decode, urlsafe_b64encode
+from datetime import date
+from itertools import islice
+from typing import Annotated, Any
+
+import msgspec
+import prometheus_client as prometheus
+from msgspec import Meta, Struct, structs
+
+from novate.audit.difference import Difference
+from novate.audit.explain import ALIASES
+from novate.audit.search import Search
+from novate.errors import InputError
+from novate.ledger import Ledger
+from novate.views.filters import Filter, projection_named
+from novate.views.moments import AsOf
+from novate.web.access import PUBLIC_VIEWS, STAFF, commands_of, confined, views_of
+from novate.web.disclosure import Disclosure, Events
+from novate.web.limits import DEFAULT_PAGE, MAX_CHANGES, MAX_SCAN
+from novate.web.problems import RefusalError
+from novate.web.routes import Call, Document, Limit, Moment, Name, Query, route
+from novate.web.tokens import ROLES, Principal
+
+
+class Standing(Struct, frozen=True):
+    """Where the ledger stands, who you are, and what you may send and read."""
+
+    as_of: AsOf
+    rulebook: str
+    clock: str
+    actor: str
+    scope: str
+    id_prefix: str
+    commands: list[str]
+    views: list[str]
+
+
+@route("GET /v1/ledger", ROLES)
+def describe_ledger(call: Call, query: Query) -> Standing:
+    """The ledger's last event, and what your token allows."""
+    who, opened = call.who, call.service.opened
+    return Standing(
+        call.ledger.moment(), opened.rulebook.name, opened.clock, who.actor, who.scope,
+        who.prefix, sorted(commands_of(who.role)), list(views_of(who)),
+    )  # fmt: skip
+
+
+class Viewing(Query, frozen=True):
+    as_of: Moment | None = None
+    value_date_to: (
+        Annotated[date, Meta(description="Leave out what has a later value date.")] | None
+    ) = None
+    limit: Limit = DEFAULT_PAGE
+    cursor: (
+        Annotated[str, Meta(max_length=2000, description="The `next` of the page before.")] | None
+    ) = None
+
+
+class Page(Struct, frozen=True):
+    """Rows as of an event. While there is a `next`, pass it as `cursor` with the same filters."""
+
+    as_of: AsOf
+    rows: list[dict[str, Any]]
+    next: str | None
+
+
+@route("GET /v1/views/{view}", ROLES, filters=True)
+def show_view(call: Call, query: Viewing) -> Page:
+    """A view at any moment. All its pages are as of one event, however the journal grows."""
+    view, shown = _view(call.path["view"]), Disclosure(call.who, call.ledger)
+    where = _where(call, view, call.where)
+    moment: int | str | None = query.as_of
+    after = None
+    if query.cursor:
+        moment, after = _place(query.cursor)
+    found = call.ledger.show(
+        view, as_of=moment, value_date=query.value_date_to, where=where, limit=query.limit,
+        after=after,
+    )  # fmt: skip
+    place = msgspec.json.encode((found.as_of.seq, found.next))
+    cursor = urlsafe_b64encode(place).decode().rstrip("=") if found.next else None
+    return Page(found.as_of, [shown.row(view, row) for row in found.rows], cursor)
+
+
+def _place(cursor: str) -> tuple[int, str]:
+    try:
+        return msgspec.json.decode(urlsafe_b64decode(cursor + "=="), type=tuple[int, str])
+    except (ValueError, RecursionError):
+        raise InputError("cursor: is not the `next` of an earlier page") from None
+
+
+def _view(name: str) -> str:
+    try:
+        return projection_named(name).name
+    except InputError as error:
+        raise RefusalError("not_found", str(error)) from None
+
+
+def _where(call: Call, view: str, asked: dict[str, str]) -> dict[str, str]:
+    where = confined(call.who, view, asked)
+    Disclosure(call.who, call.ledger).require_no_probe(asked)
+    Filter(projection_named(view), where)
+    return where
+
+
+class Explaining(Query, frozen=True):
+    name: Annotated[Name, Meta(description="A value of the view's first column.")]
+    as_of: Moment | None = None
+    limit: Limit = DEFAULT_PAGE
+
+
+class Explanation(Struct, frozen=True):
+    """Rows, and the events that made them, oldest first. `more` if earlier ones were left out."""
+
+    as_of: AsOf
+    rows: list[dict[str, Any]]
+    events: Events
+    more: bool
+
+
+@route("GET /v1/explain/{view}", (*STAFF, "member"), filters=True)
+def explain(call: Call, query: Explaining) -> Explanation:
+    """The events and clauses behind a row. Other columns may narrow it, as in a view."""
+    view = _view(ALIASES.get(call.path["view"], call.path["view"]))
+    first = projection_named(view).row.__struct_fields__[0]
+    where = _where(call, view, {**call.where, first: query.name})
+    moment, shown = call.ledger.moment(query.as_of), Disclosure(call.who, call.ledger)
+    try:
+        found = call.ledger.explain(
+            view, query.name, as_of=moment.seq, where=where, limit=query.limit
+        )
+    except InputError as error:
+        raise RefusalError("not_found", str(error)) from None
+    is_public = view in PUBLIC_VIEWS
+    rows = [shown.row(view, row) for row in found.rows if is_public or shown.is_own(row)]
+    events = [shown.record(each) for each in found.events if is_public or shown.may_see(each)]
+    return Explanation(moment, rows, events, found.more)
+
+
+class Comparing(Query, frozen=True):
+    start: Moment
+    end: Moment | None = None
+
+
+@route("GET /v1/diff/{view}", (*STAFF, "member"), filters=True)
+def diff(call: Call, query: Comparing) -> Difference:
+    """The rows of a view that differ between two moments. Columns may narrow it."""
+    view, shown = _view(call.path["view"]), Disclosure(call.who, call.ledger)
+    where = _where(call, view, call.where)
+    found = call.ledger.diff(query.start, query.end, views=[view], where=where)
+    if len(found.changes) > MAX_CHANGES:
+        raise InputError(f"more than {MAX_CHANGES} rows differ: add a filter, or ask for less time")
+    changes = [
+        structs.replace(
+            each,
+            key=shown.row(view, {"key": each.key})["key"],
+            before=each.before and shown.row(view, each.before),
+            after=each.after and shown.row(view, each.after),
+        )
+        for each in found.changes
+    ]
+    return structs.replace(found, changes=changes)
+
+
+class Following(Query, frozen=True):
+    after: Annotated[int, Meta(ge=0, le=10**18, description="Begin after this event.")] = 0
+    member: Name | None = None
+    account: Name | None = None
+    types: Annotated[Name, Meta(description="Types or categories, with commas.")] | None = None
+
+
+class Listing(Following, frozen=True):
+    as_of: Moment | None = None
+    limit: Limit = DEFAULT_PAGE
+
+
+class EventPage(Struct, frozen=True):
+    """Events in order. Pass `next` as `after` to go on; all is read when it is `as_of.seq`."""
+
+    as_of: AsOf
+    events: Events
+    next: int
+
+
+@route("GET /v1/events", (*STAFF, "bank", "member"))
+def list_events(call: Call, query: Listing) -> EventPage:
+    """The journal, or your part of it. A page may be short, or empty, before the end."""
+    return event_page(call.ledger, call.who, query)
+
+
+def event_page(ledger: Ledger, who: Principal, query: Listing) -> EventPage:
+    types = query.types.split(",") if query.types else ()
+    search, shown = Search(query.member, query.account, types), Disclosure(who, ledger)
+    moment, seen, events = ledger.moment(query.as_of), query.after, []
+    if seen > moment.seq:
+        raise InputError(f"after: is beyond event {moment.seq}, the last one")
+    for record in islice(ledger.events(after=seen, as_of=moment.seq), MAX_SCAN):
+        seen = record.seq
+        if shown.may_see(record) and search.matches(record):
+            events.append(shown.record(record))
+            if len(events) == query.limit:
+                break
+    return EventPage(moment, events, seen)
+
+
+@route("GET /v1/stream", (*STAFF, "bank", "member"), media="text/event-stream")
+def stream_events(call: Call, query: Following) -> Listing:
+    """The same events as they happen, as server-sent events. `Last-Event-ID` resumes."""
+    listing = Listing(**structs.asdict(query))
+    # A mistake is best told now, while there is still a status to tell it with.
+    event_page(call.ledger, call.who, structs.replace(listing, limit=1))
+    return listing
+
+
+@route("GET /metrics", STAFF, media="text/plain")
+def metrics(call: Call, query: Query) -> Document:
+    """Prometheus metrics of this process."""
+    call.service.head.set(call.ledger.moment().seq)
+    text = prometheus.generate_latest(call.service.registry)
+    return Document(text, "text/plain; version=0.0.4")

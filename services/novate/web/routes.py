@@ -1,0 +1,106 @@
+"""The table of the API's routes. Serving, access and the OpenAPI document all follow from it."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+from msgspec import Meta, Struct
+
+from novate.errors import InputError
+from novate.ledger import Ledger
+from novate.web.limits import MAX_PAGE
+from novate.web.service import Service
+from novate.web.tokens import Principal, Role
+from novate_events.parsing import in_plain_words
+
+JSON = "application/json"
+
+Moment = Annotated[
+    str,
+    Meta(max_length=60, description="A sequence number, a time with its offset, or a date."),
+]
+Limit = Annotated[int, Meta(ge=1, le=MAX_PAGE, description="The most to return.")]
+Name = Annotated[str, Meta(min_length=1, max_length=300)]
+
+
+class Query(Struct, frozen=True, forbid_unknown_fields=True):
+    """The parameters of a route."""
+
+
+@dataclass(frozen=True)
+class Call:
+    """One request by a known principal. `where` holds the parameters that name columns."""
+
+    service: Service
+    ledger: Ledger
+    who: Principal
+    path: Mapping[str, str]
+    where: dict[str, str]
+    body: bytes
+
+
+@dataclass(frozen=True)
+class Document:
+    """An answer that is not JSON."""
+
+    content: bytes
+    media_type: str
+    filename: str = ""
+
+
+@dataclass(frozen=True)
+class Route:
+    method: str
+    path: str
+    roles: tuple[Role, ...]
+    answer: Callable[[Call, Any], object]
+    query: type[Query]
+    returns: Any
+    """A type, or the media types of a document."""
+    body: Any = None
+    filters: bool = False
+
+
+ROUTES: list[Route] = []
+F = TypeVar("F", bound=Callable[[Call, Any], object])
+
+
+def route(
+    line: str, roles: Iterable[Role], *, body: Any = None, filters: bool = False, media: str = ""
+) -> Callable[[F], F]:
+    """Register a function, whose annotations give the route's parameters and its answer."""
+
+    def register(answer: F) -> F:
+        method, path = line.split()
+        query, returns = (answer.__annotations__[name] for name in ("query", "return"))
+        returns = tuple(media.split()) or returns
+        ROUTES.append(Route(method, path, tuple(roles), answer, query, returns, body, filters))
+        return answer
+
+    return register
+
+
+Q = TypeVar("Q", bound=Query)
+
+
+def parameters(
+    kind: type[Q], given: Iterable[tuple[str, str]], filters: bool = False
+) -> tuple[Q, dict[str, str]]:
+    """The parameters that a route declares, and with `filters` all the others."""
+    values: dict[str, str] = {}
+    for name, value in given:
+        if name in values:
+            raise InputError(f"{name[:60]}: is given twice")
+        values[name] = value
+    for name in ("as_of", "start", "end"):
+        # A plus sign that was not escaped arrives as a space.
+        if name in values:
+            values[name] = re.sub(r"(?<=\d) (?=\d\d:\d\d$)(?<!-\d\d )", "+", values[name])
+    others = [name for name in values if filters and name not in kind.__struct_fields__]
+    where = {name: values.pop(name) for name in others}
+    try:
+        return msgspec.convert(values, kind, strict=False), where
+    except msgspec.ValidationError as error:
+        raise InputError(str(in_plain_words(error))) from None

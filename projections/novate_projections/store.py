@@ -184,12 +184,14 @@ class Store:
             raise
         self.db.conn.commit()
 
-    def table(self, projection: Projection[R], generation: int | None = None) -> Table[R] | None:
-        """The generation asked for, or else the live one if it is of this version."""
-        where = "name = ? and version = ? and " + ("generation = ?" if generation else "live = ?")
-        values = [projection.name, projection.version, generation or 1]
-        meta = next(self.db.query(f"select * from generations where {where}", values), None)
+    def table(self, projection: Projection[R]) -> Table[R] | None:
+        """The live generation, if it is of this version."""
+        sql = "select * from generations where name = ? and version = ? and live"
+        meta = next(self.db.query(sql, [projection.name, projection.version]), None)
         return Table(self.db, projection, meta) if meta else None
+
+    def generations(self) -> set[int]:
+        return {number for (number,) in self.db.execute("select generation from generations")}
 
     def create(self, projection: Projection[R]) -> Table[R]:
         """Start an empty generation beside the live one."""
@@ -211,10 +213,11 @@ class Store:
             self.db.conn.execute(statement)
         return table
 
-    def go_live(self, table: Table[Any]) -> None:
-        """Make a generation the one that readers see, and drop all earlier ones."""
+    def go_live(self, table: Table[Any], *, overtaking: bool = False) -> None:
+        """Put a generation in the live one's place. `overtaking` drops unfinished earlier ones."""
         name, generations = table.projection.name, self.db.table("generations")
-        earlier = generations.rows_where("name = ? and generation < ?", [name, table.generation])
+        below = table.generation if overtaking else 0
+        earlier = generations.rows_where("name = ? and (live or generation < ?)", [name, below])
         for generation in [meta["generation"] for meta in earlier]:
             for suffix in ("", "_past"):
                 self.db.table(f"{name}_{generation}{suffix}").drop()

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Literal, Self
 from zoneinfo import ZoneInfo
 
 from novate.audit.checkpoint import Checkpoint, parse_checkpoint
-from novate.audit.difference import DIFFED, Difference, compare
+from novate.audit.difference import Difference, compare, usual_views
 from novate.audit.search import Search
 from novate.errors import InputError
 from novate.gateways.options import Options, warn_in_python
@@ -209,6 +209,8 @@ class Ledger:
             raise InputError("following the journal and stopping at a moment exclude each other")
         start = 0 if after is None else moments.parse(after, self._zone)
         seen = max(0, start) if isinstance(start, int) else file.last_at(start)
+        if not follow:
+            moments.require_in_range(seen or 1, file.head().seq)
         while True:
             upto = self._resolve(as_of).seq
             yield from search.within(self._journal.local(), seen, upto)
@@ -248,7 +250,7 @@ class Ledger:
         """The rows that differ between two moments, in these views or else in the main ones."""
         one, other, file = self._resolve(start), self._resolve(end), self._journal.local()
         changes = []
-        for projection in map(projection_named, views or DIFFED):
+        for projection in map(projection_named, views or usual_views(where)):
             wanted = Filter(projection, where)
             with self._reader.table(file, projection, max(one.seq, other.seq)) as table:
                 sides = (reading.rows_at(table, file, m.seq, wanted) for m in (one, other))

@@ -1,10 +1,11 @@
 """What changed in a view between two moments."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 from msgspec import Struct, structs
 
+from novate.views.filters import projection_named
 from novate.views.moments import AsOf
 from novate.views.reading import Found
 
@@ -29,6 +30,13 @@ class Difference(Struct, frozen=True):
     start: AsOf
     end: AsOf
     changes: list[Change]
+
+
+def usual_views(where: Mapping[str, object] | None) -> Sequence[str]:
+    """Of the main views, those that have the columns which a filter names."""
+    named = set(where or ()) - {"member"}
+    fitting = [v for v in DIFFED if named <= set(projection_named(v).row.__struct_fields__)]
+    return fitting or DIFFED
 
 
 def compare(view: str, before: Iterable[Found], after: Iterable[Found]) -> list[Change]:

@@ -27,6 +27,9 @@ def main() -> None:
     except NovateError as error:
         click.echo(f"novate: {error}", err=True)
         sys.exit(2)
+    except UnicodeEncodeError as error:
+        click.echo(f"novate: {error.object[:60]!a} is not valid {error.encoding} text", err=True)
+        sys.exit(2)
     except OSError as error:
         click.echo(f"novate: {error.filename or 'output'}: {error.strerror}", err=True)
         sys.exit(2)

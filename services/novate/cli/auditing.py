@@ -16,6 +16,7 @@ from novate.cli.common import (
     ledger_option,
     novate,
     opened,
+    require_known,
     where_option,
 )
 from novate.cli.output import moment, print_csv, print_json, print_rows, print_table, printable
@@ -52,16 +53,18 @@ def _event_row(record: Record) -> dict[str, Any]:
 def events(form: str, limit: int | None, **search: Any) -> None:
     """List events in order. As JSON, each line is a record as the journal holds it."""
     with opened() as ledger:
-        found = islice(ledger.events(**search), limit)
-        if form == "csv":
-            print_csv(_EVENT_COLUMNS, [])
-        for record in found:
+        count = 0
+        for count, record in enumerate(islice(ledger.events(**search), limit), 1):
             if form == "json":
                 print_json(record)
             elif form == "csv":
-                print_csv(_EVENT_COLUMNS, [_event_row(record)], header=False)
+                print_csv(_EVENT_COLUMNS, [_event_row(record)], header=count == 1)
             else:
                 _print_line(record, ledger._zone)
+        if not count:
+            require_known(ledger, search["member"], search["account"])
+            if form != "json":
+                click.echo(",".join(_EVENT_COLUMNS) if form == "csv" else "No events.")
 
 
 def _print_line(record: Record, zone: tzinfo) -> None:
@@ -131,8 +134,8 @@ def _cells(found: Difference) -> Iterable[dict[str, Any]]:
     for change in found.changes:
         for column in change.columns:
             before, after = ((side or {}).get(column) for side in (change.before, change.after))
-            is_figure = isinstance(before or after, Decimal)
-            if change.change == "changed" or is_figure or column == "status":
-                by = (after or 0) - (before or 0) if is_figure else None
+            is_figure = isinstance(before, Decimal) or isinstance(after, Decimal)
+            by = (after or 0) - (before or 0) if is_figure else None
+            if change.change == "changed" or by or column == "status":
                 place = {"view": change.view, "row": change.key, "change": change.change}
                 yield place | {"column": column, "before": before, "after": after, "difference": by}

@@ -9,7 +9,9 @@ from typing import Any, TypeVar
 
 import click
 
+from novate.errors import InputError
 from novate.ledger import Ledger
+from novate_events.ids import HOUSE
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -97,6 +99,15 @@ def progress_bar(doing: str) -> Iterator[Callable[[int, int], None]]:
                 bar.update(bar.task_ids[0], completed=done, total=total)
 
         yield report
+
+
+def require_known(ledger: Ledger, member: str | None, account: str | None) -> None:
+    """After an empty answer: a mistyped name must not pass for one with nothing to show."""
+    if member not in (None, HOUSE) and not ledger.show("members", where={"member": member}).rows:
+        raise InputError(f"no member {member!r:.60} has been admitted; see `novate show members`")
+    is_members = account is not None and not account.startswith(f"{HOUSE}/")
+    if is_members and not ledger.show("accounts", where={"account": account}).rows:
+        raise InputError(f"no account {account!r:.60} has been opened; see `novate show accounts`")
 
 
 @contextmanager

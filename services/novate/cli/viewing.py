@@ -10,6 +10,7 @@ from novate.cli.common import (
     ledger_option,
     novate,
     opened,
+    require_known,
     where_option,
 )
 from novate.cli.output import moment, print_rows, print_view
@@ -28,6 +29,7 @@ from novate.views.filters import known_projections
 )
 @where_option
 @click.option("--member", help="Short for --where member=...")
+@click.option("--account", help="Short for --where account=...")
 @click.option("--limit", type=click.IntRange(1), help="At most this many rows.")
 @click.option("--after", metavar="CURSOR", help="Go on where a limited answer stopped.")
 @format_option
@@ -37,6 +39,7 @@ def show(
     value_date: datetime | None,
     where: dict[str, str],
     member: str | None,
+    account: str | None,
     limit: int | None,
     after: str | None,
     form: str,
@@ -44,20 +47,26 @@ def show(
     """Show a VIEW, now or at any past moment. Without one, list the views."""
     if view is None:
         rows = [
-            {"view": name, "a row per": (each.row.__doc__ or "").split("\n")[0].split(". ")[0]}
+            {
+                "view": name,
+                "row": (each.row.__doc__ or "").split("\n")[0].split(". ")[0].rstrip("."),
+            }
             for name, each in known_projections().items()
         ]
-        print_rows(form, ("view", "a row per"), rows)
+        print_rows(form, ("view", "row"), rows)
         return
+    where |= {k: v for k, v in (("member", member), ("account", account)) if v is not None}
     with opened() as ledger:
         shown = ledger.show(
             view,
             as_of=as_of,
             value_date=value_date.date() if value_date else None,
-            where=where | ({"member": member} if member else {}),
+            where=where,
             limit=limit,
             after=after,
         )
+        if not shown.rows:
+            require_known(ledger, where.get("member"), where.get("account"))
     print_view(form, shown)
 
 

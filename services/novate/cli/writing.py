@@ -65,8 +65,10 @@ def submit(
                 print_csv(_COLUMNS, map(structs.asdict, answers), header=not outcomes)
             else:
                 is_short = len(commands) <= _LISTED
-                listed += (each for each in answers if is_short or each.outcome != "accepted")
+                listed += (each for each in answers if is_short or each.outcome == "rejected")
             outcomes.update([answer.outcome for answer in answers])
+    if outcomes["unknown"]:
+        warn(f"no answer from command {answers[0].id} on: {answers[0].message}")
     if form == "table":
         if listed:
             print_table(_COLUMNS, [structs.asdict(answer) for answer in listed])

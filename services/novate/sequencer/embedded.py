@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
-from novate.errors import UnavailableError
+from novate.errors import NovateError, UnavailableError
 from novate.journal.protocol import Journal
 from novate.sequencer.core import BATCH, Sequencer, wall_clock
 from novate.sequencer.decisions import Request
@@ -25,12 +25,27 @@ class EmbeddedSender:
         self._sequencer = Sequencer(self._file, journal.folder(), clock)
 
     def send(self, requests: Sequence[Request]) -> Iterator[list[Answer]]:
-        """With no requests, run the timetable of a wall clock up to now."""
+        """With no requests, run the timetable of a wall clock up to now.
+
+        An error is raised only if nothing was submitted. After that, the rest is `unknown`.
+        """
+        may_have_written = False
         with _turn(self._lock, self._timeout):
             for start in range(0, len(requests) or 1, BATCH):
-                batch = self._sequencer.decide(requests[start : start + BATCH])
-                if batch.page.records:
-                    self._file.append(batch.page)
+                try:
+                    batch = self._sequencer.decide(requests[start : start + BATCH])
+                    if batch.page.records:
+                        may_have_written = True
+                        self._file.append(batch.page)
+                except NovateError as error:
+                    if not (may_have_written and requests):
+                        raise
+                    why, rest = (
+                        f"{error}; send the same command again to find out",
+                        requests[start:],
+                    )
+                    yield [Answer(r.command.id, "unknown", None, message=why) for r in rest]
+                    return
                 yield batch.answers
                 self._sequencer.snapshot()
 

@@ -55,7 +55,8 @@ def catch_up(
             if latest is None or not journal.holds(Head(latest.seq, latest.digest)):
                 latest = store.create(projection)
                 store.go_live(latest)
-            progress(_fold_span(journal, [latest], upto), upto)
+            _fold_span(journal, [latest], upto)()
+        progress(latest.seq, upto)
 
 
 def rebuild(
@@ -65,22 +66,31 @@ def rebuild(
     with store.transaction(write=True):
         tables = [store.create(projection) for projection in wanted]
     while True:
+        head = journal.head().seq
+        # Folding needs no write lock, and meanwhile a reader that must catch up can have it.
+        with store.transaction():
+            _require_current(store, tables)
+            save = _fold_span(journal, tables, head)
         with store.transaction(write=True):
-            if not all(store.table(table.projection, table.generation) for table in tables):
-                raise UnavailableError("a later rebuild has overtaken this one")
-            head = journal.head().seq
-            progress(_fold_span(journal, tables, head), head)
+            _require_current(store, tables)
+            save()
             if tables[0].seq == head:
                 for table in tables:
-                    store.go_live(table)
+                    store.go_live(table, overtaking=True)
                 return
+        progress(tables[0].seq, head)
 
 
-def _fold_span(journal: RecordFile, tables: Sequence[Table[Any]], upto: int) -> int:
-    """Fold the next span into tables that all stand at one position, and return the new one."""
+def _require_current(store: Store, tables: Sequence[Table[Any]]) -> None:
+    if not {table.generation for table in tables} <= store.generations():
+        raise UnavailableError("a later rebuild has overtaken this one")
+
+
+def _fold_span(journal: RecordFile, tables: Sequence[Table[Any]], upto: int) -> Callable[[], None]:
+    """Fold the next span for tables that all stand at one position, and return what saves it."""
     start = tables[0].seq
     if start >= upto:
-        return start
+        return lambda: None
     end = journal.end_of_command(min(start + SPAN, upto))
     targets = {table.projection: table.rows() for table in tables}
     fold = Folder(targets).fold
@@ -88,9 +98,12 @@ def _fold_span(journal: RecordFile, tables: Sequence[Table[Any]], upto: int) -> 
         for record in journal.records(start, end):
             fold(record)
     last = digest(next(journal.stored(end - 1, end)))
-    for table in tables:
-        table.save(targets[table.projection], end, last)
-    return end
+
+    def save() -> None:
+        for table in tables:
+            table.save(targets[table.projection], end, last)
+
+    return save
 
 
 def remove(folder: Path) -> None:

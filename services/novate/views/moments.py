@@ -66,5 +66,6 @@ def require_in_range(seq: int, head: int) -> None:
 def as_of(last: Record | None, wanted: int | datetime, zone: ZoneInfo) -> AsOf:
     """Name the record that a question was answered from, if the ledger had begun by then."""
     if last is None or (isinstance(wanted, datetime) and last.at.timestamp() == 0):
-        raise InputError(f"the ledger had not begun as of {wanted}")
+        when = f"event {wanted}" if isinstance(wanted, int) else wanted.isoformat("T", "seconds")
+        raise InputError(f"the ledger had not begun as of {when}; give a later moment")
     return AsOf(last.seq, last.at.astimezone(zone))

@@ -171,7 +171,7 @@ class RecordFile:
     def _translated(self, seq: int = 1) -> Iterator[None]:
         try:
             yield
-        except sqlite3.OperationalError as error:
-            raise UnavailableError(f"{self.path}: {error}") from error
         except sqlite3.DatabaseError as error:
+            if isinstance(error, sqlite3.OperationalError) and "no such table" not in str(error):
+                raise UnavailableError(f"{self.path}: {error}") from error
             raise DamagedError(seq, f"{self.path} is damaged here or after: {error}") from error

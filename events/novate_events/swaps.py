@@ -48,6 +48,26 @@ class Change(Input, frozen=True):
 Changes = Annotated[tuple[Change, ...], Meta(max_length=1000)]
 
 
+Tenors = Annotated[tuple[Period, ...], Meta(max_length=2)]
+
+
+class Successor(Input, frozen=True):
+    """The overnight `index` of the periods that would fix `after` the leg's own has ceased.
+
+    `spread` is added to it, and they are paid `payment_lag` business days after their end. The
+    swap's other leg names no index: only the payment moves, of its periods that end `after`.
+    """
+
+    after: date
+    index: Text | None = None
+    spread: Decimal = Decimal(0)
+    payment_lag: Lag = 0
+    payment_centres: Centres = ()
+
+    def __post_init__(self) -> None:
+        check_rate("spread", self.spread, -1)
+
+
 class Inflation(Input, frozen=True):
     """What makes a leg's `index` a price index. A standard coupon swap names its `bond`."""
 
@@ -71,7 +91,8 @@ class Leg(Input, frozen=True):
     `first_regular`, or else the start. `adjust` moves the dates between periods, and the end and
     the payments too unless they have their own. `payment_lag` and `fixing_lag` are business days;
     on an overnight index the second is the fixing offset. `notionals` are multiples of the trade's
-    notional, `rates` replace `rate`, and `initial_rate` replaces the first fixing.
+    notional, `rates` replace `rate`, and `initial_rate` replaces the first fixing. `first_stub` and
+    `last_stub` are the tenors on which the first and the last period fix; two are interpolated.
     """
 
     start: date
@@ -98,6 +119,9 @@ class Leg(Input, frozen=True):
     notionals: Changes = ()
     rates: Changes = ()
     inflation: Inflation | None = None
+    first_stub: Tenors = ()
+    last_stub: Tenors = ()
+    successor: Successor | None = None
 
     def __post_init__(self) -> None:
         check_rate("rate", self.rate, -1)
@@ -112,12 +136,16 @@ class Leg(Input, frozen=True):
             dates = [change.date for change in getattr(self, name)]
             if dates != sorted(set(dates)):
                 raise ValueError(f"{name}: the dates must rise")
+        if self.successor and self.successor.index and not self.index:
+            raise ValueError("successor: a fixed leg has no index to be succeeded")
+        if TERM in (self.tenor, *self.first_stub, *self.last_stub):
+            raise ValueError(f"tenor: an index has no tenor of {TERM}")
         if any(change.value < 0 for change in self.notionals):
             raise ValueError("notionals: none may be negative")
 
     def canonical(self) -> "Leg":
-        adjust, frequency = self.adjust.canonical(), _in_months(self.frequency)
-        paid = _in_months(self.payment_frequency or frequency)
+        adjust, frequency = self.adjust.canonical(), in_months(self.frequency)
+        paid = in_months(self.payment_frequency or frequency)
         anchor = self.last_regular or self.end
         has_stub = bool(self.first_regular or self.last_regular)
         is_usual = self.roll in ("NONE", str(anchor.day)) or (frequency == TERM and not has_stub)
@@ -125,7 +153,7 @@ class Leg(Input, frozen=True):
             self,
             frequency=frequency,
             payment_frequency=None if paid == frequency else paid,
-            tenor=None if self.tenor in (None, "1D") else _in_months(self.tenor or ""),
+            tenor=None if self.tenor in (None, "1D") else in_months(self.tenor or ""),
             rate=self.rate or None if self.index else self.rate,
             roll=None if is_usual else self.roll,
             adjust=adjust,
@@ -133,14 +161,23 @@ class Leg(Input, frozen=True):
             adjust_end=_unless(self.adjust_end, adjust),
             adjust_payment=_unless(self.adjust_payment, adjust),
             fixing_centres=_sorted(self.fixing_centres),
+            first_stub=tuple(map(in_months, self.first_stub)),
+            last_stub=tuple(map(in_months, self.last_stub)),
         )
+
+    def is_zero_coupon(self) -> bool:
+        paid = in_months(self.payment_frequency or self.frequency)
+        months = 12 * (self.end.year - self.start.year) + self.end.month - self.start.month
+        return paid == TERM or (paid.endswith("M") and int(paid[:-1]) >= months)
 
     def label(self) -> str:
         percent = shortest(100 * (self.rate or Decimal(0)))
         if self.index is None:
             return percent
         spread = "" if not self.rate else f"+{percent}" if self.rate > 0 else percent
-        return f"{self.index[:28]}{'-' + self.tenor if self.tenor else ''}{spread}"
+        later = self.successor and self.successor.index
+        then = f" then {later[4:12]}" if later else ""
+        return f"{self.index[:28]}{'-' + self.tenor if self.tenor else ''}{spread}{then}"
 
 
 class NonDeliverable(Input, frozen=True):
@@ -216,13 +253,15 @@ class Fra(Terms, frozen=True, tag="fra"):
     def __post_init__(self) -> None:
         check_rate("rate", self.rate, -1)
         _check_term(self.start, self.end)
+        if TERM in self.tenors:
+            raise ValueError(f"tenors: an index has no tenor of {TERM}")
         if self.payment and not -30 <= (self.payment - self.start).days <= 3660:
             raise ValueError("payment: must be from 30 days before start to ten years after it")
 
     def canonical(self) -> tuple[Self, int]:
         return replace(
             self,
-            tenors=tuple(map(_in_months, self.tenors)),
+            tenors=tuple(map(in_months, self.tenors)),
             payment=None if self.payment == self.start else self.payment,
             adjust_payment=_unless(self.adjust_payment, UNADJUSTED) or UNADJUSTED,
             fixing_centres=_sorted(self.fixing_centres),
@@ -249,7 +288,7 @@ def _unless(given: Adjustment | None, usual: Adjustment) -> Adjustment | None:
     return None if given.canonical() == usual else given.canonical()
 
 
-def _in_months(period: str) -> str:
+def in_months(period: str) -> str:
     """Years as months and weeks as days, so that equal periods are spelt alike."""
     count, unit = int(period[:-1]), period[-1]
     return {"Y": f"{12 * count}M", "W": f"{7 * count}D"}.get(unit, period)

@@ -16,7 +16,7 @@ from novate.risk.errors import ModelError
 from novate_events.money import ONE
 from novate_events.outcomes import Code
 from novate_events.products import Product
-from novate_events.swaps import TERM, Fra, Leg, Swap
+from novate_events.swaps import Fra, Leg, Swap
 
 if TYPE_CHECKING:
     from novate.risk.swaps import Worth
@@ -110,11 +110,7 @@ class _Rates(Model):
 def _require_eligible_inflation(leg: Leg) -> None:
     if leg.inflation and leg.inflation.floor is not None:
         raise Rejection(Code.INELIGIBLE, "it has an inflation floor", "FCM 2.1.3(i)")
-    if (
-        leg.inflation
-        and (leg.payment_frequency or leg.frequency) != TERM
-        and not leg.inflation.bond
-    ):
+    if leg.inflation and not leg.inflation.bond and not leg.is_zero_coupon():
         message = "a standard coupon inflation swap needs its related bond's ISIN"
         raise Rejection(Code.INELIGIBLE, message, "FCM 2.1.3(i)")
 

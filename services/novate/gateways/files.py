@@ -80,7 +80,7 @@ def _drafts(source: Source, options: Options) -> Iterable[Draft]:
 
 
 def _xml_drafts(source: Source, options: Options) -> Iterable[Draft]:
-    from novate.gateways.fpml.messages import is_fpml, requests
+    from novate.gateways.fpml.messages import drafts, is_fpml
     from novate.gateways.iso20022.confirmations import confirmations
     from novate.gateways.iso20022.entries import documents
     from novate.gateways.markup import read_xml
@@ -89,5 +89,5 @@ def _xml_drafts(source: Source, options: Options) -> Iterable[Draft]:
     if found := documents(root):
         return (draft for kind, node in found for draft in confirmations(kind, node, options))
     if is_fpml(root):
-        return (request.draft for request in requests(root, options))
+        return drafts(root, options)
     raise root.fault("this XML is neither FpML nor ISO 20022")

@@ -8,8 +8,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
-from functools import lru_cache
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,11 +17,11 @@ from novate.risk import rate_dates as dates
 from novate.risk.errors import ModelError
 from novate.risk.rate_indices import Index, index_named
 from novate.risk.rate_market import BUMP, PILLARS, Fixing, Market
+from novate.risk.rate_plans import Plan, plan_of, succeeding, tenors_of
 from novate_events.money import to_places
 from novate_events.swaps import Adjustment, Change, Fra, Leg, NonDeliverable, Swap
 
 _ZERO, _ONE = Decimal(0), Decimal(1)
-_STUB_DAYS = 10
 
 
 class Payment(NamedTuple):
@@ -42,15 +41,6 @@ class Worth(NamedTuple):
     is_known: bool
 
 
-class _Plan(NamedTuple):
-    """A leg's periods, with the day on which each fixes and the span of its forward rate."""
-
-    periods: dates.Schedule
-    floats_on: Index | None
-    fixings: list[int]
-    spans: Any
-
-
 def check(contract: Swap | Fra) -> None:
     """Raise `ModelError`, saying why, if the model cannot price a contract on any market."""
     if contract.other_terms:
@@ -66,14 +56,17 @@ def check(contract: Swap | Fra) -> None:
             raise ModelError("it is an inflation swap")
         if leg.index and _index(leg.index, contract.currency).tenor and not leg.tenor:
             raise ModelError(f"it gives no tenor for {leg.index}")
-        _plan(leg)
+        later = leg.successor and leg.successor.index
+        if later and _index(later, contract.currency).tenor:
+            raise ModelError(f"its successor, {later}, is no overnight index")
+        plan_of(leg)
 
 
 def last_payment(contract: Swap | Fra) -> date:
     if isinstance(contract, Fra):
         return date.fromordinal(_fra_days(contract)[3])
     legs = contract.pays, contract.receives
-    return date.fromordinal(max(_plan(leg).periods.payments[-1] for leg in legs))
+    return date.fromordinal(max(plan_of(leg).periods.payments[-1] for leg in legs))
 
 
 def fx_fixing(currency: str, terms: NonDeliverable, due: date) -> tuple[str, int]:
@@ -97,7 +90,7 @@ def payments(contract: Swap | Fra, market: Market, after: date, through: date) -
             yield Payment("fra", date.fromordinal(due), amount, is_known)
         return
     for name, leg, sign in (("pays", contract.pays, 1), ("receives", contract.receives, -1)):
-        plan = _plan(leg)
+        plan = plan_of(leg)
         paid = plan.periods.payments
         numbers = range(bisect_right(paid, first), bisect_right(paid, last))
         for due, together in groupby(numbers, paid.__getitem__):
@@ -120,15 +113,14 @@ def worth(contract: Swap | Fra, market: Market, after: date, spot: float = 1) ->
         bumped = list(dict.fromkeys(curves))
         columns, is_known = _fra_worth(contract, market, curves, bumped, after.toordinal())
     else:
-        legs = [(leg, _plan(leg)) for leg in (contract.pays, contract.receives)]
-        for leg, plan in legs:
-            curves.append(market.curve_for(contract.currency, plan.floats_on, _tenor(leg, plan)))
-        bumped, is_known = list(dict.fromkeys(curves)), True
+        legs = [(leg, plan_of(leg)) for leg in (contract.pays, contract.receives)]
+        projecting = [_curves(contract.currency, *each, market) for each in legs]
+        bumped, is_known = list(dict.fromkeys(chain(curves, *projecting))), True
         columns = np.zeros(1 + len(PILLARS) * len(bumped))
-        for (leg, plan), curve, sign in zip(legs, curves[1:], (-1, 1), strict=True):
+        for (leg, plan), own, sign in zip(legs, projecting, (-1, 1), strict=True):
             first = bisect_right(plan.periods.payments, after.toordinal())
             if first < len(plan.fixings):
-                due, amounts, found = _projected(leg, plan, market, curve, bumped, first)
+                due, amounts, found = _projected(leg, plan, market, own, bumped, first)
                 amounts = amounts * market.discounts(curves[0], due, bumped)
                 if contract.settlement:
                     series = fx_fixing(
@@ -158,7 +150,7 @@ def _interest(leg: Leg, periods: Iterable[Sequence[Any]]) -> Any:
     return total
 
 
-def _payment(leg: Leg, plan: _Plan, market: Market, numbers: list[int]) -> Fixing:
+def _payment(leg: Leg, plan: Plan, market: Market, numbers: list[int]) -> Fixing:
     periods, is_known = [], True
     for n in numbers:
         roll, found = plan.periods.rolls[n], True
@@ -171,12 +163,17 @@ def _payment(leg: Leg, plan: _Plan, market: Market, numbers: list[int]) -> Fixin
     return Fixing(_interest(leg, periods), is_known)
 
 
-def _fixed(leg: Leg, plan: _Plan, index: Index, market: Market, n: int) -> Fixing:
+def _fixed(leg: Leg, plan: Plan, index: Index, market: Market, n: int) -> Fixing:
+    if n >= plan.switch and leg.successor:
+        later = succeeding(leg)
+        rate, is_known = _fixed(later, plan_of(later), _successor(leg), market, n)
+        return Fixing(rate + leg.successor.spread, is_known)
     if n == 0 and leg.initial_rate is not None:
         return Fixing(leg.initial_rate, True)
-    if index.tenor:
-        return market.fixing(index, leg.tenor, plan.fixings[n])
     start, end = plan.periods.starts[n], plan.periods.ends[n]
+    if index.tenor:
+        tenors = tenors_of(leg, n, len(plan.fixings))
+        return _interpolated(market, index, tenors, plan.fixings[n], start, end)
     growth = market.growth(index, start, end, leg.fixing_lag, whole=True)
     if index.year_days == 252:
         years = _decimal(dates.year_fraction("BUS/252", start, end))
@@ -186,14 +183,19 @@ def _fixed(leg: Leg, plan: _Plan, index: Index, market: Market, n: int) -> Fixin
 
 
 def _projected(
-    leg: Leg, plan: _Plan, market: Market, curve: str, bumped: list[str], first: int
+    leg: Leg, plan: Plan, market: Market, curves: list[str], bumped: list[str], first: int
 ) -> tuple[list[int], Any, bool]:
     """The days and amounts of a leg's payments, from period `first` on."""
     rolls, due = plan.periods.rolls[first:], plan.periods.payments[first:]
     rates, spreads, is_known = _column(leg.rates, rolls, leg.rate or _ZERO), np.zeros(1), True
     if plan.floats_on:
         spreads = rates
-        rates, is_known = _forwards(leg, plan, plan.floats_on, market, curve, bumped, first)
+        rates, is_known = _forwards(leg, plan, plan.floats_on, market, curves[0], bumped, first)
+    if leg.successor and plan.switch < len(plan.fixings):
+        later, switch = succeeding(leg), max(first, plan.switch)
+        new = _forwards(later, plan_of(later), _successor(leg), market, curves[-1], bumped, switch)
+        rates[switch - first :] = new[0] + float(leg.successor.spread)
+        is_known &= new[1]
     fractions = np.array(plan.periods.fractions[first:])[:, None]
     terms = _column(leg.notionals, rolls, _ONE), rates, spreads, fractions
     if not leg.payment_frequency:
@@ -205,12 +207,12 @@ def _projected(
 
 
 def _forwards(
-    leg: Leg, plan: _Plan, index: Index, market: Market, curve: str, bumped: list[str], first: int
+    leg: Leg, plan: Plan, index: Index, market: Market, curve: str, bumped: list[str], first: int
 ) -> tuple[Any, bool]:
     spans, is_known = plan.spans[:, first:], True
     growths = market.discounts(curve, spans[0], bumped) / market.discounts(curve, spans[1], bumped)
     rates = _annual(index, growths, spans[2][:, None], plan.periods.fractions[first:])
-    for n in range(first, len(plan.fixings)):
+    for n in range(first, plan.switch):
         is_given = n == 0 and leg.initial_rate is not None
         if plan.fixings[n] > market.day and not is_given:
             break
@@ -241,51 +243,20 @@ def _annual(index: Index, growths: Any, days: Any, fractions: Sequence[float]) -
     return (growths - 1) * index.year_days / days
 
 
-def _plan(leg: Leg) -> _Plan:
-    return _planned(_Shape(leg))
+def _curves(currency: str, leg: Leg, plan: Plan, market: Market) -> list[str]:
+    """Those that project a leg. An index that has fixed for the last time needs none."""
+    tenor = leg.tenor if plan.floats_on and plan.floats_on.tenor else None
+    if plan.switch == len(plan.fixings):
+        return [market.curve_for(currency, plan.floats_on, tenor)]
+    later = market.curve_for(currency, _successor(leg))
+    if plan.switch == 0 or plan.fixings[plan.switch - 1] < market.day:
+        return [later]
+    return [market.curve_for(currency, plan.floats_on, tenor), later]
 
 
-class _Shape:
-    """A leg that equals any other with the same dates and index, whatever its rates."""
-
-    _FIELDS = tuple(set(Leg.__struct_fields__) - {"rate", "rates", "notionals", "initial_rate"})
-
-    def __init__(self, leg: Leg) -> None:
-        self.leg, self._key = leg, tuple([getattr(leg, name) for name in self._FIELDS])
-
-    def __hash__(self) -> int:
-        return hash(self._key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Shape) and self._key == other._key
-
-
-@lru_cache(maxsize=1 << 14)
-def _planned(shape: _Shape) -> _Plan:
-    leg = shape.leg
-    periods, index = dates.schedule(leg), index_named(leg.index or "")
-    if index is None:
-        return _Plan(periods, None, periods.starts, None)
-    if (index.year_days == 252) != (leg.day_count == "BUS/252"):
-        raise ModelError(f"{index.name} does not accrue by {leg.day_count}")
-    centres = (index.tenor and leg.fixing_centres) or (index.centre,)
-    starts, ends = periods.ends if leg.in_arrears and index.tenor else periods.starts, periods.ends
-    fixings = [dates.shifted(day, -leg.fixing_lag, centres) for day in starts]
-    if index.tenor and leg.tenor:
-        # A regular period's forward spans the period, so that a floating note is worth par.
-        full = [dates.after(day, leg.tenor) for day in starts]
-        ends = [
-            e if abs(e - f) <= _STUB_DAYS < e - s else f
-            for s, e, f in zip(starts, ends, full, strict=True)
-        ]
-    elif leg.fixing_lag:
-        starts, ends = fixings, [dates.shifted(day, -leg.fixing_lag, centres) for day in ends]
-    spans = np.array([starts, ends, np.maximum(1, np.subtract(ends, starts))])
-    return _Plan(periods, index, fixings, spans)
-
-
-def _tenor(leg: Leg, plan: _Plan) -> str | None:
-    return leg.tenor if plan.floats_on and plan.floats_on.tenor else None
+def _successor(leg: Leg) -> Index:
+    name = succeeding(leg).index or ""
+    return _index(name, name[:3].upper())
 
 
 def _stepped(changes: Sequence[Change], roll: int, initial: Decimal) -> Decimal:
@@ -308,11 +279,19 @@ def _fra_days(fra: Fra) -> tuple[int, int, int, int]:
 
 
 def _fra_fixing(fra: Fra, market: Market) -> Fixing:
-    """Two tenors are interpolated by calendar days."""
-    (start, end, day, _), index = _fra_days(fra), _index(fra.index, fra.currency)
-    short, long = (market.fixing(index, fra.tenors[n], day) for n in (0, -1))
+    start, end, day, _ = _fra_days(fra)
+    return _interpolated(market, _index(fra.index, fra.currency), fra.tenors, day, start, end)
+
+
+def _interpolated(
+    market: Market, index: Index, tenors: Sequence[str], day: int, start: int, end: int
+) -> Fixing:
+    """A period's fixing. Two tenors are interpolated by calendar days."""
+    if len(tenors) == 1:
+        return market.fixing(index, tenors[0], day)
+    short, long = (market.fixing(index, tenor, day) for tenor in tenors)
     how = Adjustment("MODFOLLOWING", (index.centre,))
-    near, far = (dates.adjusted(dates.after(start, fra.tenors[n]), how) for n in (0, -1))
+    near, far = (dates.adjusted(dates.after(start, tenor), how) for tenor in tenors)
     if near == far:
         return short
     rate = short.rate + (long.rate - short.rate) * (end - near) / (far - near)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from novate.gateways.drafts import Draft
-from novate.gateways.fpml import credit
+from novate.gateways.fpml import credit, rates
 from novate.gateways.fpml.deals import Deal
 from novate.gateways.markup import Node
 from novate.gateways.options import Options
@@ -15,10 +15,13 @@ from novate.gateways.options import Options
 PRODUCTS: dict[str, Callable[[Node, Options], Deal]] = {
     "creditDefaultSwap": credit.swap,
     "creditDefaultSwapOption": credit.swaption,
+    "swap": rates.swap,
+    "fra": rates.fra,
 }
 """A reader for each product element."""
 
 _NAMESPACE = "http://www.fpml.org/FpML-5/"
+_CME = "http://www.cmegroup.com/otc-clearing/"
 _TRADE_MESSAGES = (
     "dataDocument", "requestClearing", "requestConfirmation", "nonpublicExecutionReport",
     "executionNotification",
@@ -43,26 +46,60 @@ def is_fpml(root: Node) -> bool:
     return "fpml.org" in root.namespace or root.name == "FpML" or root.find("//FpML") is not None
 
 
-def requests(root: Node, options: Options) -> Iterator[Request]:
-    trades = _new_trades(root)
+def drafts(root: Node, options: Options) -> list[Draft]:
+    """A `submit_trade` for each trade, or one `submit_package` for a package of them."""
+    found, package = [each.draft for each in requests(root, options)], root.find("tradePackage")
+    if package is None:
+        return found
+    size = package.find("packageHeader/size")
+    if size and size.number() != len(found):
+        raise size.fault(f"the package holds {len(found)} trades, not {size.text()}")
+    ids = " ".join(each.fields["id"] for each in found)
+    trades = [each.fields | {"id": str(number)} for number, each in enumerate(found, 1)]
+    name = f"fpml-package-{hashlib.sha256(ids.encode()).hexdigest()[:24]}"
+    return [Draft(package.place, {"type": "submit_package", "id": name, "trades": trades})]
+
+
+def requests(envelope: Node, options: Options) -> Iterator[Request]:
+    root, trades = _new_trades(envelope)
     named = {each.attribute("id"): each for tag in ("party", "account") for each in root.each(tag)}
     for trade in trades:
+        # FpML 4 names a side, whose creditor is the party.
+        for each in trade.each("tradeSide"):
+            named[each.attribute("id")] = _resolved(named, each.one("creditor/party"))
         product = _product(trade)
         deal = PRODUCTS[product.name](product, options)
         fields = {"type": "submit_trade", "id": _id(trade, options), **deal.fields}
         parties = _resolved(named, deal.buyer), _resolved(named, deal.seller)
         for side, party, reference in zip(("buyer", "seller"), parties, deal[:2], strict=True):
-            account = reference.find(f"../{side}AccountReference")
+            account = reference.find(f"../{reference.name.replace('Party', 'Account')}")
             alias = _resolved(named, account).one("accountId").text() if account else _alias(party)
             fields[side] = f"party:{alias}"
             fields[f"{side}_reference"] = _own_id(trade, party)
+        if "contract" in fields and (venue := _related(trade, "ExecutionFacility")):
+            fields["venue"] = _alias(_resolved(named, venue))
         yield Request(root, trade, parties, Draft(trade.place, fields))
 
 
-def _new_trades(root: Node) -> list[Node]:
-    """The trades that a message asks to have cleared, or else why it asks for none."""
+def _related(trade: Node, role: str) -> Node | None:
+    """The reference to the party that has this role in a trade."""
+    parties = trade.each("tradeHeader/partyTradeInformation/relatedParty")
+    return next((p.one("partyReference") for p in parties if p.text("role") == role), None)
+
+
+def _new_trades(root: Node) -> tuple[Node, list[Node]]:
+    """A message and the trades that it asks to have cleared, or else why it asks for none."""
     for trade in root.each("//trade"):
         _product(trade)
+    if root.namespace.startswith(_CME):
+        # CME wraps a submission in FIXML, and confirms a trade between an account and itself.
+        inner = root.one("clearingConfirmed", "TrdCaptRpt/Instrmt/SecXML/FpML")
+        report, event = root.find("TrdCaptRpt"), inner.find("trade/tradeHeader/originatingEvent")
+        if report and report.attribute("TransTyp") not in ("", "0"):
+            raise report.fault("this changes an existing trade, and only new trades are read")
+        if event and event.text() != "NEW_TRADE":
+            raise event.fault("this changes an existing trade, and only new trades are read")
+        return inner, [inner.one("trade"), *list(inner.each("trade"))[1:]]
     if not root.namespace.startswith(_NAMESPACE):
         raise root.fault("only FpML 5 is read, and not inside another envelope")
     if root.name not in _TRADE_MESSAGES:
@@ -71,19 +108,17 @@ def _new_trades(root: Node) -> list[Node]:
         raise root.fault("a correction is not read: reverse the trade and submit a new one")
     if event := root.find(*_EVENTS):
         raise event.fault("this changes an existing trade, and only new trades are read")
-    if package := root.find("tradePackage"):
-        raise package.fault("the ledger cannot clear a package as all or nothing")
-    trades = list(root.each("trade"))
+    trades = list((root.find("tradePackage") or root).each("trade"))
     if not trades:
         raise root.fault("it holds no trade")
-    return trades
+    return root, trades
 
 
 def _product(trade: Node) -> Node:
     product = trade.find(*PRODUCTS)
     if product is None:
         other = next((each for each in trade.each("*") if each.name != "tradeHeader"), trade)
-        raise other.fault(f"this product is not read; {' and '.join(PRODUCTS)} are")
+        raise other.fault(f"this product is not read; {', '.join(PRODUCTS)} are")
     return product
 
 
@@ -111,10 +146,13 @@ def trade_ids(trade: Node) -> Iterator[tuple[Node, Node]]:
 
 def _own_id(trade: Node, party: Node) -> str | None:
     for identifier, found in trade_ids(trade):
-        owner = identifier.find("partyReference")
-        if owner and owner.attribute("href") == party.attribute("id"):
+        if _is_of(identifier, party.attribute("id")):
             return found.text()[:200]
     return None
+
+
+def _is_of(identifier: Node, party: str) -> bool:
+    return any(each.attribute("href") == party for each in identifier.each("partyReference"))
 
 
 def _id(trade: Node, options: Options) -> str:
@@ -122,7 +160,11 @@ def _id(trade: Node, options: Options) -> str:
     ids = list(trade_ids(trade))
     if not ids:
         raise trade.fault("tradeHeader/partyTradeIdentifier/tradeId is missing")
-    identifier, found = next((pair for pair in ids if pair[0].find("issuer")), ids[0])
+    # An issuer's id is unique, and so is the source system's. A party's own need not be.
+    source = _related(trade, "TradeSource")
+    issued = [pair for pair in ids if pair[0].find("issuer")]
+    sourced = [pair for pair in ids if source and _is_of(pair[0], source.attribute("href"))]
+    identifier, found = (issued or sourced or ids)[0]
     scheme = identifier.text("issuer") or found.attribute("tradeIdScheme")
     day = trade.one("tradeHeader/tradeDate").day().isoformat()
     identity = scheme, found.text(), day, options.batch, "at" in options.defaults

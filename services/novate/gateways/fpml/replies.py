@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _NAMESPACE = "http://www.fpml.org/FpML-5/confirmation"
 _SCHEME = "http://www.fpml.org/coding-scheme/external/"
-_ECONOMICS = ("product", "buyer", "seller", "notional", "upfront", "terms")
+_ECONOMICS = ("product", "buyer", "seller", "notional", "upfront", "terms", "contract")
 
 
 def clearing_replies(ledger: "Ledger", path: FilePath, options: Options) -> list[Message]:
@@ -34,6 +34,8 @@ def clearing_replies(ledger: "Ledger", path: FilePath, options: Options) -> list
         root = read_xml(source, options) if source.is_xml() else None
         if root is None or not is_fpml(root):
             raise InputError(f"{source.name}: replies answer FpML, and this is none")
+        if package := root.find("tradePackage"):
+            raise package.fault("a package gets no reply here: see the view submissions")
         for request in requests(root, timed):
             command = Finisher(options).finish(request.draft)
             if reply := _reply(ledger, house, request, command):
@@ -74,9 +76,10 @@ def _confirmed(
     house: Sender, request: Request, command: Command, novations: list[tuple[Record, Novated]]
 ) -> Message:
     cleared = []
-    for _, event in novations:
+    # The buyer is novated first. The sign would mislead: a swap's product may be its reverse.
+    for side, (_, event) in zip(("buyer", "seller"), novations, strict=True):
         trade, clearer = event.opened[0], tag("partyReference", href="clearer")
-        party = tag("partyReference", href="buyer" if trade.notional > 0 else "seller")
+        party = tag("partyReference", href=side)
         uti = tag("tradeId", trade.uti, tradeIdScheme=f"{_SCHEME}unique-transaction-identifier")
         information = (
             tag("partyTradeIdentifier", clearer, uti, _own("tradeId", trade.trade)),

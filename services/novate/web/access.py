@@ -1,15 +1,18 @@
 """What each role may send and read. Whatever is not named here is denied."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from functools import cache
+from typing import Any, get_args
 
-from msgspec import structs
+from msgspec import Struct, inspect
 
 from novate.views.filters import known_projections, projection_named
 from novate.web.problems import RefusalError
 from novate.web.tokens import Principal, Role
-from novate_events.base import Command, type_name
-from novate_events.catalogue import COMMANDS
-from novate_events.ids import HOUSE, AccountId, MemberId, member_of
+from novate_events.base import Command, Event, type_name
+from novate_events.catalogue import COMMANDS, EVENTS
+from novate_events.credit import ExerciseSwaption
+from novate_events.ids import HOUSE, AccountId, MemberId, Party, member_of
 
 STAFF: tuple[Role, ...] = ("operator", "auditor")
 """The roles that read everything."""
@@ -23,21 +26,31 @@ BANK_EVENTS = ("payment_instructed", "payment_settled", "payment_failed")
 MEMBER_COMMANDS = (
     "amend_trade", "answer_consent", "answer_port", "cancel_instruction", "compress",
     "contribute_price", "convert_to_stm", "delegate_exercise", "elect_compression",
-    "exercise_swaption", "feed_reports", "lodge_collateral", "report_cross_trade",
+    "exercise_swaption", "feed_reports", "lodge_collateral", "place_bid", "report_cross_trade",
     "request_return", "set_automatic_return", "set_price_participation", "set_take_up",
     "set_threshold", "substitute_collateral", "transfer_collateral", "trigger_restructuring",
 )  # fmt: skip
-MEMBER_VIEWS = (
-    "accounts", "accruals", "balances", "collateral", "contributions", "cover", "cover_history",
-    "cross_trades", "entitlements", "exercises", "instructions", "marks", "members", "netting",
-    "obligations", "pairs", "ports", "positions", "regulatory", "report_feeds",
-    "settlement_accounts", "submissions", "trades", "variation", "warehouse",
-)  # fmt: skip
 PUBLIC_VIEWS = (
-    "credit_events", "curves", "haircuts", "prices", "products", "quotes", "rates", "securities",
-    "settings",
+    "calendars", "credit_events", "curves", "fixings", "haircuts", "prices", "products", "quotes",
+    "rates", "securities", "settings",
 )  # fmt: skip
 """What the house publishes to all its members."""
+
+_OWNED = {get_args(kind)[1].pattern for kind in (AccountId, MemberId, Party)}
+
+
+@cache
+def _member_views() -> list[str]:
+    """The views that fold members' streams. A row is made from its own stream's events alone.
+
+    One that a ledger's engineers add may copy anything from the envelope, and so is left out.
+    """
+    theirs = [kind for kind in EVENTS.values() if kind.stream is not Event.stream]
+    return [
+        name
+        for name, view in known_projections().items()
+        if view.row.__module__.startswith("novate_projections.") and any(map(view.handlers, theirs))
+    ]
 
 
 def commands_of(role: Role) -> Collection[str]:
@@ -52,13 +65,13 @@ def views_of(who: Principal) -> dict[str, dict[str, str]]:
         return {name: {} for name in known_projections()}
     if who.role == "client":
         return {"report_feeds": {"member": member_of(who.scope), "account": who.scope}}
-    views = {"rejections": {"actor": who.actor}}
+    views: dict[str, dict[str, str]] = {}
     if who.role == "bank":
         views |= {name: {} for name in BANK_VIEWS}
     if who.role == "member":
-        views |= {name: {"member": who.scope} for name in MEMBER_VIEWS}
+        views |= {name: {"member": who.scope} for name in _member_views()}
         views |= {name: {"member": HOUSE} for name in PUBLIC_VIEWS}
-    return dict(sorted(views.items()))
+    return dict(sorted((views | {"rejections": {"actor": who.actor}}).items()))
 
 
 def confined(who: Principal, view: str, where: Mapping[str, str]) -> dict[str, str]:
@@ -82,9 +95,39 @@ def require_may_send(who: Principal, command: Command) -> None:
         raise RefusalError("forbidden", detail)
     if who.role != "member":
         return
-    for field in structs.fields(command):
-        value = getattr(command, field.name)
-        if field.type in (AccountId, MemberId) and member_of(value) != who.scope:
-            raise RefusalError("forbidden", f"{field.encode_name}: {value} is not {who.scope}'s")
-    if getattr(command, "by", None):
+    for field, name in parties(command):
+        if member_of(name) != who.scope:
+            raise RefusalError("forbidden", f"{field}: {name} is not {who.scope}'s")
+    if isinstance(command, ExerciseSwaption) and command.by:
         raise RefusalError("forbidden", "by: a member cannot act as its client's delegate")
+
+
+def parties(part: Struct) -> Iterator[tuple[str, str]]:
+    """Each account or member that a command names, however deep, after the field that does."""
+    for field in _fields(type(part)):
+        yield from _parties(getattr(part, field.name), field.type, field.encode_name)
+
+
+@cache
+def _fields(kind: type[Struct]) -> tuple[inspect.Field, ...]:
+    described: Any = inspect.type_info(kind)
+    return tuple(described.fields)
+
+
+def _parties(value: Any, kind: Any, field: str) -> Iterator[tuple[str, str]]:
+    if isinstance(value, Struct):
+        yield from parties(value)
+    elif isinstance(kind, inspect.Metadata):
+        yield from _parties(value, kind.type, field)
+    elif isinstance(kind, inspect.UnionType):
+        for choice in kind.types:
+            yield from _parties(value, choice, field)
+    elif isinstance(kind, inspect.StrType) and isinstance(value, str) and kind.pattern in _OWNED:
+        yield field, value
+    elif isinstance(kind, inspect.DictType) and isinstance(value, dict):
+        for key, each in value.items():
+            yield from _parties(key, kind.key_type, field)
+            yield from _parties(each, kind.value_type, field)
+    elif isinstance(kind, inspect.CollectionType) and value is not None:
+        for each in value:
+            yield from _parties(each, kind.item_type, field)

@@ -6,12 +6,14 @@ the command and its sender, a ported trade its parent, and a refusal the account
 
 import re
 from datetime import date, datetime
+from decimal import Decimal
+from functools import cached_property
 from typing import Annotated, Any
 
 import msgspec
 
 from novate.ledger import Ledger
-from novate.web.access import BANK_EVENTS, PUBLIC_VIEWS, STAFF
+from novate.web.access import BANK_EVENTS, STAFF
 from novate.web.problems import RefusalError
 from novate.web.tokens import Principal
 from novate_events.base import Fact, type_name
@@ -20,10 +22,27 @@ from novate_events.outcomes import Answer
 from novate_events.record import Record
 
 WITHHELD = "withheld"
-_ABOUT_ANOTHER = "the other side could not take this; the details are withheld"
+_ABOUT_ANOTHER = "this concerns another member, so the details are withheld"
 
-# The two members of a port must know each other's account, and the id under which to answer.
-_PORT_TERMS = {"ports": ("port", "source", "target"), "port_advanced": ("port",)}
+DISCLOSED = {
+    # The two members of a port must know each other's account, and the id under which to answer.
+    "ports": ("port", "source", "target"),
+    "port_advanced": ("port",),
+    "accounts": ("backup",),
+    "backup_appointed": ("backup",),
+    # Members who must trade with each other, deliver notices or quote for each other.
+    "cross_trades": ("counterparty",),
+    "cross_trade_advanced": ("terms",),
+    "pairs": ("counterparty",),
+    "pair_matched": ("counterparty",),
+    "contributions": ("delegate",),
+    "prices_required": ("delegate",),
+    "price_delegate_appointed": ("delegate",),
+}
+"""The only fields, by view or event, in which a member is told of another."""
+
+_PROSE = ("message", "note", "reason")
+_CURRENCIES = ("asset", "currency", "notional_currency")
 
 
 class Excerpt(Fact, frozen=True):
@@ -48,9 +67,6 @@ class Disclosure:
     def __init__(self, who: Principal, ledger: Ledger) -> None:
         self._who, self._ledger = who, ledger
         self._is_member = who.role == "member"
-        other = rf"(?!{re.escape(who.scope)})[A-Z0-9]{{3}}"
-        self._account = re.compile(rf"(?<![\w.-]){other}/[a-z]")
-        self._subject = re.compile(rf"{other}(?: |'s)")
 
     def is_sender(self, record: Record) -> bool:
         who = self._who
@@ -68,44 +84,58 @@ class Disclosure:
             return r
         event: Any = r.event
         if self._is_member:
-            event = self._fields(type_name(type(event)), msgspec.to_builtins(event))
+            event = self._fields(type_name(type(event)), event)
         sender = (r.command_id, r.actor) if self.is_sender(r) else ()
         return Excerpt(r.seq, r.at, r.value_date, r.stream, r.stream_seq, event, *sender)
 
     def row(self, view: str, row: dict[str, Any]) -> dict[str, Any]:
-        return self._fields(view, row) if self._is_member and view not in PUBLIC_VIEWS else row
+        return self._fields(view, row) if self._is_member else row
 
     def is_own(self, row: dict[str, Any]) -> bool:
-        return not (self._is_member and self._account.search(row.get("account") or ""))
+        return not (self._is_member and self._names_another("account", row.get("account") or ""))
 
     def answer(self, answer: Answer) -> Answer:
         told = " ".join([answer.message or "", *(answer.figures or {}).values()])
-        if self._is_member and self._account.search(told):
+        if self._is_member and answer.message and self._names_another("message", told):
             return msgspec.structs.replace(answer, message=_ABOUT_ANOTHER, figures=None)
         return answer
 
-    def require_no_probe(self, where: dict[str, str]) -> None:
+    def require_no_probe(self, view: str, where: dict[str, str]) -> None:
         """A filter is tested before anything is withheld, and so could confirm a guess."""
         for column, value in where.items() if self._is_member else ():
-            if column in ("parents", "message", "reason") or self._account.search(value):
+            # A list is filtered by its text, which is therefore read as prose.
+            is_probe = self._names_another("note" if value[:1] in "([{" else column, value)
+            if column == "parents" or (is_probe and column not in DISCLOSED.get(view, ())):
                 raise RefusalError("forbidden", f"a member may not filter on this {column}")
 
-    def _fields(self, kind: str, fields: dict[str, Any]) -> dict[str, Any]:
+    @cached_property
+    def _others(self) -> re.Pattern[str]:
+        """Another member's code, and the mark that makes it the start of an account or an id."""
+        codes = {row["member"] for row in self._ledger.show("members").rows} - {self._who.scope}
+        return re.compile(rf"(?<![A-Za-z0-9])(?:{'|'.join(codes) or '(?!)'})(?![A-Za-z0-9])([/:]?)")
+
+    def _names_another(self, field: str, text: str) -> bool:
+        # A member's code may well be a currency's too.
+        return field not in _CURRENCIES and any(
+            found[1] or field in _PROSE or found[0] == text for found in self._others.finditer(text)
+        )
+
+    def _fields(self, kind: str, value: object) -> dict[str, Any]:
+        fields = msgspec.to_builtins(value, builtin_types=(Decimal, date, datetime))
         shown: dict[str, Any] = self._masked(fields, kind == "compressed")
-        return shown | {name: fields[name] for name in _PORT_TERMS.get(kind, ()) if name in fields}
+        return shown | {name: fields[name] for name in DISCLOSED.get(kind, ()) if name in fields}
 
     def _masked(self, value: Any, own_parents: bool, name: str = "") -> Any:
         if isinstance(value, str):
-            is_about_another = name == "reason" and self._subject.match(value)
-            return WITHHELD if is_about_another or self._account.search(value) else value
+            return WITHHELD if self._names_another(name, value) else value
         if isinstance(value, dict):
             own_parents = own_parents or value.get("origin") == "compressed"
-            kept = (key for key in value if not self._account.search(str(key)))
+            kept = (key for key in value if not self._names_another("", str(key)))
             return {key: self._masked(value[key], own_parents, key) for key in kept}
         if isinstance(value, list | tuple):
             if name == "parents" and not own_parents:
                 return [trade for trade in value if self._holds(trade)]
-            return [self._masked(each, own_parents) for each in value]
+            return [self._masked(each, own_parents, name) for each in value]
         return value
 
     def _holds(self, trade: str) -> bool:

@@ -100,7 +100,7 @@ def _view(name: str) -> str:
 
 def _where(call: Call, view: str, asked: dict[str, str]) -> dict[str, str]:
     where = confined(call.who, view, asked)
-    Disclosure(call.who, call.ledger).require_no_probe(asked)
+    Disclosure(call.who, call.ledger).require_no_probe(view, asked)
     Filter(projection_named(view), where)
     return where
 

@@ -161,7 +161,8 @@ def test_an_adjustment_and_its_reversal_each_need_two_operators(site, house):
     first, second = (each.do("propose_reversal", original=approval) for each in (other, one))
     one.do("approve_proposal", proposal=first)
     assert other.refused("approve_proposal", proposal=second) == (409, "already_reversed")
-    assert house.row("balances", account="AAA/house", book="obligations")["balance"] == 0
+    books = house.table("balances", "debits credits", account="AAA/house", book="receivable")
+    assert books == [(Decimal("1200.50"), Decimal("1200.50"))]
     assert house.ledger.verify_decisions() == []
     assert house.ledger.replay("proposals").rows == house.rows("proposals")
 

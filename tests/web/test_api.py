@@ -149,7 +149,7 @@ def test_a_view_an_explanation_and_a_difference_at_any_moment(site, house):
     assert (then["as_of"]["seq"], then["rows"][0]["balance"]) == (before, "5000000.00")
     [change] = member.read("/v1/diff/collateral", start=before)["changes"]
     assert (change["before"]["value"], change["after"]["value"]) == ("5000000.00", "6000000.00")
-    told = member.read("/v1/explain/balance", name="AAA/house", book="collateral")
+    told = member.read("/v1/explain/balance", name="AAA/house", book="collateral_cash")
     assert [(e["event"]["amount"], e["event"]["clause"][:5]) for e in told["events"]] == [
         ("5000000.00", "CDS 3"),
         ("1000000.00", "CDS 3"),
@@ -219,10 +219,10 @@ def test_a_malformed_body_changes_nothing(common, body, words):
 def test_bodies_and_batches_have_limits(common):
     member, kind = common["AAA"], {"Content-Type": "application/json"}
     command = json.dumps({"type": "lodge_collateral", "id": "big", **CASH}).encode()
-    full = command.ljust(limits.MAX_BODY_BYTES)
-    assert member.post("/v1/commands", content=full, headers=kind).status_code == 200
+    full = (b"[%b]" % command).ljust(limits.MAX_BODY_BYTES)
+    assert member.post("/v1/batches", content=full, headers=kind).status_code == 200
     for content in (full + b" ", iter([full, b" "])):
-        over = member.post("/v1/commands", content=content, headers=kind)
+        over = member.post("/v1/batches", content=content, headers=kind)
         assert refusal(over) == (413, "too_large")
     batch = [json.loads(command)] * limits.MAX_BATCH
     assert len(member.post("/v1/batches", json=batch).json()["answers"]) == limits.MAX_BATCH

@@ -55,7 +55,7 @@ class _Schemas:
 
 def document() -> Json:
     schemas, paths = _Schemas(), dict[str, Json]()
-    schemas.of(Record), schemas.of(Excerpt)
+    schemas.of(_record()), schemas.of(Excerpt)
     for each in ROUTES:
         if each.answer is not show_view:
             paths.setdefault(each.path, {})[each.method.lower()] = _operation(each, schemas)
@@ -81,6 +81,13 @@ def document() -> Json:
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
         },
     }
+
+
+def _record() -> type:
+    """`Record` as it is written: msgspec cannot describe a default of raw JSON."""
+    fields = [(f.name, f.type) for f in structs.fields(Record) if f.name != "command"]
+    described = {"__doc__": inspect.getdoc(Record)}
+    return msgspec.defstruct("Record", [*fields, ("command", Any, None)], namespace=described)
 
 
 def _operation(route: Route, schemas: _Schemas) -> Json:

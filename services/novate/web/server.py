@@ -1,5 +1,6 @@
 """Running the API and the console on a port."""
 
+import signal
 import socket
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -8,6 +9,8 @@ from pathlib import Path
 import uvicorn
 
 from novate.errors import InputError
+from novate.location import is_kafka
+from novate.logs import log_as_json
 from novate.web.app import application
 from novate.web.limits import DEFAULT_RATE
 from novate.web.service import Service
@@ -59,7 +62,12 @@ def serve(
     """Serve until interrupted. With `guest`, print a link that opens the console as an auditor."""
     service = Service(location, Tokens(tokens) if tokens else None, rate)
     server = Server(service, host, port)
+    # Uvicorn raises the signal again once it has stopped, and the ledgers must still be closed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     say(f"Serving {location} at {server.url}. Stop with Ctrl-C.")
     key = f"/enter?token={service.invite()}" if guest else ""
     say(f"Console: {server.url}/console{key}")
+    if service.opened.clock == "wall" and not is_kafka(location):
+        say("Slots open on time only while `novate run sequencer` runs too.")
+    log_as_json("info", service="web", ledger=location.rpartition("/")[2])
     server.run_until_stopped()

@@ -7,6 +7,7 @@ from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from novate.errors import InputError
 from novate.web.console.scales import Scale
@@ -72,8 +73,10 @@ def _windows(visit: Visit, day: date) -> list[Window]:
     windows = {}
     if day.weekday() < 5 and day not in visit.rules.closing_days:
         for slot in visit.rules.slots:
+            zone = ZoneInfo(slot.zone or visit.rules.zone)
             opens, closes = (
-                datetime.combine(day, t, visit.zone) for t in (slot.opens, slot.closes)
+                datetime.combine(day, clock, zone).astimezone(visit.zone)
+                for clock in (slot.opens, slot.closes)
             )
             windows[slot.name] = Window(slot.name, opens, closes, slot.takes)
     for row in visit.rows("netting", date=day):

@@ -12,7 +12,7 @@ from novate_events.trades import Novated, TradesChanged
 _ANCESTORS = 16
 _DESCENDANTS = 12
 _PAGE = 50
-_WIDTH, _HEIGHT, _ACROSS, _DOWN = 208, 56, 316, 66
+_WIDTH, _HEIGHT, _ACROSS, _DOWN = 208, 56, 276, 66
 
 
 @page("trades", "trades")

@@ -13,11 +13,10 @@ from zoneinfo import ZoneInfo
 import jinja2
 from litestar import Response
 
-from novate.audit.search import detail
 from novate.errors import InputError, NovateError
 from novate.ledger import Ledger
 from novate.web.access import STAFF
-from novate.web.console import day, journal, lineage, members, wording  # noqa: F401
+from novate.web.console import day, fund, journal, lineage, members, wording  # noqa: F401
 from novate.web.console.verification import Verifier
 from novate.web.console.visit import PAGES, Content, Page, Visit
 from novate.web.problems import STATUS, Problem, RefusalError, problem
@@ -55,7 +54,7 @@ class Console:
             "cell": lambda value: wording.cell(value, zone),
             "local": lambda at, form="%H:%M": at.astimezone(zone).strftime(form),
             "type": lambda event: type_name(type(event)),
-            "detail": detail,
+            "facts": lambda event: wording.facts(event, zone),
         }
 
     def close(self) -> None:

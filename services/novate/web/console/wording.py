@@ -1,9 +1,16 @@
 """Values as people read them. Templates escape whatever comes from here."""
 
+from collections.abc import Iterator
 from datetime import datetime, tzinfo
 from decimal import Decimal
+from itertools import islice
+
+from msgspec import Struct, structs
 
 from novate.views.cells import as_text
+
+_SHOWN_ELSEWHERE = ("clause", "member", "postings", "uti")
+_MOST_FACTS = 10
 
 
 def figure(value: Decimal | int | None) -> str:
@@ -41,3 +48,27 @@ def cell(value: object, zone: tzinfo) -> str:
         return figure(value)
     text = as_text(value)
     return text if len(text) <= 200 else text[:199] + "…"
+
+
+def facts(event: Struct, zone: tzinfo) -> list[tuple[str, str]]:
+    """An event's own fields for one line of a table. A list of several is only counted."""
+    found = dict.fromkeys(islice(_facts("", event, zone), _MOST_FACTS))
+    return [(name.replace("_", " "), text) for name, text in found]
+
+
+def _facts(name: str, value: object, zone: tzinfo) -> Iterator[tuple[str, str]]:
+    if isinstance(value, Struct):
+        value = structs.asdict(value)
+    if isinstance(value, dict):
+        for key, each in value.items():
+            if key not in _SHOWN_ELSEWHERE:
+                yield from _facts(str(key), each, zone)
+    elif isinstance(value, list | tuple) and len(value) > 1:
+        yield name, f"{len(value):,} items"
+    elif isinstance(value, list | tuple):
+        for each in value:
+            parts = _facts(name, each, zone)
+            yield from ((name, text) for _, text in islice(parts, 1))
+            yield from parts
+    elif value is not False and (text := cell(value, zone)):
+        yield "" if name == "account" else name, text

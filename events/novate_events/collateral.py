@@ -11,7 +11,14 @@ from novate_events.ids import AccountId, Asset, CommandId, Currency, Method
 from novate_events.money import ZERO, check_amount, check_positive, check_rate
 
 InstructionStatus = Literal[
-    "notified", "awaiting_debit", "approved", "completed", "cancelled", "void"
+    "notified",
+    "awaiting_debit",
+    "deferred",
+    "awaiting_call",
+    "approved",
+    "completed",
+    "cancelled",
+    "void",
 ]
 
 
@@ -39,7 +46,7 @@ class ConfirmLodgement(Command, frozen=True, tag="confirm_lodgement"):
 
 
 class RequestReturn(Command, frozen=True, tag="request_return"):
-    """Ask for collateral back. The request is irrevocable."""
+    """Ask for collateral back. Under CDSClear's rulebook the request is irrevocable."""
 
     account: AccountId
     asset: Asset
@@ -71,7 +78,7 @@ class SubstituteCollateral(Command, frozen=True, tag="substitute_collateral"):
 
 
 class CancelInstruction(Command, frozen=True, tag="cancel_instruction"):
-    """Withdraw a lodgement that has not arrived. A return cannot be withdrawn."""
+    """Withdraw a lodgement that has not arrived or, under the FCM rulebook, a waiting return."""
 
     instruction: CommandId
 
@@ -90,10 +97,14 @@ class TransferCollateral(Command, frozen=True, tag="transfer_collateral"):
 
 
 class SetMarginRequirement(Command, frozen=True, tag="set_margin_requirement"):
-    """Set what an outside risk system requires, on top of the margin that the ledger computes."""
+    """Set what an outside risk system requires, on top of the margin that the ledger computes.
+
+    Under the FCM rulebook an account has one such liability in each `currency`.
+    """
 
     account: AccountId
     amount: Decimal
+    currency: Currency | None = None
 
     def __post_init__(self) -> None:
         check_amount("amount", self.amount)
@@ -110,7 +121,7 @@ class SetThreshold(Command, frozen=True, tag="set_threshold"):
 
 
 class SetAutomaticReturn(Command, frozen=True, tag="set_automatic_return"):
-    """Start or stop the daily return of a house account's spare euro cash."""
+    """Start or stop the daily return of a house account's spare cash in base currency."""
 
     account: AccountId
     enabled: bool = True
@@ -128,7 +139,7 @@ class SubstituteCurrency(Command, frozen=True, tag="substitute_currency"):
 
 
 class Instruction(Fact, frozen=True):
-    """A lodgement or a return that is under way."""
+    """A lodgement or a return that is under way. A return waits for the lodgement it `follows`."""
 
     id: str
     direction: Literal["lodgement", "return"]
@@ -138,6 +149,7 @@ class Instruction(Fact, frozen=True):
     amount: Decimal
     value_date: date
     by_debit: bool = False
+    follows: str | None = None
 
 
 class InstructionNotified(AccountEvent, frozen=True, tag="instruction_notified"):
@@ -160,7 +172,7 @@ class _Dated(AccountEvent, frozen=True, kw_only=True):
 
 
 class CollateralMoved(_Dated, frozen=True):
-    """Any event whose postings touch a collateral book. Only a reversal has its own value date."""
+    """Any event whose postings touch a collateral book. It may have a value date of its own."""
 
     asset: str
     method: str
@@ -168,7 +180,10 @@ class CollateralMoved(_Dated, frozen=True):
 
 
 class CollateralLodged(CollateralMoved, frozen=True, tag="collateral_lodged"):
-    """An asset arrived. Calls count it from `calls_from`, new trades from `trades_from`."""
+    """An asset arrived. Calls count it from `calls_from`, new trades from `trades_from`.
+
+    `capped` euros were notified in time but came late, and count against the late cap.
+    """
 
     category: ClassVar[Category] = "lodgement"
 
@@ -176,6 +191,7 @@ class CollateralLodged(CollateralMoved, frozen=True, tag="collateral_lodged"):
     counts_for: str = "now"
     calls_from: datetime | None = None
     trades_from: datetime | None = None
+    capped: bool = False
 
 
 class CollateralReturned(CollateralMoved, frozen=True, tag="collateral_returned"):
@@ -243,6 +259,13 @@ class RequirementSet(AccountEvent, frozen=True, tag="requirement_set"):
 
     amount: Decimal
     source: str = "external"
+
+
+class LiabilitySet(AccountEvent, frozen=True, tag="liability_set"):
+    """Margin that an account owes in another currency than the base, replacing the last amount."""
+
+    currency: str
+    amount: Decimal
 
 
 class ThresholdSet(AccountEvent, frozen=True, tag="threshold_set"):

@@ -59,6 +59,7 @@ ProductId = Annotated[
     ),
 ]
 TradeId = Annotated[str, _text("T[0-9]{1,15}", "a trade id", "T12")]
+Country = Annotated[str, _text("[A-Z]{2}", "a country code", "JP")]
 Currency = Annotated[str, _text("[A-Z]{3}", "a currency code", "EUR")]
 Isin = Annotated[str, _text(_ISIN, "an ISIN", "DE0001102580")]
 Asset = Annotated[str, _text(f"[A-Z]{{3}}|{_ISIN}", "a currency code or an ISIN", "EUR")]

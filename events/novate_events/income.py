@@ -8,7 +8,7 @@ from novate_events.base import AccountEvent, Command, Event, Fact
 from novate_events.ids import CommandId, Currency, Isin
 from novate_events.money import ZERO, check_rate
 
-TariffItem = Literal["clearing", "custody", "membership"]
+TariffItem = Literal["clearing", "custody", "membership", "accommodation", "cash_management", "vat"]
 CorporateKind = Literal["coupon", "dividend", "share_dividend", "right", "redemption"]
 
 
@@ -27,14 +27,15 @@ class SetTariff(Command, frozen=True, tag="set_tariff"):
     """Set a fee, in base currency.
 
     `clearing` is per million of notional and side, `custody` a yearly fraction of the value of
-    securities, and `membership` an amount per month.
+    securities, and `membership` an amount per month. The FCM rulebook adds `accommodation` and
+    `cash_management`, both yearly fractions, and the fraction `vat`.
     """
 
     item: TariffItem
     rate: Decimal
 
     def __post_init__(self) -> None:
-        check_rate("rate", self.rate, 0, 1 if self.item == "custody" else 10**9)
+        check_rate("rate", self.rate, 0, 10**9 if self.item in ("clearing", "membership") else 1)
 
 
 class AnnounceCorporateEvent(Command, frozen=True, tag="announce_corporate_event"):

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from novate_events.base import AccountEvent, Command, Event, Fact, MemberEvent
-from novate_events.ids import AccountId, Bic, Currency, Kind, Lei, MemberId, Text, Word
+from novate_events.ids import AccountId, Bic, Country, Currency, Kind, Lei, MemberId, Text, Word
 
 MemberKind = Literal["ccm", "fcm"]
 Structure = Literal["individual", "net_omnibus", "gross_omnibus", "indirect_net", "indirect_gross"]
@@ -29,6 +29,7 @@ class OpenAccount(Command, frozen=True, tag="open_account"):
     """Open a client account, or a client's own account inside an omnibus or indirect one.
 
     It is collateralised to market (`ctm`) or settled to market (`stm`); an FCM's are all `stm`.
+    `country` is where the client is incorporated or domiciled, which may limit what it clears.
     """
 
     account: AccountId
@@ -36,6 +37,7 @@ class OpenAccount(Command, frozen=True, tag="open_account"):
     lei: Lei | None = None
     take_up: TakeUp = "automatic"
     settlement: Settlement | None = None
+    country: Country | None = None
 
 
 class SetTakeUp(Command, frozen=True, tag="set_take_up"):
@@ -70,7 +72,7 @@ class SetSettlementAccount(Command, frozen=True, tag="set_settlement_account"):
     """Name the bank account, the member's or its `agent`'s, for one group and currency.
 
     `number` is an IBAN or the bank's own number. A replacement needs notice; without `effective`
-    it starts on the first day allowed.
+    it starts on the first day allowed. `us_pps` names the dollar account for calls in New York.
     """
 
     member: MemberId
@@ -80,6 +82,7 @@ class SetSettlementAccount(Command, frozen=True, tag="set_settlement_account"):
     number: Word
     agent: Bic | None = None
     effective: date | None = None
+    us_pps: bool = False
 
 
 class SettlementAccount(Fact, frozen=True):
@@ -107,6 +110,7 @@ class AccountOpened(AccountEvent, frozen=True, tag="account_opened"):
     lei: str | None = None
     take_up: str = "automatic"
     settlement: str = "ctm"
+    country: str | None = None
 
 
 class TakeUpSet(AccountEvent, frozen=True, tag="take_up_set"):
@@ -142,3 +146,4 @@ class SettlementAccountSet(MemberEvent, frozen=True, tag="settlement_account_set
     group: str
     currency: str
     details: SettlementAccount
+    us_pps: bool = False

@@ -1,5 +1,6 @@
 """Gross obligations, and the net payments that discharge them."""
 
+import datetime as dt
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Annotated, ClassVar, Literal
@@ -54,7 +55,10 @@ class OpenExceptionalSlot(Command, frozen=True, tag="open_exceptional_slot"):
 
 
 class ObligationBooked(AccountEvent, frozen=True):
-    """A gross amount fell due. The `seq` of this event is the obligation's id."""
+    """A gross amount fell due. The `seq` of this event is the obligation's id.
+
+    `replaces` is a larger margin call, just cancelled, of which this is what is still needed.
+    """
 
     kind: str
     currency: str
@@ -62,6 +66,7 @@ class ObligationBooked(AccountEvent, frozen=True):
     value_date: date
     reference: str = ""
     not_before: datetime | None = None
+    replaces: int | None = None
 
 
 class Debited(ObligationBooked, frozen=True, tag="debited"):
@@ -86,7 +91,10 @@ class ObligationsMoved(MemberEvent, frozen=True, tag="obligations_moved"):
 
 
 class PaymentInstructed(MemberEvent, frozen=True, tag="payment_instructed"):
-    """A slot opened, and this is the net of one member's group in one currency."""
+    """A slot opened, and this is the net of one member's group in one currency.
+
+    `value_date` is given if the money has value after `date`.
+    """
 
     payment: str
     date: date
@@ -98,6 +106,8 @@ class PaymentInstructed(MemberEvent, frozen=True, tag="payment_instructed"):
     net: Decimal
     closes_at: datetime
     settlement_account: SettlementAccount | None = None
+    value_date: dt.date | None = None
+    pps: str = ""
 
 
 class PaymentSettled(MemberEvent, frozen=True, tag="payment_settled"):

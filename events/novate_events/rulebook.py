@@ -4,12 +4,13 @@ from datetime import date, time
 from decimal import Decimal
 from typing import Annotated, Any, Literal
 
-from msgspec import Meta
+from msgspec import Meta, field
 
 from novate_events.base import Command, Event, Fact, Input
 from novate_events.ids import Bic, Currency, Lei, Text
 from novate_events.marks import MAX_SCENARIOS
 from novate_events.money import ONE, ZERO, check_amount, check_positive, check_rate
+from novate_events.pps import PpsTerms
 
 Clock = Literal["manual", "wall"]
 Days = Annotated[int, Meta(ge=0, le=366)]
@@ -26,7 +27,11 @@ _FRACTIONS = (
 
 
 class Slot(Fact, frozen=True):
-    """A window in which payments move. Empty `currencies` or `kinds` mean no restriction."""
+    """A window in which payments move. Empty `currencies` or `kinds` mean no restriction.
+
+    `pps` names the protected payments system that it uses. `by_currency` calls each liability in
+    its own currency.
+    """
 
     name: str
     opens: time
@@ -37,6 +42,8 @@ class Slot(Fact, frozen=True):
     kinds: tuple[str, ...] = ()
     closes_later: dict[str, time] = {}
     zone: str = ""
+    pps: Literal["", "UK", "US"] = ""
+    by_currency: bool = False
 
 
 class Step(Fact, frozen=True):
@@ -79,6 +86,15 @@ class Session(Fact, frozen=True):
     closes_before_break: Notice
 
 
+class Restriction(Fact, frozen=True):
+    """Families that one country's clients may not clear: in these `currencies`, or in any."""
+
+    country: str
+    families: tuple[str, ...]
+    clause: str
+    currencies: tuple[str, ...] = ()
+
+
 class Route(Fact, frozen=True):
     """The deadlines by which one kind of asset comes in and goes back."""
 
@@ -89,7 +105,7 @@ class Route(Fact, frozen=True):
     release: Notice
     checked: time
     released: time
-    remedy: Literal["debit", "refuse"]
+    remedy: Literal["debit", "refuse", "top_up", "call_overnight"]
     lodge_atypical: Notice | None = None
     release_atypical: Notice | None = None
 
@@ -121,6 +137,13 @@ class Parameters(Input, frozen=True):
     min_contributors: Annotated[int, Meta(ge=1, le=100)] = 3
     bid_ask_width: Decimal = Decimal("0.05")
     cross_trade_notional: Decimal = Decimal(5_000_000)
+    resignation_notice_months: Annotated[int, Meta(ge=0, le=24)] = 0
+    minimum_net_capital: Decimal = ZERO
+    margin_per_capital: Decimal | None = None
+    automatic_repayment: bool = True
+    overnight_funding_first: bool = False
+    replacement_notice_days: Days = 0
+    replacement_threshold: Decimal = ZERO
     house_name: Text = "Novate"
     house_bic: Bic = "NOVTFRP0"
     house_lei: Lei = "NOVATE00000000000034"
@@ -128,6 +151,9 @@ class Parameters(Input, frozen=True):
     def __post_init__(self) -> None:
         if self.late_cash_cap is not None:
             check_amount("late_cash_cap", self.late_cash_cap)
+        check_amount("replacement_threshold", self.replacement_threshold)
+        check_amount("minimum_net_capital", self.minimum_net_capital)
+        check_rate("margin_per_capital", self.margin_per_capital, 0, 10_000, above=True)
         for name in _FRACTIONS:
             check_rate(name, getattr(self, name))
         for coupon in self.eligible_coupons:
@@ -144,7 +170,8 @@ class Rulebook(Fact, frozen=True):
 
     `families` gives the payment groups that may hold each product family. `provisions` names the
     rules that not every rulebook has. `clauses` turns what a shared rule cites into this
-    rulebook's own clause.
+    rulebook's own clause. `posting_days` gives the business day of the month on which each kind
+    of monthly amount is due.
     """
 
     name: str
@@ -157,8 +184,11 @@ class Rulebook(Fact, frozen=True):
     timetable: tuple[Step, ...]
     routes: dict[str, Route]
     year_days: dict[str, int]
+    posting_days: dict[str, int]
+    pps: PpsTerms = field(default_factory=PpsTerms)
     debit_deadlines: tuple[time, ...] = ()
     families: dict[str, tuple[str, ...]] = {}
+    restrictions: tuple[Restriction, ...] = ()
     provisions: tuple[str, ...] = ()
     clauses: dict[str, str] = {}
     deadlines: dict[str, Notice] = {}

@@ -43,6 +43,7 @@ class Account(Row):
     lei: str | None
     take_up: str
     settlement: str
+    country: str | None
     conversion: str = ""
     automatic_return_from: date | None = None
     compression: str = ""
@@ -68,6 +69,7 @@ class SettlementAccount(Row):
     bic: str
     number: str
     agent: str | None
+    us_pps: bool
 
 
 MEMBERS = Projection("members", Member)
@@ -108,7 +110,7 @@ def _backup(rows: Rows[Account], event: BackupAppointed) -> None:
 
 @ACCOUNTS.on(AccountOpened)
 def _opened(rows: Rows[Account], event: AccountOpened) -> None:
-    terms = event.structure, event.pool, event.lei, event.take_up, event.settlement
+    terms = event.structure, event.pool, event.lei, event.take_up, event.settlement, event.country
     rows.put(event.account, Account(event.account, *terms))
 
 
@@ -159,5 +161,5 @@ def _automatic_return(rows: Rows[Account], event: AutomaticReturnSet) -> None:
 @SETTLEMENT_ACCOUNTS.on(SettlementAccountSet)
 def _bank(rows: Rows[SettlementAccount], event: SettlementAccountSet) -> None:
     d, owner = event.details, (event.member, event.group, event.currency)
-    row = SettlementAccount(*owner, d.effective, d.bic, d.number, d.agent)
-    rows.put(f"{' '.join(owner)} {d.effective}", row)
+    row = SettlementAccount(*owner, d.effective, d.bic, d.number, d.agent, event.us_pps)
+    rows.put(f"{' '.join(owner)} {d.effective} {event.us_pps}", row)

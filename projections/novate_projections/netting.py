@@ -1,5 +1,6 @@
 """Per-slot netting. It is derived from the gross obligations, and never replaces them."""
 
+import datetime as dt
 from datetime import date, datetime
 from decimal import Decimal
 
@@ -22,6 +23,8 @@ class Payment(Row):
     status: str
     instructed_at: datetime
     closes_at: datetime
+    value_date: dt.date
+    pps: str
     bic: str | None = None
     number: str | None = None
     agent: str | None = None
@@ -36,6 +39,7 @@ def _instructed(rows: Rows[Payment], e: PaymentInstructed) -> None:
     row = Payment(
         e.payment, e.date, e.slot, e.member, e.group, e.currency,
         e.owed_by_member, e.owed_to_member, e.net, "instructed", rows.record.at, e.closes_at,
+        e.value_date or e.date, e.pps,
     )  # fmt: skip
     if bank := e.settlement_account:
         row.bic, row.number, row.agent = bank.bic, bank.number, bank.agent

@@ -6,11 +6,15 @@ from decimal import Decimal
 from novate_events.payments import ObligationBooked, ObligationsMoved
 from novate_projections.fold import Projection, Row, Rows, ordinal
 
+_NON_COVER = frozenset(
+    ("collateral_income", "fee", "charge", "levy", "rebate", "vat", "interest", "price_alignment")
+)
+
 
 class Obligation(Row, gc=False):
     """A gross debit or credit: `pending`, `instructed`, `settled`, `failed` or `cancelled`.
 
-    A failed one joins the next slot that takes it.
+    A failed one joins the next slot that takes it. `ledger` is `cover` or `non_cover` (FCM 3.1.3).
     """
 
     obligation: int
@@ -22,6 +26,7 @@ class Obligation(Row, gc=False):
     reference: str
     payment: str | None = None
     status: str = "pending"
+    ledger: str = "cover"
 
 
 OBLIGATIONS = Projection("obligations", Obligation, prefixes={"obligation": ordinal})
@@ -31,6 +36,8 @@ OBLIGATIONS = Projection("obligations", Obligation, prefixes={"obligation": ordi
 def _booked(rows: Rows[Obligation], e: ObligationBooked) -> None:
     seq = rows.record.seq
     row = Obligation(seq, e.account, e.kind, e.currency, e.amount, e.value_date, e.reference)
+    if e.kind in _NON_COVER:
+        row.ledger = "non_cover"
     rows.put(ordinal(seq), row)
 
 

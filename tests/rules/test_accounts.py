@@ -221,3 +221,22 @@ def test_a_ccm_may_use_one_bank_account_and_an_fcm_needs_three(house):
     for account in ("AAA/client/X", "FFF/swaps/X"):
         house.flow(house.client(account), "1")
     assert house.at("08:00").table("netting", "number") == [(bank["number"],), (None,)]
+
+
+def test_house_cash_may_go_to_the_buffer_that_it_is_kept_for(house):
+    house.lodge("AAA/house", "1000", requirement="600")
+    house.do("set_threshold", account=BUFFER, amount=500)
+    assert house.transfer("AAA/house", BUFFER, "400.01").code == "insufficient_collateral"
+    house.do("set_threshold", account=BUFFER, amount=400)
+    assert house.transfer("AAA/house", BUFFER, "400.01").code == "insufficient_collateral"
+    assert house.transfer("AAA/house", BUFFER, "400").code is None
+
+
+def test_settlement_accounts_take_over_in_the_order_of_their_dates(house):
+    account = {"member": "AAA", "group": "house", "currency": "EUR", "bic": "AAAAFRP0"}
+    for number, day in (("LAST", "04"), ("TYPO", "03"), ("FIRST", "03")):
+        house.do("set_settlement_account", **account, number=number, effective=f"2025-06-{day}")
+    for day in ("03", "04"):
+        house.at(f"2025-06-{day} 07:00").flow("AAA/house", "1")
+        house.at("08:00").pay()
+    assert house.table("netting", "number") == [("FIRST",), ("LAST",)]

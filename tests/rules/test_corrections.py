@@ -84,3 +84,11 @@ def test_what_cannot_be_reversed(house, what):
     }
     assert house.refused("reverse", original=originals[what]) == "not_reversible"
     assert house.refused("reverse", original="never sent") == "unknown_command"
+
+
+def test_a_reversal_is_not_dated_before_its_original(house):
+    confirmed = house.lodge(HOUSE, "1000").id
+    house.at("2025-06-04 07:00")
+    assert house.refused("reverse", original=confirmed, value_date="2025-06-01") == "invalid"
+    house.do("reverse", original=confirmed, value_date="2025-06-02")
+    assert balances(house, value_date=date(2025, 6, 2)) == {}

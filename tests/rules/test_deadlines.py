@@ -273,3 +273,14 @@ def test_a_new_settlement_account_needs_fifteen_days(house, currency):
         house.at(f"2025-06-{day} 07:00").flow("AAA/house", f"1 {currency}")
         house.at("08:00").pay()
     assert house.table("netting", "number agent") == [("OLD", None), ("NEW", "BBBBFRP0")]
+
+
+@pytest.mark.parametrize(("clock", "called"), [("11:50", []), ("11:50:01", [(401,)])])
+def test_early_notice_does_not_get_late_euros_past_the_cap(house, clock, called):
+    house.do("set_parameters", values={"late_cash_cap": "1000"})
+    notices = [house.notify("AAA/house", amount) for amount in ("600", "401", "400")]
+    house.at(clock).require("AAA/house", "1401")
+    for notice in notices:
+        house.do("confirm_lodgement", lodgement=notice)
+    assert house.held("AAA/house") == 1401
+    assert house.at("2025-06-03 12:00").table("netting", "net") == called

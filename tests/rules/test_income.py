@@ -124,7 +124,9 @@ def test_fees_are_collected_in_euros_on_the_tenth_day(house, bond):
     for item, rate in (("custody", "0.0036"), ("membership", "500"), ("clearing", "4")):
         house.do("set_tariff", item=item, rate=rate)
     house.lodge("BBB/house", "1_000_000")
-    house.at("12:00").trade(HOUSE, "BBB/house", "12_500_000", house.product("CDX", currency="USD"))
+    product = house.at("12:00").product("CDX", currency="USD")
+    house.trade(HOUSE, "BBB/house", "6_250_000", product)
+    house.trade("BBB/house", HOUSE, "6_250_000", product)
     assert house.at("2025-07-14 07:59:59").rows("netting") == []
     custody = Decimal("9.80") * 29
     fees = [("AAA", 540 + custody), ("BBB", 540), ("CCC", 500), ("FFF", 500)]

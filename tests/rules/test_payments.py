@@ -254,3 +254,31 @@ def test_more_obligations_than_fit_one_event_still_make_one_payment(house):
     house.at("11:25").pay()
     assert paid(house) == Decimal("20.01")
     assert house.row("balances", book="receivable")["balance"] == 0
+
+
+@pytest.mark.parametrize("retried", [False, True])
+def test_a_call_that_has_shrunk_is_still_met_by_its_first_payment(house, retried):
+    house.require(HOUSE, "1000")
+    house.at("09:00").require(HOUSE, "990")
+    house.at("11:25" if retried else "09:30").do("confirm_payment", payment=payment("initial"))
+    assert (house.held(HOUSE), house.rows("netting", status="instructed")) == (990, [])
+    pay_until_tomorrow_night(house)
+    assert sorted(house.table("netting", "net", status="settled")) == [(-10,), (1000,)]
+
+
+def test_only_what_is_still_short_of_a_failed_call_is_set_off(house):
+    house.require(HOUSE, "300")
+    house.flow(HOUSE, "-100")
+    house.at("09:00").lodge(HOUSE, "280")
+    assert house.at("09:30").row("netting", slot="post_initial")["net"] == 20 - 100
+
+
+def test_euros_stay_withheld_until_the_sterling_is_paid(house):
+    house.flow(HOUSE, "400 GBP")
+    house.flow(HOUSE, "-1200 EUR")
+    for clock in ("09:30", "11:25", "15:25", "2025-06-03 09:30", "11:25"):
+        house.at(clock).pay(currency="EUR")
+    assert paid(house) == -1200 + 500
+    house.do("confirm_payment", payment=payment("initial", "GBP", day=3))
+    house.at("15:25").pay()
+    assert paid(house) == -1200

@@ -198,3 +198,21 @@ def test_the_standing_return_pays_no_more_than_the_cash(house, bond):
     house.do("set_automatic_return", account=HOUSE)
     assert house.at("2025-06-03 09:30").row("netting")["net"] == -1000
     assert house.held(HOUSE, bond) == 1_000_000
+
+
+def test_a_bond_goes_back_against_margin_alone_whatever_the_buffer_lacks(house, bond):
+    house.request_return(HOUSE, f"1000 {bond}")
+    house.at("2025-06-03 11:59").do("set_threshold", account=f"{HOUSE}/buffer", amount=10**6)
+    assert (house.at("13:00").held(HOUSE, bond), house.rows("netting")) == (999_000, [])
+
+
+def test_an_id_cannot_pass_for_a_substitutions_return_or_for_a_trade(house):
+    terms = {"account": "BBB/house", "asset": "EUR", "amount": 5}
+    assert house.refused("lodge_collateral", id="swap/return", **terms) == "invalid"
+    for account in (HOUSE, "BBB/house"):
+        house.lodge(account, "1000")
+    house.product()
+    for _ in range(2):
+        house.at("10:00").trade(HOUSE, "BBB/house", "100")
+    house.do("request_return", id=house.rows("trades", account=HOUSE)[0]["trade"], **terms)
+    house.do("compress", account=HOUSE)

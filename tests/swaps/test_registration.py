@@ -61,7 +61,7 @@ def test_each_client_side_is_accepted_by_itself_and_silence_rejects(fcm):
 
 
 def test_acceptances_count_for_a_minute_after_the_close(fcm):
-    fund(fcm, fcm.client(FUND, take_up="manual"), B)
+    fund(fcm.at("2025-06-03 01:00"), fcm.client(FUND, take_up="manual"), B)
     timely, late = (trade(fcm.at("2025-06-03 01:59"), FUND, B, 1000, SWAP).id for _ in range(2))
     fcm.at("02:01:00").do("answer_consent", submission=timely, account=FUND)
     assert fcm.at("02:01:01").refused("answer_consent", submission=late, account=FUND)
@@ -204,7 +204,7 @@ def test_one_block_trade_makes_a_whole_package_prefund(fcm):
 
 def test_an_allocation_moves_part_of_a_trade_with_its_variation(fcm):
     held, taker = fcm.client("AAA/swaps/suspension"), fcm.client("CCC/swaps/X", take_up="manual")
-    fund(fcm, held, taker, B)
+    fund(fcm, held, "CCC/swaps/buffer", B)
     flat_curve(fcm, "0.05")
     trade(fcm, held, B, 1_000_000, SWAP)
     fcm.at("2025-06-03 07:00")

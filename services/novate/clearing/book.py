@@ -23,12 +23,14 @@ from novate.clearing.state import (
     Pricing,
     Submission,
 )
+from novate.clearing.treasury import Treasury
 from novate_events.credit import CreditEvent
 from novate_events.market import Security
 from novate_events.outcomes import Code
 from novate_events.products import Product
 from novate_events.record import Record
 from novate_events.rulebook import Clock, HaircutNotice, Parameters, Rulebook
+from novate_events.supervision import ApplicationAdvanced
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 """What a manual clock shows until its first command."""
@@ -63,6 +65,7 @@ class Book(Struct, dict=True):
     notices: list[HaircutNotice] = []
     holidays: dict[str, tuple[date, ...]] = {}
     atypical: list[tuple[date, date]] = []
+    applications: dict[str, ApplicationAdvanced] = {}
     members: dict[str, Member] = {}
     accounts: dict[str, Account] = {}
     market: Market = field(default_factory=Market)
@@ -81,6 +84,7 @@ class Book(Struct, dict=True):
     pricing: Pricing = field(default_factory=Pricing)
     credit_events: dict[str, CreditEvent] = {}
     contributions: Contributions = field(default_factory=Contributions)
+    treasury: Treasury = field(default_factory=Treasury)
     fund: Fund = field(default_factory=Fund)
     defaults: dict[str, Default] = {}
     trade_count: int = 0

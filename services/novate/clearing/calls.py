@@ -1,46 +1,88 @@
-"""Calling shortfalls in base currency cash (CDS 3.1, 3.7(c))."""
+"""Calling shortfalls in cash (CDS 3.1, 3.7(c))."""
 
+from collections.abc import Callable, Mapping
 from decimal import Decimal
+from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from novate.clearing import holdings
 from novate.clearing.book import Book
 from novate.clearing.cover import held_back
 from novate.clearing.engine import Events
-from novate.clearing.obligations import DEPOSIT, MARGIN_CALL, WHEN_PAID, cancel, obligation, waiting
+from novate.clearing.obligations import DEPOSIT, MARGIN_CALL, WHEN_PAID, cancel, obligation
 from novate.clearing.state import Account, Obligation
 from novate_events.books import CASH
-from novate_events.ids import BUFFER
+from novate_events.ids import BUFFER, member_of
 from novate_events.money import ZERO
 
+_CLAUSE = "CDS 3.7(c)"
 
-def call_shortfalls(book: Book) -> Events:
+Cash = Mapping[str, Decimal]
+Needs = Callable[[Book, Account, Cash, Cash], Cash]
+"""What to call from an account in each currency, given the cash on its way and its unpaid calls."""
+
+
+class _Want(NamedTuple):
+    account: str
+    currency: str
+    short: Decimal
+    carried: dict[int, Obligation]
+
+
+def _in_base(book: Book, pool: Account, coming: Cash, unpaid: Cash) -> Cash:
+    return {book.base: shortfall(book, pool) - coming.get(book.base, ZERO)}
+
+
+def call_shortfalls(
+    book: Book, needs: Needs = _in_base, clause: str = _CLAUSE, member: str | None = None
+) -> Events:
     """Leave each account with calls that add up to its shortfall, counting those still unpaid."""
-    on_its_way: dict[str, Decimal] = {}
-    unpaid_calls: dict[str, list[int]] = {}
+    for want in _wanted(book, needs, member):
+        yield from _trim(book, want, clause)
+        if (more := want.short - sum(each.amount for each in want.carried.values())) > 0:
+            yield obligation(want.account, MARGIN_CALL, want.currency, more, book.today, clause)
+
+
+def trim_calls(book: Book) -> Events:
+    """Cut unpaid calls down to what is still needed, before any is set off."""
+    for want in _wanted(book, _in_base, None):
+        yield from _trim(book, want, _CLAUSE)
+
+
+def _wanted(book: Book, needs: Needs, member: str | None) -> list[_Want]:
+    """By account and currency: the shortfall less the cash on its way, and the waiting calls."""
+    on_its_way: dict[str, dict[str, Decimal]] = {}
+    carried: dict[str, dict[str, dict[int, Obligation]]] = {}
     for number, each in book.obligations.items():
         is_due = each.kind == DEPOSIT and (each.not_before or book.now) <= book.now
         if is_due or (each.kind == MARGIN_CALL and each.payment):
-            on_its_way[each.account] = on_its_way.get(each.account, ZERO) + each.amount
+            coming = on_its_way.setdefault(each.account, {})
+            coming[each.currency] = coming.get(each.currency, ZERO) + each.amount
         elif each.kind == MARGIN_CALL:
-            unpaid_calls.setdefault(each.account, []).append(number)
-    for pool in (each for each in book.pools() if each.name[:3] not in book.defaults):
-        short = shortfall(book, pool) - on_its_way.get(pool.name, ZERO)
-        carried = unpaid_calls.get(pool.name, [])
-        called = sum((book.obligations[number].amount for number in carried), ZERO)
-        if carried and called > short:
-            yield from cancel(book, carried, "CDS 3.7(c)")
-            called = ZERO
-        if short > called:
-            yield obligation(
-                pool.name, MARGIN_CALL, book.base, short - called, book.today, "CDS 3.7(c)"
-            )
+            carried.setdefault(each.account, {}).setdefault(each.currency, {})[number] = each
+    wants = []
+    for pool in book.pools():
+        owner, calls = member_of(pool.name), carried.get(pool.name, {})
+        if owner not in book.defaults and member in (None, owner):
+            unpaid = {c: sum((e.amount for e in calls[c].values()), ZERO) for c in calls}
+            short = needs(book, pool, on_its_way.get(pool.name, {}), unpaid)
+            for currency in sorted({*short, *calls}):
+                waiting = calls.get(currency, {})
+                wants.append(_Want(pool.name, currency, short.get(currency, ZERO), waiting))
+    return wants
 
 
-def drop_met_calls(book: Book) -> Events:
-    """Cancel unpaid calls on accounts that are no longer short, before any is set off."""
-    for number, each in waiting(book):
-        if each.kind == MARGIN_CALL and shortfall(book, book.accounts[each.account]) <= 0:
-            yield from cancel(book, [number], "CDS 3.7(c)")
+def _trim(book: Book, want: _Want, clause: str) -> Events:
+    """The oldest calls stand. One that is cut stays the call that its failed payment was for."""
+    account, currency, short, carried = want
+    for number, each in carried.items():
+        if each.amount > short:
+            yield from cancel(book, [number], clause)
+            if short > 0:
+                rest = obligation(account, MARGIN_CALL, currency, short, book.today, clause)
+                yield replace(rest, replaces=number)
+        short -= each.amount
 
 
 def shortfall(book: Book, pool: Account) -> Decimal:
@@ -55,15 +97,18 @@ def shortfall(book: Book, pool: Account) -> Decimal:
 
 
 def becomes_collateral(book: Book, paid: Obligation) -> Events:
-    yield holdings.lodged(
+    """Cash confirmed for later value covers margin at once (FCM 3.5.3)."""
+    lodged = holdings.lodged(
         paid.account,
         paid.currency,
         CASH,
         paid.amount,
         source=paid.kind,
         reference=paid.reference,
-        clause="CDS 3.7(c)",
+        clause=_CLAUSE,
     )
+    day = book.payments[paid.payment].terms.value_date if paid.payment else None
+    yield replace(lodged, value_date=day) if day and day > book.today else lodged
 
 
 WHEN_PAID[MARGIN_CALL] = becomes_collateral

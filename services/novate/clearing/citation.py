@@ -20,7 +20,7 @@ def cited(clauses: Mapping[str, str], event: E) -> E:
     """
     clause = event.clause
     if not clause.startswith("CDS "):
-        return event
+        return replace(event, clause=clauses[clause]) if clause in clauses else event
     while clause and clause not in clauses:
         clause = _LAST_PART.sub("", clause)
     return replace(event, clause=clauses.get(clause, ""))

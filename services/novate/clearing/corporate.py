@@ -18,8 +18,9 @@ from novate_events.income import (
     EntitlementsClosed,
     ReceiveCorporateEvent,
 )
-from novate_events.money import rounded, rounded_down
+from novate_events.money import ZERO, rounded, rounded_down
 from novate_events.outcomes import Code
+from novate_events.pps import CouponsHeld
 
 _CLAUSES = {"right": "CDS 3.12(b)", "redemption": "CDS 3.12(c)"}
 
@@ -85,7 +86,12 @@ def receive_corporate_event(book: Book, command: ReceiveCorporateEvent) -> Event
         received = books.entry((house, books.BANK), (house, kind), terms.asset, net)
         postings = received if is_cash else ()
         yield EntitlementRemitted(account, terms.id, day, clause=clause, postings=postings)
-        if is_cash and net:
+        if is_cash and net and terms.kind != "redemption" and book.provides("held_coupons"):
+            cash = terms.asset, books.CASH, net
+            yield holdings.lodged(account, *cash, source=kind, reference=terms.id, clause=clause)
+            earlier = book.treasury.coupons.get(account, {}).get(terms.asset, ZERO)
+            yield CouponsHeld(account, terms.asset, earlier + net, clause=clause)
+        elif is_cash and net:
             yield obligation(account, kind, terms.asset, -net, day, clause, terms.id)
     if terms.kind == "redemption":
         for pool in book.pools():

@@ -10,6 +10,7 @@ from novate.clearing import holdings
 from novate.clearing.book import Book
 from novate.clearing.engine import Events, on, rule, step
 from novate.clearing.margin import exposure, margin_account
+from novate.clearing.market import fx_rate
 from novate.clearing.membership import (
     GROSS_STRUCTURES,
     buffer_for,
@@ -25,13 +26,14 @@ from novate_events.collateral import (
     Cover,
     CoverAssessed,
     HoldingValued,
+    LiabilitySet,
     RequirementSet,
     SetMarginRequirement,
     SetThreshold,
     ThresholdSet,
 )
 from novate_events.ids import BUFFER, UNALLOCATED, group_of, member_of
-from novate_events.money import ZERO, rounded, rounded_up
+from novate_events.money import ZERO, rounded, rounded_down, rounded_up
 from novate_events.outcomes import Code
 
 Legs = Sequence[tuple[Account, str, Decimal]]
@@ -71,6 +73,8 @@ def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | No
     margin, requirement, parts = ZERO, ZERO, {}
     for account in (pool, *(book.accounts[name] for name in pool.clients)):
         own = sum(account.additions.values(), ZERO)
+        if account.liabilities:
+            own += liability_value(book, account)
         if gross or account is pool:
             changes = [(p, n) for each, p, n in legs if margin_account(book, each) is account]
             exposed = exposure(book, account)
@@ -87,6 +91,12 @@ def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | No
             tolerance, max(ZERO, requirement - balance + held_back(book, pool) - buffer)
         )
     return Cover(pool.name, requirement, balance, margin, pool.threshold, buffer, parts, tolerance)
+
+
+def liability_value(book: Book, account: Account) -> Decimal:
+    """Rounded as cash is, so that an equal amount of the same currency covers it exactly."""
+    owed = account.liabilities.items()
+    return sum((rounded_down(n / fx_rate(book, each), book.base) for each, n in owed), ZERO)
 
 
 def require_cover(
@@ -172,15 +182,22 @@ def held_back(
     """
     if not pool.late and not pool.returns and not leaving:
         return ZERO
+    parcels = held_parcels(book, pool, call=call, asked_too=asked_too)
+    return share_of_balance(book, pool, [*parcels, *leaving])
+
+
+def held_parcels(
+    book: Book, pool: Account, *, call: datetime | None = None, asked_too: bool = False
+) -> list[tuple[str, Decimal]]:
     parcels = [
         (late.holding, late.quantity)
         for late in pool.late
         if (late.calls_from > call if call else late.trades_from > book.now)
     ]
     for each in (book.instructions[name] for name in pool.returns):
-        if asked_too or each.status == "approved":
+        if asked_too or each.status in ("approved", "awaiting_call"):
             parcels.append((holdings.key(each.terms.asset, each.terms.method), each.terms.amount))
-    return share_of_balance(book, pool, [*parcels, *leaving])
+    return parcels
 
 
 def share_of_balance(book: Book, pool: Account, parcels: Iterable[tuple[str, Decimal]]) -> Decimal:
@@ -207,9 +224,12 @@ def required(book: Book, pool: Account) -> Decimal:
     cover = pool.cover
     if pool.structure == BUFFER:
         return max(cover.requirement, pool.threshold)
-    buffer = book.accounts.get(f"{pool.name}/{BUFFER}")
-    buffer_short = max(ZERO, buffer.threshold - buffer.cover.balance) if buffer else ZERO
-    return cover.requirement + cover.buffer + buffer_short
+    return cover.requirement + cover.buffer + _buffer_short(book, pool)
+
+
+def _buffer_short(book: Book, house: Account) -> Decimal:
+    buffer = book.accounts.get(f"{house.name}/{BUFFER}")
+    return max(ZERO, buffer.threshold - buffer.cover.balance) if buffer else ZERO
 
 
 def spare(book: Book, pool: Account) -> Decimal:
@@ -217,14 +237,16 @@ def spare(book: Book, pool: Account) -> Decimal:
 
 
 def require_spare(
-    book: Book, pool: Account, asset: str, method: str, amount: Decimal, clause: str
+    book: Book, pool: Account, asset: str, method: str, amount: Decimal, clause: str, to: str = ""
 ) -> None:
     """Refuse to let an asset go if it is not there, or if the account needs it."""
     holdings.require_held(book, pool, asset, method, amount, clause)
     parcel = [(holdings.key(asset, method), amount)]
     before, after = (held_back(book, pool, asked_too=True, leaving=p) for p in ((), parcel))
     worth = after - before
-    free = max(ZERO, spare(book, pool))
+    # What the account keeps for its buffer may go to that buffer.
+    freed = min(amount, _buffer_short(book, pool)) if to == f"{pool.name}/{BUFFER}" else ZERO
+    free = max(ZERO, spare(book, pool) + freed)
     if worth > free and required(book, pool):
         raise Rejection(
             Code.INSUFFICIENT_COLLATERAL,
@@ -242,7 +264,15 @@ def set_margin_requirement(book: Book, command: SetMarginRequirement) -> Events:
     account = book.account(command.account)
     if account.structure in (BUFFER, UNALLOCATED):
         raise Rejection(Code.INVALID, f"{account.name} is not a margin account", "CDS 3.3")
-    yield RequirementSet(account.name, rounded(command.amount, book.base), clause="CDS 3.2")
+    currency = command.currency or book.base
+    if currency == book.base:
+        yield RequirementSet(account.name, rounded(command.amount, currency), clause="CDS 3.2")
+        return
+    if not book.provides("pps"):
+        raise Rejection(Code.NOT_OFFERED, f"here margin is owed in {book.base}", "CDS 3.2")
+    fx_rate(book, currency)
+    amount = rounded_up(command.amount, currency)
+    yield LiabilitySet(account.name, currency, amount, clause="FCM 3.2.1(b)")
 
 
 def set_additions(book: Book, source: str, added: Mapping[str, Decimal], clause: str) -> Events:
@@ -295,6 +325,15 @@ def _requirement_set(book: Book, event: RequirementSet) -> None:
     additions[event.source] = event.amount
     if not event.amount:
         del additions[event.source]
+    holdings.reassess(book, event.account)
+
+
+@on(LiabilitySet)
+def _liability_set(book: Book, event: LiabilitySet) -> None:
+    liabilities = book.accounts[event.account].liabilities
+    liabilities[event.currency] = event.amount
+    if not event.amount:
+        del liabilities[event.currency]
     holdings.reassess(book, event.account)
 
 

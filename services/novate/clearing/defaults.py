@@ -4,6 +4,7 @@ from decimal import Decimal
 
 from novate.clearing import holdings, porting
 from novate.clearing.accruals import post_accruals
+from novate.clearing.application import is_segregated
 from novate.clearing.book import Book
 from novate.clearing.cover import assess, closing_cover, require_cover
 from novate.clearing.engine import Events, on, rule
@@ -120,7 +121,7 @@ def _enforce_pledges(account: Account, reference: str) -> Events:
 def appoint_backup(book: Book, command: AppointBackup) -> Events:
     account = trading_account(book, command.account)
     if command.backup:
-        _require_pair(account, trading_account(book, command.backup))
+        _require_pair(book, account, trading_account(book, command.backup))
     yield BackupAppointed(account.name, command.backup, clause=_PORTING)
 
 
@@ -128,7 +129,7 @@ def appoint_backup(book: Book, command: AppointBackup) -> Events:
 def port_from_defaulter(book: Book, command: PortFromDefaulter) -> Events:
     source, target = trading_account(book, command.source), trading_account(book, command.target)
     default = default_of(book, member_of(source.name))
-    _require_pair(source, target)
+    _require_pair(book, source, target)
     is_managed = any(source.pool in each.weights for each in default.accounts.values())
     if default.completed or is_managed or default.losses.get(source.pool):
         raise Rejection(Code.WRONG_STATE, f"{source.name} is being closed out", _PORTING)
@@ -137,9 +138,11 @@ def port_from_defaulter(book: Book, command: PortFromDefaulter) -> Events:
     yield from _port(book, port)
 
 
-def _require_pair(source: Account, target: Account) -> None:
+def _require_pair(book: Book, source: Account, target: Account) -> None:
     if not (is_client(source) and is_client(target)) or source.name[:3] == target.name[:3]:
         raise Rejection(Code.INVALID, "a backup is another member's client account", _PORTING)
+    if is_segregated(book, source.name) != is_segregated(book, target.name):
+        raise Rejection(Code.SEGREGATION, "swaps and futures clients are kept apart", "CDS 3.3")
     if source.structure in NET_STRUCTURES and source.pool != source.name:
         raise Rejection(Code.SEGREGATION, f"{source.pool} is ported only whole", _PORTING)
 

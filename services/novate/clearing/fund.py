@@ -1,7 +1,7 @@
 """Sizing the default fund, and sharing it among the members (IV.3-1 art. 2, 12-16)."""
 
 from collections.abc import Mapping
-from datetime import timedelta
+from datetime import date, timedelta
 from decimal import Decimal
 from heapq import nlargest
 
@@ -115,17 +115,19 @@ def determine_monthly(book: Book, subject: str) -> Events:
         return
     is_due = book.today == book.calendar.add(last_month, fund.terms.determination_day)
     if (is_due or fund.suspended_until) and book.contributors():
-        yield from _determine(book)
+        day = book.rules.posting_days.get("contribution") if is_due else None
+        due = max(book.today, book.calendar.add(last_month, day)) if day else None
+        yield from _determine(book, due)
 
 
-def _determine(book: Book) -> Events:
+def _determine(book: Book, due: date | None = None) -> Events:
     terms, members = terms_of(book), book.contributors()
     yield from _assess_risks(book)
     daily = ([risks.get(member, ZERO) for member in members] for risks in book.fund.risks.values())
     cover_two = max(sum(nlargest(2, risks), ZERO) for risks in daily)
     wanted = rounded_up(cover_two * (1 + terms.buffer), book.base)
     size = min(terms.cap, max(wanted, terms.floor, terms.minimum * len(members)))
-    size, due = rounded(size, book.base), book.calendar.add(book.today, 1)
+    size, due = rounded(size, book.base), due or book.calendar.add(book.today, 1)
     yield FundSized(size, cover_two, clause="IV.3-1 art. 12")
     for member, share in _shares(book, size).items():
         event = ContributionSet(member, share, "determination", due, size, clause="IV.3-1 art. 16")

@@ -1,16 +1,19 @@
 """The one lifecycle of lodgements and returns, driven by the rulebook's table of routes."""
 
+from collections.abc import Callable
 from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Literal
 
 from novate.clearing.book import Book
+from novate.clearing.depositories import local_deadline, require_deliverable
 from novate.clearing.engine import Events, on, rule
 from novate.clearing.membership import is_fcm_client_money
-from novate.clearing.obligations import DEPOSIT, cancel
+from novate.clearing.obligations import DEPOSIT, SUBSTITUTION, cancel
 from novate.clearing.rejection import Rejection
 from novate.clearing.slots import slot_named
 from novate.clearing.state import Member, OpenInstruction
+from novate_events.base import Command
 from novate_events.collateral import (
     CancelInstruction,
     Instruction,
@@ -25,6 +28,16 @@ from novate_events.rulebook import Notice, Route
 
 Direction = Literal["lodgement", "return"]
 BASE_CASH = "base_cash"
+RETURN_LEG = "/return"
+"""Added to the id of a substitution, it names the return that is part of it."""
+WHEN_ENDED: list[Callable[[Book, str, InstructionStatus], Events]] = []
+"""What follows when a lodgement has arrived, or an instruction has been withdrawn."""
+
+
+def own_id(command: Command) -> str:
+    if command.id.endswith(RETURN_LEG):
+        raise Rejection(Code.INVALID, f"ids that end in {RETURN_LEG} are kept for substitutions")
+    return command.id
 
 
 def route_for(book: Book, account: str, asset: str, method: str) -> str:
@@ -57,8 +70,6 @@ def instruction(
 ) -> Instruction:
     """The instruction for an asset, method and amount, on the day wanted or the first possible."""
     asset, method, amount = parcel
-    if name in book.instructions:
-        raise Rejection(Code.ALREADY_EXISTS, f"an instruction {name} is under way")
     route = route_for(book, account, asset, method)
     terms, clause = book.rules.routes[route], clause_of(book, route, direction)
     usual, atypical = (
@@ -69,6 +80,9 @@ def instruction(
     calendar = book.calendar_for(asset) if asset in book.holidays else book.calendar
     if by_debit:
         usual = Notice(0, book.rules.debit_deadlines[1])
+    at_depository = book.provides("depositories") and not is_currency(asset)
+    if at_depository:
+        usual = local_deadline(book, account, asset, method) or usual
 
     def deadline(day: date) -> datetime:
         is_atypical = any(first <= day <= last for first, last in book.atypical)
@@ -90,7 +104,10 @@ def instruction(
             deadline=due,
             earliest=day,
         )
-    return Instruction(name, direction, route, asset, method, rounded(amount, asset), day, by_debit)
+    made = Instruction(name, direction, route, asset, method, rounded(amount, asset), day, by_debit)
+    if at_depository:
+        require_deliverable(book, account, made)
+    return made
 
 
 def counts_from(book: Book, route: Route, value_date: date) -> tuple[str, datetime, datetime]:
@@ -126,22 +143,29 @@ def advanced(
     return InstructionAdvanced(open_.account, name, status, reason, clause=clause)
 
 
+def ended(book: Book, name: str, status: InstructionStatus) -> Events:
+    yield advanced(book, name, status)
+    for sequel in WHEN_ENDED:
+        yield from sequel(book, name, status)
+
+
 @rule(CancelInstruction)
 def cancel_instruction(book: Book, command: CancelInstruction) -> Events:
-    terms = under_way(book, command.instruction).terms
+    open_ = under_way(book, command.instruction)
+    terms = open_.terms
     clause = clause_of(book, terms.route, terms.direction)
-    if terms.direction == "return":
+    if terms.direction == "return" and not book.provides("revocable_returns"):
         raise Rejection(Code.IRREVOCABLE, "a request for a return is irrevocable", clause)
-    if terms.by_debit:
+    if terms.by_debit or open_.status == "awaiting_debit":
         number, debit = next(
             (number, each)
             for number, each in book.obligations.items()
-            if each.kind == DEPOSIT and each.reference == terms.id
+            if each.kind in (DEPOSIT, SUBSTITUTION) and each.reference == terms.id
         )
         if debit.payment:
             raise Rejection(Code.IRREVOCABLE, f"the debit is part of {debit.payment}", clause)
         yield from cancel(book, [number], clause)
-    yield advanced(book, terms.id, "cancelled")
+    yield from ended(book, terms.id, "cancelled")
 
 
 @on(InstructionNotified)

@@ -9,22 +9,32 @@ from novate.clearing import holdings
 from novate.clearing.book import Book
 from novate.clearing.calls import becomes_collateral
 from novate.clearing.cover import require_spare
+from novate.clearing.depositories import require_transferable
 from novate.clearing.engine import Events, on, rule
-from novate.clearing.instructions import BASE_CASH, advanced, counts_from, instruction, under_way
+from novate.clearing.instructions import (
+    BASE_CASH,
+    advanced,
+    counts_from,
+    ended,
+    instruction,
+    own_id,
+    under_way,
+)
 from novate.clearing.membership import collateral_account, is_client, opened
 from novate.clearing.obligations import DEPOSIT, WHEN_DROPPED, WHEN_PAID, obligation
 from novate.clearing.rejection import Rejection
 from novate.clearing.slots import slot_named
-from novate.clearing.state import Account, Member, Obligation
+from novate.clearing.state import Account, Member, Obligation, OpenInstruction
 from novate.clearing.valuation import require_acceptable
 from novate_events.collateral import (
+    CollateralLodged,
     ConfirmLodgement,
     InstructionNotified,
     LodgeCollateral,
     Parcel,
     TransferCollateral,
 )
-from novate_events.ids import BUFFER, UNALLOCATED, group_of, member_of
+from novate_events.ids import BUFFER, UNALLOCATED, group_of, is_currency, member_of
 from novate_events.money import ZERO, rounded
 from novate_events.outcomes import Code
 from novate_events.rulebook import Slot
@@ -37,7 +47,9 @@ def lodge_collateral(book: Book, command: LodgeCollateral) -> Events:
         raise Rejection(Code.NOT_OFFERED, "here collateral is paid in, not debited", "CDS 3.7(f)")
     if by_debit and command.asset != book.base:
         raise Rejection(Code.INELIGIBLE, f"the house debits only {book.base}", "CDS 3.7(f)")
-    notified = notice_of_lodgement(book, account, command.id, command, command.value_date, by_debit)
+    notified = notice_of_lodgement(
+        book, account, own_id(command), command, command.value_date, by_debit
+    )
     yield from opened(book, account)
     yield notified
     if by_debit:
@@ -104,6 +116,11 @@ def confirm_lodgement(book: Book, command: ConfirmLodgement) -> Events:
     if terms.direction != "lodgement" or terms.by_debit:
         raise Rejection(Code.WRONG_STATE, f"{terms.id} is not a lodgement that arrives by itself")
     route = book.rules.routes[terms.route]
+    capped, cap = _comes_late(book, open_), book.parameters.late_cash_cap
+    used = _late_cash(book, book.members[member_of(open_.account)])
+    if capped and cap is not None and used + terms.amount > cap:
+        # Money that has come cannot be refused, so it is held as if it had missed every cut-off.
+        route, capped = replace(route, cut_offs=()), False
     counts_for, calls_from, trades_from = counts_from(book, route, terms.value_date)
     lodged = holdings.lodged(
         open_.account, terms.asset, terms.method, terms.amount,
@@ -113,8 +130,21 @@ def confirm_lodgement(book: Book, command: ConfirmLodgement) -> Events:
         lodged = replace(
             lodged, counts_for=counts_for, calls_from=calls_from, trades_from=trades_from
         )
+    elif capped:
+        lodged = replace(lodged, capped=True)
     yield lodged
-    yield advanced(book, terms.id, "completed")
+    yield from ended(book, terms.id, "completed")
+
+
+def _comes_late(book: Book, open_: OpenInstruction) -> bool:
+    """Whether these are euros after the first intraday slot that today's cap has not counted."""
+    terms = open_.terms
+    if not book.rules.debit_deadlines:
+        return False
+    is_counted = open_.capped and terms.value_date == book.today
+    is_due = terms.value_date <= book.today and book.calendar.is_open(book.today)
+    is_late = is_due and book.now > book.today_at(_first_intraday(book).closes)
+    return terms.route == BASE_CASH and is_late and not is_counted
 
 
 @rule(TransferCollateral)
@@ -134,8 +164,10 @@ def transfer_collateral(book: Book, command: TransferCollateral) -> Events:
     if is_client(source) or not (is_own_money or is_allocation):
         message = f"{source.name} holds client assets, which cannot go to {target.name}"
         raise Rejection(Code.SEGREGATION, message, "CDS 3.3")
+    if book.provides("depositories") and not is_currency(asset):
+        require_transferable(book, source.name, target.name, (asset, method, amount))
     require_acceptable(book, target, asset, method, amount)
-    require_spare(book, source, asset, method, amount, "CDS 3.7(g)")
+    require_spare(book, source, asset, method, amount, "CDS 3.7(g)", target.name)
     yield from opened(book, target)
     yield holdings.transferred(source.name, target.name, asset, method, amount, "CDS 3.3")
 
@@ -154,7 +186,17 @@ WHEN_DROPPED[DEPOSIT] = _deposit_dropped
 
 
 @on(InstructionNotified)
-def _count_against_cap(book: Book, event: InstructionNotified) -> None:
+def _notified_late(book: Book, event: InstructionNotified) -> None:
     if event.capped:
-        member = book.members[member_of(event.account)]
-        member.late_cash = book.today, _late_cash(book, member) + event.instruction.amount
+        _count_against_cap(book, event.account, event.instruction.amount)
+
+
+@on(CollateralLodged)
+def _lodged_late(book: Book, event: CollateralLodged) -> None:
+    if event.capped:
+        _count_against_cap(book, event.account, event.amount)
+
+
+def _count_against_cap(book: Book, account: str, amount: Decimal) -> None:
+    member = book.members[member_of(account)]
+    member.late_cash = book.today, _late_cash(book, member) + amount

@@ -27,6 +27,8 @@ from novate_events.outcomes import Code
 NET_STRUCTURES = ("net_omnibus", "indirect_net")
 GROSS_STRUCTURES = ("gross_omnibus", "indirect_gross")
 
+BEFORE_ADMISSION: list[Callable[[Book, str], None]] = []
+"""What may refuse an applicant."""
 WHEN_ADMITTED: list[Callable[[Book, str], Events]] = []
 """What follows for a member that has just joined."""
 
@@ -39,6 +41,8 @@ def admit_member(book: Book, command: AdmitMember) -> Events:
         kinds = " or ".join(book.rules.client_groups)
         raise Rejection(Code.NOT_OFFERED, f"members are of kind {kinds} here", "CDS 3.3")
     require_check_digits("lei", command.lei)
+    for check in BEFORE_ADMISSION:
+        check(book, command.member)
     house, settlement = f"{command.member}/house", _settlement(command.kind, command.settlement)
     yield MemberAdmitted(command.member, command.name, command.kind, command.lei, clause="CDS 3.3")
     yield AccountOpened(
@@ -74,7 +78,14 @@ def open_account(book: Book, command: OpenAccount) -> Events:
     require_check_digits("lei", command.lei)
     settlement = _settlement(member.kind, command.settlement)
     yield AccountOpened(
-        name, structure, pool, command.lei, command.take_up, settlement, clause=clause
+        name,
+        structure,
+        pool,
+        command.lei,
+        command.take_up,
+        settlement,
+        command.country,
+        clause=clause,
     )
 
 
@@ -131,17 +142,17 @@ def set_settlement_account(book: Book, command: SetSettlementAccount) -> Events:
     """A replacement needs fifteen days' notice, and an FCM keeps its three groups apart."""
     member = book.member(command.member)
     clause = "CDS 3.7(b)" if command.currency == book.base else "CDS 3.18(c)"
-    groups = ("house", *book.rules.client_groups[member.kind])
-    if command.group not in groups:
-        raise Rejection(Code.INVALID, f"{member.id}'s groups are {', '.join(groups)}", clause)
+    require_group(book, member.id, command.group, clause)
+    if command.us_pps and not (book.provides("pps") and command.currency == book.base):
+        raise Rejection(Code.INVALID, "us_pps is for dollars, under the FCM rulebook", clause)
     if re.fullmatch("[A-Z]{2}[0-9]{2}[A-Z0-9]{11,30}", command.number):
         require_check_digits("iban", command.number)
-    key = f"{command.group}/{command.currency}"
+    key = _bank_key(command.group, command.currency, command.us_pps)
     for other, known in member.settlement_accounts.items():
         shared = any((each.bic, each.number) == (command.bic, command.number) for each in known)
         if shared and member.kind == "fcm" and not other.startswith(f"{command.group}/"):
             raise Rejection(Code.SEGREGATION, f"{command.number} already serves {other}", clause)
-    in_use = settlement_account(book, member, command.group, command.currency)
+    in_use = settlement_account(book, member, command.group, command.currency, command.us_pps)
     days = book.parameters.settlement_account_notice_days if in_use else 0
     earliest = book.today + timedelta(days)
     effective = book.require_near("effective", command.effective or earliest)
@@ -153,17 +164,29 @@ def set_settlement_account(book: Book, command: SetSettlementAccount) -> Events:
             earliest=earliest,
         )
     details = SettlementAccount(command.bic, command.number, effective, command.agent)
-    yield SettlementAccountSet(member.id, command.group, command.currency, details, clause=clause)
+    yield SettlementAccountSet(
+        member.id, command.group, command.currency, details, command.us_pps, clause=clause
+    )
+
+
+def require_group(book: Book, member: str, group: str, clause: str) -> None:
+    groups = ("house", *book.rules.client_groups[book.member(member).kind])
+    if group not in groups:
+        raise Rejection(Code.INVALID, f"{member}'s groups are {', '.join(groups)}", clause)
+
+
+def _bank_key(group: str, currency: str, us_pps: bool) -> str:
+    return f"{group}/{currency}/US" if us_pps else f"{group}/{currency}"
 
 
 def settlement_account(
-    book: Book, member: Member, group: str, currency: str
+    book: Book, member: Member, group: str, currency: str, us_pps: bool = False
 ) -> SettlementAccount | None:
     """The account in force today. A CCM with a single account uses it for its clients too."""
     for candidate in (group, "house") if member.kind == "ccm" else (group,):
-        for details in reversed(member.settlement_accounts.get(f"{candidate}/{currency}", ())):
-            if details.effective <= book.today:
-                return details
+        known = member.settlement_accounts.get(_bank_key(candidate, currency, us_pps), ())
+        if started := [each for each in known if each.effective <= book.today]:
+            return max(reversed(started), key=lambda each: each.effective)
     return None
 
 
@@ -177,7 +200,7 @@ def require_check_digits(kind: str, code: str | None) -> None:
 
 @on(MemberAdmitted)
 def _member_admitted(book: Book, event: MemberAdmitted) -> None:
-    book.members[event.member] = Member(event.member, event.name, event.kind)
+    book.members[event.member] = Member(event.member, event.name, event.kind, book.today)
 
 
 @on(AccountOpened)
@@ -185,6 +208,7 @@ def _account_opened(book: Book, event: AccountOpened) -> None:
     name = event.account
     account = book.accounts[name] = Account(name, event.structure, event.pool, Cover(name))
     account.take_up, account.settlement = event.take_up, event.settlement
+    account.country = event.country
     if event.lei:
         book.aliases.setdefault(event.lei, []).append(name)
     if event.pool != name:
@@ -200,4 +224,6 @@ def _affiliates_set(book: Book, event: AffiliatesSet) -> None:
 @on(SettlementAccountSet)
 def _settlement_account_set(book: Book, event: SettlementAccountSet) -> None:
     accounts = book.members[event.member].settlement_accounts
-    accounts.setdefault(f"{event.group}/{event.currency}", []).append(event.details)
+    accounts.setdefault(_bank_key(event.group, event.currency, event.us_pps), []).append(
+        event.details
+    )

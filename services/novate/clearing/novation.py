@@ -183,6 +183,11 @@ def require_may_trade(book: Book, account: Account, product: Product) -> None:
     if group_of(account.name) not in book.rules.families[product.family]:
         message = f"{account.name} is kept apart from {product.family} trades"
         raise Rejection(Code.SEGREGATION, message, "CDS 3.3", account=account.name)
+    for barred in book.rules.restrictions if account.country else ():
+        is_theirs = barred.country == account.country and product.family in barred.families
+        if is_theirs and (product.currency in barred.currencies or not barred.currencies):
+            message = f"a client in {account.country} may not clear {product.product}"
+            raise Rejection(Code.INELIGIBLE, message, barred.clause, account=account.name)
     if account.terminated:
         message = f"{account.name}'s clearing agreement has ended"
         raise Rejection(Code.FROZEN, message, "CDS 5.7", account=account.name)

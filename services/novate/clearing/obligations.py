@@ -37,7 +37,7 @@ WHEN_PAID: dict[str, Sequel] = {}
 WHEN_DROPPED: dict[str, Sequel] = {}
 """The optional kinds: unpaid, they lapse with this sequel, and that is no payment failure."""
 
-_RESERVED = {RETURN, LATE_PAYMENT, WITHHELD, books.BANK, books.CUSTODY, *books.METHOD_OF_BOOK}
+RESERVED = {RETURN, LATE_PAYMENT, WITHHELD, books.BANK, books.CUSTODY, *books.METHOD_OF_BOOK}
 
 T = TypeVar("T")
 
@@ -72,7 +72,7 @@ def obligation(
 @rule(BookCashFlow)
 def book_cash_flow(book: Book, command: BookCashFlow) -> Events:
     account, kind, currency = book.account(command.account), command.kind, command.currency
-    if kind in _RESERVED or kind in WHEN_PAID:
+    if kind in RESERVED or kind in WHEN_PAID:
         raise Rejection(Code.INVALID, f"only the ledger itself books {kind}")
     if currency not in book.parameters.eligible_currencies:
         raise Rejection(Code.INELIGIBLE, f"{currency} is not an eligible currency", "CDS 3.5")
@@ -146,6 +146,11 @@ def _obligation_booked(book: Book, e: ObligationBooked) -> None:
     )
     if e.reference and e.kind in UPFRONTS:
         book.unpaid[e.reference] = book.unpaid.get(e.reference, 0) + 1
+    if e.replaces:
+        book.obligations[book.seq].overdue = True
+        for payment in book.payments.values():
+            if e.replaces in payment.obligations:
+                payment.obligations.append(book.seq)
 
 
 @on(ObligationsMoved)

@@ -18,7 +18,7 @@ from novate.clearing.trades import listed_trades, open_trades, trading_account
 from novate.clearing.transfers import legs_of_move, move, require_may_take
 from novate.clearing.valuation import require_acceptable, value
 from novate.clearing.variation import carry_marks
-from novate_events.collateral import RequirementSet
+from novate_events.collateral import LiabilitySet, RequirementSet
 from novate_events.ids import member_of
 from novate_events.money import ONE, ZERO, rounded, rounded_down
 from novate_events.outcomes import Code
@@ -189,6 +189,10 @@ def _follow(book: Book, source: Account, target: Account, with_cash: bool, claus
     if outside := _outside(source):
         yield RequirementSet(source.name, ZERO, clause=clause)
         yield RequirementSet(target.name, _outside(target) + outside, clause=clause)
+    for currency, owed in list(source.liabilities.items()):
+        total = target.liabilities.get(currency, ZERO) + owed
+        yield LiabilitySet(source.name, currency, ZERO, clause=clause)
+        yield LiabilitySet(target.name, currency, total, clause=clause)
     for number, each in waiting(book) if with_cash else ():
         is_collateral = each.kind in WHEN_PAID or each.kind == RETURN
         if each.account == source.name and not is_collateral and not each.overdue:

@@ -1,18 +1,31 @@
 """Collateral going back: on request, in substitution, or by itself (CDS 3.7(g), 3.8-3.17)."""
 
+from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
+
+from msgspec.structs import replace
 
 from novate.clearing import holdings
 from novate.clearing.book import Book
 from novate.clearing.calls import becomes_collateral
 from novate.clearing.cover import assess, held_back, require_spare, required, spare
 from novate.clearing.engine import Events, on, rule, step
-from novate.clearing.instructions import BASE_CASH, advanced, counts_from, instruction, route_for
+from novate.clearing.instructions import (
+    BASE_CASH,
+    RETURN_LEG,
+    WHEN_ENDED,
+    advanced,
+    counts_from,
+    instruction,
+    own_id,
+    route_for,
+)
 from novate.clearing.lodgement import notice_of_lodgement
 from novate.clearing.membership import collateral_account, opened
 from novate.clearing.obligations import RETURN, SUBSTITUTION, WHEN_DROPPED, WHEN_PAID, obligation
 from novate.clearing.rejection import Rejection
+from novate.clearing.replacements import first_day_replaced, require_notice_served
 from novate.clearing.slots import slot_named
 from novate.clearing.state import Account, Obligation, OpenInstruction
 from novate.clearing.valuation import value
@@ -21,49 +34,82 @@ from novate_events.collateral import (
     AutomaticReturnSet,
     Instruction,
     InstructionNotified,
+    InstructionStatus,
     RequestReturn,
     SetAutomaticReturn,
     SubstituteCollateral,
 )
-from novate_events.ids import UNALLOCATED, member_of
+from novate_events.ids import BUFFER, UNALLOCATED, is_currency, member_of
 from novate_events.outcomes import Code
 from novate_events.rulebook import Route
+
+REMEDIES: dict[str, Callable[[Book, OpenInstruction, Decimal], Events]] = {}
+"""What a route may do about a return that would leave so much uncovered, besides refusing it."""
 
 
 @rule(RequestReturn)
 def request_return(book: Book, command: RequestReturn) -> Events:
-    """Euro cash is decided at once. Other assets are checked again on their value date."""
+    """Base currency is decided at once. Other assets are checked again on their value date."""
     account, asset = collateral_account(book, command.account), command.asset
     parcel = asset, holdings.method_for(asset, command.method), command.amount
-    terms = instruction(book, command.id, "return", account.name, parcel, command.value_date)
+    terms = instruction(book, own_id(command), "return", account.name, parcel, command.value_date)
     route = book.rules.routes[terms.route]
-    require = require_spare if route.remedy == "refuse" else holdings.require_held
+    require = holdings.require_held if _has_remedy(book, account, terms) else require_spare
     require(book, account, asset, terms.method, terms.amount, route.return_clause)
+    require_notice_served(book, account, terms)
     yield InstructionNotified(account.name, terms, clause=route.return_clause)
     if terms.route == BASE_CASH:
         yield from _release(book, book.instructions[terms.id])
     else:
-        yield from _process(book, terms.id)
+        yield from process_return(book, terms.id)
+
+
+def _has_remedy(book: Book, account: Account, terms: Instruction) -> bool:
+    """Encumbered buffer cannot be asked back (FCM 4.9.1), nor cash called late (FCM 4.4.4(b))."""
+    remedy = book.rules.routes[terms.route].remedy
+    if remedy in REMEDIES and account.structure == BUFFER:
+        return False
+    if remedy == "top_up":
+        return book.now < book.deadline("uncovered_release", terms.value_date)
+    return remedy != "refuse"
 
 
 @rule(SubstituteCollateral)
 def substitute_collateral(book: Book, command: SubstituteCollateral) -> Events:
     """Accept both legs or neither. The return is checked on its own day, like any other."""
     account, leaving = collateral_account(book, command.account), command.release
-    lodgement = notice_of_lodgement(book, account, command.id, command.lodge)
+    lodgement = notice_of_lodgement(book, account, own_id(command), command.lodge)
+    coming, is_linked = lodgement.instruction, book.provides("linked_substitution")
     method = holdings.method_for(leaving.asset, leaving.method)
     route = book.rules.routes[route_for(book, account.name, leaving.asset, method)]
-    day = _first_day_covered(book, lodgement.instruction, route)
+    if is_linked:
+        day = first_day_replaced(book, account, coming, leaving.asset)
+    else:
+        day = _first_day_covered(book, coming, route)
     parcel = leaving.asset, method, leaving.amount
     terms = instruction(
-        book, f"{command.id}/return", "return", account.name, parcel, not_before=day
+        book, command.id + RETURN_LEG, "return", account.name, parcel, not_before=day
     )
+    if is_linked:
+        terms = replace(terms, follows=coming.id)
     clause = route.return_clause
     holdings.require_held(book, account, *parcel, clause)
     yield from opened(book, account)
     yield lodgement
     yield InstructionNotified(account.name, terms, clause=clause)
-    yield from _process(book, terms.id)
+    yield from process_return(book, terms.id)
+
+
+def _lodgement_ended(book: Book, lodgement: str, status: InstructionStatus) -> Events:
+    """A linked release goes when its replacement has come, and falls with it (FCM 4.4.5)."""
+    linked = book.instructions.get(name := lodgement + RETURN_LEG)
+    if linked and linked.terms.follows and status == "completed":
+        yield from process_return(book, name)
+    elif linked and linked.terms.follows:
+        yield advanced(book, name, "void", f"its lodgement was {status}")
+
+
+WHEN_ENDED.append(_lodgement_ended)
 
 
 def _first_day_covered(book: Book, coming: Instruction, leaving: Route) -> date:
@@ -81,13 +127,16 @@ def _first_day_covered(book: Book, coming: Instruction, leaving: Route) -> date:
 def process_returns(book: Book, subject: str) -> Events:
     for name, each in list(book.instructions.items()):
         if each.terms.direction == "return":
-            yield from _process(book, name)
+            yield from process_return(book, name)
 
 
-def _process(book: Book, name: str) -> Events:
+def process_return(book: Book, name: str) -> Events:
     """Take a return as far as the time of day allows."""
     open_ = book.instructions[name]
     route, day = book.rules.routes[open_.terms.route], open_.terms.value_date
+    is_shut = book.provides("depositories") and not book.is_within("collateral")
+    if is_shut or open_.terms.follows in book.instructions:
+        return
     if open_.status == "notified" and book.now >= book.calendar.at(day, route.checked):
         yield from _check(book, open_)
     if open_.status == "approved" and book.now >= book.calendar.at(day, route.released):
@@ -107,13 +156,16 @@ def _check(book: Book, open_: OpenInstruction) -> Events:
     parcel = holdings.key(terms.asset, terms.method), terms.amount
     left = pool.cover.balance - held_back(book, pool, call=call, leaving=[parcel])
     debit = value(book, pool, terms.asset, terms.method, terms.amount).value
-    if not debit or left >= required(book, pool) or not required(book, pool):
+    needed = required(book, pool) if terms.route == BASE_CASH else pool.cover.requirement
+    if not debit or left >= needed or not needed:
         yield advanced(book, terms.id, "approved")
     elif by_debit:
-        reason = f"{left} {book.base} would be left against {required(book, pool)}"
+        reason = f"{left} {book.base} would be left against {needed}"
         yield advanced(book, terms.id, "awaiting_debit", reason)
         clause = route.return_clause
         yield obligation(pool.name, SUBSTITUTION, book.base, debit, book.today, clause, terms.id)
+    elif _has_remedy(book, pool, terms):
+        yield from REMEDIES[route.remedy](book, open_, min(debit, needed - left))
     else:
         yield advanced(book, terms.id, "void", "the rest would not cover the requirement")
 
@@ -137,9 +189,9 @@ def give_back(
     clause: str,
     reference: str = "",
 ) -> Events:
-    """Base currency goes back through a slot; anything else straight from its custodian."""
+    """Base currency goes back through a slot, as all cash does in a PPS; the rest from custody."""
     asset, _, amount = parcel
-    into = RETURN if asset == book.base else ""
+    into = RETURN if asset == book.base or (is_currency(asset) and book.provides("pps")) else ""
     yield holdings.returned(account, *parcel, into=into, reference=reference, clause=clause)
     if into:
         yield obligation(account, RETURN, asset, -amount, day, clause, reference)
@@ -148,7 +200,7 @@ def give_back(
 def _substitution_paid(book: Book, paid: Obligation) -> Events:
     yield from becomes_collateral(book, paid)
     yield advanced(book, paid.reference, "approved")
-    yield from _process(book, paid.reference)
+    yield from process_return(book, paid.reference)
 
 
 def _substitution_dropped(book: Book, unpaid: Obligation) -> Events:
@@ -172,7 +224,7 @@ def set_automatic_return(book: Book, command: SetAutomaticReturn) -> Events:
 @step
 def return_spare_cash(book: Book, subject: str) -> Events:
     for pool in book.pools():
-        if _returns_automatically(book, pool):
+        if returns_automatically(book, pool):
             free = holdings.free_quantity(book, pool, book.base, CASH)
             amount = min(free, spare(book, pool) - pool.threshold)
             if amount > 0:
@@ -180,7 +232,7 @@ def return_spare_cash(book: Book, subject: str) -> Events:
                 yield from give_back(book, pool.name, parcel, book.today, "CDS 3.7(g)")
 
 
-def _returns_automatically(book: Book, pool: Account) -> bool:
+def returns_automatically(book: Book, pool: Account) -> bool:
     in_force = [enabled for day, enabled in pool.automatic_return if day <= book.today]
     return bool(in_force) and in_force[-1]
 

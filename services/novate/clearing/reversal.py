@@ -55,6 +55,9 @@ def reverse(book: Book, command: Reverse) -> Events:
     day = book.require_near("value_date", command.value_date or book.today)
     if day > book.today and not isinstance(original, BookCashFlow):
         raise Rejection(Code.INVALID, "only a cash flow can be reversed with a future value date")
+    earliest = min(book.calendar.day_of(records[0].at), records[0].value_date)
+    if day < earliest:
+        raise Rejection(Code.INVALID, f"{command.original} cannot be undone before {earliest}")
     _require_undoable(book, records)
     yield Reversed(command.original, day, command.reason, clause=_CLAUSE)
     for record in records:

@@ -74,6 +74,7 @@ def settle(book: Book, payment: Payment) -> Events:
             "settled",
             tuple(portion),
             terms.payment,
+            terms.value_date if terms.value_date and terms.value_date > book.today else None,
             clause="CDS 3.7(d)",
             postings=discharge(book, portion, lambda each: books.BANK),
         )

@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from novate.clearing.book import Book
-from novate.clearing.calls import call_shortfalls, drop_met_calls
+from novate.clearing.calls import call_shortfalls, trim_calls
 from novate.clearing.engine import Events, on, rule, step
 from novate.clearing.market import fx_rate, has_fx_rate
 from novate.clearing.membership import is_fcm_client_money, settlement_account
@@ -17,6 +17,7 @@ from novate.clearing.obligations import (
     portions,
     waiting,
 )
+from novate.clearing.pps_calls import US, call_through_pps, value_date
 from novate.clearing.rejection import Rejection
 from novate.clearing.settlement import settle
 from novate.clearing.state import Obligation, Payment
@@ -50,27 +51,34 @@ def slot_named(book: Book, name: str) -> Slot:
 @step
 def open_slot(book: Book, name: str) -> Events:
     slot = slot_named(book, name)
-    yield from _open(book, slot, book.today_at(slot.closes, slot.zone))
+    if slot.pps != US or book.calendar_for(book.base).is_open(book.today):
+        yield from run_slot(book, slot, book.today_at(slot.closes, slot.zone))
 
 
 @rule(OpenExceptionalSlot)
 def open_exceptional_slot(book: Book, command: OpenExceptionalSlot) -> Events:
     if not book.calendar.is_open(book.today):
         raise Rejection(Code.OUTSIDE_HOURS, f"{book.today} is not a business day", "CDS 3.7(c)")
-    count = _exceptional_slots_today(book)
-    name = f"exceptional_{count + 1}" if count else "exceptional"
+    name = next_slot_name(book, "exceptional")
     closes_at = book.now + timedelta(minutes=command.minutes)
     yield ExceptionalSlotOpened(name, closes_at, clause="CDS 3.7(c)")
     slot = Slot(name, book.now.time(), closes_at.time(), "both", True, (book.base,))
-    yield from _open(book, slot, closes_at)
+    yield from run_slot(book, slot, closes_at)
 
 
-def _open(book: Book, slot: Slot, closes_at: datetime) -> Events:
-    if slot.calls:
+def next_slot_name(book: Book, stem: str) -> str:
+    count = _exceptional_slots_today(book)
+    return f"{stem}_{count + 1}" if count else stem
+
+
+def run_slot(book: Book, slot: Slot, closes_at: datetime, member: str | None = None) -> Events:
+    if slot.pps:
+        yield from call_through_pps(book, slot, member)
+    elif slot.calls:
         yield from call_shortfalls(book)
     elif slot.takes == "credits":
-        yield from drop_met_calls(book)
-    pots, overdue = _gather(book, slot)
+        yield from trim_calls(book)
+    pots, overdue = _gather(book, slot, member)
     if slot.takes == "credits":
         yield from _set_off(book, pots, overdue)
     for pot, ids in sorted(pots.items()):
@@ -79,18 +87,24 @@ def _open(book: Book, slot: Slot, closes_at: datetime) -> Events:
         yield from _instruct(book, slot, pot, ids, book.today_at(later) if later else closes_at)
 
 
-def _gather(book: Book, slot: Slot) -> tuple[dict[_Pot, list[int]], dict[_Pot, list[int]]]:
+def _gather(
+    book: Book, slot: Slot, member: str | None
+) -> tuple[dict[_Pot, list[int]], dict[_Pot, list[int]]]:
     """Sort what the slot takes into pots; and likewise the overdue debits that it leaves."""
     pots: dict[_Pot, list[int]] = {}
     overdue: dict[_Pot, list[int]] = {}
     refunds: dict[_Pot, list[int]] = {}
+    withheld: dict[_Pot, list[int]] = {}
     for number, each in waiting(book):
-        if each.value_date > book.today or (each.not_before and each.not_before > book.now):
+        is_early = each.value_date > book.today and not _is_sent_ahead(book, slot, each)
+        if is_early or (each.not_before and each.not_before > book.now):
             continue
         pot = _Pot(member_of(each.account), group_of(each.account), each.currency)
-        if pot.member in book.defaults:
+        if pot.member in book.defaults or member not in (None, pot.member):
             continue
-        if _takes(slot, each):
+        if each.kind == WITHHELD and slot.takes == "both" and _takes(slot, each):
+            withheld.setdefault(pot, []).append(number)
+        elif _takes(slot, each):
             is_npv = each.kind == "npv_payment" and is_fcm_client_money(book, each.account)
             if is_npv and slot.takes == "both" and book.provides("npv_apart"):
                 pot = pot._replace(apart="/npv-debit" if each.amount > 0 else "/npv-credit")
@@ -99,16 +113,26 @@ def _gather(book: Book, slot: Slot) -> tuple[dict[_Pot, list[int]], dict[_Pot, l
             overdue.setdefault(pot, []).append(number)
         elif each.kind == LATE_PAYMENT and slot.takes == "debits" and not slot.kinds:
             refunds.setdefault(pot, []).append(number)
+    # What was withheld stays so while the group has failed on a debit that this slot cannot take.
+    in_arrears = {pot[:2] for pot in overdue}
+    for pot in (pot for pot in withheld if pot[:2] not in in_arrears):
+        pots.setdefault(pot, []).extend(withheld[pot])
     # Money that came in twice is set off even here, so that it is not asked for a third time.
     for pot in refunds.keys() & pots.keys():
         pots[pot] += refunds[pot]
     return pots, overdue
 
 
+def _is_sent_ahead(book: Book, slot: Slot, each: Obligation) -> bool:
+    """A currency with next-day value is instructed the day before it is due (FCM 3.2.1(f))."""
+    is_next_day = bool(slot.pps) and each.currency not in book.rules.pps.same_day_currencies
+    return is_next_day and each.value_date <= value_date(book, each.currency)
+
+
 def _takes(slot: Slot, each: Obligation) -> bool:
     if slot.currencies and each.currency not in slot.currencies:
         return False
-    if each.kind not in slot.kinds if slot.kinds else each.kind == SUBSTITUTION:
+    if each.kind not in slot.kinds if slot.kinds else each.kind == SUBSTITUTION and not slot.pps:
         return False
     return slot.takes == "both" or (slot.takes == "debits") == (each.amount > 0)
 
@@ -146,7 +170,7 @@ def _net(book: Book, ids: list[int]) -> Decimal:
 def _instruct(book: Book, slot: Slot, pot: _Pot, ids: list[int], closes_at: datetime) -> Events:
     member, group, currency, apart = pot
     payment = f"{book.today}/{slot.name}/{member}/{group}/{currency}{apart}"
-    net = _net(book, ids)
+    net, day = _net(book, ids), value_date(book, currency) if slot.pps else book.today
     owed = _net(book, [number for number in ids if book.obligations[number].amount > 0])
     yield PaymentInstructed(
         member,
@@ -159,7 +183,9 @@ def _instruct(book: Book, slot: Slot, pot: _Pot, ids: list[int], closes_at: date
         rounded(owed - net, currency),
         rounded(net, currency),
         closes_at,
-        settlement_account(book, book.members[member], group, currency),
+        settlement_account(book, book.members[member], group, currency, slot.pps == US),
+        day if day > book.today else None,
+        slot.pps,
         clause=_CLAUSE,
     )
     for portion in portions(sorted(ids)):

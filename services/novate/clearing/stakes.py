@@ -7,7 +7,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Literal
 
-from novate.clearing.accruals import EARNING, Balances
+from novate.clearing.accruals import CONTRIBUTION_INTEREST, EARNING, Balances
 from novate.clearing.book import Book
 from novate.clearing.engine import Events, on, rule
 from novate.clearing.fund_state import Stake
@@ -97,7 +97,9 @@ def draw(book: Book, member: str, amount: Decimal, into: str, clause: str) -> Ev
 def require(book: Book, event: ContributionSet, kind: str = CONTRIBUTION) -> Events:
     """Set a member's contribution, and call or refund the difference."""
     yield event
-    yield from _true_up(book, event.member, event.due, event.clause, kind)
+    days = book.rules.posting_days.get(REFUND) if event.reason == "determination" else None
+    repaid = book.calendar.add(book.today, days) if days else None
+    yield from _true_up(book, event.member, event.due, event.clause, kind, repaid)
 
 
 def unpaid_calls(book: Book, member: str) -> dict[int, Obligation]:
@@ -105,7 +107,14 @@ def unpaid_calls(book: Book, member: str) -> dict[int, Obligation]:
     return {n: each for n, each in owed if each.kind in CALLS and each.account[:3] == member}
 
 
-def _true_up(book: Book, member: str, due: date, clause: str, kind: str = CONTRIBUTION) -> Events:
+def _true_up(
+    book: Book,
+    member: str,
+    due: date,
+    clause: str,
+    kind: str = CONTRIBUTION,
+    repaid: date | None = None,
+) -> Events:
     """Leave calls that add up to what is missing, or give back what is too much."""
     if member in book.defaults:
         return
@@ -121,7 +130,7 @@ def _true_up(book: Book, member: str, due: date, clause: str, kind: str = CONTRI
         yield obligation(house, kind, book.base, gap, due, clause)
     elif (refund := stake.cash - cash_needed) > 0:
         yield cash_moved(book, member, -refund, REFUND, "refund", clause)
-        yield obligation(house, REFUND, book.base, -refund, due, clause)
+        yield obligation(house, REFUND, book.base, -refund, repaid or due, clause)
     spare = min(stake.guarantee - stake.wanted, stake.cash + stake.guarantee - stake.required)
     if spare > 0:
         yield _guarantee_moved(book, member, -spare, "released")
@@ -164,8 +173,12 @@ def _call_paid(book: Book, paid: Obligation) -> Events:
 
 
 def _earning(book: Book) -> Balances:
-    stakes = book.fund.stakes.items()
-    return [(f"{name}/house", "contribution_interest", book.base, s.cash) for name, s in stakes]
+    """A refund earns until it has been paid."""
+    cash = {f"{name}/house": stake.cash for name, stake in book.fund.stakes.items()}
+    for each in book.obligations.values() if cash else ():
+        if each.kind == REFUND:
+            cash[each.account] -= each.amount
+    return [(house, CONTRIBUTION_INTEREST, book.base, n) for house, n in cash.items()]
 
 
 WHEN_PAID.update(dict.fromkeys(CALLS, _call_paid))

@@ -1,10 +1,12 @@
 """A member's standing, from admission to resignation (IV.3-1 art. 19)."""
 
 from novate.clearing.book import Book
+from novate.clearing.calendar import add_months
 from novate.clearing.engine import Events, on, rule
 from novate.clearing.fund import is_suspended
 from novate.clearing.rejection import Rejection
 from novate.clearing.stakes import repay
+from novate.clearing.state import Member
 from novate_events.defaults import ChangeMembership, MembershipChanged
 from novate_events.outcomes import Code
 
@@ -25,10 +27,19 @@ def change_membership(book: Book, command: ChangeMembership) -> Events:
         message = f"{member.id} is {member.status}, and cannot become {command.status}"
         raise Rejection(Code.WRONG_STATE, message)
     if command.status == "resigned":
+        _require_notice_served(book, member)
         _require_free(book, member.id)
     yield MembershipChanged(member.id, command.status, command.reason, clause=_CLAUSE)
     if command.status == "resigned":
         yield from repay(book, member.id)
+
+
+def _require_notice_served(book: Book, member: Member) -> None:
+    months = book.parameters.resignation_notice_months
+    earliest = add_months(member.status_from or book.today, months)
+    if book.today < earliest:
+        message = f"{member.id}'s notice of {months} months runs until {earliest}"
+        raise Rejection(Code.DEADLINE_MISSED, message, _CLAUSE, earliest=earliest)
 
 
 def _require_free(book: Book, member: str) -> None:
@@ -46,4 +57,5 @@ def _require_free(book: Book, member: str) -> None:
 
 @on(MembershipChanged)
 def _membership_changed(book: Book, event: MembershipChanged) -> None:
-    book.members[event.member].status = event.status
+    member = book.members[event.member]
+    member.status, member.status_from = event.status, book.today

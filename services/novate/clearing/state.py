@@ -14,6 +14,7 @@ from novate_events.membership import SettlementAccount
 from novate_events.money import ZERO
 from novate_events.payments import PaymentInstructed
 from novate_events.porting import Port
+from novate_events.supervision import CapitalReported
 from novate_events.trades import Election, Side, Trade
 
 
@@ -21,6 +22,7 @@ class Member(Struct):
     id: str
     name: str
     kind: str
+    admitted_on: date
     affiliates: tuple[str, ...] = ()
     settlement_accounts: dict[str, list[SettlementAccount]] = {}
     late_cash: tuple[date, Decimal] | None = None
@@ -30,6 +32,11 @@ class Member(Struct):
     price_delegate: str | None = None
     cross_trades: dict[str, CrossTrade] = {}
     status: str = "active"
+    status_from: date | None = None
+    traded_on: date | None = None
+    returns: list[CapitalReported] = []
+    filings: dict[str, date] = {}
+    findings: dict[str, str] = {}
 
 
 class Holding(Struct):
@@ -68,6 +75,7 @@ class Account(Struct):
     late: list[LateArrival] = []
     returns: list[str] = []
     additions: dict[str, Decimal] = {}
+    liabilities: dict[str, Decimal] = {}
     threshold: Decimal = ZERO
     automatic_return: list[tuple[date, bool]] = []
     positions: dict[str, Decimal] = {}
@@ -82,6 +90,7 @@ class Account(Struct):
     terminated: bool = False
     standing_order: Decimal = ZERO
     backup: str | None = None
+    country: str | None = None
     earlier_cover: tuple[date, Cover] | None = None
 
 

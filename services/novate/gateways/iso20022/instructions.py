@@ -45,7 +45,7 @@ def _message(house: Sender, member: Row, payment: Row) -> Message:
             "PmtId", tag("InstrId", reference), tag("EndToEndId", reference), tag("UETR", str(uetr))
         ),
         tag("IntrBkSttlmAmt", f"{payment['net'].copy_abs():f}", Ccy=payment["currency"]),
-        tag("IntrBkSttlmDt", payment["date"].isoformat()),
+        tag("IntrBkSttlmDt", payment["value_date"].isoformat()),
         tag("SttlmTmReq/RjctTm", payment["closes_at"].timetz().isoformat()),
     )
     us = tag("FinInstnId", tag("BICFI", house.bic), tag("LEI", house.lei), _name(house.name))

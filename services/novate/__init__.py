@@ -7,6 +7,7 @@ from novate.audit.checkpoint import Checkpoint
 from novate.errors import DamagedError, InputError, NovateError, UnavailableError
 from novate.gateways.files import read_commands
 from novate.ledger import Ledger
+from novate.subscription import subscribe
 from novate.views.reading import View
 from novate_events.outcomes import Answer
 
@@ -20,4 +21,5 @@ __all__ = [
     "UnavailableError",
     "View",
     "read_commands",
+    "subscribe",
 ]

@@ -22,7 +22,8 @@ from novate.errors import InputError
 from novate.gateways.options import Options, warn_in_python
 from novate.gateways.sources import FilePath
 from novate.journal.chain import checked
-from novate.location import journal_at, sender_to
+from novate.location import journal_at, sender_to, with_services
+from novate.status import Status, local_lags
 from novate.views import moments, reading
 from novate.views.filters import Filter, known_projections, projection_named
 from novate.views.moments import AsOf, Moment
@@ -260,6 +261,13 @@ class Ledger:
     def moment(self, as_of: Moment | None = None) -> AsOf:
         """The event that a moment means: the end of the last whole command by then."""
         return self._resolve(as_of)
+
+    def status(self) -> Status:
+        """The last event and each view's lag behind it; on Kafka, also the services at work."""
+        moment = self._resolve(None)
+        with self._reader.store() as store:
+            lags = local_lags(store, self._journal.local(), moment.seq)
+        return with_services(Status(moment, lags), self._journal)
 
     def checkpoint(self) -> Checkpoint:
         """The journal's head. Kept elsewhere, it lets `verify` catch a rewritten journal."""

@@ -10,6 +10,7 @@ from novate.journal.protocol import Journal
 if TYPE_CHECKING:
     from novate.journal.kafka import KafkaJournal
     from novate.sequencer.core import Sender
+    from novate.status import Status
 
 
 def is_kafka(location: str) -> bool:
@@ -24,6 +25,14 @@ def journal_at(location: str) -> Journal:
     if "://" in location or not location:
         raise InputError(f"{location!r} is not a folder or kafka://HOST:PORT/NAME")
     return EmbeddedJournal(Path(location))
+
+
+def with_services(local: "Status", journal: Journal) -> "Status":
+    if isinstance(journal, EmbeddedJournal):
+        return local
+    from novate.kafka.status import with_services
+
+    return with_services(local, cast("KafkaJournal", journal))
 
 
 def sender_to(journal: Journal, timeout: float | None) -> "Sender":

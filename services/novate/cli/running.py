@@ -8,8 +8,10 @@ from collections.abc import Callable
 from threading import Event, Thread
 
 import click
+from msgspec import structs
 
-from novate.cli.common import F, ledger_option, location, novate
+from novate.cli.common import F, format_option, ledger_option, location, novate, opened
+from novate.cli.output import moment, print_json, print_rows
 from novate.errors import InputError, NovateError
 from novate.location import is_kafka
 
@@ -38,6 +40,26 @@ def _service_options(command: F) -> F:
         help="Serve Prometheus metrics here; by default on loopback only.",
     )(command)
     return ledger_option(command)
+
+
+@novate.command()
+@ledger_option
+@format_option
+def status(form: str) -> None:
+    """Show the last event, and how many events each view is behind it."""
+    with opened() as ledger:
+        found = ledger.status()
+    if form == "json":
+        print_json(found)
+        return
+    print_rows(form, ("view", "kept", "lag"), [structs.asdict(lag) for lag in found.projections])
+    lines = [f"As of {moment(found.as_of)}. A local view catches up when it is next read."]
+    if found.sequencers is not None:
+        lines += [
+            f"Sequencers: {found.sequencers}. Workers: {found.workers}. "
+            f"Messages waiting for an answer: {found.waiting_messages:,}."
+        ]
+    click.echo("\n".join(lines), err=form == "csv")
 
 
 @novate.group()

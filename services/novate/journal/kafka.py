@@ -18,7 +18,7 @@ from novate.kafka import clients, topics, writing
 from novate.kafka.address import Address
 from novate.kafka.clients import patiently
 from novate.kafka.loop import Loop
-from novate.kafka.reading import BulkReader, bulk_reader, end_of, header
+from novate.kafka.reading import BulkReader, LostHistoryError, bulk_reader, end_of, header
 from novate_events.record import digest
 from novate_events.rulebook import LedgerOpened
 
@@ -99,6 +99,9 @@ class KafkaJournal:
             if opened := self.__dict__.pop(part, None):
                 opened.close()
 
+    def start(self, partition: TopicPartition) -> int:
+        return int(self.loop.run(self._probe.beginning_offsets([partition]))[partition])
+
     def end(self, partition: TopicPartition) -> int:
         """The end of what is written to a partition, committed or not."""
         return self.loop.run(end_of(self._probe, partition))
@@ -140,16 +143,19 @@ class KafkaJournal:
         # Asking for the topic by name would have some brokers create it.
         if partition.topic not in self.loop.run(self._probe.topics()):
             return None
-        start = 0
-        if partition != self.partition:
-            start = self.loop.run(self._probe.beginning_offsets([partition]))[partition]
-        return self.loop.run(self.reader.first(partition, start, self.end(partition)))
+        start = 0 if partition == self.partition else self.start(partition)
+        try:
+            return self.loop.run(self.reader.first(partition, start, self.end(partition)))
+        except LostHistoryError as error:
+            raise DamagedError(1, str(error)) from None
 
     def _catch_up(self, replica: Replica, end: int) -> None:
         head, offset = replica.bookmark()
         waiting: list[bytes] = []
         while True:
-            for chunk in self.loop.iterate(self.reader.read(self.partition, offset, end)):
+            for chunk in self.loop.iterate(
+                self._read(self.reader, head.seq + len(waiting), offset, end)
+            ):
                 waiting += [message.value or b"" for message in chunk]
                 if (page := _whole_commands(waiting, head)).records:
                     replica.extend(page)
@@ -167,8 +173,19 @@ class KafkaJournal:
     async def _read_apart(self, end: int) -> AsyncGenerator[list[bytes], None]:
         """With a client of its own, since the caller may use the journal meanwhile."""
         async with bulk_reader(self.address) as reader:
-            async for chunk in reader.read(self.partition, 0, end):
+            async for chunk in self._read(reader, 0, 0, end):
                 yield [message.value or b"" for message in chunk]
+
+    async def _read(
+        self, reader: BulkReader, seq: int, start: int, end: int
+    ) -> AsyncGenerator[list[ConsumerRecord], None]:
+        """The messages between two offsets, which should follow event `seq`."""
+        try:
+            async for chunk in reader.read(self.partition, start, end):
+                seq += len(chunk)
+                yield chunk
+        except LostHistoryError as error:
+            raise DamagedError(seq + 1, f"the journal cannot be read from here: {error}") from None
 
 
 def _whole_commands(stored: list[bytes], after: Head) -> Page:

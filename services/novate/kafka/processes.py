@@ -19,6 +19,8 @@ _STOP_SECONDS = 30
 class Service:
     """`novate run NAME`, for as long as a `with` lasts."""
 
+    program: Sequence[str] = (sys.executable, "-m", "novate")
+
     def __init__(
         self,
         name: str,
@@ -29,7 +31,7 @@ class Service:
         self.name = name
         self._scratch = tempfile.TemporaryDirectory(prefix="novate-")
         self._log = Path(self._scratch.name) / "log"
-        words = [sys.executable, "-m", "novate", "run", name, "--ledger", location, *options]
+        words = [*self.program, "run", name, "--ledger", location, *options]
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(
                 words, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment

@@ -26,7 +26,7 @@ class BulkReader:
         self.consumer = consumer
 
     async def read(
-        self, partition: TopicPartition, start: int, end: int
+        self, partition: TopicPartition, start: int, end: int, chunk: int = _CHUNK
     ) -> AsyncGenerator[list[ConsumerRecord], None]:
         """The messages from offset `start` to before `end`, once no transaction is open there."""
         consumer = self.consumer
@@ -40,11 +40,11 @@ class BulkReader:
         while position < end:
             try:
                 # Markers move the position without ending a wait, so each wait is short.
-                found = await consumer.getmany(timeout_ms=_POLL_MS, max_records=_CHUNK)
-            except errors.OffsetOutOfRangeError:
+                found = await consumer.getmany(timeout_ms=_POLL_MS, max_records=chunk)
+            except (errors.OffsetOutOfRangeError, errors.CorruptRecordException):
                 raise LostHistoryError(
-                    f"{partition.topic} has lost the messages at offset {position} of partition "
-                    f"{partition.partition}; restore the ledger from an export"
+                    f"{partition.topic}, partition {partition.partition}, has lost or damaged "
+                    f"messages at or after offset {position}"
                 ) from None
             reached, messages = await consumer.position(partition), found.get(partition, [])
             if reached >= end:
@@ -61,7 +61,7 @@ class BulkReader:
                 )
 
     async def first(self, partition: TopicPartition, start: int, end: int) -> ConsumerRecord | None:
-        async with aclosing(self.read(partition, start, end)) as chunks:
+        async with aclosing(self.read(partition, start, end, 1)) as chunks:
             async for messages in chunks:
                 self.consumer.pause(partition)
                 return messages[0]

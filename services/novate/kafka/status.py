@@ -1,0 +1,35 @@
+"""What Kafka knows of a ledger's services."""
+
+from aiokafka import TopicPartition, errors
+
+from novate.journal.kafka import KafkaJournal
+from novate.kafka import clients
+from novate.kafka.address import Address
+from novate.kafka.topics import partitions_of
+from novate.status import Lag, Status
+from novate.workers.marks import committed, read_marks
+from novate_projections.catalogue import PUBLISHED
+
+
+def with_services(local: Status, journal: KafkaJournal) -> Status:
+    address, run = journal.address, journal.loop.run
+    marks = run(read_marks(address, partitions_of(address, "events", journal.origin.partitions)))
+    lags = []
+    for view in PUBLISHED:
+        # Each event is in exactly one partition, so the partitions' counts add up to the head.
+        folded = sum(mark.events for mark in marks if mark.covers(view))
+        lags.append(Lag(view, "topic", max(0, local.as_of.seq - folded)))
+    commands = TopicPartition(address.named("commands"), 0)
+    taken = run(committed(address, "sequencer", [commands]))[commands].offset
+    waiting = journal.end(commands) - max(taken, journal.start(commands))
+    members = [run(_members(address, group)) for group in ("sequencer", "workers")]
+    return Status(local.as_of, lags + local.projections, waiting, *members)
+
+
+async def _members(address: Address, group: str) -> int:
+    async with clients.admin(address) as admin:
+        [response] = await admin.describe_consumer_groups([address.named(group)])
+    code, _, _, _, _, members, *_ = response.groups[0]
+    if code:
+        raise errors.for_code(code)(f"cannot describe the group {address.named(group)}")
+    return len(members)

@@ -1,0 +1,43 @@
+"""How far the journal has come, and how far behind it everything else is."""
+
+from typing import TYPE_CHECKING, Literal
+
+from msgspec import Struct
+
+from novate.journal.chain import Head
+from novate.journal.sqlite import RecordFile
+from novate.views.filters import known_projections
+from novate.views.moments import AsOf
+
+if TYPE_CHECKING:
+    from novate_projections.store import Store
+
+
+class Lag(Struct, frozen=True):
+    """How many events a view has yet to take in.
+
+    A `local` view catches up when it is next read, a `topic` as the workers publish to it.
+    """
+
+    view: str
+    kept: Literal["local", "topic"]
+    lag: int
+
+
+class Status(Struct, frozen=True):
+    """The last three are for Kafka only. `sequencers` counts the standbys too."""
+
+    as_of: AsOf
+    projections: list[Lag]
+    waiting_messages: int | None = None
+    sequencers: int | None = None
+    workers: int | None = None
+
+
+def local_lags(store: "Store", journal: RecordFile, seq: int) -> list[Lag]:
+    lags = []
+    for name, projection in known_projections().items():
+        table = store.table(projection)
+        folded = table.seq if table and journal.holds(Head(table.seq, table.digest)) else 0
+        lags.append(Lag(name, "local", max(0, seq - folded)))
+    return lags

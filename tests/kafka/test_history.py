@@ -1,0 +1,176 @@
+"""Topics that could lose history are refused, and damage is named rather than believed."""
+
+import shutil
+import sqlite3
+from contextlib import closing
+from threading import Event
+
+import pytest
+from confluent_kafka import TopicPartition
+from confluent_kafka.admin import (
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    NewPartitions,
+    NewTopic,
+)
+
+from novate import DamagedError, InputError, Ledger
+from novate.location import journal_at
+from novate.sequencer import kafka as sequencer
+from novate.workers import app as worker
+from rig import eventually, sequencer_thread
+from terminal import novate
+
+
+def done(futures):
+    for future in futures.values():
+        future.result()
+
+
+def refusal(service, location):
+    """Why a service will not start, if it will not."""
+    stopped = Event()
+    stopped.set()
+    try:
+        return service.run(location, stopped)
+    except InputError as error:
+        return str(error)
+
+
+def cache_of(location):
+    with closing(journal_at(location)) as journal:
+        return journal.folder()
+
+
+def delete_topics(rig):
+    def own():
+        return [name for name in admin.list_topics().topics if name.startswith(f"{rig.name}.")]
+
+    admin = rig.admin()
+    done(admin.delete_topics(own()))
+    eventually(lambda: not own())
+
+
+@pytest.mark.parametrize(
+    ("service", "topic", "setting", "value"),
+    [
+        (sequencer, "journal", "retention.ms", "604800000"),
+        (sequencer, "journal", "retention.bytes", "1000000000"),
+        (sequencer, "journal", "unclean.leader.election.enable", "true"),
+        (sequencer, "events", "cleanup.policy", "compact"),
+        (sequencer, "answers", "max.message.bytes", "10000"),
+        (worker, "events", "retention.ms", "604800000"),
+        (worker, "balances", "cleanup.policy", "compact,delete"),
+    ],
+)
+def test_start_up_refuses_a_setting_that_could_lose_history(bare, service, topic, setting, value):
+    assert refusal(service, bare.location) is None
+    admin, name = bare.admin(), f"{bare.name}.{topic}"
+    entry = ConfigEntry(setting, value, incremental_operation=AlterConfigOpType.SET)
+    done(
+        admin.incremental_alter_configs(
+            [ConfigResource("topic", name, incremental_configs=[entry])]
+        )
+    )
+    assert f"{name} has {setting}={value}" in eventually(lambda: refusal(service, bare.location))
+
+
+def test_start_up_refuses_more_partitions_since_streams_would_move(bare):
+    admin = bare.admin()
+    done(admin.create_partitions([NewPartitions(f"{bare.name}.events", 4)]))
+    assert "has 4 partitions and needs 3" in eventually(lambda: refusal(sequencer, bare.location))
+
+
+def test_init_refuses_a_topic_that_was_made_with_the_brokers_defaults(bare):
+    admin, location = bare.admin(), f"{bare.location}-b"
+    done(admin.create_topics([NewTopic(f"{bare.name}-b.journal", 1, 1)]))
+    run = novate(location, "init")
+    assert (run.code, "journal has retention.ms=604800000 and needs -1" in run.err) == (2, True)
+
+
+def test_init_refuses_what_another_ledger_left_behind(bare):
+    admin = bare.admin()
+    done(admin.delete_topics([f"{bare.name}.journal"]))
+    eventually(lambda: f"{bare.name}.journal" not in admin.list_topics().topics)
+    assert "events holds another ledger's messages" in novate(bare.location, "init").err
+
+
+def test_a_ledger_moves_to_kafka_and_back_byte_for_byte(house, broker, tmp_path):
+    house.lodge("AAA/house", "1000")
+    terms = {"account": "BBB/house", "kind": "fee", "currency": "EUR"}
+    house.ledger.submit(
+        [house.command("book_cash_flow", amount=n, **terms) for n in range(1, 6000)]
+    )
+    place, files = broker.location(), [tmp_path / f"{n}.jsonl" for n in range(3)]
+    head = house.ledger.export(files[0])
+    with Ledger.restore(place, files[0], checkpoint=head) as moved, sequencer_thread(place):
+        command = house.command("advance_clock", at="2025-06-02T12:00:00+02:00")
+        assert moved.submit([command]) == house.ledger.submit([command])
+        assert moved.show("netting") == house.ledger.show("netting")
+        moved.export(files[1])
+    house.ledger.export(files[2])
+    assert files[1].read_bytes() == files[2].read_bytes()
+    with Ledger.restore(tmp_path / "back", files[1]) as back:
+        assert back.verify(head) == house.ledger.checkpoint()
+
+
+def test_a_ledger_made_again_under_its_name_never_meets_the_old_replica(bare, tmp_path):
+    early = bare.ledger.export(tmp_path / "early.jsonl")
+    with sequencer_thread(bare.location):
+        bare.open()
+    assert bare.house.rows("collateral")
+    delete_topics(bare)
+    with Ledger.restore(bare.location, tmp_path / "early.jsonl") as restored:
+        assert (restored.verify(), restored.show("collateral").rows) == (early, [])
+    with sequencer_thread(bare.location), Ledger(bare.location) as again:
+        bare.house.ledger = again
+        bare.house.admit("ZZZ")
+        assert [row["member"] for row in again.show("members").rows] == ["ZZZ"]
+
+
+def test_a_damaged_replica_is_named_and_can_be_deleted(rig):
+    before, cache = rig.ledger.replay("balances"), cache_of(rig.location)
+    with closing(sqlite3.connect(cache / "replica.sqlite")) as file, file:
+        file.execute("update records set record = replace(record, '5000000', '6000000')")
+    run = novate(rig.location, "show", "balances")
+    assert (run.code, f"replica; delete {cache}" in run.err) == (2, True)
+    shutil.rmtree(cache)
+    with Ledger(rig.location) as fresh:
+        assert fresh.show("balances") == before
+
+
+def test_a_damaged_snapshot_and_bookmark_are_passed_over(bare):
+    with sequencer_thread(bare.location):
+        bare.open().book(bare.flows(600))
+    for name in ("snapshot.msgpack", "bookmark"):
+        file = cache_of(bare.location) / name
+        file.write_bytes(file.read_bytes()[:40])
+    with sequencer_thread(bare.location):
+        bare.book(bare.flows(10))
+    bare.assert_journal_is_intact()
+
+
+def test_a_record_that_no_sequencer_wrote_is_named(bare):
+    head, last = bare.ledger.checkpoint(), bare.read("journal")[-1].value()
+    bare.put("journal", last)
+    for words, code in ((["verify"], 1), (["show", "balances"], 2)):
+        run = novate(bare.location, *words)
+        assert (run.code, f"event {head.seq + 1}: " in run.err + run.out) == (code, True)
+
+
+def test_a_byte_that_changed_on_the_brokers_disk_fails_verify(rig):
+    rig.ledger.verify()
+    [segment] = (rig.cluster.folder / "data-0" / f"{rig.name}.journal-0").glob("*.log")
+    with segment.open("r+b") as file:
+        file.seek(file.read().index(b"5000000"))
+        file.write(b"6")
+    with pytest.raises(DamagedError, match="lost or damaged messages"):
+        rig.ledger.verify()
+
+
+def test_a_journal_whose_start_was_deleted_fails_verify(rig):
+    admin = rig.admin()
+    done(admin.delete_records([TopicPartition(f"{rig.name}.journal", 0, 5)]))
+    run = novate(rig.location, "verify")
+    assert (run.code, "event 1: " in run.err + run.out) == (1, True)

@@ -23,6 +23,12 @@ _LISTED = 100
 _COLOURS = 7
 
 
+def _sum(amounts: Iterable[Decimal]) -> Decimal:
+    """With the decimals of the amounts themselves: yen have none."""
+    each = iter(amounts)
+    return sum(each, next(each, ZERO))
+
+
 @dataclass
 class Totals:
     """Payments in one currency, added up."""
@@ -30,7 +36,7 @@ class Totals:
     payments: list[Row]
 
     def of(self, column: str) -> Decimal:
-        return sum((row[column] for row in self.payments), ZERO)
+        return _sum(row[column] for row in self.payments)
 
     @property
     def gross(self) -> Decimal:
@@ -38,7 +44,7 @@ class Totals:
 
     @property
     def moved(self) -> Decimal:
-        return sum((abs(row["net"]) for row in self.payments), ZERO)
+        return _sum(abs(row["net"]) for row in self.payments)
 
     @property
     def saved(self) -> Decimal:

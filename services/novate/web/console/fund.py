@@ -70,7 +70,7 @@ def _chart(loss: Decimal, layers: list[Row]) -> Content:
     left = [*accumulate((-each["applied"] for each in layers), initial=loss)]
     # A gain makes what is left negative, and then the axis goes below zero.
     low, high = float(min(left)), float(max(left))
-    marks = ticks(max(high, -low))
+    marks = ticks(max(high, -low), 6)
     levels = [
         level
         for level in [*(-each for each in marks[:0:-1]), *marks]

@@ -1,6 +1,8 @@
 """The journal, one event, any view, and the events behind any row."""
 
+import re
 from collections.abc import Callable, Iterator
+from decimal import Decimal
 from typing import get_args
 
 import msgspec
@@ -9,6 +11,7 @@ from novate.audit.search import Search
 from novate.errors import DamagedError, InputError
 from novate.views.filters import known_projections
 from novate.web.console.visit import Content, Visit, page
+from novate.web.console.wording import figure
 from novate.web.limits import MAX_PAGE, MAX_SCAN
 from novate.web.problems import RefusalError
 from novate_events.base import Category
@@ -26,7 +29,9 @@ def journal(visit: Visit) -> Content:
     given = visit.given
     types = [given["type"]] if "type" in given else []
     search = Search(given.get("member"), given.get("account"), types, given.get("command"))
-    text = encode(given.get("q", "").strip())[1:-1].lower()
+    # An amount is often copied from a page, where its thousands are grouped.
+    typed = re.sub(r"^[-\d,.]+$", lambda n: n[0].replace(",", ""), given.get("q", "").strip())
+    text = encode(typed)[1:-1].lower()
     top = min(visit.number("upto", visit.moment.seq), visit.moment.seq)
     floor = max(0, top - MAX_SCAN)
     if search.command:
@@ -85,11 +90,11 @@ def event(visit: Visit, number: str) -> Content:
     around = list(visit.records(max(0, seq - 1 - _NEIGHBOURS), seq + _NEIGHBOURS))
     record = next(each for each in around if each.seq == seq)
     following = next((each for each in around if each.seq == seq + 1), None)
-    fields = msgspec.to_builtins(record.event)
+    fields = msgspec.to_builtins(record.event, builtin_types=(Decimal,))
     shown = {k: v for k, v in fields.items() if k not in ("type", "clause", "postings")}
     return {
         "record": record,
-        "meaning": " ".join((type(record.event).__doc__ or "").replace("`", "").split()),
+        "meaning": type(record.event).__doc__ or "",
         "fields": list(_flattened(shown))[:MAX_PAGE],
         "command": _command(visit, record),
         # Only stored bytes may be hashed, and the next record or the head holds that hash.
@@ -121,6 +126,8 @@ def _flattened(value: object, name: str = "") -> Iterator[tuple[str, str]]:
     elif isinstance(value, list | tuple) and any(isinstance(each, dict) for each in value):
         for number, each in enumerate(value, 1):
             yield from _flattened(each, f"{name}.{number}")
+    elif isinstance(value, Decimal):
+        yield name, figure(value)
     else:
         yield name, ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
@@ -144,7 +151,7 @@ def explain(visit: Visit, view: str) -> Content:
 @page("views", "views")
 def views(visit: Visit) -> Content:
     described = {name: each.row.__doc__ or "" for name, each in known_projections().items()}
-    return {"views": {n: text.split("\n\n")[0].replace("`", "") for n, text in described.items()}}
+    return {"views": {n: text.split("\n\n")[0] for n, text in described.items()}}
 
 
 @page("views/{name}", "views")

@@ -51,6 +51,7 @@ class Console:
             "short": wording.short,
             "percent": wording.percent,
             "words": wording.words,
+            "prose": wording.prose,
             "cell": lambda value: wording.cell(value, zone),
             "local": lambda at, form="%H:%M": at.astimezone(zone).strftime(form),
             "type": lambda event: type_name(type(event)),

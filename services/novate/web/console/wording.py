@@ -5,6 +5,7 @@ from datetime import datetime, tzinfo
 from decimal import Decimal
 from itertools import islice
 
+from markupsafe import Markup
 from msgspec import Struct, structs
 
 from novate.views.cells import as_text
@@ -34,7 +35,16 @@ def percent(fraction: Decimal) -> str:
 
 def words(name: str) -> str:
     text = name.replace("_", " ").replace("npv", "NPV").replace("fx ", "FX ")
+    text = text.replace("new york", "New York")
     return text.upper() if text in ("uti", "lei", "isin", "bic") else text[:1].upper() + text[1:]
+
+
+def prose(text: str) -> Markup:
+    """A docstring, with its names set as code."""
+    parts = " ".join(text.split()).split("`")
+    return Markup().join(
+        Markup("<code>{}</code>").format(part) if n % 2 else part for n, part in enumerate(parts)
+    )
 
 
 def is_figure(value: object) -> bool:

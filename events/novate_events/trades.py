@@ -54,7 +54,8 @@ class SubmitTrade(Command, frozen=True, tag="submit_trade"):
         if self.sub_block and not self.venue:
             raise ValueError("sub_block: only a trade made on a venue can be")
         check_positive("notional", self.notional)
-        check_amount("upfront", self.upfront, signed=True)
+        if self.upfront is not ZERO:
+            check_amount("upfront", self.upfront, signed=True)
 
 
 class AnswerConsent(Command, frozen=True, tag="answer_consent"):

@@ -19,6 +19,7 @@ from novate.audit.checkpoint import Checkpoint, parse_checkpoint
 from novate.audit.difference import Difference, compare, usual_views
 from novate.audit.search import Search
 from novate.errors import InputError
+from novate.gateways.checking import Commands, well_formed
 from novate.gateways.options import Options, warn_in_python
 from novate.gateways.sources import FilePath
 from novate.journal.chain import checked
@@ -28,9 +29,7 @@ from novate.views import moments, reading
 from novate.views.filters import Filter, known_projections, projection_named
 from novate.views.moments import AsOf, Moment
 from novate.views.reading import View
-from novate_events.base import Command
 from novate_events.outcomes import Answer
-from novate_events.parsing import MalformedCommandError, to_command
 from novate_events.record import Record
 
 if TYPE_CHECKING:
@@ -42,7 +41,6 @@ if TYPE_CHECKING:
     from novate.views.reader import Reader
     from novate.whatif.fork import WhatIf
 
-Commands = Iterable[Command | Mapping[str, object]]
 Where = Mapping[str, object] | None
 
 _POLL_SECONDS = 0.2
@@ -135,14 +133,8 @@ class Ledger:
         from novate.sequencer.core import Sequencer
         from novate.sequencer.decisions import Request
 
-        if isinstance(commands, Command | Mapping):
-            raise InputError("submit takes a list of commands")
-        actor, requests = _valid_actor(actor or self._actor), []
-        try:
-            for command in commands:
-                requests.append(Request(to_command(command), actor))
-        except MalformedCommandError as error:
-            raise InputError(f"command {len(requests) + 1}, {error}") from None
+        actor = _valid_actor(actor or self._actor)
+        requests = [Request(command, actor) for command in well_formed(commands)]
         if dry_run:
             yield Sequencer(self._journal.local(), self._journal.folder()).decide(requests).answers
             return

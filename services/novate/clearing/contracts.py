@@ -1,8 +1,7 @@
 """Products that follow from a contract's terms, and that a trade registers on its way in."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from decimal import Decimal
+from typing import Self
 
 from novate.clearing.book import Book
 from novate.clearing.margin import forget_product
@@ -40,7 +39,11 @@ def product_of(book: Book, contract: Contract, name: str, margin_rate: Decimal |
 
 
 class Arrivals:
-    """Products on trial: the checks see them, but only `events` registers them."""
+    """Products on trial: the checks see them, but only `events` registers them.
+
+    Its `with` leaves the book as it was, so a rejected trade registers nothing. Yield no event
+    inside it.
+    """
 
     def __init__(self, book: Book) -> None:
         self.events: list[Event] = []
@@ -74,7 +77,12 @@ class Arrivals:
             self.events.append(event)
             forget_product(book, name)
 
-    def withdraw(self) -> None:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if not self.events:
+            return
         book = self._book
         for name, known in self._measured.items():
             del book.pricing.sensitivities[name]
@@ -84,13 +92,3 @@ class Arrivals:
             del book.products[name]
         for name in {*self._new, *self._measured}:
             forget_product(book, name)
-
-
-@contextmanager
-def on_trial(book: Book) -> Iterator[Arrivals]:
-    """Leave the book as it was, so a rejected trade registers nothing. Yield no event inside."""
-    arrivals = Arrivals(book)
-    try:
-        yield arrivals
-    finally:
-        arrivals.withdraw()

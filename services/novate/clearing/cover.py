@@ -71,8 +71,9 @@ def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | No
         return Cover(pool.name, sum(allocated, ZERO), balance, ZERO, pool.threshold)
     gross = pool.structure in GROSS_STRUCTURES
     margin, requirement, parts = ZERO, ZERO, {}
-    for account in (pool, *(book.accounts[name] for name in pool.clients)):
-        own = sum(account.additions.values(), ZERO)
+    for name in (pool.name, *pool.clients):
+        account = book.accounts[name]
+        own = sum(account.additions.values(), ZERO) if account.additions else ZERO
         if account.liabilities:
             own += liability_value(book, account)
         if gross or account is pool:
@@ -84,12 +85,11 @@ def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | No
         if gross and own:
             parts[account.name] = own
     # The buffer stands in for a client's own collateral only until that has been called.
-    buffer = min(pool.cover.buffer, max(ZERO, requirement - balance + held_back(book, pool)))
-    tolerance = pool.cover.tolerance
-    if tolerance:
-        tolerance = min(
-            tolerance, max(ZERO, requirement - balance + held_back(book, pool) - buffer)
-        )
+    buffer, tolerance = pool.cover.buffer, pool.cover.tolerance
+    if buffer or tolerance:
+        short = requirement - balance + held_back(book, pool)
+        buffer = min(buffer, max(ZERO, short))
+        tolerance = min(tolerance, max(ZERO, short - buffer))
     return Cover(pool.name, requirement, balance, margin, pool.threshold, buffer, parts, tolerance)
 
 
@@ -114,10 +114,12 @@ def require_cover(
             continue
         pool = book.accounts[account.pool]
         cover = cover_with(book, pool, legs)
-        if cover.requirement > pool.cover.requirement:
-            _require_active(book, pool)
+        if cover.requirement <= pool.cover.requirement:
+            covers[pool.name] = cover
+            continue
+        _require_active(book, pool)
         usable = cover.balance - held_back(book, pool) + cover.buffer + cover.tolerance
-        if cover.requirement > usable and cover.requirement > pool.cover.requirement:
+        if cover.requirement > usable:
             short, free = cover.requirement - usable, ZERO
             if (
                 buffered

@@ -73,6 +73,8 @@ class Exposure:
         return self._charges(book) + Decimal(cents) / 100
 
     def _charges(self, book: Book) -> Decimal:
+        if len(self.flat) == 1 and (in_base := self.flat.get(book.base)) is not None:
+            return in_base
         total = ZERO
         for currency, amount in sorted(self.flat.items()):
             total += amount / fx_rate(book, currency)

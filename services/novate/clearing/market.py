@@ -23,7 +23,7 @@ from novate_events.market import (
     SetPrices,
     SuspendSecurity,
 )
-from novate_events.money import rounded
+from novate_events.money import ONE, rounded
 from novate_events.outcomes import Code
 
 
@@ -92,7 +92,7 @@ def _known(book: Book, subject: str) -> str:
 def fx_rate(book: Book, currency: str) -> Decimal:
     """Units of a currency per unit of base currency."""
     if currency == book.base:
-        return Decimal(1)
+        return ONE
     if price := book.market.prices.get(currency):
         return price.price
     raise Rejection(Code.MISSING_PRICE, f"no FX rate for {currency}: send set_prices", "CDS 3.2")

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from novate.clearing.accruals import clearing_fee
 from novate.clearing.book import Book
-from novate.clearing.contracts import Arrivals, on_trial
+from novate.clearing.contracts import Arrivals
 from novate.clearing.cover import Legs, require_cover
 from novate.clearing.engine import Events, on, rule
 from novate.clearing.facilitation import require_venue
@@ -39,7 +39,7 @@ _PACKAGES = "FCM 2.1.3(h)"
 
 @rule(SubmitTrade)
 def submit_trade(book: Book, command: SubmitTrade) -> Events:
-    yield from _register(book, {command.id: command}, None)
+    return _register(book, {command.id: command}, None)
 
 
 @rule(SubmitPackage)
@@ -59,11 +59,13 @@ def _register(book: Book, trades: Mapping[str, SubmitTrade], package: str | None
     """Novate all the trades now, or have them all wait. A package's show as submissions."""
     group: dict[str, Submission] = {}
     undecided: list[str] = []
-    with on_trial(book) as arrivals:
+    with Arrivals(book) as arrivals:
         for name, trade in trades.items():
             sides, cycle = sides_of(book, trade, arrivals), _cycle_of(book, trade)
-            accounts = [book.accounts[side.account] for side in sides]
-            undecided += [a.name for a in accounts if a.take_up == "manual" and not trade.venue]
+            accounts = book.accounts[sides[0].account], book.accounts[sides[1].account]
+            for account in accounts:
+                if account.take_up == "manual" and not trade.venue:
+                    undecided.append(account.name)
             if cycle:
                 _require_backloadable(book, cycle, accounts, book.products[sides[0].product])
             else:
@@ -94,10 +96,12 @@ def _cycle_of(book: Book, trade: SubmitTrade) -> str | None:
 
 def require_funded(book: Book, group: Collection[Submission]) -> dict[str, Cover]:
     """Trades below block size are funded afterwards, unless a larger one comes with them."""
-    if all(each.sub_block for each in group):
-        return {}
-    legs = legs_of(book, (side for each in group for side in each.sides))
-    return require_cover(book, legs, "CDS 3.2", tolerant=True)
+    sides: list[Side] = []
+    is_small = True
+    for each in group:
+        sides += each.sides
+        is_small &= each.sub_block
+    return {} if is_small else require_cover(book, legs_of(book, sides), "CDS 3.2", tolerant=True)
 
 
 def queued(book: Book, name: str, waiting: Submission, undecided: Collection[str]) -> Events:
@@ -152,7 +156,7 @@ def sides_of(book: Book, c: SubmitTrade, arrivals: Arrivals) -> tuple[Side, Side
         Side(buyer.name, product.product, sign * notional, upfront, due, *bought),
         Side(seller.name, product.product, -sign * notional, -upfront, due, *sold),
     )
-    for account, side in zip((buyer, seller), sides, strict=True):
+    for account, side in ((buyer, sides[0]), (seller, sides[1])):
         require_may_trade(book, account, product)
         if c.venue and book.provides("approved_venues"):
             require_venue(book, c.venue, account)
@@ -191,7 +195,8 @@ def require_may_trade(book: Book, account: Account, product: Product) -> None:
     if account.terminated:
         message = f"{account.name}'s clearing agreement has ended"
         raise Rejection(Code.FROZEN, message, "CDS 5.7", account=account.name)
-    for port in (each.terms for each in book.ports.values()):
+    for each in book.ports.values():
+        port = each.terms
         is_leaving = port.source in (account.name, account.pool) and not port.trades
         if is_leaving and book.now >= book.deadline("port_freeze", port.day):
             message = f"{account.name} is being ported, and takes no new trades"

@@ -10,7 +10,10 @@ from novate_events.rulebook import Session
 
 
 def session_of(book: Book, family: str) -> Session | None:
-    return next((each for each in book.rules.sessions if family in each.families), None)
+    for session in book.rules.sessions:
+        if family in session.families:
+            return session
+    return None
 
 
 def next_span(calendar: Calendar, session: Session, moment: datetime) -> tuple[datetime, datetime]:

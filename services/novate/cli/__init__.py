@@ -1,5 +1,6 @@
 """The `novate` command: a thin layer over `Ledger`. Each module here adds its own commands."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -19,6 +20,8 @@ def command_line() -> click.Group:
 
 def main() -> None:
     """Exit 0: done. 1: done, but something was refused or is amiss. 2: it could not be done."""
+    # A file's commands and a book's trades are many, long-lived and free of cycles.
+    gc.set_threshold(50_000, 20, 100)
     try:
         command_line()(prog_name="novate")
     except BrokenPipeError:

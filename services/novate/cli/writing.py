@@ -11,6 +11,7 @@ from msgspec import structs
 from novate.cli.common import format_option, ledger_option, location, novate, opened
 from novate.cli.files import reading_options, warn
 from novate.cli.output import print_csv, print_json_lines, print_table
+from novate.gateways.checking import Checked
 from novate.gateways.files import read_commands
 from novate.ledger import Ledger
 from novate_events.outcomes import Answer
@@ -54,7 +55,7 @@ def submit(
 
     Exit 0: all accepted. 1: not all. 2: the file is malformed and nothing was submitted.
     """
-    commands = read_commands(file, warn=warn, **reading)
+    commands = Checked(read_commands(file, warn=warn, **reading))
     outcomes: Counter[str] = Counter()
     listed: list[Answer] = []
     with opened("Submitting", actor=actor, timeout=timeout) as ledger:

@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
 
 from novate.errors import DamagedError, UnavailableError
@@ -32,6 +33,16 @@ def claims_its_id(record: Record) -> bool:
     return not (type(record.event) is Rejected and record.event.code == Code.MALFORMED)
 
 
+def _insert(sql: sqlite3.Connection, table: str, pairs: Iterable[tuple[object, object]]) -> None:
+    """Many rows to a statement, since running a statement costs as much as storing a row."""
+    values = list(chain.from_iterable(pairs))
+    for size in (100, 1):
+        whole = len(values) - len(values) % (2 * size)
+        statement = f"insert into {table} values {', '.join(['(?, ?)'] * size)}"
+        sql.executemany(statement, [values[n : n + 2 * size] for n in range(0, whole, 2 * size)])
+        values = values[whole:]
+
+
 class RecordFile:
     """Use it from one thread at a time. A replica of a journal need not be `durable`."""
 
@@ -49,6 +60,8 @@ class RecordFile:
                 self._sql.executescript(_SCHEMA)
             self._sql.execute(f"pragma synchronous = {'full' if durable else 'normal'}")
             self._sql.execute("pragma cache_size = -32000")
+            # For the undo log of a statement with many rows. It plays no part in recovery.
+            self._sql.execute("pragma temp_store = memory")
 
     def close(self) -> None:
         self._sql.close()
@@ -69,9 +82,8 @@ class RecordFile:
             try:
                 if self.head() != (first.seq - 1, first.prev):
                     raise UnavailableError(f"{self.path}: another writer got there first")
-                numbered = enumerate(page.stored, first.seq)
-                sql.executemany("insert into records values (?, cast(? as text))", numbered)
-                sql.executemany("insert into commands values (?, ?)", claims)
+                _insert(sql, "records", enumerate(map(bytes.decode, page.stored), first.seq))
+                _insert(sql, "commands", claims)
                 sql.execute("update head set seq = ?, digest = ?", page.head)
                 sql.execute("commit")
             except BaseException:

@@ -116,7 +116,7 @@ class Batch:
             if defect:
                 raise Rejection(Code.INTERNAL_ERROR, f"Novate could not decide this: {defect}")
             moment = _moment(self._book, command, wall)
-            if moment != self._book.now:
+            if moment is not self._book.now:
                 self.pass_time(moment)
             if type(command) in self._foreign:
                 raise self._not_offered(type(command))
@@ -205,7 +205,7 @@ def _moment(book: Book, command: Command, wall: datetime) -> datetime:
         advice = "stamps the time itself: leave out" if at else "needs the time in"
         raise Rejection(Code.CLOCK_MODE, f"this ledger has a {book.clock} clock and {advice} `at`")
     if at is None:
-        return max(wall, book.now)
+        return max(book.now, wall)
     if at == book.now != EPOCH:
         return book.now
     if not _EARLIEST <= at < _LATEST:

@@ -16,10 +16,11 @@ from novate.audit.difference import DIFFED, Difference, compare
 from novate.clearing.book import EPOCH, Book
 from novate.clearing.timetable import next_steps
 from novate.errors import InputError
+from novate.gateways.checking import Commands
 from novate.journal.embedded import JOURNAL
 from novate.journal.protocol import Journal
 from novate.journal.sqlite import RecordFile
-from novate.ledger import Commands, Ledger, Where
+from novate.ledger import Ledger, Where
 from novate.sequencer.core import BATCH, Sequencer, wall_clock
 from novate.sequencer.decisions import MAX_JUMP, Batch, Request
 from novate.sequencer.memory import SNAPSHOT

@@ -15,6 +15,7 @@ from novate_projections.catalogue import PUBLISHED
 _PLAYS = {
     ("cdsclear", "days"): "cds_days",
     ("cdsclear", "default"): "cds_default",
+    ("fcm", "days"): "swap_days",
 }
 """The module of each rulebook's scenarios. Its `prepare` reads the files before a ledger exists."""
 

@@ -77,7 +77,8 @@ class Stage:
     def bank(self, day: date) -> None:
         """The bank answers five minutes into each of the day's slots."""
         for slot in self.rules.slots:
-            self.meet(self.calendar.at(day, slot.opens) + _BANK_TAKES, partial(self._settle, day))
+            opens = self.calendar.at(day, slot.opens, slot.zone)
+            self.meet(opens + _BANK_TAKES, partial(self._settle, day))
 
     def play(self, until: datetime) -> None:
         """Work through the agenda. Commands that follow one another go in one submission."""

@@ -15,6 +15,7 @@ from msgspec.structs import replace
 
 from novate import rulebooks
 from novate.clearing.calendar import DAY, Calendar
+from novate.clearing.sessions import next_span
 from novate.errors import InputError
 from novate.gateways.options import Options
 from novate.gateways.spelling import Figure, Spelling, quoted
@@ -93,6 +94,10 @@ class Dissemination:
             return None
         return self._spelling.cell(self._spelling.day, row, self.table.column(name))
 
+    def executed(self, row: Row) -> datetime:
+        """When a trade was made, however late it was reported."""
+        return self._spelling.cell(self._spelling.moment, row, self.table.column(_DATES[0]))
+
     def upfront(self, report: Report) -> Decimal | None:
         """The size of the upfront payment. The files do not say who pays it."""
         kinds = self.text(report.row, "Other payment type").split(";")
@@ -149,7 +154,7 @@ class Dissemination:
         if not (name.isascii() and name.isalnum() and len(name) <= 60):
             cause = f"{quoted(name)} is not an identifier. A spreadsheet may have rounded it."
             raise self.table.fault(row, self.table.column(HEADINGS[0]), cause)
-        at = self._spelling.cell(self._spelling.moment, row, self.table.column(_DATES[0]))
+        at = self.executed(row)
         if not rulebooks.FIRST_YEAR <= at.year <= rulebooks.LAST_YEAR:
             raise self.table.fault(row, self.table.column(_DATES[0]), f"{at.year} is out of range")
         currency = self.text(row, "Notional currency-Leg 1")
@@ -179,6 +184,7 @@ class Hours:
         rules = next(event for event in events if isinstance(event, LedgerOpened)).rulebook
         self.calendar = Calendar(rules.zone, rules.closing_days)
         self._opens, self._closes = rules.hours["trading"]
+        self._sessions = {family: each for each in rules.sessions for family in each.families}
 
     def close(self, day: date) -> datetime:
         return self.calendar.at(day, self._closes)
@@ -188,3 +194,7 @@ class Hours:
         day = self.calendar.day_of(moment)
         day = self.calendar.following(day if moment < self.close(day) else day + DAY)
         return max(moment, self.calendar.at(day, self._opens))
+
+    def next_session(self, moment: datetime, family: str) -> datetime:
+        """The same, for a family whose service has hours of its own."""
+        return max(moment, next_span(self.calendar, self._sessions[family], moment)[0])

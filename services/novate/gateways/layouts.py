@@ -1,6 +1,6 @@
 """Telling from a table's header whose layout it has."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from msgspec.structs import replace
 
@@ -10,6 +10,10 @@ from novate.gateways.drafts import Draft, draft_of
 from novate.gateways.options import Options
 from novate.gateways.sources import Source
 from novate.gateways.tables import Table, read_table
+from novate_events.base import Command
+
+_Day = tuple[int, dict[str, int], list[Command]]
+"""How many of a DTCC file's rows are trades, why the others are skipped, and the commands."""
 
 _STAND_INS = tuple(f"party:dtcc-{number}" for number in range(1, 5))
 
@@ -30,24 +34,44 @@ def _is_heading(name: str) -> bool:
 
 
 def _dtcc(table: Table, options: Options) -> Iterator[Draft]:
-    file = dtcc.credit_trades(table, options)
-    if not file.trades and "another asset class" in file.skipped:
-        raise InputError(f"{table.name}: of DTCC's files, only those for credit are read")
-    reasons = "".join(f"; {reason}: {count:,}" for reason, count in file.skipped.items())
-    options.warn(f"{table.name}: {len(file.trades):,} trades in {file.rows:,} rows{reasons}")
-    accounts = options.accounts or _STAND_INS
+    column, accounts = table.column("Asset Class"), options.accounts or _STAND_INS
+    classes = (row.cells[column].upper() for row in table.regular_rows())
+    read = _ASSET_CLASSES.get(next((each for each in classes if each in _ASSET_CLASSES), ""))
+    if read is None and table.rows:
+        raise InputError(f"{table.name}: of DTCC's files, only those for credit and rates are read")
+    trades, skipped, commands = (read or _credit)(table, options, accounts)
+    reasons = "".join(f"; {reason}: {count:,}" for reason, count in skipped.items())
+    options.warn(f"{table.name}: {trades:,} trades in {len(table.rows):,} rows{reasons}")
     options.warn(
         f"{table.name}: the file names no parties, so seed {options.seed} draws them from "
         + (f"{len(accounts)} accounts" if options.accounts else f"{', '.join(accounts)}")
         + ("" if options.accounts else ". Name accounts with --account, or set those aliases.")
     )
-    trades = dtcc.trade_commands(file.trades, accounts, options.seed)
-    commands = sorted([*trades, *dtcc.closing_quotes(file.trades)], key=lambda c: c.at or 0)
+    commands.sort(key=lambda c: c.at or 0)
     # Other ids without times, so that having sent them to a wall clock does not use up the ids.
     suffix = "-untimed" * ("at" in options.ignore) + (options.batch and f"-{options.batch}")
     return (draft_of(f"{table.name}, {c.id}", replace(c, id=c.id + suffix)) for c in commands)
 
 
+def _credit(table: Table, options: Options, accounts: Sequence[str]) -> _Day:
+    file = dtcc.credit_trades(table, options)
+    trades = dtcc.trade_commands(file.trades, accounts, options.seed)
+    return len(file.trades), file.skipped, [*trades, *dtcc.closing_quotes(file.trades)]
+
+
+def _swaps(table: Table, options: Options, accounts: Sequence[str]) -> _Day:
+    from novate.gateways import dtcc_rates
+
+    file = dtcc_rates.rates_trades([table], options)
+    trades = dtcc_rates.trade_commands(file.trades, accounts, options.seed)
+    options.warn(
+        f"{table.name}: the file gives no calendars or lags, so each index's own are assumed, "
+        "and the curves are fitted to its trades. Pass --type submit_trade to leave them out."
+    )
+    return len(file.trades), file.skipped, [*trades, *dtcc_rates.closing_curves(file)]
+
+
+_ASSET_CLASSES = {"CR": _credit, "IR": _swaps}
 _PUBLISHED = (
     (lambda table: table.has(dissemination.HEADINGS[0]), _dtcc),
     (bonds.is_eligible_assets, bonds.eligible_assets),

@@ -1,0 +1,68 @@
+"""Zero curves that price a day's traded swaps closest to par, for a house without its own."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date, timedelta
+from statistics import median
+
+import numpy as np
+
+from novate.risk.curves import Curve
+from novate.risk.errors import ModelError
+from novate.risk.rate_indices import DISCOUNTING, index_named
+from novate.risk.rate_market import PILLARS, Market
+from novate.risk.swaps import check, worth
+from novate_events.swaps import Swap
+
+_MOST_TRADES = 120
+_ROUNDS = 5
+_SMOOTHING = 0.03
+_USUAL_MISS = 3.0
+"""In basis points. A trade that misses by more counts for less."""
+_LARGEST_STEP = 200.0
+
+
+def fitted_curves(day: date, swaps: Iterable[Swap]) -> dict[str, Curve]:
+    """By the names of `set_curve`, from swaps at par in order of time, of which the last count.
+
+    A currency with no trade on its overnight index is discounted on its most traded curve.
+    """
+    quotes: dict[str, list[Swap]] = defaultdict(list)
+    for swap in swaps:
+        index = index_named(swap.receives.index or "")
+        if index and swap.pays.index is None and swap.pays.start >= day:
+            with suppress(ModelError):
+                check(swap)
+                tenor = f"-{swap.receives.tenor}" if index.tenor else ""
+                quotes[index.name + tenor].append(swap)
+    curves: dict[str, Curve] = {}
+    for name in sorted(quotes, key=lambda n: (n != DISCOUNTING[n[:3]], -len(quotes[n]), n)):
+        with suppress(ModelError):
+            curves[name] = _fit(day, name, _spread_out(quotes[name]), curves.get(name[:3]))
+            curves.setdefault(name[:3], curves[name])
+    return {name: curve for name, curve in curves.items() if name not in DISCOUNTING.values()}
+
+
+def _spread_out(swaps: list[Swap]) -> list[Swap]:
+    """The last trade in each pair of dates, so that a busy term does not crowd out the others."""
+    return list({(s.pays.start, s.pays.end): s for s in swaps}.values())[:_MOST_TRADES]
+
+
+def _fit(day: date, name: str, swaps: list[Swap], discounting: Curve | None) -> Curve:
+    """Gauss-Newton on each swap's miss in basis points, with a penalty on steps between pillars."""
+    days = [day + timedelta(round(365 * years)) for years in PILLARS]
+    level = median(float(swap.pays.rate or 0) for swap in swaps)
+    rates, steps = np.full(len(days), 1e4 * level), np.diff(np.eye(len(days)), axis=0)
+    for _ in range(_ROUNDS):
+        curve = list(zip(days, (rates / 1e4).tolist(), strict=True))
+        market = Market(day, {name: curve, name[:3]: discounting or curve}.get, {})
+        found = [worth(swap, market, day) for swap in swaps]
+        gains = np.array([each.gains[name] for each in found])
+        sizes = np.maximum(np.abs(gains.sum(axis=1)), 1e-9)
+        misses = np.array([each.value for each in found]) / sizes
+        weights = 1 / np.sqrt(np.maximum(1, np.abs(misses) / _USUAL_MISS))
+        left = np.vstack([gains * (weights / sizes)[:, None], _SMOOTHING * steps])
+        right = np.concatenate([-misses * weights, -_SMOOTHING * steps @ rates])
+        rates += np.linalg.lstsq(left, right)[0].clip(-_LARGEST_STEP, _LARGEST_STEP)
+    return list(zip(days, (rates / 1e4).round(7).tolist(), strict=True))

@@ -23,6 +23,8 @@ SUBJECTS = (
     "porting",
     "marks",
     "fixings",
+    "forex",
+    "margin_runs",
     "credit",
     "contribution",
     "fund",

@@ -23,6 +23,8 @@ _FRACTIONS = (
     "liquidity_charge",
     "short_charge",
     "bid_ask_width",
+    "excess_buffer_percentile",
+    "excess_buffer_cap",
 )
 
 
@@ -144,6 +146,11 @@ class Parameters(Input, frozen=True):
     overnight_funding_first: bool = False
     replacement_notice_days: Days = 0
     replacement_threshold: Decimal = ZERO
+    forex_currencies: Annotated[tuple[Currency, ...], Meta(max_length=100)] = ()
+    excess_buffer_percentile: Decimal = Decimal("0.9")
+    excess_buffer_days: Annotated[int, Meta(ge=1, le=250)] = 20
+    excess_buffer_cap: Decimal = Decimal("0.25")
+    excess_buffer_floor: Decimal = ZERO
     house_name: Text = "Novate"
     house_bic: Bic = "NOVTFRP0"
     house_lei: Lei = "NOVATE00000000000034"
@@ -159,6 +166,7 @@ class Parameters(Input, frozen=True):
         for coupon in self.eligible_coupons:
             check_rate("eligible_coupons", coupon)
         check_rate("margin_multiplier", self.margin_multiplier, 1, 100)
+        check_amount("excess_buffer_floor", self.excess_buffer_floor)
         check_positive("cross_trade_notional", self.cross_trade_notional)
         if self.scenario_decay * 2 < 1:
             raise ValueError("scenario_decay: must be from 0.5 to 1")

@@ -16,7 +16,8 @@ from novate_events.products import ProductTerms
 TradeIds = Annotated[tuple[TradeId, ...], Meta(max_length=10_000)]
 Cycle = Literal["daily", "weekly"]
 Purpose = Literal["exercise", "restructuring"]
-SubmissionStatus = Literal["awaiting_consent", "accepted", "preregistered", "rejected", "allocated"]
+SubmissionStatus = Literal["awaiting_consent", "accepted", "preregistered", "rejected", "allocated", "cancelled"]
+Checks = Literal["usual", "no_tolerance", "separate"]
 
 
 class SubmitTrade(Command, frozen=True, tag="submit_trade"):
@@ -171,6 +172,7 @@ class TradeQueued(Event, frozen=True, tag="trade_queued"):
     """A trade passed the eligibility controls, and waits for consent or for a cycle.
 
     It may be part of a `package`, or be the allocation of a trade. Consent `expires` if it says.
+    `checks` says if it may not draw on tolerance, or has passed a separate risk check instead.
     """
 
     submission: str
@@ -179,6 +181,7 @@ class TradeQueued(Event, frozen=True, tag="trade_queued"):
     package: str | None = None
     allocates: str | None = None
     expires: datetime | None = None
+    checks: Checks = "usual"
 
 
 class SubmissionAdvanced(AccountEvent, frozen=True, tag="submission_advanced"):

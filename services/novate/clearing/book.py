@@ -8,6 +8,7 @@ from typing import Any
 from msgspec import Struct, field
 
 from novate.clearing.calendar import DAY, Calendar
+from novate.clearing.forex_state import Forex
 from novate.clearing.fund_state import Default, Fund
 from novate.clearing.rejection import Rejection
 from novate.clearing.state import (
@@ -87,6 +88,7 @@ class Book(Struct, dict=True):
     treasury: Treasury = field(default_factory=Treasury)
     fund: Fund = field(default_factory=Fund)
     defaults: dict[str, Default] = {}
+    forex: Forex = field(default_factory=Forex)
     trade_count: int = 0
     open_trades: int = 0
     reversed: set[str] = set()

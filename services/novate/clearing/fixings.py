@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from novate.clearing.book import Book
 from novate.clearing.engine import Events, on, rule
 from novate.clearing.flows import correct_flows
-from novate.clearing.models import KEPT_DAYS, daily, require_past
+from novate.clearing.models import daily, remember_history, require_past
 from novate.clearing.rejection import Rejection
 from novate.clearing.variation import BEFORE_MARKS
 from novate.risk.errors import ModelError
@@ -116,9 +116,5 @@ def _fixings_set(book: Book, event: FixingsSet) -> None:
 
 @on(CurveHistoryLoaded)
 def _curve_history_loaded(book: Book, event: CurveHistoryLoaded) -> None:
-    history, day = book.pricing.curve_history.setdefault(event.curve, {}), event.last
-    for rates in reversed(event.rates):
-        history[day] = rates
-        day = book.calendar.add(day, -1)
-    for old in sorted(history)[:-KEPT_DAYS]:
-        del history[old]
+    history = book.pricing.curve_history.setdefault(event.curve, {})
+    remember_history(book, history, event.last, event.rates)

@@ -137,6 +137,11 @@ def exposure(book: Book, account: Account) -> Exposure:
     return known
 
 
+def margin_on(book: Book, positions: Changes) -> Decimal:
+    """What these positions would need in an account of their own."""
+    return Exposure({}, {}, None).after(book, positions).margin(book)
+
+
 def positions_changed(book: Book, account: Account, changes: Changes) -> None:
     name = margin_account(book, account).name
     if known := book.scratch.exposures.get(name):

@@ -150,6 +150,15 @@ def daily(book: Book, history: Mapping[date, T]) -> list[T] | None:
     return levels[::-1]
 
 
+def remember_history(book: Book, history: dict[date, T], last: date, levels: Sequence[T]) -> None:
+    """Add a level for each business day up to `last`, and forget what no scenario can need."""
+    for level in reversed(levels):
+        history[last] = level
+        last = book.calendar.add(last, -1)
+    for old in sorted(history)[:-KEPT_DAYS]:
+        del history[old]
+
+
 def closing_value(book: Book, product: Product) -> ProductValued:
     """A product's value today. Failing that it keeps its last one, and is flagged."""
     name, quote = product.product, book.pricing.quotes.get(product.product)

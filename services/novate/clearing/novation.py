@@ -1,6 +1,6 @@
 """Novation: one trade becomes two that face the house, both or neither (CDS 3.2, 5.3, 5.11)."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 
 from novate.clearing.accruals import clearing_fee
@@ -36,6 +36,12 @@ from novate_events.trades import (
 _PARTY = "party:"
 _PACKAGES = "FCM 2.1.3(h)"
 
+SCREENS: dict[str, Callable[[Book, SubmitTrade, Submission], None]] = {}
+"""A family's own checks, which may reject a trade or change its `checks`.
+
+Both sides of such a family's trades show as one submission, whether or not they wait.
+"""
+
 
 @rule(SubmitTrade)
 def submit_trade(book: Book, command: SubmitTrade) -> Events:
@@ -59,6 +65,7 @@ def _register(book: Book, trades: Mapping[str, SubmitTrade], package: str | None
     """Novate all the trades now, or have them all wait. A package's show as submissions."""
     group: dict[str, Submission] = {}
     undecided: list[str] = []
+    is_queued = bool(package)
     with Arrivals(book) as arrivals:
         for name, trade in trades.items():
             sides, cycle = sides_of(book, trade, arrivals), _cycle_of(book, trade)
@@ -73,9 +80,12 @@ def _register(book: Book, trades: Mapping[str, SubmitTrade], package: str | None
             if name in book.submissions:
                 raise Rejection(Code.ALREADY_EXISTS, f"another trade waits as {name}")
             group[name] = Submission(sides, cycle, package=package, sub_block=trade.sub_block)
+            if screen := SCREENS.get(book.products[sides[0].product].family):
+                screen(book, trade, group[name])
+                is_queued = True
         covers = None if undecided or cycle else require_funded(book, group.values())
     yield from arrivals.events
-    is_queued = bool(package) or covers is None
+    is_queued |= covers is None
     for name, waiting in group.items():
         if is_queued:
             yield from queued(book, name, waiting, undecided)
@@ -97,17 +107,20 @@ def _cycle_of(book: Book, trade: SubmitTrade) -> str | None:
 def require_funded(book: Book, group: Collection[Submission]) -> dict[str, Cover]:
     """Trades below block size are funded afterwards, unless a larger one comes with them."""
     sides: list[Side] = []
-    is_small = True
+    is_small = tolerant = True
     for each in group:
         sides += each.sides
         is_small &= each.sub_block
-    return {} if is_small else require_cover(book, legs_of(book, sides), "CDS 3.2", tolerant=True)
+        tolerant &= each.checks != "no_tolerance"
+    if is_small:
+        return {}
+    return require_cover(book, legs_of(book, sides), "CDS 3.2", tolerant=tolerant)
 
 
 def queued(book: Book, name: str, waiting: Submission, undecided: Collection[str]) -> Events:
     expires = _cut_off(book, waiting) if undecided else None
     terms = waiting.sides, waiting.cycle, waiting.package, waiting.allocates, expires
-    yield TradeQueued(name, *terms, clause="CDS 5.3(a)")
+    yield TradeQueued(name, *terms, waiting.checks, clause="CDS 5.3(a)")
     for side in waiting.sides:
         status: SubmissionStatus = "awaiting_consent" if side.account in undecided else "accepted"
         yield advanced(book, name, side, status, "CDS 5.3(a)")
@@ -278,7 +291,7 @@ def set_alias(book: Book, command: SetAlias) -> Events:
 
 @on(TradeQueued)
 def _trade_queued(book: Book, event: TradeQueued) -> None:
-    terms = event.package, event.allocates, event.expires
+    terms = event.package, event.allocates, event.expires, event.checks
     book.submissions[event.submission] = Submission(event.sides, event.cycle, {}, *terms)
     if event.expires:
         book.set_timer(event.expires, "lapse_consents")
@@ -286,7 +299,7 @@ def _trade_queued(book: Book, event: TradeQueued) -> None:
 
 @on(SubmissionAdvanced)
 def _submission_advanced(book: Book, event: SubmissionAdvanced) -> None:
-    if event.status in ("rejected", "allocated"):
+    if event.status in ("rejected", "allocated", "cancelled"):
         book.submissions.pop(event.submission, None)
     else:
         book.submissions[event.submission].statuses[event.account] = event.status

@@ -15,7 +15,7 @@ from novate_events.money import ZERO
 from novate_events.payments import PaymentInstructed
 from novate_events.porting import Port
 from novate_events.supervision import CapitalReported
-from novate_events.trades import Election, Side, Trade
+from novate_events.trades import Checks, Election, Side, Trade
 
 
 class Member(Struct):
@@ -77,6 +77,7 @@ class Account(Struct):
     additions: dict[str, Decimal] = {}
     liabilities: dict[str, Decimal] = {}
     threshold: Decimal = ZERO
+    excess_buffer: Decimal = ZERO
     automatic_return: list[tuple[date, bool]] = []
     positions: dict[str, Decimal] = {}
     trades: dict[str, dict[str, Trade]] = {}
@@ -142,6 +143,7 @@ class Submission(Struct):
     package: str | None = None
     allocates: str | None = None
     expires: datetime | None = None
+    checks: Checks = "usual"
     sub_block: bool = False
 
 

@@ -23,7 +23,7 @@ from novate_events.membership import ConvertToStm, StmConversionAdvanced
 from novate_events.money import ZERO, rounded
 from novate_events.outcomes import Code
 
-_VARIATION = {"ctm": "variation_margin", "stm": "npv_payment"}
+VARIATION = {"ctm": "variation_margin", "stm": "npv_payment"}
 _CLAUSE = "CDS 3.18(a)"
 _CONVERSION = "CDS 5.11(d)"
 
@@ -74,10 +74,10 @@ def end_of_day(book: Book, subject: str) -> Events:
         for currency, owed in _by_currency((m.currency, -m.change) for m in marks).items():
             totals[currency] = totals.get(currency, ZERO) + owed
             if owed:
-                kind = _VARIATION[account.settlement]
+                kind = VARIATION[account.settlement]
                 yield obligation(account.name, kind, currency, owed, tomorrow, _CLAUSE)
     for currency, left in totals.items():
-        yield from book_rounding(_VARIATION["ctm"], currency, left, _CLAUSE)
+        yield from book_rounding(VARIATION["ctm"], currency, left, _CLAUSE)
     for product in live:
         yield from refresh_scenarios(book, product)
 
@@ -123,7 +123,7 @@ def carry_marks(
     for portion in portions([(name, value) for name, value in values.items() if value]):
         for account, sign in ((source, -1), (target, 1)):
             moved = {name: sign * value for name, value in portion}
-            postings = _reclassed(book, account, moved, _VARIATION[account.settlement], "ported")
+            postings = _reclassed(book, account, moved, VARIATION[account.settlement], "ported")
             yield MarksCarried(account.name, moved, clause=clause, postings=postings)
 
 

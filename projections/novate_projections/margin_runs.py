@@ -1,0 +1,94 @@
+"""ForexClear's margin runs, members' standing in that service, and the trades it suggests."""
+
+from datetime import date, datetime
+from decimal import Decimal
+
+from novate_events.forex import VenueTradesBlocked
+from novate_events.ids import member_of
+from novate_events.margin_runs import ForexElected, ForexRiskSet, MarginRun, TradeSuggested
+from novate_events.money import ZERO, to_places
+from novate_projections.fold import Projection, Row, Rows, ordinal
+
+
+class Run(Row):
+    """An account at a margin run. `utilisation` is its liabilities over its cover, if it has any."""
+
+    account: str
+    day: date
+    at: datetime
+    run: str
+    margin: Decimal
+    liabilities: Decimal
+    cover: Decimal
+    utilisation: Decimal | None
+    tolerance: Decimal
+    excess_buffer: Decimal
+    shortfall: Decimal
+
+
+class ForexMember(Row):
+    """A member's choices, the house's view of its credit, and its `blocked` accounts."""
+
+    member: str
+    excess_buffer: bool = True
+    suggestions: bool = False
+    credit_charge: Decimal = ZERO
+    risk_status: bool = False
+    additional: Decimal = ZERO
+    blocked: tuple[str, ...] = ()
+
+
+class Suggestion(Row):
+    """One side of a forward that would lower margin. It buys dollars if `notional` is positive."""
+
+    suggestion: str
+    account: str
+    currency: str
+    rate: Decimal
+    valuation: date
+    settlement: date
+    notional: Decimal
+    delta: Decimal
+    margin_saved: Decimal
+
+
+MARGIN_RUNS = Projection("margin_runs", Run, prefixes={"day": str})
+FOREX_MEMBERS = Projection("forex_members", ForexMember)
+SUGGESTIONS = Projection("suggestions", Suggestion)
+
+
+@MARGIN_RUNS.on(MarginRun)
+def _run(rows: Rows[Run], e: MarginRun) -> None:
+    day, used = rows.record.value_date, to_places(e.liabilities / e.cover, 4) if e.cover else None
+    figures = e.margin, e.liabilities, e.cover, used, e.tolerance, e.excess_buffer, e.shortfall
+    rows.put(f"{day} {ordinal(rows.record.seq)}", Run(e.account, day, rows.record.at, e.run, *figures))
+
+
+def _member(rows: Rows[ForexMember], member: str) -> ForexMember:
+    return rows.edit(member) or rows.put(member, ForexMember(member))
+
+
+@FOREX_MEMBERS.on(ForexElected)
+def _elected(rows: Rows[ForexMember], event: ForexElected) -> None:
+    row = _member(rows, event.member)
+    row.excess_buffer, row.suggestions = event.excess_buffer, event.suggestions
+
+
+@FOREX_MEMBERS.on(ForexRiskSet)
+def _risk_set(rows: Rows[ForexMember], e: ForexRiskSet) -> None:
+    row = _member(rows, e.member)
+    row.credit_charge, row.risk_status, row.additional = e.credit_charge, e.risk_status, e.additional
+
+
+@FOREX_MEMBERS.on(VenueTradesBlocked)
+def _blocked(rows: Rows[ForexMember], event: VenueTradesBlocked) -> None:
+    row = _member(rows, member_of(event.account))
+    others = tuple(each for each in row.blocked if each != event.account)
+    row.blocked = (*others, event.account) if event.blocked else others
+
+
+@SUGGESTIONS.on(TradeSuggested)
+def _suggested(rows: Rows[Suggestion], e: TradeSuggested) -> None:
+    terms = e.contract.currency, e.contract.rate, e.contract.valuation, e.contract.settlement
+    row = Suggestion(e.suggestion, e.account, *terms, e.notional, e.delta, e.margin_saved)
+    rows.put(f"{e.suggestion} {e.account}", row)

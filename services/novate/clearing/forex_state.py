@@ -1,0 +1,52 @@
+"""The part of the book that ForexClear adds."""
+
+from datetime import date
+from decimal import Decimal
+
+from msgspec import Struct
+
+from novate_events.forex import (
+    ContractFixed,
+    CurrencyPairSet,
+    ForwardCurveSet,
+    FundTransferAdvanced,
+    VenueDesignated,
+)
+from novate_events.margin_runs import ForexElected, ForexRiskSet
+from novate_events.money import ZERO
+from novate_events.trades import Side
+
+
+class Registration(Struct):
+    """A trade that can still be cancelled: its sides, and the trade that each account got."""
+
+    sides: tuple[Side, ...]
+    is_small: bool
+    trades: dict[str, str] = {}
+
+
+class ExcessBuffer(Struct):
+    """An account's buffer, today's opening and peak margin, and the rises of earlier days."""
+
+    amount: Decimal = ZERO
+    opening: Decimal = ZERO
+    peak: Decimal = ZERO
+    rises: list[Decimal] = []
+
+
+class Forex(Struct):
+    """`submissions` gives the registration of each trade that is in one."""
+
+    curves: dict[str, ForwardCurveSet] = {}
+    spots: dict[str, dict[date, Decimal]] = {}
+    pairs: dict[str, list[tuple[date, CurrencyPairSet]]] = {}
+    venues: dict[str, list[tuple[date, VenueDesignated]]] = {}
+    blocked: set[str] = set()
+    registrations: dict[str, Registration] = {}
+    submissions: dict[str, str] = {}
+    dates: dict[str, tuple[date, date]] = {}
+    fixed: dict[str, ContractFixed] = {}
+    transfers: dict[str, FundTransferAdvanced] = {}
+    elections: dict[str, ForexElected] = {}
+    risks: dict[str, ForexRiskSet] = {}
+    buffers: dict[str, ExcessBuffer] = {}

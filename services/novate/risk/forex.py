@@ -1,0 +1,37 @@
+"""Non-deliverable forwards and options, in dollars per dollar of notional (FCM 2.2.11, 2.2.12)."""
+
+import math
+from datetime import date
+
+import numpy as np
+import QuantLib
+
+from novate.risk.curves import Curve
+
+
+def _linear(day: date, curve: Curve, due: date) -> float:
+    """A rate to `due`, linear between the points ahead, and flat beyond them."""
+    terms = [(when - day).days for when, _ in curve]
+    return float(np.interp((due - day).days, terms, [rate for _, rate in curve]))
+
+
+def discount(day: date, zero_rates: Curve, due: date) -> float:
+    return math.exp(-_linear(day, zero_rates, due) * max(0, (due - day).days) / 365)
+
+
+def forward(day: date, spot: float, outrights: Curve, due: date) -> float:
+    """The outrights imply a zero curve of the two currencies' difference in interest."""
+    carry = [(when, math.log(rate / spot) / (when - day).days) for when, rate in outrights if when > day]
+    return spot * math.exp(_linear(day, carry, due) * max(0, (due - day).days)) if carry else spot
+
+
+def worth(strike: float, rate: float, option: str | None = None, deviation: float = 0) -> float:
+    """At settlement, given the forward `rate` and the standard deviation of its logarithm.
+
+    The payoff is linear in dollars per unit of the other currency, which is therefore what
+    Black's model is applied to: a call on the dollar is a put on that.
+    """
+    if option is None:
+        return 1 - strike / rate
+    kind = QuantLib.Option.Put if option == "call" else QuantLib.Option.Call
+    return float(QuantLib.blackFormula(kind, 1.0, strike / rate, deviation))

@@ -31,7 +31,9 @@ class NonDeliverable(Terms, frozen=True):
         if not 0 < (self.settlement - self.valuation).days <= 14:
             raise ValueError("settlement: must be 1 to 14 days after the valuation")
         if self.source and "/" not in self.source:
-            raise ValueError("source: an exchange rate's series has a slash, as in KRW.KFTC18/KRW02")
+            raise ValueError(
+                "source: an exchange rate's series has a slash, as in KRW.KFTC18/KRW02"
+            )
 
     @property
     def series(self) -> str:

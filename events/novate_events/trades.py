@@ -16,7 +16,9 @@ from novate_events.products import ProductTerms
 TradeIds = Annotated[tuple[TradeId, ...], Meta(max_length=10_000)]
 Cycle = Literal["daily", "weekly"]
 Purpose = Literal["exercise", "restructuring"]
-SubmissionStatus = Literal["awaiting_consent", "accepted", "preregistered", "rejected", "allocated", "cancelled"]
+SubmissionStatus = Literal[
+    "awaiting_consent", "accepted", "preregistered", "rejected", "allocated", "cancelled"
+]
 Checks = Literal["usual", "no_tolerance", "separate"]
 
 

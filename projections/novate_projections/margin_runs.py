@@ -61,7 +61,9 @@ SUGGESTIONS = Projection("suggestions", Suggestion)
 def _run(rows: Rows[Run], e: MarginRun) -> None:
     day, used = rows.record.value_date, to_places(e.liabilities / e.cover, 4) if e.cover else None
     figures = e.margin, e.liabilities, e.cover, used, e.tolerance, e.excess_buffer, e.shortfall
-    rows.put(f"{day} {ordinal(rows.record.seq)}", Run(e.account, day, rows.record.at, e.run, *figures))
+    rows.put(
+        f"{day} {ordinal(rows.record.seq)}", Run(e.account, day, rows.record.at, e.run, *figures)
+    )
 
 
 def _member(rows: Rows[ForexMember], member: str) -> ForexMember:
@@ -77,7 +79,11 @@ def _elected(rows: Rows[ForexMember], event: ForexElected) -> None:
 @FOREX_MEMBERS.on(ForexRiskSet)
 def _risk_set(rows: Rows[ForexMember], e: ForexRiskSet) -> None:
     row = _member(rows, e.member)
-    row.credit_charge, row.risk_status, row.additional = e.credit_charge, e.risk_status, e.additional
+    row.credit_charge, row.risk_status, row.additional = (
+        e.credit_charge,
+        e.risk_status,
+        e.additional,
+    )
 
 
 @FOREX_MEMBERS.on(VenueTradesBlocked)

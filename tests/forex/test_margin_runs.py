@@ -16,7 +16,9 @@ def requirement(house, account=A):
 
 def called(house, slot, account=A):
     rows = house.rows("obligations", account=account, kind="margin_call")
-    return sum(row["amount"] for row in rows if f"{house.now:%Y-%m-%d}/{slot}/" in str(row["payment"]))
+    return sum(
+        row["amount"] for row in rows if f"{house.now:%Y-%m-%d}/{slot}/" in str(row["payment"])
+    )
 
 
 def test_margin_is_the_worse_scenario_and_tenors_offset(fcm):

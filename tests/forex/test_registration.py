@@ -110,7 +110,9 @@ def test_a_cancellation_ends_both_sides_and_gives_back_all_that_was_paid(fcm):
         "cancelled"
     }
     fcm.at("23:50")
-    assert [cash(fcm, a, kind) for a in (A, B) for kind in ("premium", "variation_margin")] == [0] * 4
+    assert [cash(fcm, a, kind) for a in (A, B) for kind in ("premium", "variation_margin")] == [
+        0
+    ] * 4
 
 
 def test_a_cancellation_must_pass_the_risk_check_and_come_before_the_valuation_day(fcm):
@@ -121,7 +123,9 @@ def test_a_cancellation_must_pass_the_risk_check_and_come_before_the_valuation_d
     assert fcm.refused("cancel_trade", submission=hedge) == "deadline_missed"
     fix(fcm, "1400")
     fcm.do("run_margin")
-    assert fcm.refused("override_cancellation", submission=hedge, reason="late") == "deadline_missed"
+    assert (
+        fcm.refused("override_cancellation", submission=hedge, reason="late") == "deadline_missed"
+    )
 
 
 def test_a_waiting_trade_can_be_cancelled_and_a_compressed_one_cannot(fcm):

@@ -114,7 +114,11 @@ def test_an_option_is_worth_its_expected_payoff(fcm, option):
     deal(fcm, contract=ndo(option, "1420", valuation="2025-12-01", settlement="2025-12-03"))
     fcm.at("23:50")
     # By quadrature over the lognormal law of dollars per won.
-    deviation, sign, normal = 0.1 * math.sqrt(182 / 365), 1 if option == "call" else -1, NormalDist()
+    deviation, sign, normal = (
+        0.1 * math.sqrt(182 / 365),
+        1 if option == "call" else -1,
+        NormalDist(),
+    )
     steps = [n / 1000 for n in range(-8000, 8001)]
     ratios = ((z, 1420 / 1400 * math.exp(deviation * z - deviation**2 / 2)) for z in steps)
     expected = 1e7 * sum(max(0, sign * (1 - ratio)) * normal.pdf(z) / 1000 for z, ratio in ratios)

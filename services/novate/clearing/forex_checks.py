@@ -150,7 +150,9 @@ def _cancel(book: Book, name: str, found: Registration, reason: str, clause: str
         if side.upfront:
             due = max(side.upfront_date or book.today, book.today)
             kind = "premium" if book.products[side.product].option else "upfront"
-            yield obligation(side.account, kind, DOLLAR, -side.upfront, due, clause, trades[0].trade)
+            yield obligation(
+                side.account, kind, DOLLAR, -side.upfront, due, clause, trades[0].trade
+            )
 
 
 @on(TradeQueued)

@@ -83,7 +83,9 @@ def _fixing(book: Book, product: Product) -> ContractFixed | None:
     return ContractFixed(product.product, day, published[day], due, outcome, clause=clause)
 
 
-def _outcome(book: Book, product: Product, rate: Decimal) -> Literal["fixed", "exercised", "expired"]:
+def _outcome(
+    book: Book, product: Product, rate: Decimal
+) -> Literal["fixed", "exercised", "expired"]:
     """Both sides of the rulebook's test are multiples of the notional, which cancels."""
     if not product.option:
         return "fixed"
@@ -116,7 +118,9 @@ def _settle(book: Book) -> Events:
         yield from book_rounding(SETTLEMENT, DOLLAR, owed, _SETTLEMENT)
         yield from book_rounding(VARIATION["ctm"], DOLLAR, returned, _SETTLEMENT)
         outcome = book.forex.fixed[name].outcome
-        yield from end_product(book, name, "settled" if outcome == "fixed" else outcome, _SETTLEMENT)
+        yield from end_product(
+            book, name, "settled" if outcome == "fixed" else outcome, _SETTLEMENT
+        )
 
 
 BEFORE_MARKS.append(_settle)

@@ -90,7 +90,9 @@ def _add_ons(
             if account.structure == "house" and abs(sum(same.values())) > terms.liquidity_threshold:
                 yield "liquidity risk", alone * terms.liquidity_charge
     tomorrow = book.calendar.add(book.today, 1)
-    staying = [(p, net) for p, net in nets.items() if dates_of(book, book.products[p])[0] > tomorrow]
+    staying = [
+        (p, net) for p, net in nets.items() if dates_of(book, book.products[p])[0] > tomorrow
+    ]
     if len(staying) < len(nets):
         yield "completion", margin_on(book, staying) - margin
 
@@ -159,4 +161,6 @@ def _excess_buffer_set(book: Book, event: ExcessBufferSet) -> None:
     if event.margin:
         rises = [*(known.rises if known else ()), *([] if event.rise is None else [event.rise])]
         kept = rises[-book.parameters.excess_buffer_days :]
-        book.forex.buffers[account.name] = ExcessBuffer(event.amount, event.margin, event.margin, kept)
+        book.forex.buffers[account.name] = ExcessBuffer(
+            event.amount, event.margin, event.margin, kept
+        )

@@ -4,7 +4,7 @@ from datetime import date
 from decimal import Decimal
 
 from novate.clearing.book import Book
-from novate.clearing.contracts import on_trial
+from novate.clearing.contracts import Arrivals
 from novate.clearing.engine import Events, rule
 from novate.clearing.forwards import contract_of, dates_of, forex_positions, forward_rate
 from novate.clearing.margin import margin_on
@@ -30,7 +30,7 @@ def suggest_trades(book: Book, command: SuggestTrades) -> Events:
     houses = [f"{name}/house" for name in chosen if book.members[name].status == "active"]
     held = {name: list(forex_positions(book, book.accounts[name]).items()) for name in houses}
     found: list[TradeSuggested] = []
-    with on_trial(book) as arrivals:
+    with Arrivals(book) as arrivals:
         for (currency, valuation, settlement), deltas in sorted(_deltas(book, held).items()):
             rate = modelled(lambda: forward_rate(book, currency, settlement))  # noqa: B023
             contract = Ndf(currency, to_places(rate, 4), valuation, settlement)
@@ -59,7 +59,9 @@ def suggest_trades(book: Book, command: SuggestTrades) -> Events:
     yield from found
 
 
-def _deltas(book: Book, held: dict[str, list[tuple[str, Decimal]]]) -> dict[Tenor, dict[str, Decimal]]:
+def _deltas(
+    book: Book, held: dict[str, list[tuple[str, Decimal]]]
+) -> dict[Tenor, dict[str, Decimal]]:
     deltas: dict[Tenor, dict[str, Decimal]] = {}
     for account, positions in held.items():
         for product, net in ((book.products[name], net) for name, net in positions):

@@ -63,7 +63,11 @@ def _forward(file: Dissemination, report: Report) -> Forward:
     if len(others) != 1 or file.text(row, "Settlement currency-Leg 1") not in (DOLLAR, ""):
         raise SkippedError("not one currency against the dollar")
     [currency], rate = others, file.number(row, "Exchange rate")
-    if not rate or not Decimal("1e-9") < rate < 10**9 or not (len(currency) == 3 and currency.isalpha()):
+    if (
+        not rate
+        or not Decimal("1e-9") < rate < 10**9
+        or not (len(currency) == 3 and currency.isalpha())
+    ):
         raise SkippedError("no usable rate")
     # Reporters name the pair either way round, so the two legs decide where there are two.
     if legs.get(DOLLAR) and legs.get(currency):
@@ -103,14 +107,18 @@ def closing_curves(trades: Iterable[Forward]) -> list[SetForwardCurve]:
     The files have no spot rates, so the nearest date's rate stands in for it.
     """
     calendar = _calendar()
-    rates: dict[tuple[date, str], dict[date, list[Decimal]]] = defaultdict(lambda: defaultdict(list))
+    rates: dict[tuple[date, str], dict[date, list[Decimal]]] = defaultdict(
+        lambda: defaultdict(list)
+    )
     for each in trades:
         if each.at < calendar.at(day := calendar.day_of(each.at), _END_OF_DAY):
             rates[day, each.contract.currency][each.contract.settlement].append(each.contract.rate)
     curves = []
     for (day, currency), by_date in sorted(rates.items()):
         usual = median_low(rate for same in by_date.values() for rate in same)
-        closing = {due: median_low(same[-_CLOSING_TRADES:]) for due, same in sorted(by_date.items())}
+        closing = {
+            due: median_low(same[-_CLOSING_TRADES:]) for due, same in sorted(by_date.items())
+        }
         sound = [(due, rate) for due, rate in closing.items() if abs(rate / usual - 1) < _STRAY]
         spot = sound[0][1] if sound else usual
         points = tuple(ForwardPoint(due, rate - spot) for due, rate in sound[:100])

@@ -21,7 +21,9 @@ def discount(day: date, zero_rates: Curve, due: date) -> float:
 
 def forward(day: date, spot: float, outrights: Curve, due: date) -> float:
     """The outrights imply a zero curve of the two currencies' difference in interest."""
-    carry = [(when, math.log(rate / spot) / (when - day).days) for when, rate in outrights if when > day]
+    carry = [
+        (when, math.log(rate / spot) / (when - day).days) for when, rate in outrights if when > day
+    ]
     return spot * math.exp(_linear(day, carry, due) * max(0, (due - day).days)) if carry else spot
 
 

@@ -11,7 +11,7 @@ from novate_projections.fold import Projection, Row, Rows, ordinal
 
 
 class Run(Row):
-    """An account at a margin run. `utilisation` is its liabilities over its cover, if it has any."""
+    """An account at a margin run. `utilisation` is its liabilities over any cover."""
 
     account: str
     day: date

@@ -1,4 +1,4 @@
-"""From registration to settlement (FCM 2.2.9(k)-(p), 2.2.12, 2.2.23). Figures are worked by hand."""
+"""From registration to settlement (FCM 2.2.9(k)-(p), 2.2.12, 2.2.23)."""
 
 import math
 from datetime import date

@@ -107,7 +107,7 @@ def test_an_fcm_day_has_its_own_slots_currencies_and_clauses(fcm, tmp_path):
 
 
 def test_the_waterfall_is_drawn_to_scale(house, tmp_path):
-    """A fund of 70m, 28m of it AAA's. Its loss of 100m passes the house's 10m and the others' 42m."""
+    """A fund of 70m, 28m of it AAA's. Its loss of 100m passes the house's 10m and others' 42m."""
     fund(house, house_capital=10_000_000)
     default(house, loss=100_000_000)
     with served(house.ledger.location, tmp_path) as site:

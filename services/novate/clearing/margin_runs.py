@@ -87,7 +87,8 @@ def _add_ons(
         if terms.sovereign_charge or terms.liquidity_charge:
             alone = margin_on(book, same.items())
             yield "sovereign risk", alone * terms.sovereign_charge
-            if account.structure == "house" and abs(sum(same.values())) > terms.liquidity_threshold:
+            is_large = abs(sum(same.values(), ZERO)) > terms.liquidity_threshold
+            if account.structure == "house" and is_large:
                 yield "liquidity risk", alone * terms.liquidity_charge
     tomorrow = book.calendar.add(book.today, 1)
     staying = [
@@ -98,7 +99,7 @@ def _add_ons(
 
 
 def _calibrated(book: Book, name: str, margin: Decimal) -> ExcessBufferSet:
-    """A percentile, by nearest rank, of the days' peak rises in margin; capped, and then floored."""
+    """A percentile, by nearest rank, of the days' peak rises in margin; capped, then floored."""
     known, p = book.forex.buffers.get(name, ExcessBuffer()), book.parameters
     rise = to_places(max(known.peak, margin) / known.opening - 1, 6) if known.opening else None
     rises = sorted([*known.rises, *([] if rise is None else [rise])][-p.excess_buffer_days :])

@@ -120,7 +120,7 @@ def _require_no_call_avoided(
 def _allocate(
     book: Book, rest: str, clients: Mapping[str, Decimal], buffer: tuple[str, Decimal]
 ) -> Events:
-    """Everything passes through unallocated excess. The buffer, not a client, bears any rounding."""
+    """Everything passes through unallocated excess. The buffer bears any rounding."""
 
     def gap(name: str, wanted: Decimal) -> Decimal:
         return wanted - available(book, book.accounts[name])

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, field
 
 from novate_events.base import AccountEvent, Command, Event, Fact, MemberEvent
+from novate_events.futures import check_price
 from novate_events.ids import AccountId, Asset, CommandId, MemberId, Method, ProductId, Text, Word
 from novate_events.money import ZERO, check_amount, check_positive
 from novate_events.trades import TradeIds
@@ -74,15 +75,20 @@ class MergeDefaultAccounts(Command, frozen=True, tag="merge_default_accounts"):
 
 
 class HedgeDefault(Command, frozen=True, tag="hedge_default"):
-    """A default management account buys `notional`, or sells if negative, and pays `upfront`."""
+    """A default management account buys `notional`, or sells if negative, and pays `upfront`.
+
+    A listed contract is traded at a `price`.
+    """
 
     account: AccountId
     counterparty: AccountId
     product: ProductId
     notional: Decimal
     upfront: Decimal = ZERO
+    price: Decimal | None = None
 
     def __post_init__(self) -> None:
+        check_price("price", self.price)
         check_amount("notional", self.notional, signed=True)
         check_amount("upfront", self.upfront, signed=True)
         if not self.notional:

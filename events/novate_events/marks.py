@@ -27,6 +27,12 @@ class CurvePoint(Input, frozen=True):
         check_rate("rate", self.rate, -1)
 
 
+def check_points(name: str, points: tuple[CurvePoint, ...]) -> None:
+    dates = [point.date for point in points]
+    if dates != sorted(set(dates)):
+        raise ValueError(f"{name}: the dates must rise")
+
+
 class SetCurve(Command, frozen=True, tag="set_curve"):
     """Set a currency's discount curve. Without one, the overnight rate serves as a flat curve.
 
@@ -38,16 +44,15 @@ class SetCurve(Command, frozen=True, tag="set_curve"):
     index: Text | None = None
 
     def __post_init__(self) -> None:
-        dates = [point.date for point in self.points]
-        if dates != sorted(set(dates)):
-            raise ValueError("points: the dates must rise")
+        check_points("points", self.points)
 
 
 class SetQuote(Command, frozen=True, tag="set_quote"):
     """Give a product's composite `spread`, its clean `price` per 100, or a swaption's `volatility`.
 
     Or give its `value` to the buyer per unit of notional, which the ledger then uses instead of
-    its own model. `observed` is the day of the quote, by default today.
+    its own model. `observed` is the day of the quote, by default today. A listed contract's `price`
+    is its official quotation.
     """
 
     product: ProductId
@@ -59,7 +64,7 @@ class SetQuote(Command, frozen=True, tag="set_quote"):
 
     def __post_init__(self) -> None:
         check_rate("spread", self.spread, 0, 10, above=True)
-        check_rate("price", self.price, 0, 1000, above=True)
+        check_rate("price", self.price, 0, 1000)
         check_rate("volatility", self.volatility, 0, 10)
         check_rate("value", self.value, -(10**9), 10**9)
         given = (self.spread, self.price, self.volatility, self.value)

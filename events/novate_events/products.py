@@ -8,6 +8,7 @@ from msgspec import Meta
 
 from novate_events.base import Command, Event, Fact, Input, MemberEvent
 from novate_events.contracts import Contract
+from novate_events.futures import Listed
 from novate_events.ids import Currency, Kind, MemberId, ProductId, Text
 from novate_events.money import ONE, ZERO, check_rate
 
@@ -26,6 +27,7 @@ class RegisterProduct(Command, frozen=True, tag="register_product"):
 
     Any product but a CDS gives its `contract` in place of family, currency, coupon and maturity.
     Its name may then be left to follow from the terms, and its margin rate to its model.
+    A listed contract's margin rate is an amount per lot.
     """
 
     product: ProductId = ""
@@ -51,8 +53,10 @@ class RegisterProduct(Command, frozen=True, tag="register_product"):
         for name in outline if self.contract else ():
             if getattr(self, name) is not None:
                 raise ValueError(f"{name}: follows from the contract, so leave it out")
-        for name in ("coupon", "margin_rate", "recovery"):
+        for name in ("coupon", "recovery"):
             check_rate(name, getattr(self, name))
+        is_per_lot = isinstance(self.contract, Listed)
+        check_rate("margin_rate", self.margin_rate, 0, 10**9 if is_per_lot else 1)
         check_rate("factor", self.factor, above=True)
         check_rate("strike", self.strike, above=True)
         for name in ("underlying", "expiry", "strike", "option"):

@@ -97,6 +97,24 @@ class Restriction(Fact, frozen=True):
     currencies: tuple[str, ...] = ()
 
 
+class Conversion(Fact, frozen=True):
+    """A change of a currency's discounting; or of an `index` to its `successor`.
+
+    A term index is succeeded in the periods that would fix `after` it has ceased, with its
+    published spread times `spread_days` / 360 and a `payment_lag` in `centre`, or else in the
+    contract's own centres.
+    """
+
+    clause: str
+    currency: str
+    index: str | None = None
+    successor: str | None = None
+    after: date | None = None
+    spread_days: int = 0
+    payment_lag: int = 0
+    centre: str | None = None
+
+
 class Route(Fact, frozen=True):
     """The deadlines by which one kind of asset comes in and goes back."""
 
@@ -179,7 +197,8 @@ class Rulebook(Fact, frozen=True):
     `families` gives the payment groups that may hold each product family. `provisions` names the
     rules that not every rulebook has. `clauses` turns what a shared rule cites into this
     rulebook's own clause. `posting_days` gives the business day of the month on which each kind
-    of monthly amount is due.
+    of monthly amount is due. `margined_apart` names the service of each family that is not
+    margined with the rest.
     """
 
     name: str
@@ -202,6 +221,8 @@ class Rulebook(Fact, frozen=True):
     deadlines: dict[str, Notice] = {}
     price_zones: dict[str, str] = {}
     sessions: tuple[Session, ...] = ()
+    margined_apart: dict[str, str] = {}
+    conversions: dict[str, Conversion] = {}
 
 
 class IssuerTerms(Input, frozen=True):

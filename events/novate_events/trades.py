@@ -9,6 +9,7 @@ from msgspec import Meta, field
 from novate_events.base import AccountEvent, Category, Command, Event, Fact
 from novate_events.collateral import Cover
 from novate_events.contracts import Contract
+from novate_events.futures import check_price
 from novate_events.ids import AccountId, CommandId, Party, ProductId, Text, TradeId, Word
 from novate_events.money import ZERO, check_amount, check_positive
 from novate_events.products import ProductTerms
@@ -17,9 +18,10 @@ TradeIds = Annotated[tuple[TradeId, ...], Meta(max_length=10_000)]
 Cycle = Literal["daily", "weekly"]
 Purpose = Literal["exercise", "restructuring"]
 SubmissionStatus = Literal[
-    "awaiting_consent", "accepted", "preregistered", "rejected", "allocated", "cancelled"
-]
-Checks = Literal["usual", "no_tolerance", "separate"]
+    "awaiting_consent", "accepted", "preregistered", "rejected", "allocated", "cancelled",
+    "risk_pending", "validated",
+]  # fmt: skip
+Checks = Literal["usual", "no_tolerance", "separate", "risk_pending"]
 
 
 class SubmitTrade(Command, frozen=True, tag="submit_trade"):
@@ -30,6 +32,7 @@ class SubmitTrade(Command, frozen=True, tag="submit_trade"):
     The trade waits for any manual take-up, unless it was made on a `venue`, and for its
     backloading `cycle` if it names one or its `trade_date` is old enough. Under the FCM rulebook
     a venue's trade below block size, `sub_block`, is registered first and funded afterwards.
+    A trade in a listed contract gives its lots as `notional`, and its `price`.
     """
 
     buyer: Party
@@ -50,6 +53,7 @@ class SubmitTrade(Command, frozen=True, tag="submit_trade"):
     seller_reference: Text | None = None
     trade_date: date | None = None
     sub_block: bool = False
+    price: Decimal | None = None
 
     def __post_init__(self) -> None:
         if bool(self.product) == bool(self.contract):
@@ -57,6 +61,8 @@ class SubmitTrade(Command, frozen=True, tag="submit_trade"):
         if self.sub_block and not self.venue:
             raise ValueError("sub_block: only a trade made on a venue can be")
         check_positive("notional", self.notional)
+        if self.price is not None:
+            check_price("price", self.price)
         if self.upfront is not ZERO:
             check_amount("upfront", self.upfront, signed=True)
 
@@ -136,7 +142,10 @@ class AmendTrade(Command, frozen=True, tag="amend_trade"):
 
 
 class Trade(Fact, frozen=True):
-    """One side facing the house: bought if `notional` is positive. It came from `parents`."""
+    """One side facing the house: bought if `notional` is positive. It came from `parents`.
+
+    A listed trade has its `price` and the day it was `executed`, for as long as it is as executed.
+    """
 
     trade: str
     uti: str
@@ -146,6 +155,8 @@ class Trade(Fact, frozen=True):
     desk: str | None = None
     branch: str | None = None
     reference: str | None = None
+    price: Decimal | None = None
+    executed: date | None = None
 
 
 class ClosedTrade(Fact, frozen=True):
@@ -168,13 +179,15 @@ class Side(Fact, frozen=True):
     desk: str | None = None
     branch: str | None = None
     reference: str | None = None
+    price: Decimal | None = None
 
 
 class TradeQueued(Event, frozen=True, tag="trade_queued"):
     """A trade passed the eligibility controls, and waits for consent or for a cycle.
 
     It may be part of a `package`, or be the allocation of a trade. Consent `expires` if it says.
-    `checks` says if it may not draw on tolerance, or has passed a separate risk check instead.
+    `checks` says if it may not draw on tolerance, has passed a separate risk check instead, or
+    awaits validation.
     """
 
     submission: str

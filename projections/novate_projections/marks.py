@@ -22,7 +22,10 @@ class Mark(Row):
 
 
 class Variation(Row):
-    """The variation margin that an account has received on a product, less what it has paid."""
+    """The variation margin that an account has received on a product, less what it has paid.
+
+    For a listed contract it is the value at which the position is carried.
+    """
 
     account: str
     product: str

@@ -7,10 +7,11 @@ from novate.clearing.rejection import BrokenInvariantError, Rejection
 from novate.errors import DamagedError
 from novate.sequencer.decisions import require_balanced
 from novate.sequencer.memory import Memory, blank
+from novate_events.conversion import BASIS_SPLIT
 from novate_events.money import ZERO, exact
 from novate_events.payments import ObligationsMoved, PaymentInstructed
 from novate_events.record import NO_COMMAND, Record
-from novate_events.trades import TradesChanged
+from novate_events.trades import TradesChanged, TradesReplaced
 
 
 def audited(
@@ -70,7 +71,14 @@ class _Invariants:
 
     def _tally(self, record: Record) -> None:
         event = record.event
-        if isinstance(event, TradesChanged):
+        if isinstance(event, TradesReplaced) and event.reason == BASIS_SPLIT:
+            # The other side keeps its basis swap, which the two halves together answer.
+            sizes = [abs(t.notional) for t in event.closed] + [
+                abs(t.notional) for t in event.opened
+            ]
+            if len(event.closed) != 1 or sizes != sizes[:1] * 3:
+                raise BrokenInvariantError("a basis swap's halves are not of its own size")
+        elif isinstance(event, TradesChanged):
             for sign, trades in ((1, event.opened), (-1, event.closed)):
                 for trade in trades:
                     net = self._net_trades.get(trade.product, ZERO)

@@ -1,6 +1,6 @@
 """Splitting a trade: to allocate a part of it (FCM 2.1.4), or to decompress it (FCM 2.1.12)."""
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from decimal import Decimal
 
 from novate.clearing.book import Book
@@ -10,8 +10,9 @@ from novate.clearing.novation import advanced, legs_of, queued, require_may_trad
 from novate.clearing.rejection import Rejection
 from novate.clearing.sessions import require_open
 from novate.clearing.state import Account, Submission
-from novate.clearing.trades import listed_trades, replace_trades, trading_account
+from novate.clearing.trades import is_listed, listed_trades, replace_trades, trading_account
 from novate.clearing.transfers import move
+from novate_events.base import Event
 from novate_events.collateral import Cover, CoverAssessed
 from novate_events.money import rounded
 from novate_events.outcomes import Code
@@ -57,19 +58,29 @@ def _require_left(book: Book, waiting: Submission) -> Trade:
     return trade
 
 
-def finish_allocation(book: Book, name: str, covers: dict[str, Cover]) -> Events:
-    """What is not allocated stays in suspension, as a new trade."""
+def finish_allocation(
+    book: Book, name: str, covers: dict[str, Cover], clause: str = _CLAUSE
+) -> Events:
+    """What is not allocated stays behind, as a new trade."""
     waiting = book.submissions[name]
     trade, part = _require_left(book, waiting), waiting.sides[1].notional
     source, target = (book.accounts[side.account] for side in waiting.sides)
     for side in waiting.sides:
-        yield advanced(book, name, side, "allocated", _CLAUSE)
-    if part != trade.notional:
-        yield from _split(book, source, trade, [trade.notional - part, part], "split", _CLAUSE)
-        trade = next(reversed(source.trades[trade.product].values()))
-    yield from move(book, source, target, [trade], _CLAUSE)
+        yield advanced(book, name, side, "allocated", clause)
+    trade = yield from part_of(book, source, trade, part, clause)
+    yield from move(book, source, target, [trade], clause, as_executed=trade.price is not None)
     for cover in covers.values():
-        yield CoverAssessed(cover.account, cover, clause=_CLAUSE)
+        yield CoverAssessed(cover.account, cover, clause=clause)
+
+
+def part_of(
+    book: Book, account: Account, trade: Trade, part: Decimal, clause: str
+) -> Generator[Event, None, Trade]:
+    """A trade of that size: this one, or one split off it."""
+    if part == trade.notional:
+        return trade
+    yield from _split(book, account, trade, [trade.notional - part, part], "split", clause)
+    return next(reversed(account.trades[trade.product].values()))
 
 
 @rule(Decompress)
@@ -93,6 +104,8 @@ def _split(
 def _in_units(book: Book, trade: Trade, notional: Decimal) -> Decimal:
     product = book.products[trade.product]
     currency = product.notional_currency or product.currency
+    if is_listed(book, trade.product) and notional % 1:
+        raise Rejection(Code.INVALID, f"{notional} is no whole number of lots")
     if rounded(notional, currency) != notional:
         raise Rejection(Code.INVALID, f"{notional} has more decimals than {currency}")
     return rounded(notional, currency)

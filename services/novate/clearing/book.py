@@ -10,6 +10,7 @@ from msgspec import Struct, field
 from novate.clearing.calendar import DAY, Calendar
 from novate.clearing.forex_state import Forex
 from novate.clearing.fund_state import Default, Fund
+from novate.clearing.listed_state import ListedRates
 from novate.clearing.rejection import Rejection
 from novate.clearing.state import (
     Account,
@@ -25,6 +26,7 @@ from novate.clearing.state import (
     Submission,
 )
 from novate.clearing.treasury import Treasury
+from novate_events.conversion import PollAnswered
 from novate_events.credit import CreditEvent
 from novate_events.market import Security
 from novate_events.outcomes import Code
@@ -85,6 +87,9 @@ class Book(Struct, dict=True):
     pricing: Pricing = field(default_factory=Pricing)
     credit_events: dict[str, CreditEvent] = {}
     contributions: Contributions = field(default_factory=Contributions)
+    listed: ListedRates = field(default_factory=ListedRates)
+    conversions: list[str] = []
+    polls: dict[str, list[PollAnswered]] = {}
     treasury: Treasury = field(default_factory=Treasury)
     fund: Fund = field(default_factory=Fund)
     defaults: dict[str, Default] = {}

@@ -10,6 +10,7 @@ from novate.clearing.state import Account
 from novate.clearing.trades import (
     awaits_upfront,
     closing,
+    is_portfolio_margined,
     listed_trades,
     new_trade,
     open_trades,
@@ -37,7 +38,7 @@ def compress(book: Book, command: Compress) -> Events:
     listed = listed_trades(account, command.trades)
     if product and any(trade.product != product for trade in listed):
         raise Rejection(Code.INVALID, f"not all the listed trades are in {product}", clause)
-    sets = _sets(book, listed or open_trades(account, product), lambda trade: None)
+    sets = _sets(book, account, listed or open_trades(account, product), lambda trade: None)
     if listed and [len(trades) for trades in sets] != [len(listed)]:
         message = "an order lists two or more trades in one product, all with settled upfronts"
         raise Rejection(Code.NOTHING_TO_COMPRESS, message, "CDS 5.5")
@@ -83,12 +84,12 @@ def compress_by_election(
     by_desk = election is None or election.level == "desk"
     excluded = election.excluded if election else ()
     trades = (t for t in open_trades(account, product) if not {t.desk, t.branch} & set(excluded))
-    for each in _sets(book, trades, lambda trade: (trade.branch, by_desk and trade.desk)):
+    for each in _sets(book, account, trades, lambda trade: (trade.branch, by_desk and trade.desk)):
         yield from _net_down(book, account.name, each, clause)
 
 
 def _sets(
-    book: Book, trades: Iterable[Trade], key: Callable[[Trade], Hashable]
+    book: Book, account: Account, trades: Iterable[Trade], key: Callable[[Trade], Hashable]
 ) -> list[list[Trade]]:
     """The trades that can be netted together: not while an upfront is unpaid, or a port asks."""
     porting = {name for port in book.ports.values() for name in port.terms.trades}
@@ -96,7 +97,8 @@ def _sets(
     for trade in trades:
         if not awaits_upfront(book, trade.trade) and trade.trade not in porting:
             sets.setdefault((trade.product, key(trade)), []).append(trade)
-    return [each for each in sets.values() if len(each) > 1]
+    many = (each for each in sets.values() if len(each) > 1)
+    return [each for each in many if not is_portfolio_margined(book, account.name, each[0].product)]
 
 
 def _net_down(

@@ -14,7 +14,7 @@ from novate.clearing.defaults import default_of
 from novate.clearing.engine import Events, on, rule, step
 from novate.clearing.fund_state import Default, DefaultAccount
 from novate.clearing.market import fx_rate
-from novate.clearing.novation import legs_of, novate, require_may_trade
+from novate.clearing.novation import legs_of, novate, require_may_trade, require_price
 from novate.clearing.obligations import obligation, set_off, waiting
 from novate.clearing.products import eligible_product
 from novate.clearing.rejection import Rejection
@@ -127,8 +127,9 @@ def hedge_default(book: Book, command: HedgeDefault) -> Events:
     notional, upfront = (rounded(n, product.currency) for n in (command.notional, command.upfront))
     if (notional, upfront) != (command.notional, command.upfront):
         raise Rejection(Code.INVALID, f"the amounts have more decimals than {product.currency}")
-    ours = Side(command.account, product.product, notional, upfront)
-    theirs = Side(other.name, product.product, -notional, -upfront)
+    require_price(product, notional, command.price)
+    ours = Side(command.account, product.product, notional, upfront, price=command.price)
+    theirs = Side(other.name, product.product, -notional, -upfront, price=command.price)
     covers = require_cover(book, legs_of(book, [theirs]), CLAUSE)
     yield from novate(book, (ours, theirs), covers, clause=CLAUSE)
 

@@ -87,6 +87,7 @@ def _pricer(book: Book, product: Product) -> Callable[[float], float]:
 
 class _Forex(Model):
     needs_contract = True
+    registered_under = "FCM 2.2.9"
 
     def admit(self, book: Book, product: Product) -> Product:
         contract, clause = contract_of(product), "FCM 2.2.9(b)"

@@ -1,11 +1,11 @@
 """The margin that the ledger computes on net positions. The model is Novate's own, not LCH's.
 
-Products with scenarios are margined together, by the expected shortfall of their summed losses.
-The others pay a flat rate. Each position's losses are rounded to whole cents before they are
-summed, so the sum is exact, and the same whether it was updated trade by trade or built afresh.
+A service's products with scenarios are margined together, by the expected shortfall of their summed
+losses. The others pay a flat rate. Each position's losses are rounded to whole cents before they
+are summed, so the sum is exact, and the same whether it was updated trade by trade or built afresh.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from math import ceil
 from typing import Any
@@ -14,6 +14,7 @@ from novate.clearing.book import Book
 from novate.clearing.market import fx_rate
 from novate.clearing.membership import NET_STRUCTURES
 from novate.clearing.state import Account
+from novate_events.ids import DMA, group_of
 from novate_events.marks import LOSS_SCALE, MOVE_SCALE, SensitivitiesSet
 from novate_events.money import ZERO, rounded_up
 from novate_events.products import Product
@@ -23,14 +24,21 @@ Changes = Iterable[tuple[str, Decimal]]
 
 
 class Exposure:
-    """One margin account's positions, flat charges by currency, and cents lost per scenario."""
+    """One margin account's positions, flat charges by currency, and cents lost per scenario.
 
-    __slots__ = ("_proposed", "flat", "losses", "positions")
+    Losses are kept by service. `apart` gives the families that are not in the main one.
+    """
+
+    __slots__ = ("_proposed", "apart", "flat", "losses", "positions")
 
     def __init__(
-        self, positions: dict[str, Decimal], flat: dict[str, Decimal], losses: Any
+        self,
+        apart: Mapping[str, str],
+        positions: dict[str, Decimal],
+        flat: dict[str, Decimal],
+        losses: dict[str, Any],
     ) -> None:
-        self.positions, self.flat, self.losses = positions, flat, losses
+        self.apart, self.positions, self.flat, self.losses = apart, positions, flat, losses
         self._proposed: tuple[Changes, Exposure] | None = None
 
     def after(self, book: Book, changes: Changes) -> "Exposure":
@@ -38,12 +46,12 @@ class Exposure:
         changes = list(changes)
         if self._proposed and self._proposed[0] == changes:
             return self._proposed[1]
-        positions, flat, losses = self.positions.copy(), self.flat.copy(), self.losses
+        positions, flat, losses = self.positions.copy(), self.flat.copy(), self.losses.copy()
         for name, bought in changes:
             product, before = book.products[name], positions.pop(name, ZERO)
             if net := before + bought:
                 positions[name] = net
-            cents = _cents_per_unit(book, product)
+            cents = cents_per_unit(book, product)
             if cents is None:
                 added = (abs(net) - abs(before)) * product.margin_rate
             else:
@@ -51,16 +59,17 @@ class Exposure:
                 added = (abs(net) - abs(before)) * charges.liquidity_charge
                 added += (min(before, ZERO) - min(net, ZERO)) * charges.short_charge
                 moved = (cents * float(net)).round() - (cents * float(before)).round()
-                losses = moved if losses is None else losses + moved
+                service = self.apart.get(product.family, "")
+                losses[service] = losses[service] + moved if service in losses else moved
             currency = product.notional_currency or product.currency
             flat[currency] = flat.get(currency, ZERO) + added * product.factor
-        self._proposed = changes, Exposure(positions, flat, losses)
+        self._proposed = changes, Exposure(self.apart, positions, flat, losses)
         return self._proposed[1]
 
     def margin(self, book: Book) -> Decimal:
         total = self._charges(book)
-        if self.losses is not None:
-            parameters, ranked = book.parameters, self.losses.copy()
+        for losses in self.losses.values():
+            parameters, ranked = book.parameters, losses.copy()
             tail = max(1, ceil(len(ranked) * (1 - parameters.margin_confidence)))
             ranked.partition(-tail)
             worst = int(sum(ranked[-tail:].tolist()))
@@ -68,8 +77,8 @@ class Exposure:
         return rounded_up(total, book.base)
 
     def worst(self, book: Book) -> Decimal:
-        """The flat charges and the loss in the worst scenario."""
-        cents = 0 if self.losses is None else max(0, int(self.losses.max()))
+        """The flat charges and each service's loss in its worst scenario."""
+        cents = sum(max(0, int(losses.max())) for losses in self.losses.values())
         return self._charges(book) + Decimal(cents) / 100
 
     def _charges(self, book: Book) -> Decimal:
@@ -81,7 +90,7 @@ class Exposure:
         return total
 
 
-def _cents_per_unit(book: Book, product: Product) -> Any:
+def cents_per_unit(book: Book, product: Product) -> Any:
     """A product's scenario losses in cents of base currency, or None if it has no full set."""
     name = product.product
     if name not in book.scratch.losses:
@@ -133,13 +142,23 @@ def exposure(book: Book, account: Account) -> Exposure:
         inside = account.clients if account.structure in NET_STRUCTURES else []
         accounts = [account, *(book.accounts[name] for name in inside)]
         positions = (position for each in accounts for position in each.positions.items())
-        known = book.scratch.exposures[account.name] = Exposure({}, {}, None).after(book, positions)
+        known = book.scratch.exposures[account.name] = _empty(book, account.name).after(
+            book, positions
+        )
     return known
 
 
-def margin_on(book: Book, positions: Changes) -> Decimal:
-    """What these positions would need in an account of their own."""
-    return Exposure({}, {}, None).after(book, positions).margin(book)
+def margin_on(book: Book, positions: Changes, like: str = "") -> Decimal:
+    """What these positions would need in an account of their own, or in one `like` that named."""
+    return _empty(book, like).after(book, positions).margin(book)
+
+
+def _empty(book: Book, account: str) -> Exposure:
+    """Listed contracts are in a swaps account only to be margined with its swaps (FCM 2.1.25)."""
+    apart = book.rules.margined_apart
+    if account and group_of(account) in (book.rules.pps.segregated_group, DMA):
+        apart = {family: service for family, service in apart.items() if service != "listed"}
+    return Exposure(apart, {}, {}, {})
 
 
 def positions_changed(book: Book, account: Account, changes: Changes) -> None:

@@ -208,7 +208,7 @@ def _account_opened(book: Book, event: AccountOpened) -> None:
     name = event.account
     account = book.accounts[name] = Account(name, event.structure, event.pool, Cover(name))
     account.take_up, account.settlement = event.take_up, event.settlement
-    account.country = event.country
+    account.country, account.lei = event.country, event.lei
     if event.lei:
         book.aliases.setdefault(event.lei, []).append(name)
     if event.pool != name:

@@ -19,6 +19,7 @@ from novate.clearing.margin import forget_product
 from novate.clearing.rejection import Rejection
 from novate.risk.errors import ModelError
 from novate.risk.rate_indices import series_named
+from novate_events.futures import Listed
 from novate_events.marks import (
     LOSS_SCALE,
     MAX_SCENARIOS,
@@ -44,6 +45,7 @@ T = TypeVar("T")
 KEPT_DAYS = MAX_SCENARIOS + 250
 _PRICES = "CDS 5.18.4"
 _MARGIN = "CDS 3.2"
+_QUOTATIONS = "FCM 2.3.5(d)"
 _RANKS = {"inherited": 0, "composite": 1, "fallback": 2, "contributed": 2, "supplied": 3}
 
 
@@ -77,6 +79,8 @@ class Model:
 
     needs_contract = False
     """Whether a product registered without a contract is beyond this model."""
+
+    registered_under = "CDS 5.11"
 
     def admit(self, book: Book, product: Product) -> Product:
         """Reject a contract that is not eligible; fill in `margin_rate` if zero, and `unpriced`."""
@@ -258,10 +262,16 @@ def set_quote(book: Book, command: SetQuote) -> Events:
     product, observed = book.product(command.product), command.observed or book.today
     require_past(book, observed)
     level, price = command.spread, command.price
+    if isinstance(product.contract, Listed):
+        if price is None:
+            raise Rejection(Code.INVALID, f"{product.product} is quoted by price", _QUOTATIONS)
+        quote = Quote(product.product, observed, "supplied", value=product.contract.worth(price))
+        yield QuoteSet(quote, clause=_QUOTATIONS)
+        return
     if command.value is None and (command.volatility is None) == bool(product.option):
         wanted = "volatility" if product.option else "spread or price"
         raise Rejection(Code.INVALID, f"{product.product} is quoted by {wanted}, or by value")
-    if price:
+    if price is not None:
         level = modelled(lambda: model_of(product).level(book, product, price, observed))
     source = "composite" if command.value is None else "supplied"
     quote = Quote(product.product, observed, source, level, command.volatility, command.value)

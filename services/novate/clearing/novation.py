@@ -2,6 +2,10 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
+from decimal import Decimal
+from typing import Final
+
+from msgspec.structs import replace
 
 from novate.clearing.accruals import clearing_fee
 from novate.clearing.book import Book
@@ -11,13 +15,16 @@ from novate.clearing.engine import Events, on, rule
 from novate.clearing.facilitation import require_venue
 from novate.clearing.market import fx_rate
 from novate.clearing.membership import is_client
+from novate.clearing.models import model_of
 from novate.clearing.obligations import obligation
 from novate.clearing.products import eligible_product
 from novate.clearing.rejection import Rejection
 from novate.clearing.sessions import next_span, require_open, session_of
 from novate.clearing.state import Account, Submission
 from novate.clearing.trades import new_trade, trading_account
+from novate.clearing.variation import carry_at
 from novate_events.collateral import Cover
+from novate_events.futures import MAX_LOTS, Listed
 from novate_events.ids import group_of, member_of
 from novate_events.membership import AliasSet, SetAlias, SetTakeUp, TakeUpSet
 from novate_events.money import rounded
@@ -33,6 +40,7 @@ from novate_events.trades import (
     TradeQueued,
 )
 
+RISK_PENDING: Final = "risk_pending"
 _PARTY = "party:"
 _PACKAGES = "FCM 2.1.3(h)"
 
@@ -56,6 +64,9 @@ def submit_package(book: Book, command: SubmitPackage) -> Events:
     if len({trade.venue is None for trade in trades}) > 1:
         message = "either all of a package's trades were made on a venue, or none"
         raise Rejection(Code.INELIGIBLE, message, _PACKAGES)
+    if len({trade.price is None for trade in trades}) > 1:
+        message = "either all of a package's trades are in listed contracts, or none"
+        raise Rejection(Code.INELIGIBLE, message, _PACKAGES)
     if any(_cycle_of(book, trade) for trade in trades):
         raise Rejection(Code.INELIGIBLE, "a package holds only new trades", _PACKAGES)
     yield from _register(book, {f"{command.id}/{each.id}": each for each in trades}, command.id)
@@ -65,13 +76,13 @@ def _register(book: Book, trades: Mapping[str, SubmitTrade], package: str | None
     """Novate all the trades now, or have them all wait. A package's show as submissions."""
     group: dict[str, Submission] = {}
     undecided: list[str] = []
-    is_queued = bool(package)
+    is_queued, is_held = bool(package), False
     with Arrivals(book) as arrivals:
         for name, trade in trades.items():
             sides, cycle = sides_of(book, trade, arrivals), _cycle_of(book, trade)
             accounts = book.accounts[sides[0].account], book.accounts[sides[1].account]
             for account in accounts:
-                if account.take_up == "manual" and not trade.venue:
+                if account.take_up == "manual" and not trade.venue and trade.price is None:
                     undecided.append(account.name)
             if cycle:
                 _require_backloadable(book, cycle, accounts, book.products[sides[0].product])
@@ -82,11 +93,13 @@ def _register(book: Book, trades: Mapping[str, SubmitTrade], package: str | None
             group[name] = Submission(sides, cycle, package=package, sub_block=trade.sub_block)
             if screen := SCREENS.get(book.products[sides[0].product].family):
                 screen(book, trade, group[name])
-                is_queued = True
-        covers = None if undecided or cycle else require_funded(book, group.values())
+                is_queued, is_held = True, is_held or group[name].checks == RISK_PENDING
+        covers = None if undecided or cycle or is_held else require_funded(book, group.values())
     yield from arrivals.events
     is_queued |= covers is None
     for name, waiting in group.items():
+        if is_held:
+            waiting.checks = RISK_PENDING
         if is_queued:
             yield from queued(book, name, waiting, undecided)
         if covers is not None:
@@ -120,10 +133,13 @@ def require_funded(book: Book, group: Collection[Submission]) -> dict[str, Cover
 def queued(book: Book, name: str, waiting: Submission, undecided: Collection[str]) -> Events:
     expires = _cut_off(book, waiting) if undecided else None
     terms = waiting.sides, waiting.cycle, waiting.package, waiting.allocates, expires
-    yield TradeQueued(name, *terms, waiting.checks, clause="CDS 5.3(a)")
+    usual: SubmissionStatus = RISK_PENDING if waiting.checks == RISK_PENDING else "accepted"
+    product = book.products[waiting.sides[0].product]
+    clause = model_of(product).registered_under if product.family in SCREENS else "CDS 5.3(a)"
+    yield TradeQueued(name, *terms, waiting.checks, clause=clause)
     for side in waiting.sides:
-        status: SubmissionStatus = "awaiting_consent" if side.account in undecided else "accepted"
-        yield advanced(book, name, side, status, "CDS 5.3(a)")
+        status: SubmissionStatus = "awaiting_consent" if side.account in undecided else usual
+        yield advanced(book, name, side, status, clause)
 
 
 def _cut_off(book: Book, waiting: Submission) -> datetime | None:
@@ -156,15 +172,16 @@ def sides_of(book: Book, c: SubmitTrade, arrivals: Arrivals) -> tuple[Side, Side
     if buyer is seller:
         raise Rejection(Code.INVALID, "the buyer and the seller are the same account")
     fx_rate(book, product.currency)
-    if product.contract:
+    if product.contract or c.price is not None:
+        require_price(product, c.notional, c.price)
         arrivals.measure(product)
     notional = rounded(c.notional, product.notional_currency or product.currency)
     upfront = rounded(c.upfront, product.currency)
     if notional != c.notional or upfront != c.upfront:
         raise Rejection(Code.INVALID, f"the amounts have more decimals than {product.currency}")
     due = c.upfront_date and book.require_near("upfront_date", c.upfront_date)
-    bought = c.buyer_desk, c.buyer_branch, c.buyer_reference
-    sold = c.seller_desk, c.seller_branch, c.seller_reference
+    bought = c.buyer_desk, c.buyer_branch, c.buyer_reference, c.price
+    sold = c.seller_desk, c.seller_branch, c.seller_reference, c.price
     sides = (
         Side(buyer.name, product.product, sign * notional, upfront, due, *bought),
         Side(seller.name, product.product, -sign * notional, -upfront, due, *sold),
@@ -176,6 +193,16 @@ def sides_of(book: Book, c: SubmitTrade, arrivals: Arrivals) -> tuple[Side, Side
         if side.branch and not is_client(account):
             raise Rejection(Code.INVALID, "only a client has branches", "CDS 5.3(f)")
     return sides
+
+
+def require_price(product: Product, lots: Decimal, price: Decimal | None) -> None:
+    """A listed contract trades in whole lots at a price, and nothing else has one."""
+    if isinstance(product.contract, Listed) == (price is None):
+        needs = "needs a" if price is None else "is not listed, and takes no"
+        raise Rejection(Code.INVALID, f"{product.product} {needs} price", "FCM 2.3.3(f)")
+    if price is not None and (lots % 1 or abs(lots) > MAX_LOTS):
+        message = f"the notional is a whole number of lots, up to {MAX_LOTS:,}"
+        raise Rejection(Code.INVALID, message, "FCM 2.3.3(f)")
 
 
 def _party(book: Book, name: str) -> Account:
@@ -234,7 +261,7 @@ def novate(
     sides: Iterable[Side],
     covers: Mapping[str, Cover],
     submission: str | None = None,
-    clause: str = "CDS 5.11",
+    clause: str = "",
 ) -> Events:
     """Open each side's trade and book its upfront. `covers` is what the check found, if one ran."""
     for side in sides:
@@ -242,7 +269,12 @@ def novate(
         tags = side.desk, side.branch, side.reference
         trade = new_trade(book, side.product, side.notional, (), tags)
         cover = covers.get(book.accounts[account].pool)
-        yield Novated(account, (), (trade,), cover, submission, clause=clause)
+        if side.price is not None:
+            trade = replace(trade, price=side.price, executed=book.today)
+        cited = clause or model_of(product).registered_under
+        yield Novated(account, (), (trade,), cover, submission, clause=cited)
+        if side.price is not None:
+            yield from carry_at(account, product, side.notional, side.price)
         if side.upfront:
             kind = "premium" if product.option else "upfront"
             usual = book.calendar.add(book.today, book.parameters.upfront_lag_days)
@@ -251,7 +283,8 @@ def novate(
                 account, kind, product.currency, side.upfront, due, "CDS 3.18(a)", trade.trade
             )
         currency = product.notional_currency or product.currency
-        yield from clearing_fee(book, account, currency, side.notional)
+        size = product.contract.size if isinstance(product.contract, Listed) else 1
+        yield from clearing_fee(book, account, currency, side.notional * size)
 
 
 def require_still_eligible(book: Book, waiting: Submission) -> None:

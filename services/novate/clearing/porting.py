@@ -15,7 +15,7 @@ from novate.clearing.obligations import RETURN, WHEN_PAID, rebook, waiting
 from novate.clearing.rejection import Rejection
 from novate.clearing.state import Account, OpenPort
 from novate.clearing.trades import listed_trades, open_trades, trading_account
-from novate.clearing.transfers import legs_of_move, move, require_may_take
+from novate.clearing.transfers import legs_of_move, move, require_free_to_leave, require_may_take
 from novate.clearing.valuation import require_acceptable, value
 from novate.clearing.variation import carry_marks
 from novate_events.collateral import LiabilitySet, RequirementSet
@@ -46,6 +46,7 @@ def request_port(book: Book, command: RequestPort) -> Events:
     if any(book.accounts[each.terms.source].pool == source.pool for each in book.ports.values()):
         raise Rejection(Code.WRONG_STATE, f"{source.pool} is being ported already", "CDS 5.6")
     book.require_sound(source.name)
+    require_free_to_leave(book, source)
     day = book.calendar.following(book.today)
     if book.now > book.deadline("port_request", day):
         day = book.calendar.add(day, 1)

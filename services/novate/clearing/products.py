@@ -1,6 +1,7 @@
 """Which products are eligible, and for whom (CDS 5.11(c), 5.16(c))."""
 
 import re
+from collections.abc import Callable
 
 from msgspec import structs
 
@@ -22,6 +23,9 @@ from novate_events.products import (
 )
 
 CLAUSE = "CDS 5.16(c)"
+ELIGIBILITY: dict[str, Callable[[Book, Product], None]] = {}
+"""By family, what else may refuse a new trade in a product."""
+
 _FIXED = ("family", "currency", "coupon", "maturity", "underlying", "expiry", "strike", "option")
 
 
@@ -94,6 +98,8 @@ def eligible_product(book: Book, name: str, terms: ProductTerms | None) -> Produ
         raise Rejection(Code.INELIGIBLE, f"{product.product} is not eligible any more", CLAUSE)
     if (ends := product.expiry or product.maturity) <= book.today:
         raise Rejection(Code.INELIGIBLE, f"{product.product} ended on {ends}", CLAUSE)
+    if check := ELIGIBILITY.get(product.family):
+        check(book, product)
     return product
 
 

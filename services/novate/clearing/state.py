@@ -92,6 +92,7 @@ class Account(Struct):
     standing_order: Decimal = ZERO
     backup: str | None = None
     country: str | None = None
+    lei: str | None = None
     earlier_cover: tuple[date, Cover] | None = None
 
 

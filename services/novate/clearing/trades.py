@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import TypeVar
 
+from msgspec.structs import replace
+
 from novate.clearing import holdings
 from novate.clearing.book import Book
 from novate.clearing.cover import record_cover
@@ -12,7 +14,8 @@ from novate.clearing.margin import positions_changed
 from novate.clearing.obligations import portions
 from novate.clearing.rejection import Rejection
 from novate.clearing.state import Account
-from novate_events.ids import BUFFER, UNALLOCATED, member_of
+from novate_events.futures import Listed
+from novate_events.ids import BUFFER, UNALLOCATED, group_of, member_of
 from novate_events.money import ZERO, rounded, split
 from novate_events.outcomes import Code
 from novate_events.payments import ObligationsMoved
@@ -74,7 +77,8 @@ def new_trade(
     """The `nth` trade that the next event opens. `tags` are its desk, branch and reference."""
     name = f"T{book.trade_count + nth}"
     uti = f"{book.parameters.house_lei}{book.ledger[:12].upper()}{name}"
-    return Trade(name, uti, product, notional, parents, *tags)
+    desk, branch, reference = tags or (None, None, None)
+    return Trade(name, uti, product, notional, parents, desk, branch, reference)
 
 
 def tags_of(trade: Trade) -> tuple[str | None, ...]:
@@ -86,12 +90,30 @@ def closing(trades: Sequence[Trade]) -> tuple[ClosedTrade, ...]:
 
 
 def succeeding(book: Book, trades: Iterable[Trade], into: Successors) -> tuple[Trade, ...]:
-    """The trades that the next event opens in place of these. Each keeps its parent's tags."""
+    """The trades that the next event opens in place of these. Each keeps its parent's tags.
+
+    In the same product, it also keeps the terms on which its parent was executed.
+    """
     heirs = [(old, *terms) for old in trades for terms in into(old) if terms[1]]
     return tuple(
-        new_trade(book, product, notional, (old.trade,), tags_of(old), nth)
+        _as_executed(new_trade(book, product, notional, (old.trade,), tags_of(old), nth), old)
         for nth, (old, product, notional) in enumerate(heirs, 1)
     )
+
+
+def _as_executed(heir: Trade, old: Trade) -> Trade:
+    if old.price is None or heir.product != old.product:
+        return heir
+    return replace(heir, price=old.price, executed=old.executed)
+
+
+def is_listed(book: Book, product: str) -> bool:
+    return isinstance(book.products[product].contract, Listed)
+
+
+def is_portfolio_margined(book: Book, account: str, product: str) -> bool:
+    """Such a contract is out of every lifecycle event, until it goes back (FCM 2.1.25(d)(iv))."""
+    return is_listed(book, product) and group_of(account) == book.rules.pps.segregated_group
 
 
 def replace_trades(

@@ -15,13 +15,14 @@ from novate.clearing.rejection import Rejection
 from novate.clearing.state import Account
 from novate.clearing.trades import (
     closing,
+    is_portfolio_margined,
     listed_trades,
     new_trade,
     open_trades,
     succeeding,
     trading_account,
 )
-from novate.clearing.variation import carry_marks
+from novate.clearing.variation import carry_at, carry_marks
 from novate_events.credit import ExerciseDelegated
 from novate_events.ids import member_of
 from novate_events.money import ZERO, rounded
@@ -48,9 +49,16 @@ def transfer_trades(book: Book, command: TransferTrades) -> Events:
     trades = listed_trades(source, command.trades) or open_trades(source, command.product)
     if not trades:
         raise Rejection(Code.UNKNOWN_TRADE, f"{source.name} has no such trades")
+    require_free_to_leave(book, source)
     require_may_take(book, target, trades)
     require_cover(book, legs_of_move(source, target, trades), "CDS 5.6")
     yield from move(book, source, target, trades, "CDS 5.6")
+
+
+def require_free_to_leave(book: Book, source: Account) -> None:
+    if any(is_portfolio_margined(book, source.name, product) for product in source.trades):
+        message = f"{source.name} is margined with futures: end its portfolio margining first"
+        raise Rejection(Code.FROZEN, message, "FCM 2.1.25(d)", account=source.name)
 
 
 def require_may_take(book: Book, target: Account, trades: Sequence[Trade]) -> None:
@@ -64,17 +72,30 @@ def legs_of_move(source: Account, target: Account, trades: Sequence[Trade]) -> L
 
 
 def move(
-    book: Book, source: Account, target: Account, trades: Sequence[Trade], clause: str
+    book: Book,
+    source: Account,
+    target: Account,
+    trades: Sequence[Trade],
+    clause: str,
+    *,
+    as_executed: bool = False,
 ) -> Events:
     """Trades move at their last closing value, so what they earned until then stays behind.
 
     So does an unpaid upfront, which that value answers, unless the product has no value yet.
+    Listed trades that move `as_executed` go at their own price, with all that they have earned.
     """
+    values = {
+        product: rounded(_carried(book, source, product, net), book.products[product].currency)
+        for product, net in _nets(trades).items()
+    }
     for portion in portions(trades, 1000):
         yield TradesTransferred(source.name, closing(portion), clause=clause)
         opened = succeeding(book, portion, lambda old: [(old.product, old.notional)])
         if not is_client(target):
             opened = tuple(replace(trade, branch=None) for trade in opened)
+        if not as_executed:
+            opened = tuple(replace(trade, price=None, executed=None) for trade in opened)
         yield TradesTransferred(target.name, (), opened, clause=clause)
     prices = book.pricing.values
     unvalued = (trade.trade for trade in trades if trade.product not in prices)
@@ -83,11 +104,21 @@ def move(
         is_theirs = each.kind in UPFRONTS and each.reference in unpaid
         if is_theirs and each.account == source.name and not each.overdue:
             yield from rebook(book, number, target.name, each.currency, each.amount, clause)
-    values = {
-        product: rounded(net * prices.get(product, ZERO), book.products[product].currency)
-        for product, net in _nets(trades).items()
-    }
-    yield from carry_marks(book, source, target, values, clause)
+    if not as_executed:
+        yield from carry_marks(book, source, target, values, clause)
+    for trade in trades if as_executed else ():
+        for account, lots in ((source, -trade.notional), (target, trade.notional)):
+            yield from carry_at(
+                account.name, book.products[trade.product], lots, trade.price or ZERO
+            )
+
+
+def _carried(book: Book, source: Account, product: str, net: Decimal) -> Decimal:
+    """A listed contract that has had no quotation yet goes at the account's average price."""
+    if (value := book.pricing.values.get(product)) is not None:
+        return net * value
+    whole = source.positions.get(product)
+    return source.marked.get(product, ZERO) * net / whole if whole else ZERO
 
 
 def _nets(trades: Sequence[Trade]) -> Mapping[str, Decimal]:

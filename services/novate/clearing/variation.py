@@ -15,16 +15,19 @@ from novate.clearing.models import closing_value, measure, refresh_scenarios
 from novate.clearing.obligations import obligation, portions
 from novate.clearing.rejection import Rejection
 from novate.clearing.state import Account
-from novate.clearing.trades import trading_account
+from novate.clearing.trades import is_listed, trading_account
 from novate_events import books
 from novate_events.base import Posting
+from novate_events.futures import Listed
 from novate_events.marks import Mark, MarksCarried, PositionsMarked, RoundingBooked
 from novate_events.membership import ConvertToStm, StmConversionAdvanced
 from novate_events.money import ZERO, rounded
 from novate_events.outcomes import Code
+from novate_events.products import Product
 
 VARIATION = {"ctm": "variation_margin", "stm": "npv_payment"}
 _CLAUSE = "CDS 3.18(a)"
+_DAILY = "daily_settlement", "FCM 2.3.5(b)"
 _CONVERSION = "CDS 5.11(d)"
 
 BEFORE_MARKS: list[Callable[[Book], Events]] = []
@@ -71,11 +74,13 @@ def end_of_day(book: Book, subject: str) -> Events:
         marks = list(_marks(book, account))
         for portion in portions(marks):
             yield PositionsMarked(account.name, tuple(portion), clause=_CLAUSE)
-        for currency, owed in _by_currency((m.currency, -m.change) for m in marks).items():
-            totals[currency] = totals.get(currency, ZERO) + owed
-            if owed:
-                kind = VARIATION[account.settlement]
-                yield obligation(account.name, kind, currency, owed, tomorrow, _CLAUSE)
+        for listed in (False, True):
+            same = ((m.currency, -m.change) for m in marks if is_listed(book, m.product) == listed)
+            kind, clause = _DAILY if listed else (VARIATION[account.settlement], _CLAUSE)
+            for currency, owed in _by_currency(same).items():
+                totals[currency] = totals.get(currency, ZERO) + owed
+                if owed:
+                    yield obligation(account.name, kind, currency, owed, tomorrow, clause)
     for currency, left in totals.items():
         yield from book_rounding(VARIATION["ctm"], currency, left, _CLAUSE)
     for product in live:
@@ -85,7 +90,8 @@ def end_of_day(book: Book, subject: str) -> Events:
 def _marks(book: Book, account: Account) -> Iterable[Mark]:
     """A position that has gone is worth nothing, so all that was paid on it flows back."""
     for name in sorted({*account.positions, *account.marked}):
-        price, net = book.pricing.values.get(name), account.positions.get(name, ZERO)
+        net = account.positions.get(name, ZERO)
+        price = book.pricing.values.get(name, None if net else ZERO)
         if price is not None and (net or name in account.marked):
             currency = book.products[name].currency
             value = rounded(net * price, currency)
@@ -106,7 +112,17 @@ def _align_prices(book: Book, accounts: list[Account], due: date) -> Events:
 
 
 def _accumulated(book: Book, values: Mapping[str, Decimal]) -> dict[str, Decimal]:
-    return _by_currency((book.products[name].currency, value) for name, value in values.items())
+    """A listed contract's mark is the value at which it is carried, and was never paid."""
+    paid = (name for name in values if not is_listed(book, name))
+    return _by_currency((book.products[name].currency, values[name]) for name in paid)
+
+
+def carry_at(account: str, product: Product, lots: Decimal, price: Decimal) -> Events:
+    """Take lots in, or out if negative, at a price from which the next close settles them."""
+    if isinstance(product.contract, Listed):
+        value = rounded(lots * product.contract.worth(price), product.currency)
+        if value:
+            yield MarksCarried(account, {product.product: value}, clause=_DAILY[1])
 
 
 def _by_currency(amounts: Iterable[tuple[str, Decimal]]) -> dict[str, Decimal]:

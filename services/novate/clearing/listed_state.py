@@ -1,0 +1,25 @@
+"""The part of the book that listed rates add."""
+
+from datetime import date
+from decimal import Decimal
+
+from msgspec import Struct
+
+from novate_events.delivery import DeliverablesSet, DeliveryAccountSet, DeliveryAdvanced, Tendered
+from novate_events.listed import ExerciseAdvanced, ExerciseControlsSet, GiveUpAdvanced, RiskLimits
+
+
+class ListedRates(Struct):
+    """`margined` gives each swaps account's futures account, and `parted` the day it lost it."""
+
+    limits: dict[str, RiskLimits] = {}
+    give_ups: dict[str, GiveUpAdvanced] = {}
+    exercises: dict[str, ExerciseAdvanced] = {}
+    controls: dict[str, ExerciseControlsSet] = {}
+    final_prices: dict[str, dict[date, Decimal]] = {}
+    deliverables: dict[str, DeliverablesSet] = {}
+    delivery_accounts: dict[str, DeliveryAccountSet] = {}
+    tenders: list[Tendered] = []
+    deliveries: dict[str, dict[str, DeliveryAdvanced]] = {}
+    margined: dict[str, str] = {}
+    parted: dict[str, date] = {}

@@ -157,7 +157,12 @@ class Naive:
             return "invalid"
         if not mine:
             return "unknown_trade"
-        return self._replace(mine, [Deal(target, deal.notional) for deal in mine])
+        code = self._replace(mine, [Deal(target, deal.notional, deal.upfront) for deal in mine])
+        # The product has no value yet, so an upfront that has not been asked for goes along.
+        for due in () if code else filter(None, (deal.upfront for deal in mine)):
+            if (due.account, due.state, due.failed) == (source, "waiting", False):
+                due.account = target
+        return code
 
     def reverse(self, name):
         if not (code := self.undo[name]()):

@@ -103,16 +103,14 @@ def test_a_cancellation_ends_both_sides_and_gives_back_all_that_was_paid(fcm):
     open_market(fcm)
     name = deal(fcm, contract=ndo(), upfront=70_000).id
     fcm.at("2025-06-04 09:00")
-    assert cash(fcm, A, "variation_margin") > 0
+    assert cash(fcm, A, "npv_payment") > 0
     fcm.do("cancel_trade", submission=name)
     assert fcm.refused("cancel_trade", submission=name) == "unknown_trade"
     assert {row["status"] for view in ("trades", "submissions") for row in fcm.rows(view)} == {
         "cancelled"
     }
     fcm.at("23:50")
-    assert [cash(fcm, a, kind) for a in (A, B) for kind in ("premium", "variation_margin")] == [
-        0
-    ] * 4
+    assert [cash(fcm, a, kind) for a in (A, B) for kind in ("premium", "npv_payment")] == [0] * 4
 
 
 def test_a_cancellation_must_pass_the_risk_check_and_come_before_the_valuation_day(fcm):
@@ -158,7 +156,8 @@ def test_a_package_is_margined_net_and_registers_whole_or_not_at_all(fcm):
 
 @pytest.mark.parametrize(("asked", "day"), [("14:59:59", 3), ("15:00", 4)])
 def test_a_fund_transfer_runs_at_six_and_takes_the_variation_along(fcm, asked, day):
-    open_market(fcm, {fcm.client(FUND): 10**7, fcm.client(OTHER): 10**7, B: 10**7})
+    open_market(fcm, {fcm.client(FUND): 10**7, "AAA/swaps/buffer": 10**7, B: 10**7})
+    fcm.client(OTHER)
     deal(fcm, FUND)
     market(fcm, "1600")
     fcm.at("2025-06-03 08:05").pay()

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from forex_terms import A, B, C, cash, deal, fix, market, ndf, ndo, open_market
 from story import House
 
-PAYOFF = ("variation_margin", "settlement_amount")
+PAYOFF = ("npv_payment", "settlement_amount")
 
 
 def test_a_forward_is_discounted_from_its_settlement_at_the_interpolated_rates(fcm):
@@ -25,8 +25,8 @@ def test_a_forward_is_discounted_from_its_settlement_at_the_interpolated_rates(f
     fcm.at("23:50")
     # 60 days on, a third of the way from 4% to 5%.
     expected = 10_000_000 * (1 - 1350 / 1380) * math.exp(-(0.04 + 0.01 / 3) * 60 / 365)
-    assert cash(fcm, A, "variation_margin") == round(D(expected), 2)
-    assert cash(fcm, B, "variation_margin") == -round(D(expected), 2)
+    assert cash(fcm, A, "npv_payment") == round(D(expected), 2)
+    assert cash(fcm, B, "npv_payment") == -round(D(expected), 2)
 
 
 def test_settlement_is_net_of_the_variation_paid_and_both_parts_are_booked(fcm):
@@ -34,7 +34,7 @@ def test_settlement_is_net_of_the_variation_paid_and_both_parts_are_booked(fcm):
     deal(fcm)
     market(fcm, "1600")
     fcm.at("2025-06-10 09:00")
-    assert cash(fcm, A, "variation_margin") == 1_250_000  # 10m x (1 - 1400/1600)
+    assert cash(fcm, A, "npv_payment") == 1_250_000  # 10m x (1 - 1400/1600)
     fcm.at("2025-06-11 09:00")
     assert fcm.rows("fx_fixings") == []
     fix(fcm, "1750", "2025-06-10")
@@ -46,7 +46,7 @@ def test_settlement_is_net_of_the_variation_paid_and_both_parts_are_booked(fcm):
     parts = "amount variation net_settlement"
     assert fcm.table("fx_settlements", parts, account=A) == [(2_000_000, 1_250_000, 750_000)]
     due = fcm.table("obligations", "kind amount", account=A, value_date="2025-06-12")
-    assert due == [("settlement_amount", -2_000_000), ("variation_margin", 1_250_000)]
+    assert due == [("settlement_amount", -2_000_000), ("npv_payment", 1_250_000)]
     assert fcm.rows("positions") == fcm.rows("variation") == []
     assert {row["status"] for row in fcm.rows("trades")} == {"settled"}
 
@@ -82,8 +82,8 @@ def test_a_postponed_valuation_keeps_to_the_forward_and_settles_later(fcm):
     fcm.at("2025-06-12 09:00")
     market(fcm, "1600")
     fcm.at("2025-06-13 09:00")
-    assert cash(fcm, A, "variation_margin") == 1_250_000
-    assert fcm.rows("valuations")[-1]["flag"] == "missing_fixing"
+    assert cash(fcm, A, "npv_payment") == 1_250_000
+    assert fcm.row("products")["flag"] == "missing_fixing"
     fix(fcm, "1750")
     fcm.at("2025-06-17 07:00")
     assert fcm.table("fx_settlements", "settlement amount", account=A) == [
@@ -122,7 +122,7 @@ def test_an_option_is_worth_its_expected_payoff(fcm, option):
     steps = [n / 1000 for n in range(-8000, 8001)]
     ratios = ((z, 1420 / 1400 * math.exp(deviation * z - deviation**2 / 2)) for z in steps)
     expected = 1e7 * sum(max(0, sign * (1 - ratio)) * normal.pdf(z) / 1000 for z, ratio in ratios)
-    assert float(cash(fcm, A, "variation_margin")) == pytest.approx(expected, abs=0.05)
+    assert float(cash(fcm, A, "npv_payment")) == pytest.approx(expected, abs=0.05)
 
 
 @pytest.mark.parametrize(

@@ -129,7 +129,9 @@ def test_a_ledger_made_again_under_its_name_never_meets_the_old_replica(bare, tm
         assert [row["member"] for row in again.show("members").rows] == ["ZZZ"]
 
 
-def test_a_damaged_replica_is_named_and_can_be_deleted(rig):
+def test_a_damaged_replica_is_named_and_can_be_deleted(bare):
+    with sequencer_thread(bare.location):
+        rig = bare.open()
     before, cache = rig.ledger.replay("balances"), cache_of(rig.location)
     with closing(sqlite3.connect(cache / "replica.sqlite")) as file, file:
         file.execute("update records set record = replace(record, '5000000', '6000000')")

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
 
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
 
@@ -172,6 +172,7 @@ TestClearingDays.settings = settings(
     database=None,
     deadline=None,
     max_examples=12,
+    phases=[Phase.generate],
     stateful_step_count=50,
     suppress_health_check=list(HealthCheck),
 )

@@ -102,7 +102,7 @@ def test_the_slider_moves_time(page):
 def test_a_figure_clicks_through_to_its_event_and_clause(page):
     page.goto("/console/day?as_of=2025-06-12")
     page.locator(".mark.failed").first.click()
-    expect(page.locator("h1")).to_contain_text("First intraday slot")
+    expect(page.locator("h1")).to_contain_text("Initial slot")
     page.locator("tr.chosen .strong a").click()
     page.locator("tr", has_text="Payment failed").get_by_role("link").first.click()
     expect(page.locator("h1")).to_contain_text("Payment failed")

@@ -52,8 +52,9 @@ def cash_worth(book: Book, pool: Account, currency: str) -> Decimal:
 
 
 def called_for(book: Book, pool: Account) -> Decimal:
-    """What a call wants covered: the requirement and any threshold."""
-    return shortfall(book, pool) + pool.cover.balance - held_back(book, pool, call=book.now)
+    """What a call wants covered: the requirement, any threshold, and any excess buffer."""
+    counted = pool.cover.balance - held_back(book, pool, call=book.now)
+    return shortfall(book, pool) + counted + pool.excess_buffer
 
 
 def apply_collateral(

@@ -10,10 +10,8 @@ from novate.clearing.engine import Events, on, rule
 from novate.clearing.fund_state import OpenAuction as Running
 from novate.clearing.obligations import obligation
 from novate.clearing.rejection import Rejection
-from novate.clearing.state import Account
 from novate.clearing.trades import open_trades
 from novate.clearing.transfers import move, require_may_take
-from novate.clearing.variation import carry_marks
 from novate_events.defaults import (
     Auction,
     AuctionAdvanced,
@@ -23,7 +21,7 @@ from novate_events.defaults import (
     PlaceBid,
 )
 from novate_events.ids import member_of
-from novate_events.money import ZERO, rounded
+from novate_events.money import rounded
 from novate_events.outcomes import Code
 from novate_events.trades import Trade
 
@@ -80,7 +78,7 @@ def close_auction(book: Book, command: CloseAuction) -> Events:
         message = "no trades are left, or no bidder can margin them; cancel, or wait for collateral"
         raise Rejection(Code.WRONG_STATE, message, _CLAUSE)
     yield AuctionAdvanced(auction, "sold", best.account, best.price, clause=_CLAUSE)
-    yield from _hand_over(book, source, book.accounts[best.account], trades)
+    yield from move(book, source, book.accounts[best.account], trades, _CLAUSE)
     if best.price:
         due = book.calendar.add(book.today, 1)
         yield obligation(best.account, "auction_result", book.base, best.price, due, _CLAUSE)
@@ -95,18 +93,6 @@ def _can_take(book: Book, name: str, trades: Sequence[Trade]) -> bool:
     except Rejection:
         return False
     return True
-
-
-def _hand_over(book: Book, source: Account, winner: Account, trades: Sequence[Trade]) -> Events:
-    """Today's hedges have not been marked yet. They too go at the last closing value."""
-    unmarked = {}
-    for name in dict.fromkeys(trade.product for trade in trades):
-        worth = source.positions[name] * book.pricing.values.get(name, ZERO)
-        unmarked[name] = rounded(worth, book.products[name].currency) - source.marked.get(
-            name, ZERO
-        )
-    yield from move(book, source, winner, trades, _CLAUSE)
-    yield from carry_marks(book, source, winner, unmarked, _CLAUSE)
 
 
 def _running(book: Book, name: str) -> Running:

@@ -226,7 +226,7 @@ def required(book: Book, pool: Account) -> Decimal:
     cover = pool.cover
     if pool.structure == BUFFER:
         return max(cover.requirement, pool.threshold)
-    return cover.requirement + cover.buffer + _buffer_short(book, pool)
+    return cover.requirement + cover.buffer + pool.excess_buffer + _buffer_short(book, pool)
 
 
 def _buffer_short(book: Book, house: Account) -> Decimal:

@@ -21,6 +21,7 @@ from novate.clearing.calls import Cash, Needs, call_shortfalls, shortfall
 from novate.clearing.engine import Events, on
 from novate.clearing.state import Account
 from novate.clearing.treasury import in_force
+from novate_events.forwards import NonDeliverable
 from novate_events.ids import member_of
 from novate_events.money import ZERO, rounded, rounded_up
 from novate_events.pps import CollateralApplied, Use
@@ -78,8 +79,10 @@ def _in_one_currency(slot: Slot) -> Needs:
         if shortfall(book, pool) <= 0:
             return {}
         everything = (*pool.liabilities, book.base)
-        application = apply_collateral(book, pool, called_for(book, pool), coming, everything)
-        short = sum(application.uncovered.values(), ZERO)
+        wanted = called_for(book, pool) - pool.excess_buffer - _forborne(book, pool, slot)
+        application = apply_collateral(book, pool, wanted, coming, everything)
+        if short := sum(application.uncovered.values(), ZERO):
+            short += pool.excess_buffer / 2  # FCM 2.2.19
         if slot.pps == US:
             return {book.base: _cash_for(book, pool, book.base, short)}
         worth: dict[str, Decimal] = {}
@@ -92,6 +95,16 @@ def _in_one_currency(slot: Slot) -> Needs:
         return {each: _cash_for(book, pool, each, part) for each, part in worth.items()}
 
     return needs
+
+
+def _forborne(book: Book, pool: Account, slot: Slot) -> Decimal:
+    """ForexClear's tolerance waits for the last slot, until three quarters are used (2.2.14(c))."""
+    if not pool.cover.tolerance or slot not in book.rules.slots[:-1]:
+        return ZERO
+    member = book.members[member_of(pool.name)]
+    used = sum(each.cover.tolerance for each in book.accounts_of(member.id))
+    is_forex = all(isinstance(book.products[p].contract, NonDeliverable) for p in pool.positions)
+    return pool.cover.tolerance if is_forex and 4 * used < 3 * member.tolerance else ZERO
 
 
 def _cash_for(book: Book, pool: Account, currency: str, short: Decimal) -> Decimal:

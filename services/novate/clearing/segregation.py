@@ -141,7 +141,8 @@ def _sweep(book: Book, member: str) -> Events:
     yield from assess(book)
     rest = sub_account(book, member, UNALLOCATED)
     for client in clients_of(book, member):
-        if (excess := available(book, client) - client.cover.requirement) > 0:
+        needed = client.cover.requirement + client.excess_buffer
+        if (excess := available(book, client) - needed) > 0:
             yield from opened(book, rest)
             yield from move_value(book, client.name, rest.name, excess, _MODEL)
 

@@ -38,7 +38,9 @@ def _dtcc(table: Table, options: Options) -> Iterator[Draft]:
     classes = (row.cells[column].upper() for row in table.regular_rows())
     read = _ASSET_CLASSES.get(next((each for each in classes if each in _ASSET_CLASSES), ""))
     if read is None and table.rows:
-        raise InputError(f"{table.name}: of DTCC's files, only those for credit and rates are read")
+        raise InputError(
+            f"{table.name}: of DTCC's files, those for credit, rates and forex are read"
+        )
     trades, skipped, commands = (read or _credit)(table, options, accounts)
     reasons = "".join(f"; {reason}: {count:,}" for reason, count in skipped.items())
     options.warn(f"{table.name}: {trades:,} trades in {len(table.rows):,} rows{reasons}")
@@ -71,7 +73,19 @@ def _swaps(table: Table, options: Options, accounts: Sequence[str]) -> _Day:
     return len(file.trades), file.skipped, [*trades, *dtcc_rates.closing_curves(file)]
 
 
-_ASSET_CLASSES = {"CR": _credit, "IR": _swaps}
+def _forex(table: Table, options: Options, accounts: Sequence[str]) -> _Day:
+    from novate.gateways import dtcc_forex
+
+    found, skipped = dtcc_forex.forwards(table, options)
+    trades = dtcc_forex.trade_commands(found, accounts, options.seed)
+    options.warn(
+        f"{table.name}: the file gives no valuation dates, so two business days before settlement "
+        "is assumed. The curves are from its trades: pass --type submit_trade to leave them out."
+    )
+    return len(found), skipped, [*trades, *dtcc_forex.closing_curves(found)]
+
+
+_ASSET_CLASSES = {"CR": _credit, "IR": _swaps, "FX": _forex}
 _PUBLISHED = (
     (lambda table: table.has(dissemination.HEADINGS[0]), _dtcc),
     (bonds.is_eligible_assets, bonds.eligible_assets),

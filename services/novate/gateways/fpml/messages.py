@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from novate.gateways.drafts import Draft
-from novate.gateways.fpml import credit, rates
+from novate.gateways.fpml import credit, forex, rates
 from novate.gateways.fpml.deals import Deal
 from novate.gateways.markup import Node
 from novate.gateways.options import Options
@@ -17,6 +17,8 @@ PRODUCTS: dict[str, Callable[[Node, Options], Deal]] = {
     "creditDefaultSwapOption": credit.swaption,
     "swap": rates.swap,
     "fra": rates.fra,
+    "fxSingleLeg": forex.forward,
+    "fxOption": forex.option,
 }
 """A reader for each product element."""
 

@@ -13,6 +13,10 @@ _SLOTS = {
     "second_intraday": "SI",
     "remittance": "RE",
     "exceptional": "X",
+    "morning": "MO",
+    "london": "LO",
+    "new_york": "NY",
+    "intraday": "ID",
 }
 _APART = {"": "", "npv-debit": "-D", "npv-credit": "-C"}
 _PAYMENT = re.compile(

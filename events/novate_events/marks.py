@@ -218,3 +218,10 @@ class FlowBooked(AccountEvent, frozen=True, tag="flow_booked"):
     net: Decimal
     amount: Decimal
     provisional: bool = False
+
+
+class MarginSimulated(AccountEvent, frozen=True, tag="margin_simulated"):
+    """An account's `requirement`, and what it would be with the trades that await backloading."""
+
+    requirement: Decimal
+    simulated: Decimal

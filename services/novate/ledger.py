@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from novate.audit.explain import Explanation
     from novate.gateways.breaks import Reconciliation
     from novate.gateways.outgoing import Message
+    from novate.reports.formats import Report
     from novate.sequencer.core import Sender
     from novate.views.reader import Reader
     from novate.whatif.fork import WhatIf
@@ -305,6 +306,14 @@ class Ledger:
         from novate.whatif.fork import what_if
 
         return what_if(self, commands, shocks or {}, (as_of, until), views, where)
+
+    def report(
+        self, name: str, *, member: str, account: str | None = None, as_of: Moment | None = None
+    ) -> "Report":
+        """One of the rulebook's reports for a member, or for just one of its accounts."""
+        from novate.reports.building import build
+
+        return build(self, name, member, account, as_of)
 
     def payment_messages(
         self, *, as_of: Moment | None = None, where: Where = None

@@ -12,6 +12,7 @@ from novate.clearing.novation import advanced, legs_of, novate, refuse, require_
 from novate.clearing.rejection import Rejection
 from novate.clearing.state import Account, Submission
 from novate_events.ids import member_of
+from novate_events.marks import MarginSimulated
 from novate_events.money import ZERO, rounded_up
 
 _SOURCE = "backloading"
@@ -34,6 +35,15 @@ def preregister_backloading(book: Book, subject: str) -> Events:
         if book.provides("prefunded_backloading"):
             added[pool.name] = max(added[pool.name], ZERO) + _value_owed(book, pool, legs)
     yield from set_additions(book, _SOURCE, added, "CDS 5.2")
+
+
+@step
+def simulate_backloading(book: Book, subject: str) -> Events:
+    waiting = (each for each in book.submissions.values() if each.cycle)
+    legs = legs_of(book, (side for each in waiting for side in each.sides))
+    for pool in (book.accounts[name] for name in sorted({account.pool for account, _, _ in legs})):
+        figures = pool.cover.requirement, cover_with(book, pool, legs).requirement
+        yield MarginSimulated(pool.name, *figures, clause="CDS 5.16(a)(i)(D)")
 
 
 def _value_owed(book: Book, pool: Account, legs: Legs) -> Decimal:

@@ -19,7 +19,8 @@ from novate.cli.common import (
     require_known,
     where_option,
 )
-from novate.cli.output import moment, print_csv, print_json, print_rows, print_table, printable
+from novate.cli.output import moment, print_csv, print_json, print_rows, print_table
+from novate.views.cells import printable
 from novate_events.base import type_name
 from novate_events.record import Record
 

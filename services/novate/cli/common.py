@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
@@ -37,6 +38,13 @@ format_option = click.option(
     type=click.Choice(["table", "json", "csv"]),
     default="table",
     help="A table for people; JSON or CSV for scripts.",
+)
+out_option = click.option(
+    "--out",
+    type=click.Path(path_type=Path, file_okay=False),
+    required=True,
+    metavar="FOLDER",
+    help="Where to write the files.",
 )
 as_of_option = click.option(
     "--as-of",

@@ -29,10 +29,10 @@ if TYPE_CHECKING:
 @click.option("--rulebook", default="cdsclear", show_default=True, help="Whose rules apply.")
 @click.option(
     "--scenario",
-    type=click.Choice(["days", "default"]),
+    type=click.Choice(["days", "default", "forex", "listed"]),
     default="days",
     show_default=True,
-    help="Ordinary clearing days, or a member's default.",
+    help="Ordinary days, or a member's default; under fcm, swaps' days, forex or listed rates.",
 )
 @click.option("--seed", default=1, show_default=True, help="Decides the parties and the market.")
 @click.option(

@@ -1,6 +1,5 @@
 """Commands that write messages for banks and trade sources, and check their records."""
 
-import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,26 +14,20 @@ from novate.cli.common import (
     ledger_option,
     novate,
     opened,
+    out_option,
     where_option,
 )
 from novate.cli.files import spelling_options, warn
 from novate.cli.output import moment, print_json, print_rows
 from novate.gateways.breaks import Break
-from novate.gateways.outgoing import Message
+from novate.gateways.outgoing import Message, write_whole
 
 _FILE = click.Path(path_type=Path, allow_dash=True)
-_out_option = click.option(
-    "--out",
-    type=click.Path(path_type=Path, file_okay=False),
-    required=True,
-    metavar="FOLDER",
-    help="Where to write one file for each message.",
-)
 
 
 @novate.command("payment-messages")
 @ledger_option
-@_out_option
+@out_option
 @as_of_option
 @where_option
 @format_option
@@ -47,7 +40,7 @@ def payment_messages(out: Path, form: str, **options: Any) -> None:
 @novate.command("clearing-replies")
 @click.argument("file", type=_FILE)
 @ledger_option
-@_out_option
+@out_option
 @click.option("--batch", metavar="NAME", default="", help="As it was given to `submit`.")
 @format_option
 def clearing_replies(file: Path, out: Path, batch: str, form: str) -> None:
@@ -81,13 +74,10 @@ def reconcile(file: Path, form: str, **options: Any) -> None:
 
 
 def _write(messages: Sequence[Message], folder: Path, form: str) -> None:
-    """Each file appears whole, since a gateway may be watching the folder."""
     folder.mkdir(parents=True, exist_ok=True)
     rows = []
     for message in messages:
-        partial, path = folder / f".{message.name}.{os.getpid()}", folder / message.name
-        partial.write_bytes(message.xml)
-        partial.replace(path)
+        write_whole(path := folder / message.name, message.xml)
         figures = {"subject": message.subject, "kind": message.kind}
         rows.append({**figures, "file": str(path), "note": message.note})
     print_rows(form, ("subject", "kind", "file", "note"), rows)

@@ -3,14 +3,13 @@
 import csv
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime, tzinfo
-from decimal import Decimal
+from datetime import tzinfo
 from typing import Any
 
 import click
 import msgspec
 
-from novate.views.cells import as_text, for_spreadsheet
+from novate.views.cells import for_spreadsheet, table_lines
 from novate.views.moments import AsOf
 from novate.views.reading import View
 
@@ -39,21 +38,10 @@ def print_csv(
 
 
 def print_table(columns: Sequence[str], rows: Rows, zone: tzinfo | None = None) -> None:
-    """Columns that are empty throughout are left out. Figures are never wrapped or cut."""
-    if not rows:
-        click.echo("No rows.")
-        return
-    cells = {c: [_for_people(row.get(c), zone) for row in rows] for c in columns}
-    headings, lines = [], [list[str]() for _ in rows]
-    for column in (c for c in columns if any(cells[c])):
-        width = max(len(column), *map(len, cells[column]))
-        is_figure = any(type(row.get(column)) in (Decimal, int) for row in rows)
-        align = str.rjust if is_figure else str.ljust
-        headings.append(align(column, width))
-        for line, cell in zip(lines, cells[column], strict=True):
-            line.append(align(cell, width))
-    click.secho("  ".join(headings).rstrip(), bold=True)
-    click.echo("\n".join("  ".join(line).rstrip() for line in lines))
+    heading, *lines = table_lines(columns, rows, zone)
+    click.secho(heading, bold=bool(lines))
+    if lines:
+        click.echo("\n".join(lines))
 
 
 def print_rows(form: str, columns: Sequence[str], rows: Rows, zone: tzinfo | None = None) -> None:
@@ -77,16 +65,3 @@ def print_view(form: str, view: View) -> None:
 
 def moment(as_of: AsOf) -> str:
     return f"event {as_of.seq}, {as_of.at.isoformat(timespec='seconds')}"
-
-
-def _for_people(value: object, zone: tzinfo | None) -> str:
-    if isinstance(value, Decimal):
-        return f"{value:,f}"
-    if isinstance(value, datetime):
-        return f"{value.astimezone(zone) if zone else value:%Y-%m-%d %H:%M:%S}"
-    return printable(as_text(value))
-
-
-def printable(text: str) -> str:
-    """Text from outside must not be able to steer the terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)

@@ -5,15 +5,19 @@ import re
 import signal
 import sys
 from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
 from threading import Event, Thread
 
 import click
 from msgspec import structs
 
-from novate.cli.common import F, format_option, ledger_option, location, novate, opened
+from novate.cli.common import F, format_option, ledger_option, location, novate, opened, out_option
 from novate.cli.output import moment, print_json, print_rows
 from novate.errors import InputError, NovateError
+from novate.ledger import Ledger
 from novate.location import is_kafka
+from novate.reports.formats import FORMATS, Format
 
 
 def _endpoint(context: click.Context, option: click.Parameter, text: str | None) -> object:
@@ -90,6 +94,45 @@ def worker(metrics: tuple[str, int] | None, log_level: str) -> None:
     from novate.workers.app import run
 
     _serve("worker", run, metrics, log_level)
+
+
+@run.command()
+@_service_options
+@out_option
+@click.option(
+    "--format",
+    "formats",
+    type=click.Choice(list(FORMATS)),
+    multiple=True,
+    default=["xml", "text"],
+    show_default=True,
+    help="May be repeated.",
+)
+@click.option(
+    "--from",
+    "first",
+    type=click.DateTime(["%Y-%m-%d"]),
+    metavar="DATE",
+    help="Begin with this day, and not where the folder was left, or today.",
+)
+@click.option("--once", is_flag=True, help="Stop when all that is due has been published.")
+def reports(
+    metrics: tuple[str, int] | None,
+    log_level: str,
+    out: Path,
+    formats: tuple[Format, ...],
+    first: datetime | None,
+    once: bool,
+) -> None:
+    """Publish each member's reports at the rulebook's times, as MEMBER/DAY/TIME-NAME."""
+    from novate.reports.publishing import Publisher
+
+    def publish(where: str, stopping: Event) -> None:
+        with Ledger(where, actor="reports") as ledger:
+            publisher = Publisher(ledger, out, formats, first.date() if first else None)
+            (publisher.catch_up if once else publisher.serve)(stopping)
+
+    _serve("reports", publish, metrics, log_level)
 
 
 def _serve(

@@ -11,9 +11,10 @@ import msgspec
 from novate.audit.checkpoint import Checkpoint
 from novate.audit.search import flat
 from novate.cli.common import format_option, ledger_option, location, novate, opened, progress_bar
-from novate.cli.output import print_csv, print_json, print_rows, print_table, printable
+from novate.cli.output import print_csv, print_json, print_rows, print_table
 from novate.errors import DamagedError, NovateError
 from novate.ledger import Ledger
+from novate.views.cells import printable
 from novate_events.base import type_name
 
 if TYPE_CHECKING:

@@ -8,6 +8,7 @@ from pathlib import Path
 from novate.demo.stage import Stage
 from novate.demo.summary import Summary, summarise
 from novate.errors import InputError, NovateError
+from novate.gateways.dissemination import asset_class, tables_in
 from novate.ledger import Ledger
 from novate.location import is_kafka
 from novate_projections.catalogue import PUBLISHED
@@ -16,6 +17,8 @@ _PLAYS = {
     ("cdsclear", "days"): "cds_days",
     ("cdsclear", "default"): "cds_default",
     ("fcm", "days"): "swap_days",
+    ("fcm", "forex"): "forex_days",
+    ("fcm", "listed"): "listed_days",
 }
 """The module of each rulebook's scenarios. Its `prepare` reads the files before a ledger exists."""
 
@@ -29,6 +32,8 @@ def demo(
     progress: Callable[[int, int], None],
 ) -> Iterator[Summary]:
     """Play a rulebook's scenario. On Kafka, its sequencer and workers run until this is left."""
+    if play == ("fcm", "days") and files and asset_class(next(tables_in(files[:1]))) == "FX":
+        play = "fcm", "forex"
     if play not in _PLAYS:
         offered = ", ".join(f"{rulebook} {scenario}" for rulebook, scenario in _PLAYS)
         raise InputError(f"there is no demo for {' '.join(play)[:80]}; there are {offered}")

@@ -12,16 +12,19 @@ from msgspec.structs import replace
 
 from novate.demo import rates_market
 from novate.demo.cast import HOUSES, MEMBERS, MILLION
+from novate.demo.fcm_cast import assemble, lodge_dollars, tell_what_was_paid
 from novate.demo.rates_market import FX
 from novate.demo.stage import Script, Stage
 from novate.errors import InputError
+from novate.gateways.dissemination import tables_in
 from novate.gateways.dtcc_rates import (
     RatesFile,
     closing_curves,
     curve_commands,
-    read_rates,
+    rates_trades,
     trade_commands,
 )
+from novate.gateways.options import Options
 from novate_events.trades import SubmitTrade
 
 _GENERATED = date(2025, 6, 16), date(2025, 6, 18)
@@ -32,7 +35,7 @@ _SHOCK = 0.01
 
 
 def prepare(files: Sequence[Path], seed: int) -> Script:
-    file = read_rates(files) if files else None
+    file = rates_trades(tables_in(files), Options()) if files else None
     if file and not file.trades:
         raise InputError(f"{files[0]}: has no new interest rate trade that is meant for clearing")
     if file and (span := (file.trades[-1].at - file.trades[0].at).days) > _LONGEST_DAYS:
@@ -73,24 +76,19 @@ def _play(given: RatesFile | None, seed: int, stage: Stage) -> None:
 
 
 def _assemble(stage: Stage, day: date, trades: Sequence[SubmitTrade]) -> None:
-    """One client brings too little, and leans on its member's buffer and tolerance."""
+    """Members' buffers back their clients' trades. One has too little, and leans on tolerance."""
     plan = partial(stage.plan, stage.at(day, "07:00"))
-    plan("set_parameters", values={"scenario_count": rates_market.SCENARIOS})
-    plan("set_prices", fx=FX)
-    for member, (name, _) in MEMBERS.items():
-        plan("admit_member", member=member, name=name, kind="fcm")
-    for account in (*_CLIENTS, _THIN):
-        plan("open_account", account=account)
+    assemble(stage, day, [*_CLIENTS, _THIN])
     for venue in sorted({trade.venue for trade in trades if trade.venue}):
         for chooser in (None, *MEMBERS):
             plan("set_venue", venue=venue, member=chooser)
     needs = _needs(trades, day)
-    share = needs[_THIN] // (20 * MILLION) * MILLION + MILLION
-    needs |= {_THIN: share, f"{_THIN[:3]}/swaps/buffer": share}
-    plan("set_tolerance", member=_THIN[:3], limit=share)
-    for account, amount in needs.items():
-        lodgement = plan("lodge_collateral", account=account, asset="USD", amount=amount)
-        plan("confirm_lodgement", lodgement=lodgement)
+    needs[_THIN] = needs[_THIN] // (8 * MILLION) * MILLION + MILLION
+    plan("set_tolerance", member=_THIN[:3], limit=needs[_THIN])
+    amounts = Counter[str]()
+    for account, need in needs.items():
+        amounts[account if account in HOUSES else f"{account[:3]}/swaps/buffer"] += need
+    lodge_dollars(stage, day, amounts)
     for account in HOUSES:
         plan("elect_compression", account=account, frequency="daily")
 
@@ -134,9 +132,7 @@ def _tell(stage: Stage, morning: date) -> None:
             f"{unpriced:,} of {len(products):,} products are beyond the model, and are marked so: "
             "they pay a flat margin rate, and wait for values from outside."
         )
-    kinds = Counter(row["kind"] for row in stage.show("obligations", status="settled"))
-    paid = ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common())
-    stage.notes.append(f"Booked gross and paid: {paid}.")
+    tell_what_was_paid(stage)
     calls = stage.show("netting", date=morning, status="settled")
     currencies = len({row["currency"] for row in calls})
     stage.notes.append(

@@ -5,7 +5,7 @@ The files name no parties, so this also draws the parties of each trade.
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from functools import cache
@@ -18,8 +18,9 @@ from novate.clearing.calendar import DAY, Calendar
 from novate.clearing.sessions import next_span
 from novate.errors import InputError
 from novate.gateways.options import Options
+from novate.gateways.sources import FilePath, unpacked
 from novate.gateways.spelling import Figure, Spelling, quoted
-from novate.gateways.tables import Row, Table, key
+from novate.gateways.tables import Row, Table, key, read_table
 from novate_events.money import MAX_AMOUNT, rounded
 from novate_events.rulebook import LedgerOpened
 
@@ -53,6 +54,19 @@ class Report(NamedTuple):
 
 def is_heading(name: str) -> bool:
     return name in map(key, HEADINGS)
+
+
+def tables_in(paths: Iterable[FilePath], options: Options | None = None) -> Iterator[Table]:
+    """Files as DTCC publishes them, zipped or not."""
+    sources = (source for path in paths for source in unpacked(path))
+    return (read_table(source, options or Options(), is_heading) for source in sources)
+
+
+def asset_class(table: Table) -> str:
+    """That of most of a file's rows, such as `IR`."""
+    column = table.column("Asset Class")
+    counts = Counter(row.cells[column].upper() for row in table.regular_rows())
+    return max(counts, key=lambda name: counts[name], default="")
 
 
 class Dissemination:

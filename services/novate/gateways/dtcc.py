@@ -17,13 +17,13 @@ from novate.gateways.dissemination import (
     Hours,
     Report,
     SkippedError,
-    is_heading,
     parties,
+    tables_in,
 )
 from novate.gateways.indices import Index, index_named
 from novate.gateways.options import Options
-from novate.gateways.sources import FilePath, unpacked
-from novate.gateways.tables import Table, read_table
+from novate.gateways.sources import FilePath
+from novate.gateways.tables import Table
 from novate_events.base import Command
 from novate_events.marks import SetQuote
 from novate_events.money import ONE, ZERO, exact, to_places
@@ -71,7 +71,7 @@ class DtccFile(NamedTuple):
 def read_dtcc(path: FilePath, options: Options | None = None) -> DtccFile:
     """A credit file as DTCC publishes it, zipped or not."""
     options = options or Options()
-    files = [credit_trades(read_table(s, options, is_heading), options) for s in unpacked(path)]
+    files = [credit_trades(table, options) for table in tables_in([path], options)]
     return DtccFile(
         sum(file.rows for file in files),
         sorted((trade for file in files for trade in file.trades), key=lambda trade: trade.at),

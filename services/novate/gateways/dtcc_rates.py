@@ -20,12 +20,10 @@ from novate.gateways.dissemination import (
     Hours,
     Report,
     SkippedError,
-    is_heading,
     parties,
 )
 from novate.gateways.options import Options
-from novate.gateways.sources import FilePath, unpacked
-from novate.gateways.tables import Table, read_table
+from novate.gateways.tables import Table
 from novate.risk.curves import Curve
 from novate.risk.errors import ModelError
 from novate.risk.rate_fit import fitted_curves
@@ -74,13 +72,6 @@ class RatesFile(NamedTuple):
     trades: list[RatesTrade]
     skipped: dict[str, int]
     curves: dict[date, dict[str, Curve]]
-
-
-def read_rates(paths: Iterable[FilePath], options: Options | None = None) -> RatesFile:
-    """Rates files as DTCC publishes them, zipped or not."""
-    options = options or Options()
-    sources = (source for path in paths for source in unpacked(path))
-    return rates_trades((read_table(source, options, is_heading) for source in sources), options)
 
 
 def rates_trades(tables: Iterable[Table], options: Options) -> RatesFile:

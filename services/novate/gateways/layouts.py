@@ -34,9 +34,8 @@ def _is_heading(name: str) -> bool:
 
 
 def _dtcc(table: Table, options: Options) -> Iterator[Draft]:
-    column, accounts = table.column("Asset Class"), options.accounts or _STAND_INS
-    classes = (row.cells[column].upper() for row in table.regular_rows())
-    read = _ASSET_CLASSES.get(next((each for each in classes if each in _ASSET_CLASSES), ""))
+    accounts = options.accounts or _STAND_INS
+    read = _ASSET_CLASSES.get(dissemination.asset_class(table))
     if read is None and table.rows:
         raise InputError(
             f"{table.name}: of DTCC's files, those for credit, rates and forex are read"

@@ -1,5 +1,7 @@
 """What the messages that the house sends have in common."""
 
+import os
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from msgspec import Struct
@@ -38,3 +40,11 @@ def sender_of(ledger: "Ledger") -> Sender:
     names = "house_name", "house_bic", "house_lei"
     name, bic, lei = (values.get(name, getattr(Parameters(), name)) for name in names)
     return Sender(name, bic, lei, values["ledger"], values["clock"])
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """A file appears whole, since a gateway or a member may be watching its folder."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    partial.write_bytes(content)
+    partial.replace(path)

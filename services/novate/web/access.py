@@ -19,20 +19,32 @@ STAFF: tuple[Role, ...] = ("operator", "auditor")
 
 TWO_OPERATORS = {"book_cash_flow": "propose_cash_flow", "reverse": "propose_reversal"}
 
-BANK_COMMANDS = ("confirm_lodgement", "confirm_payment", "fail_payment")
-BANK_VIEWS = ("instructions", "netting", "settlement_accounts")
+BANK_COMMANDS = (
+    "confirm_delivery",
+    "confirm_lodgement",
+    "confirm_payment",
+    "fail_payment",
+    "match_delivery",
+)
+BANK_VIEWS = ("deliveries", "instructions", "netting", "settlement_accounts")
 BANK_EVENTS = ("payment_instructed", "payment_settled", "payment_failed")
 
 MEMBER_COMMANDS = (
-    "amend_trade", "answer_consent", "answer_port", "cancel_instruction", "compress",
-    "contribute_price", "convert_to_stm", "delegate_exercise", "elect_compression",
-    "exercise_swaption", "feed_reports", "lodge_collateral", "place_bid", "report_cross_trade",
-    "request_return", "set_automatic_return", "set_price_participation", "set_take_up",
-    "set_threshold", "substitute_collateral", "transfer_collateral", "trigger_restructuring",
+    "amend_trade", "answer_consent", "answer_exercise", "answer_give_up", "answer_poll",
+    "answer_port", "cancel_instruction", "compress", "contribute_price", "convert_to_stm",
+    "decompress", "delegate_exercise", "elect_buffer_settlement", "elect_client_model",
+    "elect_compression", "elect_forex", "exercise_option", "exercise_swaption", "feed_reports",
+    "give_up", "lodge_collateral", "place_bid", "reapply_margin", "report_collateral_values",
+    "report_cross_trade", "request_return", "set_automatic_return", "set_collateral_preferences",
+    "set_exercise_controls", "set_intraday_currency", "set_price_participation",
+    "set_standing_order", "set_take_up", "set_threshold", "substitute_collateral", "tender",
+    "transfer_collateral", "transfer_fund", "trigger_restructuring",
 )  # fmt: skip
 PUBLIC_VIEWS = (
-    "calendars", "credit_events", "curves", "fixings", "haircuts", "prices", "products", "quotes",
-    "rates", "securities", "settings",
+    "calendars", "conversions", "credit_events", "currency_pairs", "curves", "deliverables",
+    "designated_venues", "final_prices", "fixings", "forward_curves", "fx_contracts", "haircuts",
+    "polls", "prices", "products", "quotes", "rates", "risk_limits", "scenario_shifts",
+    "securities", "sensitivities", "settings",
 )  # fmt: skip
 """What the house publishes to all its members."""
 

@@ -30,6 +30,9 @@ DISCLOSED = {
     "port_advanced": ("port",),
     "accounts": ("backup",),
     "backup_appointed": ("backup",),
+    # So must the two members of a give-up.
+    "give_ups": ("give_up", "giver", "taker"),
+    "give_up_advanced": ("give_up", "giver", "taker"),
     # Members who must trade with each other, deliver notices or quote for each other.
     "cross_trades": ("counterparty",),
     "cross_trade_advanced": ("terms",),

@@ -1,0 +1,61 @@
+"""What lies behind a requirement: its additions, its simulation, and the scenarios' shifts."""
+
+from datetime import date
+from decimal import Decimal
+
+from novate_events.collateral import RequirementSet
+from novate_events.marks import MOVE_SCALE, FactorScenariosSet, MarginSimulated
+from novate_projections.fold import Projection, Row, Rows
+
+
+class Addition(Row):
+    """An amount that is added to an account's computed margin."""
+
+    account: str
+    source: str
+    amount: Decimal
+
+
+class Simulation(Row):
+    """An account's requirement, and what it would be with the trades that await backloading."""
+
+    account: str
+    day: date
+    requirement: Decimal
+    simulated: Decimal
+    change: Decimal
+
+
+class Shifts(Row):
+    """A point of a curve or a currency pair: its move in each scenario, in basis points."""
+
+    factor: str
+    point: int
+    moves: tuple[Decimal, ...]
+
+
+ADDITIONS = Projection("additions", Addition, prefixes={"account": str})
+SIMULATIONS = Projection("simulations", Simulation, prefixes={"day": str})
+SCENARIO_SHIFTS = Projection("scenario_shifts", Shifts, prefixes={"factor": str})
+
+
+@ADDITIONS.on(RequirementSet)
+def _added(rows: Rows[Addition], e: RequirementSet) -> None:
+    if e.amount:
+        rows.put(f"{e.account} {e.source}", Addition(e.account, e.source, e.amount))
+    else:
+        rows.drop(f"{e.account} {e.source}")
+
+
+@SIMULATIONS.on(MarginSimulated)
+def _simulated(rows: Rows[Simulation], e: MarginSimulated) -> None:
+    day = rows.record.value_date
+    row = Simulation(e.account, day, e.requirement, e.simulated, e.simulated - e.requirement)
+    rows.put(f"{day} {e.account}", row)
+
+
+@SCENARIO_SHIFTS.on(FactorScenariosSet)
+def _shifted(rows: Rows[Shifts], event: FactorScenariosSet) -> None:
+    for point, moves in enumerate(event.moves, 1):
+        shifts = tuple(Decimal(move) / MOVE_SCALE for move in moves)
+        rows.put(f"{event.factor} {point:02}", Shifts(event.factor, point, shifts))

@@ -1,0 +1,1 @@
+"""Members' reports: declarations over the views, their formats, and publishing them on time."""

@@ -1,0 +1,71 @@
+"""The two sources of a report that are not stored views: postings, and submitted trades."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from novate.views.filters import stream_of
+from novate_events.base import Command, type_name
+from novate_events.ids import HOUSE, member_of
+from novate_events.outcomes import Rejected
+from novate_events.parsing import decode_command
+from novate_events.record import NO_COMMAND, Record
+from novate_events.registration import SubmitPackage
+from novate_events.trades import SubmitTrade
+
+Rows = Iterator[dict[str, Any]]
+
+
+def _with_commands(records: Iterable[Record]) -> Iterator[tuple[Record, Command | None]]:
+    """Each event after the command that caused it: none, for the timetable's or for garbage."""
+    command = None
+    for record in records:
+        if record.command is not NO_COMMAND and (text := bytes(record.command)).startswith(b"{"):
+            command = decode_command(text)
+        yield record, command
+        if record.last:
+            command = None
+
+
+def postings(records: Iterable[Record], member: str) -> Rows:
+    """Each posting to one of a member's own accounts, on the day that it was recorded."""
+    for record, command in _with_commands(records):
+        for each in record.event.postings:
+            if not each.account.startswith(HOUSE) and stream_of(each.account) == member:
+                yield {
+                    "seq": record.seq,
+                    "at": record.at,
+                    "value_date": record.value_date,
+                    "account": each.account,
+                    "book": each.book,
+                    "asset": each.asset,
+                    "amount": each.amount,
+                    "event": type_name(type(record.event)),
+                    "command": type_name(type(command)) if command else "timetable",
+                    "clause": record.event.clause,
+                }
+
+
+def originals(records: Iterable[Record], member: str) -> Rows:
+    """A member's side of each trade that names its account, and whether it passed the controls."""
+    for record, command in _with_commands(records):
+        trades = command.trades if isinstance(command, SubmitPackage) else [command]
+        refusal = record.event if isinstance(record.event, Rejected) else None
+        for t in (each for each in trades if record.last and isinstance(each, SubmitTrade)):
+            sides = (t.buyer, 1, t.buyer_reference), (t.seller, -1, t.seller_reference)
+            for account, sign, reference in sides:
+                if member_of(account) == member:
+                    yield {
+                        "seq": record.seq,
+                        "at": record.at,
+                        "account": account,
+                        "product": t.contract.outline().label if t.contract else t.product,
+                        "notional": sign * t.notional,
+                        "upfront": sign * t.upfront + 0,
+                        "reference": reference,
+                        "cycle": t.cycle,
+                        "outcome": "rejected" if refusal else "passed",
+                        "code": refusal.code if refusal else None,
+                    }
+
+
+SOURCES = {"postings": postings, "originals": originals}

@@ -4,6 +4,7 @@ import csv
 import json
 import subprocess
 import sys
+import zipfile
 from collections import Counter
 
 import pytest
@@ -125,3 +126,50 @@ def test_a_bad_file_leaves_no_ledger(shared, tmp_path):
         done = run("--ledger", tmp_path / "ledger", *arguments)
         assert (done.returncode, cause in done.stderr) == (2, True)
         assert not (tmp_path / "ledger").exists()
+
+
+def test_the_real_rates_day_runs_through_the_next_mornings_call(shared, tmp_path):
+    file = shared / "data" / "dtcc_rates" / "CFTC_CUMULATIVE_RATES_2024_01_22.zip"
+    summary = demo(tmp_path / "ledger", "--rulebook", "fcm", "--trades", file)
+    rows, meant = counted(file)
+    assert (summary["rows"], summary["novated"] >= 0.9 * meant) == (rows, True)
+    assert "not backloaded" not in summary["rejections"]
+    with Ledger(tmp_path / "ledger") as ledger:
+        calls = ledger.show("netting", where={"date": "2024-01-23", "slot": "morning"}).rows
+        assert {row["status"] for row in calls} == {"settled"}
+        assert {"USD", "EUR", "GBP", "JPY"} <= {row["currency"] for row in calls}
+
+
+def test_the_real_forex_day_clears_and_some_of_it_settles(shared, tmp_path):
+    file = shared / "data" / "dtcc_forex" / "CFTC_CUMULATIVE_FOREX_2024_01_22.zip"
+    summary = demo(tmp_path / "ledger", "--rulebook", "fcm", "--trades", file)
+    rows, meant = counted(file)
+    assert (summary["rows"], summary["novated"] >= 0.9 * meant) == (rows, True)
+    with Ledger(tmp_path / "ledger") as ledger:
+        paid = ledger.show("obligations", where={"kind": "settlement_amount"}).rows
+        assert {row["status"] for row in paid} == {"settled"}
+
+
+def counted(file):
+    """A zipped file's rows, and how many are new trades meant for clearing."""
+    [inner] = zipfile.Path(file).iterdir()
+    with inner.open(encoding="utf-8-sig", newline="") as text:
+        kinds = Counter((row["Action type"], row["Cleared"]) for row in csv.DictReader(text))
+    return kinds.total(), kinds["NEWT", "I"]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "kinds"),
+    [
+        ("days", {"coupon", "npv_payment", "price_alignment"}),
+        ("forex", {"settlement_amount", "npv_payment"}),
+        ("listed", {"daily_settlement", "margin_call"}),
+    ],
+)
+def test_each_fcm_service_has_generated_days(tmp_path, scenario, kinds):
+    summary = demo(tmp_path / "ledger", "--rulebook", "fcm", "--scenario", scenario)
+    assert summary["novated"] >= 0.9 * summary["rows"]
+    with Ledger(tmp_path / "ledger") as ledger:
+        paid = ledger.show("obligations", where={"status": "settled"}).rows
+        assert kinds <= {row["kind"] for row in paid}
+        assert ledger.verify_decisions() == []

@@ -265,3 +265,11 @@ def test_other_banks_samples(shared, house, read, refusal, warnings):
 )
 def test_xml_that_is_refused(refusal, xml, message):
     assert message in refusal(xml)
+
+
+def test_an_fcm_payment_has_its_own_slot_and_value_date(fcm, valid):
+    fcm.flow("AAA/house", "5000 JPY", value_date="2025-06-03")
+    [message] = fcm.at("08:00").ledger.payment_messages()
+    root = valid(message.kind, message.xml)
+    assert text(root, "IntrBkSttlmDt") == "2025-06-03"
+    assert payment_in([text(root, "EndToEndId")]) == "2025-06-02/morning/AAA/house/JPY"

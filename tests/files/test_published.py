@@ -72,3 +72,13 @@ def test_the_rules_take_every_list(data, read, tmp_path):
             defaults = at | OUTSTANDING if path.parent.name == "bonds" else at
             answers = house.ledger.submit(read(path, defaults=defaults))
             assert {answer.outcome for answer in answers} == {"accepted"}, path
+
+
+def test_a_column_of_remarks_beside_the_rates_is_left_out_aloud(read, saved, warnings):
+    [prices] = read(saved("Date,USD,Remark\n2025-06-02,1.14,checked\n", "ecb.csv"))
+    assert (list(prices.fx), "names no currency" in warnings[0]) == (["USD"], True)
+
+
+def test_a_file_with_nothing_in_it_says_so(read, saved, warnings):
+    assert read(saved("type,id\n", "flows.csv")) == []
+    assert "holds no commands" in warnings[0]

@@ -34,6 +34,8 @@ MATRIX = {
     "GET /v1/diff/{view}": ("/v1/diff/cover?start=20", "OAM"),
     "GET /v1/events": ("", "OBAM"),
     "GET /v1/stream": ("", "OBAM"),
+    "GET /v1/reports": ("", "OAMC"),
+    "GET /v1/reports/{report}": ("/v1/reports/portfolio?member=AAA", "OAM"),
 }
 
 

@@ -75,15 +75,12 @@ def finish_backloading(book: Book, subject: str) -> Events:
         for payment in book.payments.values()
         if (payment.status, payment.terms.date) == ("failed", book.today)
     }
-    buffered = not book.provides("prefunded_backloading")
     loaded: set[tuple[str, str]] = set()
     for members, names in _linked(cycle):
         sides = [side for name in names for side in cycle[name].sides]
         try:
             covers = (
-                None
-                if members & unpaid
-                else require_cover(book, legs_of(book, sides), _CLAUSE, buffered=buffered)
+                None if members & unpaid else require_cover(book, legs_of(book, sides), _CLAUSE)
             )
         except Rejection:
             covers = None

@@ -100,7 +100,7 @@ def liability_value(book: Book, account: Account) -> Decimal:
 
 
 def require_cover(
-    book: Book, legs: Legs, clause: str, *, buffered: bool = True, tolerant: bool = False
+    book: Book, legs: Legs, clause: str, *, tolerant: bool = False
 ) -> dict[str, Cover]:
     """Check every account that these legs touch, and return its cover after them.
 
@@ -121,11 +121,7 @@ def require_cover(
         usable = cover.balance - held_back(book, pool) + cover.buffer + cover.tolerance
         if cover.requirement > usable:
             short, free = cover.requirement - usable, ZERO
-            if (
-                buffered
-                and is_client(pool)
-                and (buffer := book.accounts.get(buffer_for(book, pool.name)))
-            ):
+            if is_client(pool) and (buffer := book.accounts.get(buffer_for(book, pool.name))):
                 free = buffer.cover.balance - held_back(book, buffer) - buffer.cover.requirement
                 free = max(ZERO, free - drawn.get(buffer.name, ZERO))
                 drawn[buffer.name] = drawn.get(buffer.name, ZERO) + short

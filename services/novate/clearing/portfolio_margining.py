@@ -26,6 +26,8 @@ from novate_events.outcomes import Code
 
 _ELECTION, _CRITERIA, _PROCESS = "FCM 2.1.25(b)", "FCM 2.1.25(c)", "FCM 2.1.25(d)"
 _WAIT_DAYS = 30
+# For each lot that moves. Cents come and go with rounding, and are no offset.
+_LEAST_SAVING = Decimal("0.10")
 
 
 @rule(ElectPortfolioMargining)
@@ -83,10 +85,10 @@ def _offsetting(book: Book, swaps: Account, futures: Account) -> dict[str, Decim
         def margin(lots: int, name: str = name, whole: Decimal = whole) -> Decimal:
             moved = Decimal(lots).copy_sign(whole)
             with_swaps = margin_on(book, (joined | {name: moved}).items(), swaps.name)
-            return with_swaps + margin_on(book, (apart | {name: whole - moved}).items())
+            alone = margin_on(book, (apart | {name: whole - moved}).items())
+            return with_swaps + alone + lots * _LEAST_SAVING
 
-        # A cent comes and goes with rounding, which is no offset.
-        if margin(0) - margin(best := _lowest(margin, int(abs(whole)))) >= 1:
+        if best := _lowest(margin, int(abs(whole))):
             chosen[name] = joined[name] = ZERO + Decimal(best).copy_sign(whole)
             apart[name] -= chosen[name]
     return chosen

@@ -41,10 +41,16 @@ def read_commands(
     leaves open. `since` and `until` bound a history of rates. `accounts` and `seed` give a DTCC
     file its parties. `warn` hears what was assumed, rounded or left out.
     """
+    warned: list[str] = []
+
+    def tell(text: str) -> None:
+        warned.append(text)
+        warn(text)
+
     options = Options(
         type=type, defaults=defaults or {}, ignore=ignore, batch=batch, encoding=encoding,
         decimal=decimal, dates=dates, zone=zone, sheet=sheet, since=since, until=until,
-        accounts=accounts, seed=seed, warn=warn,
+        accounts=accounts, seed=seed, warn=tell,
     )  # fmt: skip
     _check(options)
     commands: list[Command] = []
@@ -56,6 +62,8 @@ def read_commands(
         with exact():
             commands += map(finisher.finish, _drafts(source, options))
     finisher.require_defaults_used(str(path))
+    if not commands and not warned:
+        warn(f"{path}: holds no commands")
     return commands
 
 

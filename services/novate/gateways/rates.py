@@ -19,15 +19,19 @@ def is_heading(name: str) -> bool:
 
 
 def is_reference_rates(table: Table) -> bool:
-    others = [name for name in table.keys if name not in ("", "date")]
-    is_currencies = all(re.fullmatch("[a-z]{3}", name) for name in others)
-    return table.has("Date") and is_currencies and any(map(is_heading, others))
+    return table.has("Date") and not table.has("type") and any(map(is_heading, _currencies(table)))
+
+
+def _currencies(table: Table) -> list[str]:
+    return [name for name in table.keys if re.fullmatch("[a-z]{3}", name)]
 
 
 def reference_rates(table: Table, options: Options) -> Iterator[Draft]:
     """One `set_prices` a day, oldest first."""
     dates = table.column("Date")
-    columns = {n.upper(): table.column(n) for n in table.keys if n not in ("", "date")}
+    columns = {name.upper(): table.column(name) for name in _currencies(table)}
+    for name in (each for each in table.keys if each not in ("", "date", *_currencies(table))):
+        options.warn(f"{table.name}: the column {name[:40]!r} names no currency, and is left out")
     spelling = Spelling(table, options, columns.values(), [dates])
     for day, row in _by_day(table, table.regular_rows(), dates, spelling, options):
         quoted = {name: c for name, c in columns.items() if row.cells[c].upper() not in _UNQUOTED}

@@ -19,14 +19,8 @@ STAFF: tuple[Role, ...] = ("operator", "auditor")
 
 TWO_OPERATORS = {"book_cash_flow": "propose_cash_flow", "reverse": "propose_reversal"}
 
-BANK_COMMANDS = (
-    "confirm_delivery",
-    "confirm_lodgement",
-    "confirm_payment",
-    "fail_payment",
-    "match_delivery",
-)
-BANK_VIEWS = ("deliveries", "instructions", "netting", "settlement_accounts")
+BANK_COMMANDS = ("confirm_lodgement", "confirm_payment", "fail_payment")
+BANK_VIEWS = ("instructions", "netting", "settlement_accounts")
 BANK_EVENTS = ("payment_instructed", "payment_settled", "payment_failed")
 
 MEMBER_COMMANDS = (

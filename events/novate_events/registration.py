@@ -6,7 +6,7 @@ from typing import Annotated
 from msgspec import Meta, field
 
 from novate_events.base import AccountEvent, Command, Event, MemberEvent
-from novate_events.ids import AccountId, MemberId, Text, TradeId
+from novate_events.ids import HOUSE, AccountId, MemberId, Text, TradeId
 from novate_events.money import check_amount, check_positive
 from novate_events.trades import SubmitTrade
 
@@ -80,6 +80,9 @@ class VenueSet(Event, frozen=True, tag="venue_set"):
     venue: str
     approved: bool
     member: str | None = None
+
+    def stream(self) -> str:
+        return self.member or HOUSE
 
 
 class ToleranceSet(MemberEvent, frozen=True, tag="tolerance_set"):

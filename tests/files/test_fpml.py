@@ -61,10 +61,11 @@ def test_every_sample_is_read_with_its_notional_or_refused_with_the_reason(sampl
             [notional] = texts(path.read_bytes(), "protectionTerms/calculationAmount/amount")
             assert trade.notional == Decimal(notional), path
             count += 1
-        elif path.parent.name == "cme" or re.search("requestClearing|ex50", path.name):
+        elif path.parent.name == "cme" or re.search("requestClearing|ex50|fx-ex07", path.name):
             assert read(path)  # test_fpml_rates.py has the particulars.
         else:
-            reasons = "product is not read", "submits no trade", "changes an existing trade"
+            reasons = ["product is not read", "submits no trade", "changes an existing trade"]
+            reasons += ["only non-deliverable FX is cleared"]
             assert any(reason in refusal(path) for reason in reasons), path
     assert count == 28
 

@@ -27,6 +27,8 @@ AGREED = {
     "port_advanced": {"port"},
     "accounts": {"backup"},
     "backup_appointed": {"backup"},
+    "give_ups": {"giver", "taker"},
+    "give_up_advanced": {"giver", "taker"},
     "pairs": {"counterparty"},
     "pair_matched": {"counterparty"},
     "cross_trades": {"counterparty"},

@@ -27,3 +27,7 @@ class DamagedError(NovateError):
     def __init__(self, seq: int, cause: str) -> None:
         super().__init__(f"event {seq}: {cause}")
         self.seq = seq
+
+
+class LedgerExistsError(InputError):
+    """A new ledger's place is taken by another."""

@@ -55,6 +55,10 @@ def secrets(location, member):
             for row in ledger.show(view).rows:
                 is_own = (row.get("account") or row["member"])[:3] == member
                 figures[is_own] |= {str(abs(row[c])) for c in columns if row[c] % 1}
+        # The two sides of a delivery have the same margin added.
+        figures[True] |= {
+            str(r.event.amount) for r in ledger.events(member=member, types=["requirement_set"])
+        }
     return (words[False] | figures[False]) - words[True] - figures[True] - {None}
 
 

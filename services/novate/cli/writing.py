@@ -11,6 +11,7 @@ from msgspec import structs
 from novate.cli.common import format_option, ledger_option, location, novate, opened
 from novate.cli.files import reading_options, warn
 from novate.cli.output import print_csv, print_json_lines, print_table
+from novate.errors import LedgerExistsError
 from novate.gateways.checking import Checked
 from novate.gateways.files import read_commands
 from novate.ledger import Ledger
@@ -30,9 +31,16 @@ _LISTED = 50
     show_default=True,
     help="With a manual clock each command brings its own time, in `at`.",
 )
-def init(rulebook: str, clock: Literal["wall", "manual"]) -> None:
+@click.option("--if-missing", is_flag=True, help="Do nothing if a ledger is there already.")
+def init(rulebook: str, clock: Literal["wall", "manual"], if_missing: bool) -> None:
     """Start a new ledger."""
-    Ledger.create(location(), rulebook=rulebook, clock=clock).close()
+    try:
+        Ledger.create(location(), rulebook=rulebook, clock=clock).close()
+    except LedgerExistsError:
+        if not if_missing:
+            raise
+        click.echo(f"{location()} holds a ledger already.")
+        return
     click.echo(f"Started {location()}: {rulebook} rules, {clock} clock.")
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 
-from novate.errors import InputError, UnavailableError
+from novate.errors import InputError, LedgerExistsError, UnavailableError
 from novate.journal.chain import Head, Page
 from novate.journal.sqlite import RecordFile
 
@@ -20,7 +20,7 @@ class EmbeddedJournal:
         self._file: RecordFile | None = None
 
     def create(self, pages: Iterable[Page]) -> None:
-        taken = InputError(f"{self._folder} holds a ledger already; name another folder")
+        taken = LedgerExistsError(f"{self._folder} holds a ledger already; name another folder")
         if self._path.exists():
             raise taken
         try:

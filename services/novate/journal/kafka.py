@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
-from novate.errors import DamagedError, InputError, NovateError
+from novate.errors import DamagedError, InputError, LedgerExistsError, NovateError
 from novate.journal.chain import START, Head, Page, checked, decode
 from novate.journal.replica import Replica, cache_folder
 from novate.kafka import clients, topics, writing
@@ -45,7 +45,7 @@ class KafkaJournal:
         address, source = self.address, iter(pages)
         first, partitions = next(source), topics.new_partitions()
         if self._first(self.partition) is not None:
-            raise InputError(f"{address} holds a ledger already; choose another name")
+            raise LedgerExistsError(f"{address} holds a ledger already; choose another name")
         with closing(Loop(address)) as loop:
             earlier = loop.run(topics.create_missing(address, topics.ALL, partitions))
             loop.run(topics.require_safe(address, topics.ALL, partitions))

@@ -16,7 +16,7 @@ from msgspec import structs
 
 from novate.errors import InputError, NovateError
 from novate.ledger import Ledger
-from novate.web import commands, openapi, problems, reports, stream  # noqa: F401
+from novate.web import openapi, problems, stream
 from novate.web.access import STAFF
 from novate.web.console.site import Console
 from novate.web.limits import MAX_BODY_BYTES

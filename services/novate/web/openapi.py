@@ -3,19 +3,16 @@
 import inspect
 import re
 from importlib.metadata import version
-from typing import Any, get_args
+from typing import get_args
 
-import msgspec
 from msgspec import structs
 
+from novate.schemas import Json, Schemas, written_record
 from novate.views.filters import known_projections
-from novate.web import problems
+from novate.web import commands, problems, reports  # noqa: F401 (they add routes)
 from novate.web.disclosure import Excerpt
 from novate.web.questions import show_view
 from novate.web.routes import JSON, ROUTES, Route
-from novate_events.record import Record
-
-Json = dict[str, Any]
 
 _REFUSALS = {
     "400": "The request is malformed, or cannot be answered.",
@@ -32,30 +29,9 @@ _REFUSED_BODIES = {
 }
 
 
-class _Schemas:
-    """Collects types, so that those they share are described once."""
-
-    def __init__(self) -> None:
-        self._wanted: list[tuple[Any, Json]] = []
-
-    def of(self, kind: Any) -> Json:
-        """A schema that `components` will fill in."""
-        self._wanted.append((kind, {}))
-        return self._wanted[-1][1]
-
-    def components(self) -> Json:
-        kinds = [kind for kind, _ in self._wanted]
-        found, shared = msgspec.json.schema_components(
-            kinds, ref_template="#/components/schemas/{name}"
-        )
-        for (_, schema), content in zip(self._wanted, found, strict=True):
-            schema.update(content)
-        return shared
-
-
 def document() -> Json:
-    schemas, paths = _Schemas(), dict[str, Json]()
-    schemas.of(_record()), schemas.of(Excerpt)
+    schemas, paths = Schemas(), dict[str, Json]()
+    schemas.of(written_record()), schemas.of(Excerpt)
     for each in ROUTES:
         if each.answer is not show_view:
             paths.setdefault(each.path, {})[each.method.lower()] = _operation(each, schemas)
@@ -83,14 +59,7 @@ def document() -> Json:
     }
 
 
-def _record() -> type:
-    """`Record` as it is written: msgspec cannot describe a default of raw JSON."""
-    fields = [(f.name, f.type) for f in structs.fields(Record) if f.name != "command"]
-    described = {"__doc__": inspect.getdoc(Record)}
-    return msgspec.defstruct("Record", [*fields, ("command", Any, None)], namespace=described)
-
-
-def _operation(route: Route, schemas: _Schemas) -> Json:
+def _operation(route: Route, schemas: Schemas) -> Json:
     text = inspect.getdoc(route.answer) or ""
     if isinstance(route.returns, tuple):
         content: Json = {media: {} for media in route.returns}
@@ -119,7 +88,7 @@ def _operation(route: Route, schemas: _Schemas) -> Json:
     return operation
 
 
-def _view(route: Route, name: str, schemas: _Schemas) -> Json:
+def _view(route: Route, name: str, schemas: Schemas) -> Json:
     """Each view is an operation of its own, with its columns as filters and its rows typed."""
     row, operation = known_projections()[name].row, _operation(route, schemas)
     columns = dict.fromkeys(("member", *row.__struct_fields__))
@@ -147,6 +116,6 @@ def _parameter(name: str, place: str, schema: Json, required: bool = True) -> Js
     return {"name": name, "in": place, "required": required, "schema": schema}
 
 
-def _refusals(schemas: _Schemas, texts: dict[str, str], *statuses: str) -> Json:
+def _refusals(schemas: Schemas, texts: dict[str, str], *statuses: str) -> Json:
     content = {problems.MEDIA_TYPE: {"schema": schemas.of(problems.Problem)}}
     return {status: {"description": texts[status], "content": content} for status in statuses}

@@ -1,0 +1,119 @@
+"""JSON Schema for commands, events and rows, and AsyncAPI for the topics: all from the types."""
+
+import inspect
+from collections.abc import Callable
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import msgspec
+from msgspec import structs
+
+from novate_events.catalogue import AnyCommand
+from novate_events.outcomes import Answer
+from novate_events.record import Record
+
+Json = dict[str, Any]
+_DIALECT = "https://json-schema.org/draft/2020-12/schema"
+_TEXT = {"type": "string"}
+
+
+class Schemas:
+    """Collects types, so that those they share are described once."""
+
+    def __init__(self) -> None:
+        self._wanted: list[tuple[Any, Json]] = []
+
+    def of(self, kind: Any) -> Json:
+        """A schema that `components` will fill in."""
+        self._wanted.append((kind, {}))
+        return self._wanted[-1][1]
+
+    def components(self) -> Json:
+        kinds = [kind for kind, _ in self._wanted]
+        found, shared = msgspec.json.schema_components(
+            kinds, ref_template="#/components/schemas/{name}"
+        )
+        for (_, schema), content in zip(self._wanted, found, strict=True):
+            schema.update(content)
+        return shared
+
+
+@cache
+def written_record() -> type:
+    """`Record` as it is written: msgspec cannot describe a default of raw JSON."""
+    fields = [(f.name, f.type) for f in structs.fields(Record) if f.name != "command"]
+    described = {"__doc__": inspect.getdoc(Record)}
+    return msgspec.defstruct("Record", [*fields, ("command", Any, None)], namespace=described)
+
+
+def _standalone(kind: Any) -> Json:
+    return {"$schema": _DIALECT, **msgspec.json.schema(kind)}
+
+
+def _asyncapi() -> Json:
+    from novate_projections.catalogue import PUBLISHED, projections
+
+    schemas, record = Schemas(), written_record()
+    topics: dict[str, tuple[str, Any, tuple[str, ...]]] = {
+        "commands": ("A command, or an array of up to 1,000.", AnyCommand, ("actor",)),
+        "answers": ("The answers to a message of commands, under its key.", list[Answer], ()),
+        "journal": ("Every event, in order, in one partition.", record, ()),
+        "events": ("The same records, keyed by their stream.", record, ("type", "member")),
+    }
+    for view in PUBLISHED:
+        about = f"The current rows of `{view}`, compacted. A row that has gone has no value."
+        topics[view] = about, projections()[view].row, ("member",)
+    channels, operations = {}, {}
+    for name, (about, kind, headers) in topics.items():
+        payload = schemas.of(kind)
+        if name == "commands":
+            payload = {"anyOf": [payload, {"type": "array", "items": schemas.of(kind)}]}
+        message = {"payload": payload}
+        if headers:
+            message["headers"] = {"type": "object", "properties": dict.fromkeys(headers, _TEXT)}
+        channels[name] = {
+            "address": f"{{ledger}}.{name.replace('_', '-')}",
+            "description": about,
+            "parameters": {"ledger": {"description": "The NAME in kafka://HOST:PORT/NAME."}},
+            "messages": {name: message},
+        }
+        action = "receive" if name == "commands" else "send"
+        operations[f"{action}_{name}"] = {
+            "action": action,
+            "channel": {"$ref": f"#/channels/{name}"},
+        }
+    about = "Read with `isolation.level=read_committed`, and deduplicate by `stream_seq`."
+    document: Json = {
+        "asyncapi": "3.0.0",
+        "info": {"title": "Novate", "version": version("novate"), "description": about},
+        "defaultContentType": "application/json",
+        "channels": channels,
+        "operations": operations,
+        "components": {"schemas": schemas.components()},
+    }
+    _drop_discriminators(document)
+    return document
+
+
+def _drop_discriminators(value: Any) -> None:
+    """msgspec writes OpenAPI's kind, which AsyncAPI refuses. Each type's tag says the same."""
+    if isinstance(value, dict):
+        value.pop("discriminator", None)
+    for each in value.values() if isinstance(value, dict) else value:
+        if isinstance(each, dict | list):
+            _drop_discriminators(each)
+
+
+def _openapi() -> Json:
+    from novate.web.openapi import document
+
+    return document()
+
+
+DOCUMENTS: dict[str, Callable[[], Json]] = {
+    "commands": lambda: _standalone(AnyCommand),
+    "events": lambda: _standalone(written_record()),
+    "asyncapi": _asyncapi,
+    "openapi": _openapi,
+}

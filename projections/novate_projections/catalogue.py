@@ -12,7 +12,7 @@ from novate_projections.fold import Projection
 PUBLISHED = ("collateral", "balances", "netting", "positions", "default_fund")
 """The projections whose rows the workers publish, each to the topic of its name."""
 
-_MACHINERY = ("catalogue", "fold", "store")
+_MACHINERY = ("catalogue", "fold", "inserting", "store")
 
 
 @cache

@@ -25,13 +25,14 @@ class Rows(Generic[R]):
     `record` is the envelope of the event being folded.
     """
 
-    __slots__ = ("_cache", "_changed", "_load", "record")
+    __slots__ = ("_cache", "_changed", "_dropped", "_load", "record")
     record: Record
 
     def __init__(self, load: Callable[[str, str], R | None] = lambda stream, key: None) -> None:
         self._load = load
         self._cache: dict[str, R | None] = {}
-        self._changed: dict[str, Record] = {}
+        self._changed: dict[str, str] = {}
+        self._dropped: dict[str, int] = {}
 
     def edit(self, key: str) -> R | None:
         """The row under this key, if there is one, to be changed in place."""
@@ -42,7 +43,7 @@ class Rows(Generic[R]):
             row = self._cache[key] = self._load(record.stream, key)
         if row is not None:
             row.seq = record.seq
-            self._changed[key] = record
+            self._changed[key] = record.stream
         return row
 
     def change(self, key: str) -> R:
@@ -53,17 +54,24 @@ class Rows(Generic[R]):
         return row
 
     def put(self, key: str, row: R) -> R:
-        row.seq = self.record.seq
-        self._cache[key], self._changed[key] = row, self.record
+        record = self.record
+        row.seq = record.seq
+        self._cache[key] = row
+        self._changed[key] = record.stream
         return row
 
     def drop(self, key: str) -> None:
-        self._cache[key], self._changed[key] = None, self.record
+        self._cache[key], self._changed[key] = None, self.record.stream
+        self._dropped[key] = self.record.seq
 
     def take_changes(self) -> list[tuple[str, str, int, R | None]]:
         """The stream, key, `seq` and row (None if dropped) of each change since the last call."""
-        changed, self._changed = self._changed, {}
-        return [(by.stream, key, by.seq, self._cache[key]) for key, by in changed.items()]
+        cache, changed, dropped = self._cache, self._changed, self._dropped
+        self._changed, self._dropped = {}, {}
+        return [
+            (stream, key, dropped[key] if (row := cache[key]) is None else row.seq, row)
+            for key, stream in changed.items()
+        ]
 
 
 class Projection(Generic[R]):

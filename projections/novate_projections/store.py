@@ -7,8 +7,10 @@ any moment is at most one span's fold away. For SQL users, each projection is al
 
 import re
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, Generic
 
@@ -16,11 +18,20 @@ import msgspec
 from sqlite_utils import Database
 
 from novate_events.record import NO_DIGEST
-from novate_projections.fold import Projection, R, Rows
+from novate_projections.fold import Projection, R, Row, Rows
+from novate_projections.inserting import insert_many
 
 _encode = msgspec.json.Encoder().encode
 _LAST = "\U0010ffff"
 _WAIT_SECONDS = 120
+_Version = tuple[str, str, int, str | None]
+"""A stream, a key, an event, and the row as that left it."""
+
+
+def _encoded(changes: Iterable[tuple[str, str, int, Row | None]]) -> list[_Version]:
+    return [
+        (s, k, seq, None if row is None else _encode(row).decode()) for s, k, seq, row in changes
+    ]
 
 
 class Table(Generic[R]):
@@ -33,7 +44,12 @@ class Table(Generic[R]):
         self.digest: str = meta["digest"]
         self.name = f"{projection.name}_{self.generation}"
         self._sql = db.conn
-        self._decode = msgspec.json.Decoder(projection.row).decode
+        self._versions: list[_Version] = []
+        self._spans: list[tuple[int, int, int]] = []
+
+    @cached_property
+    def _decode(self) -> Callable[[bytes], R]:
+        return msgspec.json.Decoder(self.projection.row).decode
 
     def rows(self, at: int | None = None) -> Rows[R]:
         """Rows to fold into, starting from now or from the edge of a span."""
@@ -52,25 +68,31 @@ class Table(Generic[R]):
         return Rows(load)
 
     def write(self, changes: Iterable[tuple[str, str, int, R | None]]) -> None:
-        self._sql.executemany(
-            f'insert into "{self.name}" values (?, ?, ?, cast(? as text)) '
-            "on conflict do update set since = excluded.since, row = excluded.row",
-            [(s, key, seq, None if row is None else _encode(row)) for s, key, seq, row in changes],
-        )
+        self._upsert(_encoded(changes))
 
-    def save(self, rows: Rows[R], seq: int, digest: str) -> None:
-        """Store what changed in the span that ends at `seq`, and move the position there."""
+    def end_span(self, rows: Rows[R], seq: int, digest: str) -> None:
+        """Note what changed in the span that ends at `seq`. Nothing is stored before `save`."""
         if changes := rows.take_changes():
-            self.write(changes)
-            self._sql.execute(
-                "insert into spans (generation, last, after) values (?, ?, ?)",
-                (self.generation, seq, self.seq),
-            )
+            self._versions += _encoded(changes)
+            self._spans.append((self.generation, seq, self.seq))
         self.seq, self.digest = seq, digest
+
+    def save(self) -> None:
+        """Store the spans that have ended, and the position."""
+        if self._spans:
+            # Stream by stream, as the table is. Each row's versions stay oldest first.
+            self._upsert(sorted(self._versions, key=itemgetter(0)))
+            sql = "insert into spans (generation, last, after) values (?, ?, ?)"
+            self._sql.executemany(sql, self._spans)
+            self._versions, self._spans = [], []
         self._sql.execute(
             "update generations set seq = ?, digest = ? where generation = ?",
-            (seq, digest, self.generation),
+            (self.seq, self.digest, self.generation),
         )
+
+    def _upsert(self, versions: list[_Version]) -> None:
+        update = "on conflict do update set since = excluded.since, row = excluded.row"
+        insert_many(self._sql, f'"{self.name}"', 4, versions, update)
 
     def span(self, seq: int) -> tuple[int, int] | None:
         """The span (after, last) that holds this event, unless nothing changed in it."""
@@ -157,8 +179,10 @@ class Store:
     def _prepare(self) -> None:
         self.db.execute("pragma synchronous = normal")
         self.db.execute("pragma cache_size = -32000")
+        self.db.execute("pragma temp_store = memory")
         if self.db.table("spans").exists():
             return
+        self.db.execute("pragma page_size = 16384")
         self.db.enable_wal()
         with self.transaction(write=True):
             self.db.table("generations").create(

@@ -235,6 +235,7 @@ def test_damaged_projections_are_an_error_until_they_are_rebuilt(house, snapshot
 @pytest.mark.parametrize("was_stored", [True, False])
 def test_readers_and_writers_go_on_during_a_rebuild(house, snapshot, monkeypatch, was_stored):
     monkeypatch.setattr(keeper, "SPAN", 100)
+    monkeypatch.setattr(keeper, "SPANS_A_SAVE", 1)
     if was_stored:
         booked(house.ledger)
     seen = []
@@ -254,6 +255,7 @@ def test_readers_and_writers_go_on_during_a_rebuild(house, snapshot, monkeypatch
 
 def test_the_later_of_two_rebuilds_wins(house, snapshot, monkeypatch):
     monkeypatch.setattr(keeper, "SPAN", 100)
+    monkeypatch.setattr(keeper, "SPANS_A_SAVE", 1)
     first = Ledger(house.ledger.location, progress=lambda *_: house.ledger.rebuild("balances"))
     with first, pytest.raises(UnavailableError, match="overtaken"):
         first.rebuild("balances")
@@ -263,13 +265,13 @@ def test_the_later_of_two_rebuilds_wins(house, snapshot, monkeypatch):
 def test_a_killed_rebuild_leaves_the_old_rows_and_the_next_clears_up(house):
     house.ledger.submit(flows(house))
     assert booked(house.ledger) == COUNT
-    killed(house, "update generations set seq", 2, "rebuild", "balances")
+    killed(house, "update generations set seq", 1, "rebuild", "balances")
 
     def generations():
         query = "select live, seq from generations order by generation"
         return tampering.sql(house.ledger.location, query, file=keeper.FILE)
 
     head = house.ledger.checkpoint().seq
-    assert (generations(), booked(house.ledger)) == ([(1, head), (0, keeper.SPAN)], COUNT)
+    assert (generations(), booked(house.ledger)) == ([(1, head), (0, 0)], COUNT)
     house.ledger.rebuild("balances")
     assert (generations(), booked(house.ledger)) == ([(1, head)], COUNT)

@@ -5,13 +5,13 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
-from itertools import chain
 from pathlib import Path
 
 from novate.errors import DamagedError, UnavailableError
 from novate.journal.chain import START, Head, Page, checked, decode
 from novate_events.outcomes import Code, Rejected
 from novate_events.record import NO_COMMAND, Record, digest, encode
+from novate_projections.inserting import insert_many
 
 _SCHEMA = f"""
 pragma page_size = 16384;
@@ -31,16 +31,6 @@ def claims_its_id(record: Record) -> bool:
     if record.command is NO_COMMAND:
         return False
     return not (type(record.event) is Rejected and record.event.code == Code.MALFORMED)
-
-
-def _insert(sql: sqlite3.Connection, table: str, pairs: Iterable[tuple[object, object]]) -> None:
-    """Many rows to a statement, since running a statement costs as much as storing a row."""
-    values = list(chain.from_iterable(pairs))
-    for size in (100, 1):
-        whole = len(values) - len(values) % (2 * size)
-        statement = f"insert into {table} values {', '.join(['(?, ?)'] * size)}"
-        sql.executemany(statement, [values[n : n + 2 * size] for n in range(0, whole, 2 * size)])
-        values = values[whole:]
 
 
 class RecordFile:
@@ -82,8 +72,8 @@ class RecordFile:
             try:
                 if self.head() != (first.seq - 1, first.prev):
                     raise UnavailableError(f"{self.path}: another writer got there first")
-                _insert(sql, "records", enumerate(map(bytes.decode, page.stored), first.seq))
-                _insert(sql, "commands", claims)
+                insert_many(sql, "records", 2, enumerate(map(bytes.decode, page.stored), first.seq))
+                insert_many(sql, "commands", 2, claims)
                 sql.execute("update head set seq = ?, digest = ?", page.head)
                 sql.execute("commit")
             except BaseException:

@@ -19,7 +19,7 @@ from novate_events.record import Record
 from novate_events.rulebook import Clock, LedgerOpened
 
 BATCH = 1000
-"""The most commands in one commit."""
+"""The most commands in one commit to a folder, or in one message to Kafka."""
 
 _SNAPSHOT_EVERY = 20_000
 _SNAPSHOT_ON_STOP = 500

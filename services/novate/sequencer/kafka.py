@@ -16,6 +16,9 @@ from novate.kafka.election import Candidate, candidacy
 from novate.sequencer.core import BATCH, Sequencer
 from novate.sequencer.decisions import Request
 
+_MOST = 8 * BATCH
+"""Commands in one transaction, when there is a backlog. Each takes several round trips."""
+
 _POLL_MS = 200
 _RETRY_SECONDS = 1
 _log = logging.getLogger(__name__)
@@ -101,7 +104,7 @@ class _Term:
             found = self._loop.run(self._consumer.getmany(timeout_ms=_POLL_MS))
             self._waiting += found.get(self._commands, ())
         taken, count = [], 0
-        while self._waiting and count < BATCH:
+        while self._waiting and count < _MOST:
             message = self._waiting.popleft()
             taken.append((message, wire.requests_in(message)))
             count += len(taken[-1][1])

@@ -18,7 +18,7 @@ from novate.kafka.reading import end_of
 from novate.sequencer.decisions import Request
 from novate_events.outcomes import Answer
 
-_WINDOW = 4
+_WINDOW = 16
 """Messages on their way at once: enough that the sequencer never waits for this sender."""
 
 _IDLE_SECONDS = 10

@@ -18,7 +18,9 @@ from novate_projections.store import Store, Table
 
 FILE = "projections.sqlite"
 SPAN = 2000
-"""Events per save. A question about the past folds about this many at most."""
+"""Events between kept versions. A question about the past folds about this many at most."""
+
+SPANS_A_SAVE = 10
 
 Progress = Callable[[int, int], None]
 """Told how many events are done, and of how many."""
@@ -55,7 +57,8 @@ def catch_up(
             if latest is None or not journal.holds(Head(latest.seq, latest.digest)):
                 latest = store.create(projection)
                 store.go_live(latest)
-            _fold_span(journal, [latest], upto)()
+            _fold_spans(journal, [latest], upto)
+            latest.save()
         progress(latest.seq, upto)
 
 
@@ -70,10 +73,11 @@ def rebuild(
         # Folding needs no write lock, and meanwhile a reader that must catch up can have it.
         with store.transaction():
             _require_current(store, tables)
-            save = _fold_span(journal, tables, head)
+            _fold_spans(journal, tables, head)
         with store.transaction(write=True):
             _require_current(store, tables)
-            save()
+            for table in tables:
+                table.save()
             if tables[0].seq == head:
                 for table in tables:
                     store.go_live(table, overtaking=True)
@@ -86,24 +90,20 @@ def _require_current(store: Store, tables: Sequence[Table[Any]]) -> None:
         raise UnavailableError("a later rebuild has overtaken this one")
 
 
-def _fold_span(journal: RecordFile, tables: Sequence[Table[Any]], upto: int) -> Callable[[], None]:
-    """Fold the next span for tables that all stand at one position, and return what saves it."""
-    start = tables[0].seq
-    if start >= upto:
-        return lambda: None
-    end = journal.end_of_command(min(start + SPAN, upto))
+def _fold_spans(journal: RecordFile, tables: Sequence[Table[Any]], upto: int) -> None:
+    """Fold the next few spans, for tables that all stand at one position."""
     targets = {table.projection: table.rows() for table in tables}
     fold = Folder(targets).fold
-    with exact():
-        for record in journal.records(start, end):
-            fold(record)
-    last = digest(next(journal.stored(end - 1, end)))
-
-    def save() -> None:
+    for _ in range(SPANS_A_SAVE):
+        if (start := tables[0].seq) >= upto:
+            return
+        end = journal.end_of_command(min(start + SPAN, upto))
+        with exact():
+            for record in journal.records(start, end):
+                fold(record)
+        last = digest(next(journal.stored(end - 1, end)))
         for table in tables:
-            table.save(targets[table.projection], end, last)
-
-    return save
+            table.end_span(targets[table.projection], end, last)
 
 
 def remove(folder: Path) -> None:

@@ -65,6 +65,21 @@ class SetStressLoss(Command, frozen=True, tag="set_stress_loss"):
             check_amount("amount", self.amount, signed=True)
 
 
+class ElectStressMargin(Command, frozen=True, tag="elect_stress_margin"):
+    """Margin a `share` of a client's stress exposure each evening, plus the fraction `add_on`.
+
+    A lower share, zero too, starts after three business days.
+    """
+
+    account: AccountId
+    share: Decimal
+    add_on: Decimal = ZERO
+
+    def __post_init__(self) -> None:
+        check_rate("share", self.share)
+        check_rate("add_on", self.add_on)
+
+
 class DetermineContributions(Command, frozen=True, tag="determine_contributions"):
     """Size the fund now, and monthly from then on. With `member`, redo only its contribution."""
 
@@ -102,6 +117,14 @@ class StressLossSet(AccountEvent, frozen=True, tag="stress_loss_set"):
     """A stress loss from outside, or none if the ledger's own applies again."""
 
     amount: Decimal | None = None
+
+
+class StressMarginElected(AccountEvent, frozen=True, tag="stress_margin_elected"):
+    """The share of a client's stress exposure that is margined from the day it `starts`."""
+
+    share: Decimal
+    add_on: Decimal
+    starts: date
 
 
 class RiskAssessed(MemberEvent, frozen=True, tag="risk_assessed"):

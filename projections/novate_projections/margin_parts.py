@@ -4,6 +4,7 @@ from datetime import date
 from decimal import Decimal
 
 from novate_events.collateral import RequirementSet
+from novate_events.fund import StressMarginElected
 from novate_events.marks import MOVE_SCALE, FactorScenariosSet, MarginSimulated
 from novate_projections.fold import Projection, Row, Rows
 
@@ -14,6 +15,15 @@ class Addition(Row):
     account: str
     source: str
     amount: Decimal
+
+
+class StressMargin(Row):
+    """A client's latest election of stress loss margin. The amount is in `additions`."""
+
+    account: str
+    share: Decimal
+    add_on: Decimal
+    starts: date
 
 
 class Simulation(Row):
@@ -35,6 +45,7 @@ class Shifts(Row):
 
 
 ADDITIONS = Projection("additions", Addition, prefixes={"account": str})
+STRESS_MARGIN = Projection("stress_margin", StressMargin)
 SIMULATIONS = Projection("simulations", Simulation, prefixes={"day": str})
 SCENARIO_SHIFTS = Projection("scenario_shifts", Shifts, prefixes={"factor": str})
 
@@ -45,6 +56,11 @@ def _added(rows: Rows[Addition], e: RequirementSet) -> None:
         rows.put(f"{e.account} {e.source}", Addition(e.account, e.source, e.amount))
     else:
         rows.drop(f"{e.account} {e.source}")
+
+
+@STRESS_MARGIN.on(StressMarginElected)
+def _elected(rows: Rows[StressMargin], e: StressMarginElected) -> None:
+    rows.put(e.account, StressMargin(e.account, e.share, e.add_on, e.starts))
 
 
 @SIMULATIONS.on(MarginSimulated)

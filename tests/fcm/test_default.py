@@ -81,3 +81,22 @@ def test_a_house_loss_touches_no_client_money_and_reaches_the_survivors(fcm):
     assert fcm.at("2025-06-04 08:00").held(client) == fcm.held("AAA/swaps/buffer") == 5 * M
     cited = {record.event.clause for record in fcm.ledger.events()}
     assert {"FCM 3.4.4", "FCM 3.7", "FCM 3.8"} <= cited
+
+
+def test_stress_loss_margin_is_a_share_of_the_exposure_and_stops_on_three_days_notice(fcm):
+    client = fcm.client("AAA/swaps/FUND")
+    elect = {"account": client, "share": "0.5", "add_on": "0.1"}
+    assert fcm.send("elect_stress_margin", **elect).outcome == "rejected"  # No fund yet
+    fcm.do("set_fund_terms", terms={"floor": 0, "cap": 1000 * M})
+    assert fcm.send("elect_stress_margin", account=A, share=1).code == "invalid"
+    fcm.lodge(client, 20 * M)
+    fcm.do("set_margin_requirement", account=client, amount=4 * M)
+    fcm.do("set_stress_loss", account=client, amount=10 * M)
+    fcm.do("elect_stress_margin", **elect)
+    assert fcm.at("23:29").row("cover", account=client)["requirement"] == 4 * M
+    # 4 + (10 - 4) x 0.5 x 1.1
+    assert fcm.at("23:31").row("cover", account=client)["requirement"] == 7_300_000
+    fcm.at("2025-06-05 10:00").do("elect_stress_margin", account=client, share=0)
+    assert fcm.table("stress_margin", "share starts") == [(0, date(2025, 6, 10))]
+    assert fcm.at("2025-06-10 23:29").row("cover", account=client)["requirement"] == 7_300_000
+    assert fcm.at("23:31").row("cover", account=client)["requirement"] == 4 * M

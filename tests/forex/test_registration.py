@@ -177,3 +177,10 @@ def test_a_fund_transfer_stays_within_a_member_and_needs_cover(fcm):
     fcm.do("transfer_fund", from_=FUND, to=fcm.client(OTHER), trades=["T1"])
     row = fcm.at("18:00").row("fund_transfers")
     assert (row["status"], "would need 600000.00" in row["reason"]) == ("failed", True)
+
+
+def test_a_japanese_client_clears_forwards_and_no_options(fcm):
+    tokyo = fcm.client("AAA/swaps/TOKYO", country="JP")
+    open_market(fcm, dict.fromkeys((tokyo, B), 50_000_000))
+    assert deal(fcm, tokyo, contract=ndo()).clause == "FCM 1.9.2(c)"
+    assert deal(fcm, tokyo).outcome == "accepted"

@@ -8,7 +8,7 @@ from novate.clearing.application import is_segregated
 from novate.clearing.book import Book
 from novate.clearing.cover import assess, closing_cover, require_cover
 from novate.clearing.engine import Events, on, rule
-from novate.clearing.fund import ADDITIONAL
+from novate.clearing.fund import ADDITIONAL, STRESS
 from novate.clearing.fund_state import Default
 from novate.clearing.instructions import advanced
 from novate.clearing.membership import NET_STRUCTURES, is_client
@@ -80,7 +80,7 @@ def declare_default(book: Book, command: DeclareDefault) -> Events:
 
 def _margin_at_close(book: Book, pool: Account) -> Decimal:
     requirement = closing_cover(book, pool).requirement
-    return max(ZERO, requirement - pool.additions.get(ADDITIONAL, ZERO))
+    return max(ZERO, requirement - sum(pool.additions.get(s, ZERO) for s in (ADDITIONAL, STRESS)))
 
 
 def _freeze(book: Book, member: str) -> Events:

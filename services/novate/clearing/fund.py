@@ -30,6 +30,8 @@ from novate_events.outcomes import Code
 
 ADDITIONAL = "default_fund"
 """The source of the additional margin of article 15."""
+STRESS = "stress loss"
+"""The source of the margin that a member elects for a client."""
 
 
 @rule(SetFundTerms)
@@ -46,7 +48,7 @@ def set_stress_loss(book: Book, command: SetStressLoss) -> Events:
     yield StressLossSet(account.name, amount, clause="IV.3-1 art. 12")
 
 
-def _stress_loss(book: Book, pool: Account) -> Decimal:
+def stress_loss(book: Book, pool: Account) -> Decimal:
     if pool.name in book.fund.supplied:
         return book.fund.supplied[pool.name]
     inside = pool.clients if pool.structure in GROSS_STRUCTURES else []
@@ -63,7 +65,7 @@ def _assess_risks(book: Book) -> Events:
     for pool in book.pools():
         member = member_of(pool.name)
         if member in losses and (pool.structure == "house" or is_client(pool)):
-            loss = _stress_loss(book, pool)
+            loss = stress_loss(book, pool)
             left = loss - pool.cover.requirement + pool.additions.get(ADDITIONAL, ZERO)
             losses[member] += loss
             uncovered[member] += max(ZERO, left) if is_client(pool) else left

@@ -29,6 +29,7 @@ class Rows(Generic[R]):
     record: Record
 
     def __init__(self, load: Callable[[str, str], R | None] = lambda stream, key: None) -> None:
+        """Private: a fold is given its rows."""
         self._load = load
         self._cache: dict[str, R | None] = {}
         self._changed: dict[str, str] = {}
@@ -65,7 +66,7 @@ class Rows(Generic[R]):
         self._dropped[key] = self.record.seq
 
     def take_changes(self) -> list[tuple[str, str, int, R | None]]:
-        """The stream, key, `seq` and row (None if dropped) of each change since the last call."""
+        """Private. The stream, key, `seq` and row (None if dropped) of each change since last."""
         cache, changed, dropped = self._cache, self._changed, self._dropped
         self._changed, self._dropped = {}, {}
         return [
@@ -103,6 +104,7 @@ class Projection(Generic[R]):
         return register
 
     def handlers(self, kind: type[Event]) -> list[Callable[[Rows[R], Any], None]]:
+        """Private."""
         return [self._handlers[base] for base in reversed(kind.__mro__) if base in self._handlers]
 
 

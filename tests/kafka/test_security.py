@@ -54,7 +54,7 @@ def test_each_service_works_with_its_own_rights_and_no_more(new_cluster, tmp_pat
         settings |= {"sasl.mechanism": "PLAIN", "sasl.username": "admin"}
         settings |= {"sasl.password": cluster.passwords["admin"]}
         admin = AdminClient(settings | {"bootstrap.servers": cluster.address})
-        for made in admin.create_acls(list(documented(location.rpartition("/")[2]))).values():
+        for made in admin.create_acls(list(set(documented(location.rpartition("/")[2])))).values():
             made.result()
         become("reader")
         eventually(lambda: novate(location, "show", "members").code == 0)

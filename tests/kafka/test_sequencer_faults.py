@@ -78,7 +78,7 @@ def test_a_commit_whose_outcome_is_unknown(rig, monkeypatch, took):
 
 
 def test_submit_is_killed_in_the_middle_of_its_file(rig, tmp_path):
-    commands = rig.flows(8000)
+    commands = rig.flows(19_000)  # More than a sender has on its way at once
     with start(
         rig.location, "submit", write_commands(tmp_path / "f.jsonl", commands), "--format", "json"
     ) as submit:
@@ -86,7 +86,7 @@ def test_submit_is_killed_in_the_middle_of_its_file(rig, tmp_path):
         answer = json.loads(submit.stdout.readline())
         submit.kill()
     eventually(lambda: not rig.ledger.status().waiting_messages)
-    assert 1000 <= len(rig.house.rows("obligations", kind="fee")) < 8000
+    assert 1000 <= len(rig.house.rows("obligations", kind="fee")) < len(commands)
     rig.book(commands)
     assert rig.acknowledged[answer["id"]] == answer["seq"]
     rig.assert_nothing_is_lost()

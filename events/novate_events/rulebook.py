@@ -140,7 +140,7 @@ class Parameters(Input, frozen=True):
     settlement_account_notice_days: Days = 15
     conversion_cost: Decimal = ZERO
     interest_spread: Decimal = ZERO
-    upfront_lag_days: Days = 0
+    upfront_lag_days: Days = 1
     acceptance_minutes: Annotated[int, Meta(ge=1, le=10_080)] | None = None
     package_limit: Annotated[int, Meta(ge=2, le=200)] = 200
     backload_after_days: Days | None = None

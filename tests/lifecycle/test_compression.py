@@ -57,7 +57,8 @@ def test_an_unpaid_upfront_keeps_a_trade_out_until_the_bank_confirms(floor):
     floor.deal(AAA, BBB, "5_000_000", upfront="1000")
     floor.deal(BBB, AAA, "2_000_000")
     assert floor.at("11:30").refused("compress", account=AAA) == "nothing_to_compress"
-    floor.pay(member="AAA")
+    floor.at("2025-06-03 08:00").pay(member="AAA")
+    floor.at("09:35")
     floor.do("compress", account=AAA)
     assert floor.refused("compress", account=BBB) == "nothing_to_compress"
 

@@ -148,4 +148,14 @@ def test_a_trade_that_misses_the_morning_call_waits_a_day(floor):
 def test_an_upfront_that_fell_due_while_its_trade_waited_is_not_backdated(floor):
     floor.deal(AAA, BBB, "1_000_000", cycle="daily", upfront="500", upfront_date="2025-06-02")
     floor.at("2025-06-03 09:00")
-    assert str(floor.row("obligations", account=AAA)["value_date"]) == "2025-06-03"
+    assert str(floor.row("obligations", account=AAA)["value_date"]) == "2025-06-04"
+
+
+def test_an_upfront_is_collected_before_it_is_paid_out(floor):
+    floor.at("2025-06-03 09:00").deal(
+        AAA, BBB, "1_000_000", upfront="500", upfront_date="2025-06-03"
+    )
+    assert floor.at("23:00").rows("netting") == []
+    floor.at("2025-06-04 08:00").pay()
+    payments = floor.at("09:30").table("netting", "slot member net")
+    assert payments == [("initial", "AAA", 500), ("post_initial", "BBB", -500)]

@@ -35,6 +35,7 @@ def day(house):
     house.lodge(house.client(FUND), 300_000)
     house.lodge(A, 1_000_000)
     house.lodge(B, 1_000_000)
+    house.do("set_parameters", values={"upfront_lag_days": 0})
     house.at("18:00").trade(A, B, 10_000_000, upfront=7_000, buyer_reference="ours")
     house.trade(FUND, B, 5_000_000)
     assert house.trade(A, B, 10**9, seller_reference="theirs").outcome == "rejected"

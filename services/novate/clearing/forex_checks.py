@@ -9,7 +9,7 @@ from novate.clearing.engine import Events, on, rule
 from novate.clearing.forex_state import Registration
 from novate.clearing.forwards import FAMILIES, dates_of, is_forex
 from novate.clearing.novation import SCREENS, refuse
-from novate.clearing.obligations import obligation
+from novate.clearing.obligations import upfront_due
 from novate.clearing.rejection import Rejection
 from novate.clearing.sessions import require_open
 from novate.clearing.state import Submission
@@ -148,11 +148,7 @@ def _cancel(book: Book, name: str, found: Registration, reason: str, clause: str
         yield SubmissionAdvanced(side.account, name, "cancelled", side, None, reason, clause=clause)
         yield TradesReplaced(side.account, closing(trades), (), "cancelled", clause=clause)
         if side.upfront:
-            due = max(side.upfront_date or book.today, book.today)
-            kind = "premium" if book.products[side.product].option else "upfront"
-            yield obligation(
-                side.account, kind, DOLLAR, -side.upfront, due, clause, trades[0].trade
-            )
+            yield upfront_due(book, side, -side.upfront, clause, trades[0].trade)
 
 
 @on(TradeQueued)

@@ -16,7 +16,7 @@ from novate.clearing.facilitation import require_venue
 from novate.clearing.market import fx_rate
 from novate.clearing.membership import is_client
 from novate.clearing.models import model_of
-from novate.clearing.obligations import obligation
+from novate.clearing.obligations import upfront_due
 from novate.clearing.products import eligible_product
 from novate.clearing.rejection import Rejection
 from novate.clearing.sessions import next_span, require_open, session_of
@@ -276,12 +276,7 @@ def novate(
         if side.price is not None:
             yield from carry_at(account, product, side.notional, side.price)
         if side.upfront:
-            kind = "premium" if product.option else "upfront"
-            usual = book.calendar.add(book.today, book.parameters.upfront_lag_days)
-            due = max(side.upfront_date or usual, book.today)
-            yield obligation(
-                account, kind, product.currency, side.upfront, due, "CDS 3.18(a)", trade.trade
-            )
+            yield upfront_due(book, side, side.upfront, "CDS 3.18(a)", trade.trade)
         currency = product.notional_currency or product.currency
         size = product.contract.size if isinstance(product.contract, Listed) else 1
         yield from clearing_fee(book, account, currency, side.notional * size)

@@ -10,7 +10,7 @@ from novate.clearing.engine import Events, on, rule
 from novate.clearing.rejection import Rejection
 from novate.clearing.state import Obligation
 from novate_events import books
-from novate_events.base import Posting
+from novate_events.base import Event, Posting
 from novate_events.ids import member_of
 from novate_events.money import ZERO, rounded
 from novate_events.outcomes import Code
@@ -21,6 +21,7 @@ from novate_events.payments import (
     ObligationBooked,
     ObligationsMoved,
 )
+from novate_events.trades import Side
 
 MARGIN_CALL = "margin_call"
 DEPOSIT = "collateral_deposit"
@@ -133,6 +134,15 @@ def rebook(
         yield obligation(
             account, old.kind, currency, amount, day, clause, old.reference, old.not_before
         )
+
+
+def upfront_due(book: Book, side: Side, amount: Decimal, clause: str, trade: str) -> Event:
+    """Due today, one side's credit could be paid a slot before the other's debit comes in."""
+    product, lag = book.products[side.product], book.parameters.upfront_lag_days
+    named = side.upfront_date or book.calendar.add(book.today, lag)
+    due = max(named, book.calendar.add(book.today, 1) if lag else book.today)
+    kind = "premium" if product.option else "upfront"
+    return obligation(side.account, kind, product.currency, amount, due, clause, trade)
 
 
 def waiting(book: Book) -> list[tuple[int, Obligation]]:

@@ -82,3 +82,11 @@ def test_a_column_of_remarks_beside_the_rates_is_left_out_aloud(read, saved, war
 def test_a_file_with_nothing_in_it_says_so(read, saved, warnings):
     assert read(saved("type,id\n", "flows.csv")) == []
     assert "holds no commands" in warnings[0]
+
+
+def test_columns_may_be_moved_and_added(read, saved):
+    text = "Rate;Titre :;Remark\nEST.B.EU000A2X2A25.WT;Code :;x\n1,933;2026-01-28;checked\n"
+    assert [each.rate for each in read(saved(text, "estr.csv"))] == [Decimal("0.01933")]
+    header = "Total Amount in Issue,Redemption Date,ISIN Code,Conventional Gilts"
+    [gilt] = read(saved(f"{header}\n5,2025-09-07,GB00BTHH2R79,2% Treasury Gilt 2025\n", "g.csv"))
+    assert (gilt.coupon, gilt.outstanding) == (Decimal("0.02"), 5_000_000)

@@ -125,6 +125,9 @@ def test_pages_fit_the_window_and_figures_line_up(page):
         for address in ("day?as_of=2025-06-12", "members/BOR", "trades/T1", "defaults/DEL"):
             page.goto(f"/console/{address}")
             assert page.evaluate("document.documentElement.scrollWidth") <= width, address
+            if width == 1280:
+                hidden = "tables => tables.filter(t => t.scrollWidth > t.clientWidth).length"
+                assert page.locator(".scroll").evaluate_all(hidden) == 0, address
     borne = page.locator("#layers td.strong a").evaluate_all(edges)
     assert len(borne) > 5
     assert len(set(borne)) == 1

@@ -82,14 +82,15 @@ def gilts(table: Table, options: Options) -> Iterator[Draft]:
     amounts = [c for c, name in enumerate(table.keys) if name.startswith("totalamountinissue")]
     amount = amounts[0] if amounts else table.column("Total Amount in Issue (£ million nominal)")
     spelling = Spelling(table, options, [amount], [maturity, table.find("first issue date")])
+    names = next((c for c, name in enumerate(table.keys) if "gilts" in name), max(isin - 1, 0))
     for row in table.rows:
-        name, code = row.cells[max(isin - 1, 0)], row.cells[isin]
+        name, code = row.cells[names], row.cells[isin]
         is_note = not row.cells[maturity] and not re.fullmatch(r"[A-Za-z]{2}\w{10}", code)
         if is_note or key(code) == "isincode":
             continue
         found = _GILT_COUPON.match(name)
         if not found or not any(found.groups()):
-            raise table.fault(row, max(isin - 1, 0), f"{quoted(name)} does not start with a coupon")
+            raise table.fault(row, names, f"{quoted(name)} does not start with a coupon")
         whole, sign, above, below = found.groups()
         part = Decimal(unicodedata.numeric(sign)) if sign else Decimal(above or 0) / int(below or 1)
         millions = min(spelling.cell(spelling.number, row, amount).copy_abs(), MAX_AMOUNT)

@@ -45,15 +45,22 @@ def reference_rates(table: Table, options: Options) -> Iterator[Draft]:
 
 
 def is_short_term_rate(table: Table) -> bool:
-    opening = (*table.titles, table.header, *table.rows[:5])
-    is_named = any(_SHORT_TERM_SERIES in cell.upper() for row in opening for cell in row.cells)
-    return is_named and not table.has("type")
+    return bool(_naming_the_series(table, *table.titles)) and not table.has("type")
+
+
+def _naming_the_series(table: Table, *titles: Row) -> list[int]:
+    opening = (*titles, table.header, *table.rows[:5])
+    return [
+        c for r in opening for c, cell in enumerate(r.cells) if _SHORT_TERM_SERIES in cell.upper()
+    ]
 
 
 def short_term_rate(table: Table, options: Options) -> Iterator[Draft]:
-    """One `set_interest_rate` a day, oldest first. Dates come first, percentages last."""
-    rates = max(column for column, name in enumerate(table.keys) if name)
-    spelling = Spelling(table, options, dates=[0])
+    """One `set_interest_rate` a day, oldest first. Rates are under the series' code, or last."""
+    named = [column for column, name in enumerate(table.keys) if name]
+    rates = [*_naming_the_series(table), named[-1]][0]
+    dates = next((c for c in named if table.keys[c] in ("date", "titre")), 0)
+    spelling = Spelling(table, options, dates=[dates])
 
     def fraction(text: str) -> Decimal:
         # A percentage has no thousands, so either mark in it is the decimal one.
@@ -61,8 +68,8 @@ def short_term_rate(table: Table, options: Options) -> Iterator[Draft]:
             raise ValueError("is not a percentage, such as 1.933")
         return Decimal(text.rstrip("% ").replace(",", ".").replace("\u2212", "-")).scaleb(-2)
 
-    rows = [row for row in table.regular_rows() if not row.cells[0].endswith(":")]
-    for day, row in _by_day(table, rows, 0, spelling, options):
+    rows = [row for row in table.regular_rows() if not row.cells[dates].endswith(":")]
+    for day, row in _by_day(table, rows, dates, spelling, options):
         if row.cells[rates].upper() not in _UNQUOTED:
             rate = spelling.cell(fraction, row, rates)
             fields = {"type": "set_interest_rate", "currency": "EUR", "rate": rate}

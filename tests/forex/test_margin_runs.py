@@ -159,3 +159,7 @@ def test_suggested_trades_offset_opposite_deltas_of_those_who_take_part(fcm):
     assert found == [(A, 1400, -6_000_000, 60_000), (B, 1400, 6_000_000, 60_000)]
     deal(fcm, B, A, 6_000_000)
     assert (requirement(fcm), requirement(fcm, B)) == (35_000, 0)
+
+
+def test_a_run_with_nothing_to_margin_says_so(fcm):
+    assert fcm.send("run_margin").code == "wrong_state"

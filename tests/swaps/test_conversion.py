@@ -46,6 +46,7 @@ def test_a_change_of_discounting_is_compensated_so_that_nobody_gains(fcm):
     flat_curve(fcm, "0.04")
     term = "2025-06-04", "2026-06-04", "1T"
     trade(fcm, A, B, 360 * M, swap(leg(*term, rate="0"), leg(*term, rate="0.01")))
+    fcm.trade(A, B, 1000, fcm.product("NO-TERMS", family="swap", currency="USD"))
     curve = [{"date": "2080-01-02", "rate": "0.05"}]
     assert fcm.refused("convert_rates", conversion="usd-discounting") == "invalid"
     fcm.do("convert_rates", conversion="usd-discounting", curve=curve)

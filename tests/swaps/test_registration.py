@@ -187,6 +187,13 @@ def test_each_trade_of_a_package_is_accepted_and_one_refusal_rejects_all(fcm, ac
     assert fcm.table("submissions", "status") == [("novated" if accept else "rejected",)] * 6
 
 
+def test_a_default_rejects_a_waiting_package(fcm):
+    fund(fcm, fcm.client(FUND, take_up="manual"), B)
+    fcm.do("submit_package", trades=[part("1", FUND, B, 1000), part("2", FUND, B, 2000)])
+    fcm.do("declare_default", member="BBB", reason="missed a call", decided_by="the board")
+    assert fcm.table("submissions", "status") == [("rejected",)] * 4
+
+
 def test_one_block_trade_makes_a_whole_package_prefund(fcm):
     approve(fcm)
     small = part("small", A, B, 1000, venue="SEF", sub_block=True)

@@ -68,6 +68,6 @@ def lapse_consents(book: Book, subject: str) -> Events:
     """Silence until a trade's cut-off, or without one the end of real time, is a refusal."""
     for name, waiting in list(book.submissions.items()):
         is_late = waiting.expires is None or waiting.expires <= book.now
-        if is_late and name in book.submissions and "awaiting_consent" in waiting.statuses.values():
+        if is_late and "awaiting_consent" in waiting.statuses.values():
             cut_off = "the cut-off" if waiting.expires else "the end of real time"
             yield from refuse(book, name, f"no consent by {cut_off}", _CLAUSE)

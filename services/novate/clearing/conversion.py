@@ -98,7 +98,8 @@ def convert_rates(book: Book, command: ConvertRates) -> Events:
         raise Rejection(Code.INVALID, f"{command.conversion} takes {takes}", terms.clause)
     held = {name for account in book.accounts.values() for name in account.trades}
     swaps = (book.products[name] for name in sorted(held) if book.products[name].family in FAMILIES)
-    products = [each for each in swaps if contract_of(each).currency == terms.currency]
+    # A product that was registered by name has no terms to convert.
+    products = [p for p in swaps if p.contract and contract_of(p).currency == terms.currency]
     spreads = {in_months(tenor): spread for tenor, spread in command.spreads.items()}
     heirs: dict[str, tuple[str, int]] = {}
     with Arrivals(book) as arrivals:

@@ -41,6 +41,8 @@ _CLAUSES = {
 @rule(RunMargin)
 def run_margin(book: Book, command: RunMargin) -> Events:
     """It is a day run while a call can be made."""
+    if not book.forex.buffers and not any(forex_positions(book, a) for a in book.accounts.values()):
+        raise Rejection(Code.WRONG_STATE, "no account holds a ForexClear contract", "FCM 2.2.19")
     opens = book.today_at(book.rules.slots[0].opens, book.rules.slots[0].zone)
     is_day = opens <= book.now <= book.deadline("us_pps", book.today)
     yield from _run(book, "day" if is_day and book.calendar.is_open(book.today) else "night")

@@ -296,7 +296,9 @@ def advanced(
 
 
 def refuse(book: Book, name: str, reason: str, clause: str) -> Events:
-    """A package falls with any of its trades."""
+    """A package falls with any of its trades, so this one may have gone already."""
+    if name not in book.submissions:
+        return
     for each, waiting in together_with(book, name).items():
         for side in waiting.sides:
             yield SubmissionAdvanced(

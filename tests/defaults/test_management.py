@@ -85,6 +85,13 @@ def test_money_that_did_arrive_before_the_freeze_is_not_taken_twice(house):
     assert house.held("AAA/house") == 10_000
 
 
+def test_a_defaulter_may_pay_collateral_in_but_is_not_debited_for_it(house):
+    default(house)
+    notice = {"account": "AAA/house", "asset": "EUR", "amount": 5000}
+    assert house.refused("lodge_collateral", **notice, funding="debit") == "frozen"
+    house.do("lodge_collateral", **notice)
+
+
 def test_a_client_is_ported_with_its_pledged_collateral_and_its_debts(trading):
     bond, backup = trading.bond(), trading.client("CCC/client/X")
     trading.lodge(X, f"1_000_000 {bond}", method="pledge")

@@ -47,6 +47,8 @@ def lodge_collateral(book: Book, command: LodgeCollateral) -> Events:
         raise Rejection(Code.NOT_OFFERED, "here collateral is paid in, not debited", "CDS 3.7(f)")
     if by_debit and command.asset != book.base:
         raise Rejection(Code.INELIGIBLE, f"the house debits only {book.base}", "CDS 3.7(f)")
+    if by_debit:
+        book.require_sound(account.name)
     notified = notice_of_lodgement(
         book, account, own_id(command), command, command.value_date, by_debit
     )

@@ -225,3 +225,10 @@ class MarginSimulated(AccountEvent, frozen=True, tag="margin_simulated"):
 
     requirement: Decimal
     simulated: Decimal
+
+
+class MarginedAlone(AccountEvent, frozen=True, tag="margined_alone"):
+    """The margin that a client, or one `branch` of it, would need alone. It is never called."""
+
+    margin: Decimal
+    branch: str | None = None

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from novate_events.collateral import RequirementSet
 from novate_events.fund import StressMarginElected
-from novate_events.marks import MOVE_SCALE, FactorScenariosSet, MarginSimulated
+from novate_events.marks import MOVE_SCALE, FactorScenariosSet, MarginedAlone, MarginSimulated
 from novate_projections.fold import Projection, Row, Rows
 
 
@@ -36,6 +36,15 @@ class Simulation(Row):
     change: Decimal
 
 
+class Hypothetical(Row):
+    """What a client of a net account, or a client's `branch`, would need alone after trading."""
+
+    account: str
+    day: date
+    branch: str | None
+    margin: Decimal
+
+
 class Shifts(Row):
     """A point of a curve or a currency pair: its move in each scenario, in basis points."""
 
@@ -47,6 +56,7 @@ class Shifts(Row):
 ADDITIONS = Projection("additions", Addition, prefixes={"account": str})
 STRESS_MARGIN = Projection("stress_margin", StressMargin)
 SIMULATIONS = Projection("simulations", Simulation, prefixes={"day": str})
+HYPOTHETICAL = Projection("hypothetical_margin", Hypothetical, prefixes={"day": str})
 SCENARIO_SHIFTS = Projection("scenario_shifts", Shifts, prefixes={"factor": str})
 
 
@@ -68,6 +78,14 @@ def _simulated(rows: Rows[Simulation], e: MarginSimulated) -> None:
     day = rows.record.value_date
     row = Simulation(e.account, day, e.requirement, e.simulated, e.simulated - e.requirement)
     rows.put(f"{day} {e.account}", row)
+
+
+@HYPOTHETICAL.on(MarginedAlone)
+def _alone(rows: Rows[Hypothetical], e: MarginedAlone) -> None:
+    day = rows.record.value_date
+    rows.put(
+        f"{day} {e.account} {e.branch or ''}", Hypothetical(e.account, day, e.branch, e.margin)
+    )
 
 
 @SCENARIO_SHIFTS.on(FactorScenariosSet)

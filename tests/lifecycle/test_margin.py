@@ -62,3 +62,21 @@ def test_a_history_gives_scenarios_when_the_house_supplies_none(floor):
     floor.do("set_scenarios", product=ITRAXX, losses=[])
     losses = [1e6 * clean_upfront(spread, date(2025, 6, 2)) for spread in (0.015, 0.012)]
     assert float(floor.requirement(BBB)) == pytest.approx(sum(losses) / 2, rel=2e-3)
+
+
+def test_clients_of_a_net_account_and_branches_are_told_what_they_would_need_alone(floor):
+    pool = floor.funded("AAA/client/POOL", structure="net_omnibus")
+    one, other = (floor.client(f"{pool}/{name}") for name in "XY")
+    floor.deal(one, BBB, "5_000_000", buyer_branch="ROME")
+    floor.deal(BBB, one, "1_000_000", seller_branch="OSLO")
+    floor.deal(BBB, other, "3_000_000")
+    assert (
+        floor.at("19:45").row("cover", account=pool)["requirement"] == 40_000
+    )  # 4% if long, 2.5% if short
+    *_, section = floor.ledger.report("margin", member="AAA").sections
+    assert [(row["account"], row["branch"], row["margin"]) for row in section.rows] == [
+        (one, None, 160_000),
+        (one, "OSLO", 25_000),
+        (one, "ROME", 200_000),
+        (other, None, 75_000),
+    ]

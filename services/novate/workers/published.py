@@ -5,6 +5,7 @@ from contextlib import closing
 from typing import Any
 
 import msgspec
+from aiokafka import TopicPartition
 
 from novate.errors import InputError, UnavailableError
 from novate.journal.kafka import KafkaJournal
@@ -44,10 +45,16 @@ def _has_published(journal: KafkaJournal, view: str, seq: int) -> bool:
     marks = journal.loop.run(read_marks(journal.address, partitions))
     if not all(mark.covers(view) for mark in marks):
         return False
-    for partition, mark in zip(partitions, marks, strict=True):
-        if mark.seq < seq:
-            end = journal.end(partition)
-            following = journal.loop.run(journal.reader.first(partition, mark.offset, end))
-            if following and decode_record(following.value).seq <= seq:
-                return False
-    return True
+    behind = (each for each in zip(partitions, marks, strict=True) if each[1].seq < seq)
+    return not any(_waits(journal, partition, mark.offset, seq) for partition, mark in behind)
+
+
+def _waits(journal: KafkaJournal, partition: TopicPartition, offset: int, seq: int) -> bool:
+    """Whether an event up to `seq` lies at or after an offset. What is no event does not count."""
+    end = journal.end(partition)
+    while following := journal.loop.run(journal.reader.first(partition, offset, end)):
+        try:
+            return decode_record(following.value or b"").seq <= seq
+        except msgspec.DecodeError:
+            offset = following.offset + 1
+    return False

@@ -1,6 +1,7 @@
 """Time as an input, and commands that are sent twice."""
 
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -76,3 +77,10 @@ def test_an_id_with_other_content_is_a_conflict_and_moves_no_clock(house, change
     [first, second] = house.ledger.submit([flow, flow | change])
     assert (second.code, house.ledger.checkpoint().seq) == ("id_conflict", first.seq)
     assert house.ledger.submit([flow | change])[0] == second
+
+
+def test_the_two_times_of_a_repeated_hour_are_an_hour_apart(house):
+    first = datetime(2025, 10, 26, 2, 30, tzinfo=ZoneInfo("Europe/Paris"))
+    ticks = [{"type": "advance_clock", "id": f"t{n}", "at": first.replace(fold=n)} for n in (0, 1)]
+    house.ledger.submit(ticks)
+    assert house.ledger.moment().at.astimezone(UTC) == datetime(2025, 10, 26, 1, 30, tzinfo=UTC)

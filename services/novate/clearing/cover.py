@@ -77,7 +77,10 @@ def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | No
         if account.liabilities:
             own += liability_value(book, account)
         if gross or account is pool:
-            changes = [(p, n) for each, p, n in legs if margin_account(book, each) is account]
+            changes = []
+            for each, product, bought in legs:
+                if each is account or (each.pool == name and margin_account(book, each) is account):
+                    changes.append((product, bought))
             exposed = exposure(book, account)
             computed = (exposed.after(book, changes) if changes else exposed).margin(book)
             margin, own = margin + computed, own + computed

@@ -41,17 +41,17 @@ class Exposure:
         self.apart, self.positions, self.flat, self.losses = apart, positions, flat, losses
         self._proposed: tuple[Changes, Exposure] | None = None
 
-    def after(self, book: Book, changes: Changes) -> "Exposure":
+    def after(self, book: Book, changes: list[tuple[str, Decimal]]) -> "Exposure":
         """Each trade is worked out twice, to check it and to book it, so the last is kept."""
-        changes = list(changes)
         if self._proposed and self._proposed[0] == changes:
             return self._proposed[1]
         positions, flat, losses = self.positions.copy(), self.flat.copy(), self.losses.copy()
+        known = book.scratch.losses
         for name, bought in changes:
             product, before = book.products[name], positions.pop(name, ZERO)
             if net := before + bought:
                 positions[name] = net
-            cents = cents_per_unit(book, product)
+            cents = known[name] if name in known else cents_per_unit(book, product)
             if cents is None:
                 added = (abs(net) - abs(before)) * product.margin_rate
             else:
@@ -141,7 +141,7 @@ def exposure(book: Book, account: Account) -> Exposure:
     if known is None:
         inside = account.clients if account.structure in NET_STRUCTURES else []
         accounts = [account, *(book.accounts[name] for name in inside)]
-        positions = (position for each in accounts for position in each.positions.items())
+        positions = [position for each in accounts for position in each.positions.items()]
         known = book.scratch.exposures[account.name] = _empty(book, account.name).after(
             book, positions
         )
@@ -150,7 +150,7 @@ def exposure(book: Book, account: Account) -> Exposure:
 
 def margin_on(book: Book, positions: Changes, like: str = "") -> Decimal:
     """What these positions would need in an account of their own, or in one `like` that named."""
-    return _empty(book, like).after(book, positions).margin(book)
+    return _empty(book, like).after(book, list(positions)).margin(book)
 
 
 def _empty(book: Book, account: str) -> Exposure:
@@ -164,4 +164,4 @@ def _empty(book: Book, account: str) -> Exposure:
 def positions_changed(book: Book, account: Account, changes: Changes) -> None:
     name = margin_account(book, account).name
     if known := book.scratch.exposures.get(name):
-        book.scratch.exposures[name] = known.after(book, changes)
+        book.scratch.exposures[name] = known.after(book, [*changes])

@@ -277,9 +277,10 @@ def novate(
             yield from carry_at(account, product, side.notional, side.price)
         if side.upfront:
             yield upfront_due(book, side, side.upfront, "CDS 3.18(a)", trade.trade)
-        currency = product.notional_currency or product.currency
-        size = product.contract.size if isinstance(product.contract, Listed) else 1
-        yield from clearing_fee(book, account, currency, side.notional * size)
+        if book.market.tariff:
+            currency = product.notional_currency or product.currency
+            size = product.contract.size if isinstance(product.contract, Listed) else 1
+            yield from clearing_fee(book, account, currency, side.notional * size)
 
 
 def require_still_eligible(book: Book, waiting: Submission) -> None:

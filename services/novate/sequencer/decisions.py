@@ -1,7 +1,7 @@
 """The one write path: idempotency, the clock, the timetable, a rule, and the envelope."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone
 from hashlib import sha256
 from typing import Protocol
 
@@ -65,6 +65,7 @@ class Batch:
         self.answers: list[Answer] = []
         self._memory, self._book, self._history = memory, memory.book, history
         self._decided: dict[str, slice] = {}
+        self._at: datetime | None = None
         self._clauses = memory.book.rules.clauses
         self._foreign = foreign_commands(memory.book.rules.name)
 
@@ -112,16 +113,21 @@ class Batch:
         self, request: Request, command: Command, wall: datetime, defect: str | None
     ) -> Answer:
         events: list[Event] = []
+        book, kind = self._book, type(command)
         try:
             if defect:
                 raise Rejection(Code.INTERNAL_ERROR, f"Novate could not decide this: {defect}")
-            moment = _moment(self._book, command, wall)
-            if moment is not self._book.now:
-                self.pass_time(moment)
-            if type(command) in self._foreign:
-                raise self._not_offered(type(command))
-            self._book.scratch.actor = request.actor
-            self._run(RULES[type(command)](self._book, command), events)
+            # Times in two zones compare slowly, and a file's commands often share one time.
+            if command.at is None or command.at != self._at:
+                if (moment := _moment(book, command, wall)) is not book.now:
+                    self.pass_time(moment)
+                # Only a fixed offset: within one named zone, a repeated hour's two times are equal.
+                is_fixed = command.at and type(command.at.tzinfo) is timezone
+                self._at = command.at if is_fixed else None
+            if kind in self._foreign:
+                raise self._not_offered(kind)
+            book.scratch.actor = request.actor
+            self._run(RULES[kind](book, command), events)
         except Rejection as rejection:
             if events:
                 raise BrokenInvariantError(f"rejected halfway: {rejection}") from rejection

@@ -84,8 +84,8 @@ def end_of_day(bench: Bench) -> Iterator[Result]:
     """Value, mark and margin 100,000 open trades, beside a book of a quarter the size."""
 
     def book(open_trades: int) -> Path:
-        # Accounts and products grow too. Otherwise the positions, which are the work, would not.
-        products, clients = max(1, open_trades // 500), max(2, open_trades // 200)
+        # With the same accounts, products and positions, which are the work, grow as trades do.
+        products, clients = max(1, open_trades // 500), max(2, count // 200)
         accounts = [f"{MEMBERS[n % len(MEMBERS)]}/client/C{n}" for n in range(clients)]
         commands = list(_products(products, with_history=True))
         for account in accounts:

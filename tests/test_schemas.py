@@ -14,7 +14,7 @@ def written(house):
     for account in ("AAA/house", "BBB/house"):
         house.lodge(account, 1_000_000)
     house.at("10:00").trade("AAA/house", "BBB/house", 1_000_000, upfront=5)
-    return novate(house.at("12:00").ledger, "events", "--format", "json").lines
+    return novate(house.at("2025-06-03 08:10").ledger, "events", "--format", "json").lines
 
 
 def test_records_and_commands_fit_their_json_schemas(house, written):

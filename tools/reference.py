@@ -163,7 +163,8 @@ def calls(group: click.Group, words: str = "novate") -> Iterator[tuple[str, clic
 
 def _command_line() -> Iterator[str]:
     for words, command in calls(command_line()):
-        context = click.Context(command, info_name=words, terminal_width=96)
+        settings = command_line().context_settings
+        context = click.Context(command, info_name=words, terminal_width=96, **settings)
         yield from (f"## {words}", "", "```text", command.get_help(context), "```", "")
 
 

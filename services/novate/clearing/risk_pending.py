@@ -120,7 +120,7 @@ def review_pending(book: Book, subject: str) -> Events:
             yield from _accept(book, name)
         contract = listed(book, waiting.sides[0].product)
         is_over = book.now >= min(closing_time(book, book.today), due(book, contract, "positions"))
-        if name in book.submissions and is_over:
+        if is_over:
             yield from refuse(book, name, "it was not accepted by the close", _ACCEPTANCE)
 
 

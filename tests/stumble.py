@@ -1,6 +1,7 @@
 """The `novate` command, with a signal to itself when its next transaction is all but committed.
 
 STUMBLE is a signal's name and a file: `SIGKILL /some/file`. Making the file arms it, once.
+A transaction that only repeats answers, to a sender who asked again, is let through.
 """
 
 import os
@@ -16,9 +17,12 @@ commit = AIOKafkaProducer.commit_transaction
 
 
 async def stumble(producer):
-    if Path(trigger).exists():
+    topics = {partition.topic for partition in producer._txn_manager.txn_partitions}
+    if Path(trigger).exists() and any(not topic.endswith(".answers") for topic in topics):
         Path(trigger).unlink()
-        os.kill(os.getpid(), signal.Signals[name])
+        # To this thread. Sent to the process, a stop waits for the main thread to get a core,
+        # and on a busy machine this one commits meanwhile.
+        signal.raise_signal(signal.Signals[name])
     await commit(producer)
 
 

@@ -7,6 +7,8 @@ from decimal import Decimal as D
 import pytest
 from msgspec.structs import replace
 
+import tampering
+from novate import DamagedError, Ledger
 from story import House
 from swap_terms import euribor, flat_curve, fund, leg, ois, swap, trade, weekdays
 
@@ -100,6 +102,35 @@ def test_libor_fixes_until_it_ceases_and_then_sofr_with_its_spread_is_paid_late(
         (date(2023, 8, 23), -1_380_000),
         (date(2023, 11, 28), D("-67582.58")),
     ]
+
+
+@pytest.mark.parametrize("converts", [False, True])
+def test_a_split_basis_swap_and_its_halves_run_to_their_end_and_verify(in_2023, converts):
+    house, term = in_2023, ("2023-07-05", "2023-08-05", "1M")
+    flat_curve(house, "0.055", index="USD-LIBOR-1M")
+    first = leg(*term, index="USD-LIBOR", tenor="1M", fixing_lag=2)
+    trade(house, A, B, 100 * M, swap(first, leg(*term, index="USD-SOFR")))
+    house.do("split_basis_swaps", account=A, trades=["T1"], rate="0.05")
+    if converts:
+        house.do("convert_rates", conversion="usd-libor", spreads={"1M": "0.0011448"})
+        assert len(house.rows("trades", status="converted")) == 2
+    assert house.at("2023-08-11 08:00").rows("positions") == []
+    assert gained(house, "coupon") == -gained(house, "coupon", account=B) != 0
+    house.ledger.verify()
+
+
+def test_a_split_is_no_excuse_for_other_trades_that_do_not_balance(tmp_path):
+    with House.open(tmp_path, rulebook="fcm") as house:
+        fund(house)
+        basis = swap(*(euribor("2025-09-05", "2027-09-05", tenor) for tenor in ("3M", "6M")), "EUR")
+        trade(house, A, B, 100 * M, basis)
+        house.do("split_basis_swaps", account=A, trades=["T1"], rate="0.022")
+        later = trade(house, A, B, 7 * M, basis)
+        *_, last = house.ledger.events(command=later.id, types=["novated"])
+    tampering.alter(tmp_path, last.seq, '7000000.00"', '6000000.00"')
+    tampering.rechain(tmp_path)
+    with Ledger(tmp_path) as ledger, pytest.raises(DamagedError, match="bought less sold in"):
+        ledger.verify()
 
 
 def test_a_fra_that_would_fix_too_late_becomes_one_period_paid_at_its_end(in_2023):

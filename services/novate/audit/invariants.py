@@ -1,5 +1,6 @@
 """What must hold of every journal, whatever rules wrote it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
 
@@ -8,7 +9,7 @@ from novate.errors import DamagedError
 from novate.sequencer.decisions import require_balanced
 from novate.sequencer.memory import Memory, blank
 from novate_events.conversion import BASIS_SPLIT
-from novate_events.money import ZERO, exact
+from novate_events.money import ONE, ZERO, exact
 from novate_events.payments import ObligationsMoved, PaymentInstructed
 from novate_events.record import NO_COMMAND, Record
 from novate_events.trades import TradesChanged, TradesReplaced
@@ -40,7 +41,7 @@ class _Invariants:
     def __init__(self, memory: Memory) -> None:
         self.memory = memory
         self._previous: Record | None = None
-        self._net_trades: dict[str, Decimal] = {}
+        self._trades = _TradeBalance()
         self._unexplained: dict[str, Decimal] = {}
 
     def check(self, record: Record) -> None:
@@ -53,7 +54,7 @@ class _Invariants:
         except (LookupError, ValueError, Rejection) as error:
             raise BrokenInvariantError(f"it refers to {error}, which is not open") from error
         if record.last:
-            _require_zero(self._net_trades, "bought less sold in")
+            self._trades.require_even()
             _require_zero(self._unexplained, "the net less the gross parts of")
         self._previous = record
 
@@ -71,18 +72,8 @@ class _Invariants:
 
     def _tally(self, record: Record) -> None:
         event = record.event
-        if isinstance(event, TradesReplaced) and event.reason == BASIS_SPLIT:
-            # The other side keeps its basis swap, which the two halves together answer.
-            sizes = [abs(t.notional) for t in event.closed] + [
-                abs(t.notional) for t in event.opened
-            ]
-            if len(event.closed) != 1 or sizes != sizes[:1] * 3:
-                raise BrokenInvariantError("a basis swap's halves are not of its own size")
-        elif isinstance(event, TradesChanged):
-            for sign, trades in ((1, event.opened), (-1, event.closed)):
-                for trade in trades:
-                    net = self._net_trades.get(trade.product, ZERO)
-                    self._net_trades[trade.product] = net + sign * trade.notional
+        if isinstance(event, TradesChanged):
+            self._trades.add(event)
         elif isinstance(event, PaymentInstructed):
             if event.net != event.owed_by_member - event.owed_to_member:
                 raise BrokenInvariantError("its net is not what is owed less what is due")
@@ -91,6 +82,52 @@ class _Invariants:
             obligations = self.memory.book.obligations
             gross = sum(obligations[number].amount for number in event.obligations)
             self._unexplained[event.payment or ""] -= gross
+
+
+class _TradeBalance:
+    """Each command buys as much of a product as it sells, except for what basis splits left.
+
+    The other side of a split keeps its basis swap, which the two halves together answer. So each
+    of the three products is uneven, until it ends or hands that on to the product it becomes.
+    """
+
+    def __init__(self) -> None:
+        self._net: dict[str, Decimal] = defaultdict(Decimal)
+        self._uneven: dict[str, Decimal] = defaultdict(Decimal)
+        self._heirs: dict[str, tuple[str, Decimal]] = {}
+
+    def add(self, event: TradesChanged) -> None:
+        totals = self._net
+        if isinstance(event, TradesReplaced) and event.reason == BASIS_SPLIT:
+            sizes = [abs(t.notional) for t in event.closed] + [
+                abs(t.notional) for t in event.opened
+            ]
+            if len(event.closed) != 1 or sizes != sizes[:1] * 3:
+                raise BrokenInvariantError("a basis swap's halves are not of its own size")
+            totals = self._uneven
+        elif isinstance(event, TradesReplaced):
+            parents = {old.trade: old for old in event.closed if old.product in self._uneven}
+            for new in event.opened:
+                for old in filter(None, map(parents.get, new.parents)):
+                    self._heirs[old.product] = (
+                        new.product,
+                        ONE.copy_sign(new.notional * old.notional),
+                    )
+        for sign, trades in ((1, event.opened), (-1, event.closed)):
+            for trade in trades:
+                totals[trade.product] += sign * trade.notional
+
+    def require_even(self) -> None:
+        touched = [name for name in self._net if name in self._uneven]
+        for name in sorted(touched, key=lambda name: name not in self._heirs):
+            if self._net[name] == -self._uneven[name]:
+                left, self._net[name] = self._uneven.pop(name), ZERO
+                if name in self._heirs:
+                    heir, sign = self._heirs[name]
+                    self._net[heir] -= sign * left
+                    self._uneven[heir] += sign * left
+        self._heirs.clear()
+        _require_zero(self._net, "bought less sold in")
 
 
 def _require_zero(totals: dict[str, Decimal], what: str) -> None:

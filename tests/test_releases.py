@@ -65,8 +65,11 @@ def test_each_stored_journal_verifies_shows_and_goes_on(folders):
 
 
 def test_a_stored_export_restores_and_a_stored_token_is_known(folders, tmp_path):
-    first = folders[0]
-    checkpoint = (first / "checkpoint").read_text()
-    with Ledger.restore(tmp_path / "new", first / "export.jsonl", checkpoint=checkpoint) as ledger:
-        assert str(ledger.checkpoint()) == checkpoint
-    assert Tokens(first / FILE).holder(fingerprint((first / "token").read_text())).role == "auditor"
+    firsts = [folder for folder in folders if folder.name == "00"]
+    assert len(firsts) == len(ARCHIVES)
+    for number, first in enumerate(firsts):
+        checkpoint, new = (first / "checkpoint").read_text(), tmp_path / f"new-{number}"
+        with Ledger.restore(new, first / "export.jsonl", checkpoint=checkpoint) as ledger:
+            assert str(ledger.checkpoint()) == checkpoint
+        token = fingerprint((first / "token").read_text())
+        assert Tokens(first / FILE).holder(token).role == "auditor"

@@ -1,4 +1,4 @@
-"""Changing swaps' terms: splitting basis swaps, and conversion to new rates with its price poll."""
+"""Changing swaps: splitting them, converting them to new rates, and invoicing them back."""
 
 from datetime import date
 from decimal import Decimal
@@ -7,12 +7,26 @@ from typing import Annotated
 from msgspec import Meta
 
 from novate_events.base import AccountEvent, Command, Event, MemberEvent
-from novate_events.ids import AccountId, MemberId, Period, TradeId, Word
+from novate_events.ids import AccountId, MemberId, Period, ProductId, TradeId, Word
 from novate_events.marks import CurvePoint, check_points
 from novate_events.money import check_rate
 
 BASIS_SPLIT = "basis_split"
 """The `reason` of the trades that replace a basis swap."""
+
+
+class InvoiceBack(Command, frozen=True, tag="invoice_back"):
+    """End all trades in these swaps, whose index has ceased or is disrupted, and settle today.
+
+    `values` gives what each is worth to its buyer, per unit of notional, with every coupon that
+    has not been booked.
+    """
+
+    values: Annotated[dict[ProductId, Decimal], Meta(min_length=1, max_length=1000)]
+
+    def __post_init__(self) -> None:
+        for product, value in self.values.items():
+            check_rate(f"values.{product}", value, -1000, 1000)
 
 
 class SplitBasisSwaps(Command, frozen=True, tag="split_basis_swaps"):

@@ -103,10 +103,22 @@ class OpenAuction(Command, frozen=True, tag="open_auction"):
     minutes: Annotated[int, Meta(ge=1, le=10_080)] = 60
 
 
+class AppointBidders(Command, frozen=True, tag="appoint_bidders"):
+    """Say who may bid for a member: its `affiliates`, and three or more outsourcing `agents`.
+
+    This replaces the last lists. An agent acts for at most three members, unless `exceptional`.
+    """
+
+    member: MemberId
+    agents: Annotated[tuple[Text, ...], Meta(max_length=50)] = ()
+    affiliates: Annotated[tuple[Text, ...], Meta(max_length=50)] = ()
+    exceptional: bool = False
+
+
 class PlaceBid(Command, frozen=True, tag="place_bid"):
     """Offer `price` for a portfolio at its last closing value. A negative price asks for money.
 
-    A member's last bid replaces its earlier ones. `by` names an agent or affiliate bidding for it.
+    A member's last bid replaces its earlier ones. `by` is one of its `appoint_bidders`.
     """
 
     auction: CommandId
@@ -228,6 +240,13 @@ class AuctionAdvanced(Event, frozen=True, tag="auction_advanced"):
     status: Literal["open", "sold", "cancelled"]
     winner: str | None = None
     price: Decimal | None = None
+
+
+class BiddersAppointed(MemberEvent, frozen=True, tag="bidders_appointed"):
+    """Who may bid for a member from now on."""
+
+    agents: tuple[str, ...]
+    affiliates: tuple[str, ...]
 
 
 class BidPlaced(AccountEvent, frozen=True, tag="bid_placed"):

@@ -67,6 +67,13 @@ class CallIntraday(Command, frozen=True, tag="call_intraday"):
     exceptional: bool = False
 
 
+class RevaluePositions(Command, frozen=True, tag="revalue_positions"):
+    """Add to each account's margin what it would owe on its trades if the day closed now.
+
+    That stands until the next revaluation or the close, and any slot meanwhile calls it.
+    """
+
+
 class SetTripartyAgent(Command, frozen=True, tag="set_triparty_agent"):
     """Record the agent with which a member has signed for triparty. It sets the deadlines."""
 
@@ -146,3 +153,16 @@ class CouponsHeld(AccountEvent, frozen=True, tag="coupons_held"):
 
     currency: str
     amount: Decimal
+
+
+class AccountRevalued(AccountEvent, frozen=True, tag="account_revalued"):
+    """What an account would owe in one currency if the day closed now. A gain is negative.
+
+    `flows` are the coupons that the close would book, and `booked` the upfronts, premiums and
+    coupons that are due after today.
+    """
+
+    currency: str
+    variation: Decimal
+    flows: Decimal
+    booked: Decimal

@@ -9,7 +9,7 @@ from msgspec import Meta
 from novate_events.base import Command, Event, Fact, Input, MemberEvent
 from novate_events.contracts import Contract
 from novate_events.futures import Listed
-from novate_events.ids import Currency, Kind, MemberId, ProductId, Text
+from novate_events.ids import Currency, Isin, Kind, MemberId, ProductId, Text
 from novate_events.money import ONE, ZERO, check_rate
 
 Family = Kind
@@ -23,7 +23,8 @@ class RegisterProduct(Command, frozen=True, tag="register_product"):
 
     `entity` is the reference entity or the index's name. A swaption names its `underlying`,
     `expiry`, `strike` (a spread) and `option`, and repeats the index's coupon and maturity.
-    Registering a product again may change its margin rate and recovery, and nothing else.
+    All trades in a single name are under its `reference_obligation`. Registering a product again
+    may change that, its margin rate and its recovery, and nothing else.
 
     Any product but a CDS gives its `contract` in place of family, currency, coupon and maturity.
     Its name may then be left to follow from the terms, and its margin rate to its model.
@@ -44,8 +45,11 @@ class RegisterProduct(Command, frozen=True, tag="register_product"):
     strike: Decimal | None = None
     option: OptionKind | None = None
     contract: Contract | None = None
+    reference_obligation: Isin | None = None
 
     def __post_init__(self) -> None:
+        if self.reference_obligation and self.family != "cds_single_name":
+            raise ValueError("reference_obligation: only a single name has one")
         outline = "family", "currency", "coupon", "maturity"
         for name in () if self.contract else ("product", *outline, "margin_rate"):
             if getattr(self, name) in (None, ""):
@@ -135,6 +139,7 @@ class Product(Fact, frozen=True):
     contract: Contract | None = None
     notional_currency: str | None = None
     unpriced: str = ""
+    reference_obligation: str | None = None
 
 
 class ProductRegistered(Event, frozen=True, tag="product_registered"):

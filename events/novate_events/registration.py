@@ -46,6 +46,16 @@ class Allocate(Command, frozen=True, tag="allocate"):
             check_positive("notional", self.notional)
 
 
+class PostponeBackloading(Command, frozen=True, tag="postpone_backloading"):
+    """Put off the cycle that has been called, or one `member`'s trades in it, to the next cycle.
+
+    With `cancel` they are rejected instead.
+    """
+
+    member: MemberId | None = None
+    cancel: bool = False
+
+
 class SetVenue(Command, frozen=True, tag="set_venue"):
     """Approve a trading venue, or with `member` make it eligible for that member's clients."""
 

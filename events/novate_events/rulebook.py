@@ -76,7 +76,8 @@ class Notice(Fact, frozen=True):
 class Session(Fact, frozen=True):
     """When a service takes its families' trades. `days` count from its business day, as dates.
 
-    `closes_before_break` holds if the next day is not a business day.
+    `closes_before_break` holds if the next day is not a business day. With `early_opening`, a
+    service that has `opens_early` keeps that time, and after any break opens as on a Monday.
     """
 
     name: str
@@ -86,6 +87,7 @@ class Session(Fact, frozen=True):
     opens_monday: Notice
     closes: Notice
     closes_before_break: Notice
+    opens_early: Notice | None = None
 
 
 class Restriction(Fact, frozen=True):
@@ -130,6 +132,21 @@ class Route(Fact, frozen=True):
     release_atypical: Notice | None = None
 
 
+class LiquidityBand(Input, frozen=True):
+    """Multiplies the margin on an account's swaps, or those in one `currency`.
+
+    It applies if their worst-case loss, in base currency, is `above` this.
+    """
+
+    above: Decimal
+    multiplier: Decimal
+    currency: Currency | None = None
+
+    def __post_init__(self) -> None:
+        check_amount("above", self.above)
+        check_rate("multiplier", self.multiplier, 1, 100)
+
+
 class Parameters(Input, frozen=True):
     """Figures that the rulebook leaves to a notice or to the house."""
 
@@ -172,6 +189,8 @@ class Parameters(Input, frozen=True):
     house_name: Text = "Novate"
     house_bic: Bic = "NOVTFRP0"
     house_lei: Lei = "NOVATE00000000000034"
+    liquidity_bands: Annotated[tuple[LiquidityBand, ...], Meta(max_length=200)] = ()
+    early_opening: bool = False
 
     def __post_init__(self) -> None:
         if self.late_cash_cap is not None:

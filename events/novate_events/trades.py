@@ -10,7 +10,7 @@ from novate_events.base import AccountEvent, Category, Command, Event, Fact
 from novate_events.collateral import Cover
 from novate_events.contracts import Contract
 from novate_events.futures import check_price
-from novate_events.ids import AccountId, CommandId, Party, ProductId, Text, TradeId, Word
+from novate_events.ids import AccountId, CommandId, Lei, Party, ProductId, Text, TradeId, Word
 from novate_events.money import ZERO, check_amount, check_positive
 from novate_events.products import ProductTerms
 
@@ -33,6 +33,7 @@ class SubmitTrade(Command, frozen=True, tag="submit_trade"):
     backloading `cycle` if it names one or its `trade_date` is old enough. Under the FCM rulebook
     a venue's trade below block size, `sub_block`, is registered first and funded afterwards.
     A trade in a listed contract gives its lots as `notional`, and its `price`.
+    `original_uti` is the trade's UTI or USI, and `original_repository` its repository's LEI.
     """
 
     buyer: Party
@@ -54,8 +55,12 @@ class SubmitTrade(Command, frozen=True, tag="submit_trade"):
     trade_date: date | None = None
     sub_block: bool = False
     price: Decimal | None = None
+    original_uti: Text | None = None
+    original_repository: Lei | None = None
 
     def __post_init__(self) -> None:
+        if self.original_repository and not self.original_uti:
+            raise ValueError("original_uti: is required with original_repository")
         if bool(self.product) == bool(self.contract):
             raise ValueError("product: give either a product or a contract")
         if self.sub_block and not self.venue:
@@ -168,6 +173,13 @@ class ClosedTrade(Fact, frozen=True):
     notional: Decimal
 
 
+class Original(Fact, frozen=True):
+    """The bilateral trade that novation ends, and the repository to which that is reported."""
+
+    uti: str
+    repository: str | None = None
+
+
 class Side(Fact, frozen=True):
     """One side of a submitted trade. `notional` is bought, and `upfront` paid."""
 
@@ -180,6 +192,7 @@ class Side(Fact, frozen=True):
     branch: str | None = None
     reference: str | None = None
     price: Decimal | None = None
+    original: Original | None = None
 
 
 class TradeQueued(Event, frozen=True, tag="trade_queued"):
@@ -226,6 +239,7 @@ class Novated(TradesChanged, frozen=True, tag="novated"):
 
     cover: Cover | None = None
     submission: str | None = None
+    original: Original | None = None
 
 
 class Compressed(TradesChanged, frozen=True, tag="compressed"):

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from novate_events.defaults import (
     AuctionAdvanced,
+    BiddersAppointed,
     BidPlaced,
     DefaultCompleted,
     DefaultDeclared,
@@ -62,6 +63,14 @@ class Auction(Row):
     price: Decimal | None
 
 
+class Bidders(Row):
+    """Who may bid for a member."""
+
+    member: str
+    agents: tuple[str, ...]
+    affiliates: tuple[str, ...]
+
+
 class Bid(Row):
     """A member's latest bid in an auction."""
 
@@ -86,6 +95,7 @@ ALERTS = Projection("alerts", Alert)
 DEFAULTS = Projection("defaults", Default)
 WATERFALL = Projection("waterfall", Tranche, prefixes={"defaulter": str})
 AUCTIONS = Projection("auctions", Auction)
+BIDDERS = Projection("bidders", Bidders)
 BIDS = Projection("bids", Bid)
 ATTRIBUTIONS = Projection("attributions", Attribution)
 
@@ -149,6 +159,11 @@ def _auction(rows: Rows[Auction], event: AuctionAdvanced) -> None:
     a = event.auction
     row = Auction(a.id, a.account, a.products, a.closes_at, event.status, event.winner, event.price)
     rows.put(a.id, row)
+
+
+@BIDDERS.on(BiddersAppointed)
+def _appointed(rows: Rows[Bidders], e: BiddersAppointed) -> None:
+    rows.put(e.member, Bidders(e.member, e.agents, e.affiliates))
 
 
 @BIDS.on(BidPlaced)

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from datetime import date, datetime
 from decimal import Decimal
 
+from msgspec.structs import replace
+
 from novate_events.marks import PositionsMarked
-from novate_events.trades import ClosedTrade, Trade, TradeAmended, TradesChanged
+from novate_events.trades import ClosedTrade, Novated, Trade, TradeAmended, TradesChanged
 from novate_projections.fold import Projection, Row, Rows, ordinal
 from novate_projections.trades import cause
 
@@ -24,7 +26,10 @@ class Operation(Row):
 
 
 class Report(Row):
-    """A `creation`, `continuation` or `valuation` report. Valuations are by position."""
+    """A `creation`, `continuation` or `valuation` report. Valuations are by position.
+
+    A novation also reports the `termination` of the original trade, once, under its buyer.
+    """
 
     account: str
     day: date
@@ -35,10 +40,12 @@ class Report(Row):
     notional: Decimal
     uti: str | None = None
     value: Decimal | None = None
+    prior_uti: str | None = None
+    repository: str | None = None
 
 
 WAREHOUSE = Projection("warehouse", Operation, prefixes={"day": str})
-REGULATORY = Projection("regulatory", Report, prefixes={"day": str})
+REGULATORY = Projection("regulatory", Report, 2, prefixes={"day": str})
 
 _Entries = Iterator[tuple[str, str, Trade | ClosedTrade]]
 
@@ -69,6 +76,16 @@ def _report(rows: Rows[Report], event: TradesChanged | TradeAmended) -> None:
         report = "creation" if operation == "create" else "continuation"
         row = Report(event.account, *when, report, why, t.product, t.notional, t.uti)
         rows.put(_key(rows, number), row)
+
+
+@REGULATORY.on(Novated)
+def _end_original(rows: Rows[Report], event: Novated) -> None:
+    if original := event.original:
+        created = rows.change(_key(rows, 0))
+        if created.notional > 0:
+            ended = replace(created, report="termination", uti=original.uti)
+            rows.put(_key(rows, 1), replace(ended, repository=original.repository))
+        created.prior_uti = original.uti
 
 
 @REGULATORY.on(PositionsMarked)

@@ -1,12 +1,14 @@
 """What lies behind a requirement: its additions, its simulation, and the scenarios' shifts."""
 
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 
 from novate_events.collateral import RequirementSet
 from novate_events.fund import StressMarginElected
 from novate_events.marks import MOVE_SCALE, FactorScenariosSet, MarginedAlone, MarginSimulated
-from novate_projections.fold import Projection, Row, Rows
+from novate_events.money import ZERO
+from novate_events.pps import AccountRevalued
+from novate_projections.fold import Projection, Row, Rows, ordinal
 
 
 class Addition(Row):
@@ -24,6 +26,19 @@ class StressMargin(Row):
     share: Decimal
     add_on: Decimal
     starts: date
+
+
+class Revaluation(Row):
+    """What an account would have `owed` in a currency, had the day closed at that moment."""
+
+    account: str
+    day: date
+    at: datetime
+    currency: str
+    variation: Decimal
+    flows: Decimal
+    booked: Decimal
+    owed: Decimal
 
 
 class Simulation(Row):
@@ -55,6 +70,7 @@ class Shifts(Row):
 
 ADDITIONS = Projection("additions", Addition, prefixes={"account": str})
 STRESS_MARGIN = Projection("stress_margin", StressMargin)
+REVALUATIONS = Projection("revaluations", Revaluation, prefixes={"day": str})
 SIMULATIONS = Projection("simulations", Simulation, prefixes={"day": str})
 HYPOTHETICAL = Projection("hypothetical_margin", Hypothetical, prefixes={"day": str})
 SCENARIO_SHIFTS = Projection("scenario_shifts", Shifts, prefixes={"factor": str})
@@ -71,6 +87,13 @@ def _added(rows: Rows[Addition], e: RequirementSet) -> None:
 @STRESS_MARGIN.on(StressMarginElected)
 def _elected(rows: Rows[StressMargin], e: StressMarginElected) -> None:
     rows.put(e.account, StressMargin(e.account, e.share, e.add_on, e.starts))
+
+
+@REVALUATIONS.on(AccountRevalued)
+def _revalued(rows: Rows[Revaluation], e: AccountRevalued) -> None:
+    record, parts = rows.record, (e.variation, e.flows, e.booked)
+    row = Revaluation(e.account, record.value_date, record.at, e.currency, *parts, sum(parts, ZERO))
+    rows.put(f"{row.day} {ordinal(record.seq)}", row)
 
 
 @SIMULATIONS.on(MarginSimulated)

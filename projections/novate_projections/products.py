@@ -35,6 +35,7 @@ class Product(Row):
     value: Decimal | None = None
     valued_by: str = ""
     flag: str = ""
+    reference_obligation: str | None = None
 
 
 class Quote(Row):
@@ -69,7 +70,7 @@ class EntityEvent(Row):
     successor: str | None = None
 
 
-PRODUCTS = Projection("products", Product, prefixes={"product": str})
+PRODUCTS = Projection("products", Product, 2, prefixes={"product": str})
 QUOTES = Projection("quotes", Quote, prefixes={"product": lambda product: f"{product}|"})
 CURVES = Projection("curves", Curve)
 CREDIT_EVENTS = Projection("credit_events", EntityEvent)

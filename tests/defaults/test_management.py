@@ -191,6 +191,27 @@ def test_the_best_last_bid_that_is_margined_and_not_refused_wins(trading):
     assert trading.row("positions", account="CCC/house")["net"] == 60 * M
 
 
+def test_only_appointed_agents_and_affiliates_bid_for_a_member(trading):
+    agents = ["North", "South", "West"]
+    assert trading.refused("appoint_bidders", member="BBB", agents=["North"] * 3) == "invalid"
+    for member in ("AAA", "BBB", "CCC", "CCC"):
+        trading.do("appoint_bidders", member=member, agents=agents, affiliates=[f"{member} Paris"])
+    assert trading.refused("appoint_bidders", member="FFF", agents=agents) == "cap_exceeded"
+    trading.do("appoint_bidders", member="FFF", agents=agents, exceptional=True)
+    trading.do("appoint_bidders", member="CCC")
+    assert trading.table("bidders", "agents", member="CCC") == [((),)]
+    default(trading)
+    trading.do("open_default_account", name="A", accounts=[Z])
+    bid = {"auction": trading.do("open_auction", account="AAA/dma/A").id, "price": 0}
+    for member, by, code in [
+        ("BBB", "North", None),
+        ("BBB", "BBB Paris", None),
+        ("BBB", "CCC Paris", "ineligible"),
+        ("CCC", "North", "ineligible"),
+    ]:
+        assert trading.send("place_bid", account=f"{member}/house", by=by, **bid).code == code
+
+
 def test_a_hedge_sold_on_its_first_day_goes_at_the_last_closing_value(trading):
     default(trading)
     trading.do("open_default_account", name="A", accounts=[Z])

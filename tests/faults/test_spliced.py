@@ -9,6 +9,7 @@ import random
 import re
 from collections import defaultdict
 from datetime import timedelta
+from itertools import chain
 from pathlib import Path
 
 import pytest
@@ -17,7 +18,7 @@ from novate import Ledger
 from novate_events.parsing import MalformedCommandError, to_command
 from tools.fixture import unpacked
 
-ARCHIVE = Path(__file__).parents[1] / "fixtures" / "format-1.tar.xz"
+ARCHIVES = sorted((Path(__file__).parents[1] / "fixtures").glob("*.tar.xz"))
 ACCOUNT = re.compile(r"[A-Z]{3}/(house|client|swaps|futures|sbs|dma)[\w/]*")
 VIEWS = {
     "payment": "netting",
@@ -32,7 +33,8 @@ VIEWS = {
 def stories(tmp_path_factory):
     """Each stored ledger's rulebook and commands."""
     found = []
-    for folder in unpacked(ARCHIVE, tmp_path_factory.mktemp("stories")):
+    folders = (unpacked(each, tmp_path_factory.mktemp("stories")) for each in ARCHIVES)
+    for folder in chain.from_iterable(folders):
         with Ledger(folder) as ledger:
             first, *records = ledger.events()
         sent = [json.loads(bytes(record.command)) for record in records]

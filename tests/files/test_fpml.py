@@ -78,6 +78,16 @@ def test_a_swaption_brings_its_terms_and_premium(samples, read):
     assert (terms.expiry, terms.strike) == (date(2006, 8, 20), Decimal("0.0225"))
 
 
+def test_a_message_brings_its_usi_and_the_repository_that_has_it(samples, single_name, read):
+    assert read(samples / "dtcc_credit/CDX_MSG.xml")[0].original_uti == "TESTUSIPREFTESTUSI"
+    scheme = "http://www.fpml.org/coding-scheme/external/unique-transaction-identifier"
+    more = f"""<partyTradeIdentifier><tradeId tradeIdScheme="{scheme}">U1</tradeId>
+        </partyTradeIdentifier><partyTradeInformation><relatedParty><partyReference href="party2"/>
+        <role>OriginalSwapRepository</role></relatedParty></partyTradeInformation>"""
+    [trade] = read(single_name.replace("<tradeDate>", f"{more}<tradeDate>"))
+    assert (trade.original_uti, trade.original_repository) == ("U1", SELLER)
+
+
 def test_an_upfront_that_the_seller_pays_is_negative(samples, read):
     [trade] = read(samples / "dtcc_credit/CDX_MSG.xml")
     assert trade.upfront == Decimal("-47914.81")

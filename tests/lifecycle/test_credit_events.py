@@ -124,6 +124,17 @@ def test_recouponing_keeps_the_notional_the_coupon_and_the_value(floor):
     assert (floor.owed(AAA, "coupon"), floor.owed(AAA, "variation_margin")) == (13_800, -72_000)
 
 
+def test_a_reference_obligation_can_change_and_passes_to_recouponed_trades(floor):
+    floor.deal(
+        AAA, BBB, "3_600_000", floor.single(coupon="0.015", reference_obligation="XS0000000009")
+    )
+    floor.single(coupon="0.015", reference_obligation="DE0001102580")
+    floor.single(coupon="0.015", margin_rate="0.03")
+    floor.do("recoupon", product=ACME, consents=["AAA", "BBB"])
+    found = floor.table("products", "reference_obligation", family="cds_single_name")
+    assert found == [("DE0001102580",)] * 3
+
+
 def test_a_renamed_entity_defaults_under_its_new_name(floor):
     floor.deal(AAA, BBB, "1_000_000", floor.single())
     floor.do("rename_entity", entity="acme", to="Apex")

@@ -150,6 +150,46 @@ def test_a_trade_more_than_ten_days_old_is_parked_called_and_then_registered(fcm
     assert fcm.at("09:05").row("positions", account=FUND)["net"] == 5000
 
 
+@pytest.mark.parametrize("cancel", [False, True])
+def test_a_member_is_left_out_of_a_cycle_and_then_the_cycle_is_put_off(fcm, cancel):
+    fund(fcm, A, B, "CCC/house")
+    old = {"trade_date": "2024-01-02"}
+    trade(fcm, A, B, 5000, SWAP, **old), trade(fcm, "CCC/house", B, 1000, SWAP, **old)
+    assert fcm.refused("postpone_backloading") == "wrong_state"
+    fcm.at("07:50").do("postpone_backloading", member="AAA", cancel=cancel)
+    assert fcm.table("additions", "account amount") == [(B, 20), ("CCC/house", 20)]
+    assert fcm.refused("postpone_backloading", member="AAA") == "wrong_state"
+    fcm.do("postpone_backloading")
+    assert fcm.at("23:00").rows("positions") == fcm.rows("additions") == []
+    assert fcm.row("submissions", account="CCC/house")["reason"] == "postponed"
+    assert fcm.at("2025-06-03 09:05").row("positions", account=B)["net"] == (
+        -1000 if cancel else -6000
+    )
+
+
+def test_an_early_opening_closes_the_nights_gap_and_starts_in_sydney_after_a_holiday(fcm):
+    fund(fcm)
+    assert trade(fcm.at("2025-06-03 02:30"), A, B, 1000, SWAP).code == "outside_hours"
+    fcm.do("set_parameters", values={"early_opening": True})
+    assert trade(fcm, A, B, 1000, SWAP).outcome == "accepted"
+    assert trade(fcm.at("2025-12-26 08:59:59", SYDNEY), A, B, 1000, SWAP).code == "outside_hours"
+    assert trade(fcm.at("2025-12-26 09:00", SYDNEY), A, B, 1000, SWAP).outcome == "accepted"
+
+
+@pytest.mark.parametrize("waits", [False, True])
+def test_the_original_swap_is_reported_ended_once_and_named_by_both_new_trades(fcm, waits):
+    fund(fcm)
+    usi, repository = "1010000051SW1000", "549300VBWWV6BYQOWM67"
+    terms = {"original_uti": usi, "original_repository": repository}
+    trade(fcm, B, A, 1000, SWAP, trade_date="2024-01-02" if waits else None, **terms)
+    assert fcm.at("09:05").table("regulatory", "account report prior_uti repository") == [
+        (A, "creation", usi, None),
+        (B, "creation", usi, None),
+        (B, "termination", None, repository),
+    ]
+    assert fcm.row("regulatory", report="termination")["uti"] == usi
+
+
 def test_an_unfunded_backload_is_rejected(fcm):
     fund(fcm, B)
     fcm.client(FUND), fcm.lodge(BUFFER, "1000")

@@ -1,4 +1,4 @@
-"""Selling a defaulter's portfolios to the surviving members (FCM 2.1.18(a)-(c), 2.2.28)."""
+"""Selling a defaulter's portfolios to the surviving members (FCM 2.1.18(a)-(d), 2.2.28)."""
 
 from collections.abc import Sequence
 from datetime import timedelta
@@ -13,8 +13,10 @@ from novate.clearing.rejection import Rejection
 from novate.clearing.trades import open_trades
 from novate.clearing.transfers import move, require_may_take
 from novate_events.defaults import (
+    AppointBidders,
     Auction,
     AuctionAdvanced,
+    BiddersAppointed,
     BidPlaced,
     CloseAuction,
     OpenAuction,
@@ -25,7 +27,8 @@ from novate_events.money import rounded
 from novate_events.outcomes import Code
 from novate_events.trades import Trade
 
-_CLAUSE = "FCM 2.1.18(b)"
+_CLAUSE, _OUTSOURCING = "FCM 2.1.18(b)", "FCM 2.1.18(d)"
+_LEAST_AGENTS = _MOST_MEMBERS = 3
 
 
 @rule(OpenAuction)
@@ -44,12 +47,32 @@ def open_auction(book: Book, command: OpenAuction) -> Events:
     yield AuctionAdvanced(auction, "open", clause="FCM 2.1.18(a)")
 
 
+@rule(AppointBidders)
+def appoint_bidders(book: Book, command: AppointBidders) -> Events:
+    member, agents = book.member(command.member), tuple(dict.fromkeys(command.agents))
+    book.require_sound(member.id)
+    if 0 < len(agents) < _LEAST_AGENTS:
+        message = f"a member that outsources needs {_LEAST_AGENTS} agents, not {len(agents)}"
+        raise Rejection(Code.INVALID, message, _OUTSOURCING)
+    for agent in (each for each in agents if each not in member.agents):
+        served = sum(agent in book.members[other].agents for other in book.contributors())
+        if served >= _MOST_MEMBERS and not command.exceptional:
+            message = f"{agent} acts for {served} members already"
+            raise Rejection(Code.CAP_EXCEEDED, message, _OUTSOURCING)
+    affiliates = tuple(dict.fromkeys(command.affiliates))
+    yield BiddersAppointed(member.id, agents, affiliates, clause=_OUTSOURCING)
+
+
 @rule(PlaceBid)
 def place_bid(book: Book, command: PlaceBid) -> Events:
     auction, account = _running(book, command.auction).terms, book.account(command.account)
     if account.structure != "house":
         raise Rejection(Code.INVALID, "a member bids for its house account", _CLAUSE)
     book.require_sound(account.name)
+    member = book.members[member_of(account.name)]
+    if command.by not in (None, *member.agents, *member.bidding_affiliates):
+        message = f"{command.by} has not been appointed to bid for {member.id}"
+        raise Rejection(Code.INELIGIBLE, message, "FCM 2.1.18(c)")
     if book.now > auction.closes_at:
         due = book.calendar.shown(auction.closes_at)
         raise Rejection(Code.DEADLINE_MISSED, f"bids were due by {due}", _CLAUSE, deadline=due)
@@ -111,6 +134,12 @@ def _auction_advanced(book: Book, event: AuctionAdvanced) -> None:
         default.accounts[auction.account].auctioned = True
     else:
         del default.auctions[auction.id]
+
+
+@on(BiddersAppointed)
+def _bidders_appointed(book: Book, event: BiddersAppointed) -> None:
+    member = book.members[event.member]
+    member.agents, member.bidding_affiliates = event.agents, event.affiliates
 
 
 @on(BidPlaced)

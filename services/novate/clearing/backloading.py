@@ -2,10 +2,12 @@
 
 from decimal import Decimal
 
+from msgspec.structs import replace
+
 from novate.clearing.book import Book
 from novate.clearing.compression import compress_by_election, election_of
 from novate.clearing.cover import Legs, assess, cover_with, require_cover, set_additions
-from novate.clearing.engine import Events, step
+from novate.clearing.engine import Events, rule, step
 from novate.clearing.market import fx_rate
 from novate.clearing.models import closing_value
 from novate.clearing.novation import advanced, legs_of, novate, refuse, require_still_eligible
@@ -14,6 +16,8 @@ from novate.clearing.state import Account, Submission
 from novate_events.ids import member_of
 from novate_events.marks import MarginSimulated
 from novate_events.money import ZERO, rounded_up
+from novate_events.outcomes import Code
+from novate_events.registration import PostponeBackloading
 
 _SOURCE = "backloading"
 _CLAUSE = "CDS 5.2(a)"
@@ -28,7 +32,33 @@ def preregister_backloading(book: Book, subject: str) -> Events:
     for name, waiting in due.items():
         for side in waiting.sides:
             yield advanced(book, name, side, "preregistered", "CDS 5.2")
-    legs = legs_of(book, (side for waiting in due.values() for side in waiting.sides))
+    yield from _call_for_cycle(book)
+
+
+@rule(PostponeBackloading)
+def postpone_backloading(book: Book, command: PostponeBackloading) -> Events:
+    """Cash that has been called stays as collateral. The rest of the cycle is margined afresh."""
+    member, clause = command.member and book.member(command.member).id, "FCM 2.1.3(e)"
+    theirs = {
+        name: waiting
+        for name, waiting in _all_at(book, "preregistered").items()
+        if member is None or any(member_of(side.account) == member for side in waiting.sides)
+    }
+    if not theirs:
+        message = f"{member or 'the house'} has no trade in a cycle that is under way"
+        raise Rejection(Code.WRONG_STATE, message, clause)
+    for name, waiting in theirs.items():
+        if command.cancel:
+            yield from refuse(book, name, "the house cancelled its backloading", clause)
+            continue
+        for side in waiting.sides:
+            yield replace(advanced(book, name, side, "accepted", clause), reason="postponed")
+    yield from _call_for_cycle(book)
+
+
+def _call_for_cycle(book: Book) -> Events:
+    cycle = _all_at(book, "preregistered")
+    legs = legs_of(book, (side for waiting in cycle.values() for side in waiting.sides))
     added: dict[str, Decimal] = {}
     for pool in (book.accounts[name] for name in sorted({account.pool for account, _, _ in legs})):
         added[pool.name] = cover_with(book, pool, legs).requirement - pool.cover.requirement

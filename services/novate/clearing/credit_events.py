@@ -109,7 +109,8 @@ def _single_name(book: Book, like: Product, entity: str, coupon: Decimal) -> Pro
     name = f"{name}-{(coupon * 10_000).normalize():f}BP-{like.maturity}"
     while name in book.products:
         name += "+"
-    return Product(name, _SINGLE_NAME, *terms, like.margin_rate, entity, like.recovery)
+    single = Product(name, _SINGLE_NAME, *terms, like.margin_rate, entity, like.recovery)
+    return replace(single, reference_obligation=like.reference_obligation)
 
 
 def _spin_off(book: Book, index: Product, entity: str, weight: Decimal) -> Events:

@@ -10,17 +10,19 @@ from novate.clearing.engine import Events, on
 from novate.clearing.forex_market import pair_terms
 from novate.clearing.forwards import contract_of, dates_of, forex_positions, payoff
 from novate.clearing.models import measure, refresh_scenarios
-from novate.clearing.obligations import obligation
 from novate.clearing.trades import end_product, holders
-from novate.clearing.variation import BEFORE_MARKS, VARIATION, book_rounding
+from novate.clearing.variation import (
+    BEFORE_MARKS,
+    SETTLEMENT,
+    VARIATION,
+    book_rounding,
+    settle_position,
+)
 from novate_events.forex import ContractFixed, DatesAdjusted, PositionFixed, PositionSettled
 from novate_events.forwards import DOLLAR
-from novate_events.marks import MarksCarried
 from novate_events.money import ZERO, rounded
 from novate_events.products import Product
 from novate_events.trades import TradesReplaced
-
-SETTLEMENT = "settlement_amount"
 
 _FIXING, _SETTLEMENT = "FCM 2.2.9(k)", "FCM 2.2.9(n)"
 _DAYS_TO_SETTLE = 2
@@ -110,11 +112,7 @@ def _settle(book: Book) -> Events:
             variation = account.marked.get(name, ZERO)
             owed, returned = owed - amount, returned + variation
             yield PositionSettled(holder, name, net, due, amount, variation, clause=_SETTLEMENT)
-            for kind, part in ((SETTLEMENT, -amount), (VARIATION[account.settlement], variation)):
-                if part:
-                    yield obligation(holder, kind, DOLLAR, part, due, _SETTLEMENT, name)
-            if variation:
-                yield MarksCarried(holder, {name: -variation}, clause=_SETTLEMENT)
+            yield from settle_position(account, product, amount, due, _SETTLEMENT)
         yield from book_rounding(SETTLEMENT, DOLLAR, owed, _SETTLEMENT)
         yield from book_rounding(VARIATION["ctm"], DOLLAR, returned, _SETTLEMENT)
         outcome = book.forex.fixed[name].outcome

@@ -12,6 +12,7 @@ from novate.clearing.engine import Events, on, rule, step
 from novate.clearing.margin import exposure
 from novate.clearing.membership import GROSS_STRUCTURES, WHEN_ADMITTED, is_client
 from novate.clearing.rejection import Rejection
+from novate.clearing.revaluation import INTRADAY_LOSS
 from novate.clearing.stakes import fund_amount, require, stake_of, terms_of
 from novate.clearing.state import Account
 from novate_events.fund import (
@@ -66,7 +67,8 @@ def _assess_risks(book: Book) -> Events:
         member = member_of(pool.name)
         if member in losses and (pool.structure == "house" or is_client(pool)):
             loss = stress_loss(book, pool)
-            left = loss - pool.cover.requirement + pool.additions.get(ADDITIONAL, ZERO)
+            spent = sum(pool.additions.get(each, ZERO) for each in (ADDITIONAL, INTRADAY_LOSS))
+            left = loss - pool.cover.requirement + spent
             losses[member] += loss
             uncovered[member] += max(ZERO, left) if is_client(pool) else left
     for member, loss in losses.items():

@@ -142,15 +142,17 @@ def exposure(book: Book, account: Account) -> Exposure:
         inside = account.clients if account.structure in NET_STRUCTURES else []
         accounts = [account, *(book.accounts[name] for name in inside)]
         positions = [position for each in accounts for position in each.positions.items()]
-        known = book.scratch.exposures[account.name] = _empty(book, account.name).after(
-            book, positions
-        )
+        known = book.scratch.exposures[account.name] = exposure_to(book, positions, account.name)
     return known
 
 
 def margin_on(book: Book, positions: Changes, like: str = "") -> Decimal:
     """What these positions would need in an account of their own, or in one `like` that named."""
-    return _empty(book, like).after(book, list(positions)).margin(book)
+    return exposure_to(book, positions, like).margin(book)
+
+
+def exposure_to(book: Book, positions: Changes, like: str = "") -> Exposure:
+    return _empty(book, like).after(book, list(positions))
 
 
 def _empty(book: Book, account: str) -> Exposure:

@@ -33,6 +33,7 @@ from novate_events.products import Product
 from novate_events.registration import SubmitPackage
 from novate_events.trades import (
     Novated,
+    Original,
     Side,
     SubmissionAdvanced,
     SubmissionStatus,
@@ -180,8 +181,9 @@ def sides_of(book: Book, c: SubmitTrade, arrivals: Arrivals) -> tuple[Side, Side
     if notional != c.notional or upfront != c.upfront:
         raise Rejection(Code.INVALID, f"the amounts have more decimals than {product.currency}")
     due = c.upfront_date and book.require_near("upfront_date", c.upfront_date)
-    bought = c.buyer_desk, c.buyer_branch, c.buyer_reference, c.price
-    sold = c.seller_desk, c.seller_branch, c.seller_reference, c.price
+    original = Original(c.original_uti, c.original_repository) if c.original_uti else None
+    bought = c.buyer_desk, c.buyer_branch, c.buyer_reference, c.price, original
+    sold = c.seller_desk, c.seller_branch, c.seller_reference, c.price, original
     sides = (
         Side(buyer.name, product.product, sign * notional, upfront, due, *bought),
         Side(seller.name, product.product, -sign * notional, -upfront, due, *sold),
@@ -272,7 +274,7 @@ def novate(
         if side.price is not None:
             trade = replace(trade, price=side.price, executed=book.today)
         cited = clause or model_of(product).registered_under
-        yield Novated(account, (), (trade,), cover, submission, clause=cited)
+        yield Novated(account, (), (trade,), cover, submission, side.original, clause=cited)
         if side.price is not None:
             yield from carry_at(account, product, side.notional, side.price)
         if side.upfront:

@@ -46,7 +46,12 @@ def register_product(book: Book, command: RegisterProduct) -> Events:
         if any(getattr(known, name) != fields[name] for name in _FIXED):
             message = f"{command.product} is registered with other terms"
             raise Rejection(Code.ALREADY_EXISTS, message)
-        product = structs.replace(known, margin_rate=product.margin_rate, recovery=command.recovery)
+        product = structs.replace(
+            known,
+            margin_rate=product.margin_rate,
+            recovery=command.recovery,
+            reference_obligation=command.reference_obligation or known.reference_obligation,
+        )
     elif command.underlying and command.expiry:
         index = book.product(command.underlying)
         terms = "cds_index", command.currency, command.coupon, command.maturity

@@ -37,6 +37,8 @@ class Member(Struct):
     returns: list[CapitalReported] = []
     filings: dict[str, date] = {}
     findings: dict[str, str] = {}
+    agents: tuple[str, ...] = ()
+    bidding_affiliates: tuple[str, ...] = ()
 
 
 class Holding(Struct):

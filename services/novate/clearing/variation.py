@@ -26,6 +26,7 @@ from novate_events.outcomes import Code
 from novate_events.products import Product
 
 VARIATION = {"ctm": "variation_margin", "stm": "npv_payment"}
+SETTLEMENT = "settlement_amount"
 _CLAUSE = "CDS 3.18(a)"
 _DAILY = "daily_settlement", "FCM 2.3.5(b)"
 _CONVERSION = "CDS 5.11(d)"
@@ -71,7 +72,7 @@ def end_of_day(book: Book, subject: str) -> Events:
         yield from measure(book, book.products[name])
     totals: dict[str, Decimal] = {}
     for account in accounts:
-        marks = list(_marks(book, account))
+        marks = list(marks_at(book, account, book.pricing.values))
         for portion in portions(marks):
             yield PositionsMarked(account.name, tuple(portion), clause=_CLAUSE)
         for listed in (False, True):
@@ -87,11 +88,11 @@ def end_of_day(book: Book, subject: str) -> Events:
         yield from refresh_scenarios(book, product)
 
 
-def _marks(book: Book, account: Account) -> Iterable[Mark]:
+def marks_at(book: Book, account: Account, prices: Mapping[str, Decimal]) -> Iterable[Mark]:
     """A position that has gone is worth nothing, so all that was paid on it flows back."""
     for name in sorted({*account.positions, *account.marked}):
         net = account.positions.get(name, ZERO)
-        price = book.pricing.values.get(name, None if net else ZERO)
+        price = prices.get(name, None if net else ZERO)
         if price is not None and (net or name in account.marked):
             currency = book.products[name].currency
             value = rounded(net * price, currency)
@@ -123,6 +124,18 @@ def carry_at(account: str, product: Product, lots: Decimal, price: Decimal) -> E
         value = rounded(lots * product.contract.worth(price), product.currency)
         if value:
             yield MarksCarried(account, {product.product: value}, clause=_DAILY[1])
+
+
+def settle_position(
+    account: Account, product: Product, amount: Decimal, due: date, clause: str
+) -> Events:
+    """Pay an account what a position ends at, and take back its variation, each gross."""
+    name, variation = product.product, account.marked.get(product.product, ZERO)
+    for kind, part in ((SETTLEMENT, -amount), (VARIATION[account.settlement], variation)):
+        if part:
+            yield obligation(account.name, kind, product.currency, part, due, clause, name)
+    if variation:
+        yield MarksCarried(account.name, {name: -variation}, clause=clause)
 
 
 def _by_currency(amounts: Iterable[tuple[str, Decimal]]) -> dict[str, Decimal]:

@@ -80,6 +80,10 @@ def requests(envelope: Node, options: Options) -> Iterator[Request]:
             fields[f"{side}_reference"] = _own_id(trade, party)
         if "contract" in fields and (venue := _related(trade, "ExecutionFacility")):
             fields["venue"] = _alias(_resolved(named, venue))
+        if uti := _uti(trade):
+            fields["original_uti"] = uti
+            if repository := _related(trade, "OriginalSwapRepository"):
+                fields["original_repository"] = _alias(_resolved(named, repository))
         yield Request(root, trade, parties, Draft(trade.place, fields))
 
 
@@ -144,6 +148,14 @@ def trade_ids(trade: Node) -> Iterator[tuple[Node, Node]]:
     for identifier in trade.each("tradeHeader/partyTradeIdentifier"):
         if (found := identifier.find("tradeId", "versionedTradeId/tradeId")) and found.text():
             yield identifier, found
+
+
+def _uti(trade: Node) -> str | None:
+    """A UTI or USI is its issuer's code and then the trade's id, which FpML gives apart."""
+    for identifier, found in trade_ids(trade):
+        if found.attribute("tradeIdScheme").endswith("/unique-transaction-identifier"):
+            return f"{identifier.text('issuer') or ''}{found.text()}"
+    return None
 
 
 def _own_id(trade: Node, party: Node) -> str | None:

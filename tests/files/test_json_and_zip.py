@@ -19,9 +19,10 @@ LINES = "".join(json.dumps(command, ensure_ascii=False) + "\n" for command in CO
 
 def zipped(files):
     data = io.BytesIO()
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(data, "w") as archive:
         for name, content in files.items():
-            archive.writestr(name, content)
+            # A fixed date: these bytes name tests, which all of pytest's workers must agree on.
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
     return data.getvalue()
 
 

@@ -8,6 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 import tampering
+from forex_terms import cash
 from novate import DamagedError, Ledger
 from story import House
 from swap_terms import euribor, flat_curve, fund, leg, ois, swap, trade, weekdays
@@ -16,8 +17,7 @@ A, B, C, M = "AAA/house", "BBB/house", "CCC/house", 1_000_000
 
 
 def gained(house, *kinds, account=A):
-    rows = house.rows("obligations", account=account)
-    return -sum(row["amount"] for row in rows if row["kind"] in kinds)
+    return cash(house, account, *kinds)
 
 
 def test_a_split_basis_swap_has_the_same_value_risk_and_cash(fcm):

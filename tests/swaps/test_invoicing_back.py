@@ -2,17 +2,14 @@
 
 from datetime import date
 
+from forex_terms import cash
 from swap_terms import euribor, fund, ois, swap, trade
 
 A, B, C, M = "AAA/house", "BBB/house", "CCC/house", 1_000_000
 
 
 def owed(fcm, account):
-    return sum(
-        row["amount"]
-        for row in fcm.rows("obligations", account=account)
-        if row["kind"] in ("npv_payment", "settlement_amount")
-    )
+    return -cash(fcm, account, "npv_payment", "settlement_amount")
 
 
 def test_what_was_not_paid_as_variation_is_due_at_once(fcm):

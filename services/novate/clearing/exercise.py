@@ -14,7 +14,7 @@ from novate.clearing.engine import Events, on, rule, step
 from novate.clearing.futures import draw, due, held_overnight, option_of, quotation
 from novate.clearing.rejection import Rejection
 from novate.clearing.trades import end_product, holders, take_out, trading_account
-from novate.clearing.variation import carry_at, exchange
+from novate.clearing.variation import SETTLEMENT, carry_at, exchange
 from novate_events.futures import FutureOption
 from novate_events.ids import member_of
 from novate_events.listed import (
@@ -186,7 +186,7 @@ def _settle(book: Book, name: str, lots: Mapping[str, Decimal], gain: Decimal) -
     if option.in_cash:
         owed = {account: -taken * option.worth(gain) for account, taken in lots.items()}
         day = book.calendar.add(book.today, 1)
-        yield from exchange("settlement_amount", option.currency, owed, day, _GENERAL, name)
+        yield from exchange(SETTLEMENT, option.currency, owed, day, _GENERAL, name)
 
 
 @on(ExerciseAdvanced)

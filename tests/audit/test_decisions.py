@@ -3,8 +3,8 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from novate import Ledger
-from novate.clearing.engine import ACTIONS, RULES
-from novate.clearing.rejection import Rejection
+from novate.clearing.kernel.engine import ACTIONS, RULES
+from novate.clearing.kernel.rejection import Rejection
 from novate_events import COMMANDS, Code
 from novate_events.rulebook import ClockAdvanced
 from terminal import novate

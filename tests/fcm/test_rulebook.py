@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import novate.clearing
-from novate.clearing.citation import cited
+from novate.clearing.kernel.citation import cited
 from novate.rulebooks import opening_events
 from novate_events.catalogue import COMMANDS
 from novate_events.rulebook import ClockAdvanced

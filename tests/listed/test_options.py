@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from listed_terms import A, B, C, deal, gained, listing, nets, option, quote
-from novate.clearing.exercise import scatter
+from novate.clearing.listed.exercise import scatter
 
 
 @pytest.fixture

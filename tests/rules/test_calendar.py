@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
-from novate.clearing.calendar import Calendar, add_months
+from novate.clearing.kernel.calendar import Calendar, add_months
 from story import House
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
 
-from novate.clearing.rejection import BrokenInvariantError, Rejection
+from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
 from novate.errors import DamagedError
 from novate.sequencer.decisions import require_balanced
 from novate.sequencer.memory import Memory, blank

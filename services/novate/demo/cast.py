@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from stdnum import isin
 
 from novate import rulebooks
-from novate.clearing.calendar import add_months
+from novate.clearing.kernel.calendar import add_months
 from novate.demo.stage import Stage
 from novate_events.base import Command
 from novate_events.money import ZERO

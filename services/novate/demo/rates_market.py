@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from decimal import Decimal
 from random import Random
 
-from novate.clearing.calendar import add_months
+from novate.clearing.kernel.calendar import add_months
 from novate.demo.stage import Stage
 from novate.gateways.dtcc_rates import RatesFile, RatesTrade
 from novate.risk.curves import Curve

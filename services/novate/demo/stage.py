@@ -8,8 +8,8 @@ from functools import partial
 from itertools import count
 from typing import Any
 
-from novate.clearing.book import EPOCH
-from novate.clearing.calendar import Calendar
+from novate.clearing.kernel.book import EPOCH
+from novate.clearing.kernel.calendar import Calendar
 from novate.errors import UnavailableError
 from novate.ledger import Ledger
 from novate.views.moments import opening

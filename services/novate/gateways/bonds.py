@@ -8,7 +8,7 @@ from decimal import Decimal
 from itertools import count
 from typing import Any
 
-from novate.clearing.calendar import add_months
+from novate.clearing.kernel.calendar import add_months
 from novate.errors import InputError
 from novate.gateways.drafts import Draft
 from novate.gateways.options import Options

@@ -14,8 +14,8 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from novate import rulebooks
-from novate.clearing.calendar import DAY, Calendar
-from novate.clearing.sessions import next_span
+from novate.clearing.kernel.calendar import DAY, Calendar
+from novate.clearing.kernel.sessions import next_span
 from novate.errors import InputError
 from novate.gateways.options import Options
 from novate.gateways.sources import FilePath, unpacked

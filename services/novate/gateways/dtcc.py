@@ -11,7 +11,7 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
-from novate.clearing.calendar import add_months
+from novate.clearing.kernel.calendar import add_months
 from novate.gateways.dissemination import (
     Dissemination,
     Hours,

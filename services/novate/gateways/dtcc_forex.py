@@ -8,7 +8,7 @@ from functools import cache
 from statistics import median_low
 from typing import NamedTuple
 
-from novate.clearing.calendar import Calendar
+from novate.clearing.kernel.calendar import Calendar
 from novate.gateways.dissemination import Dissemination, Report, SkippedError, parties
 from novate.gateways.options import Options
 from novate.gateways.tables import Table

@@ -5,7 +5,7 @@ from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
-from novate.clearing.calendar import DAY, Calendar
+from novate.clearing.kernel.calendar import DAY, Calendar
 from novate.errors import InputError
 from novate.reports.declarations import Part, Period, declared
 from novate.reports.formats import Report, Section

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from threading import Event
 
-from novate.clearing.calendar import DAY, Calendar
+from novate.clearing.kernel.calendar import DAY, Calendar
 from novate.errors import UnavailableError
 from novate.gateways.outgoing import write_whole
 from novate.ledger import Ledger

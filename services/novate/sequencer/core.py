@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Protocol
 
 from novate import rulebooks
-from novate.clearing.book import Book
-from novate.clearing.engine import evolve
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.engine import evolve
 from novate.journal.chain import Page
 from novate.journal.sqlite import RecordFile
 from novate.sequencer.decisions import Batch, DefectError, Request

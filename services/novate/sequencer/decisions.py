@@ -7,12 +7,12 @@ from typing import Protocol
 
 from msgspec import Raw, Struct
 
-from novate.clearing.book import EPOCH, Book
-from novate.clearing.citation import cited
-from novate.clearing.cover import assess
-from novate.clearing.engine import ACTIONS, RULES, evolve
-from novate.clearing.rejection import BrokenInvariantError, Rejection
-from novate.clearing.timetable import next_steps
+from novate.clearing.kernel.book import EPOCH, Book
+from novate.clearing.kernel.citation import cited
+from novate.clearing.kernel.engine import ACTIONS, RULES, evolve
+from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
+from novate.clearing.kernel.timetable import next_steps
+from novate.clearing.margin.cover import assess
 from novate.journal.chain import Page
 from novate.rulebooks import FIRST_YEAR, LAST_YEAR, foreign_commands
 from novate.sequencer.memory import Memory

@@ -11,8 +11,8 @@ import msgspec
 
 import novate.clearing
 import novate_events
-from novate.clearing.book import Book
-from novate.clearing.engine import evolve
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.engine import evolve
 from novate.errors import DamagedError
 from novate.journal.chain import START, Head
 from novate.journal.sqlite import RecordFile

@@ -13,8 +13,8 @@ from typing import Any
 from msgspec import Struct, structs
 
 from novate.audit.difference import DIFFED, Difference, compare
-from novate.clearing.book import EPOCH, Book
-from novate.clearing.timetable import next_steps
+from novate.clearing.kernel.book import EPOCH, Book
+from novate.clearing.kernel.timetable import next_steps
 from novate.errors import InputError
 from novate.gateways.checking import Commands
 from novate.journal.embedded import JOURNAL

@@ -1,0 +1,178 @@
+"""Credit default swaps and index swaptions: their models, coupons and maturity (CDS 3.18(a))."""
+
+from collections.abc import Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.calendar import DAY
+from novate.clearing.kernel.engine import Events, step
+from novate.clearing.reference.models import (
+    MODELS,
+    Model,
+    Valued,
+    curve,
+    paid_out,
+    past_levels,
+    to_decimal,
+)
+from novate.clearing.trading.trades import end_product, holders
+from novate.clearing.trading.variation import exchange
+from novate.risk.cds_dates import Period, coupon_periods
+from novate.risk.errors import ModelError
+from novate_events.money import ZERO
+from novate_events.products import Product
+
+SWAPS = ("cds_index", "cds_single_name")
+TRIGGERED = ":triggered"
+"""Ends the name of the product that holds a restructured name's triggered trades."""
+
+
+def cds_terms(book: Book, product: Product, spread: Decimal) -> tuple[Any, ...]:
+    """The arguments that the ISDA model takes."""
+    figures = product.coupon, spread, product.recovery
+    return book.today, product.maturity, *map(float, figures), curve(book, product.currency)
+
+
+def option_terms(book: Book, option: Product, volatility: Decimal) -> tuple[Any, ...] | None:
+    """The arguments that Black's model takes, if the index has a quote."""
+    index, quote = (
+        book.products[option.underlying or ""],
+        book.pricing.quotes.get(option.underlying or ""),
+    )
+    if quote is None or quote.level is None or option.strike is None:
+        return None
+    figures = option.coupon, quote.level, option.strike, volatility, index.recovery
+    rates, is_payer = curve(book, option.currency), option.option == "payer"
+    return book.today, option.expiry, option.maturity, *map(float, figures), rates, is_payer
+
+
+def spin_offs(book: Book, option: Product) -> list[tuple[Product, Decimal]]:
+    """The single names that restructurings have cut from an option's index, with their weights."""
+    since = book.products[option.underlying or ""].departed[len(option.departed) :]
+    return [(book.products[each.single], each.weight) for each in since if each.single]
+
+
+def past_losses(book: Book, option: Product) -> Decimal:
+    """What credit events have paid, per unit, on the names in an option's index."""
+    own = book.products[option.underlying or ""].losses - option.losses
+    return own + sum(weight * single.losses for single, weight in spin_offs(book, option))
+
+
+def departed_terms(book: Book, option: Product) -> tuple[float, float]:
+    """Black's model's last arguments: what is left of the index, and what the rest is worth."""
+    from novate.risk.cds import cds_value
+
+    worth = past_losses(book, option)
+    for single, weight in spin_offs(book, option):
+        if single.factor and (quote := book.pricing.quotes.get(single.product)) and quote.level:
+            worth += weight * to_decimal(cds_value(*cds_terms(book, single, quote.level)).clean)
+    left = book.products[option.underlying or ""].factor
+    return float(left / option.factor), float(worth / option.factor)
+
+
+def _awaiting_auction(book: Book, name: str) -> Decimal:
+    """The weight in a product of the names whose credit events have not settled."""
+    name = name.removesuffix(TRIGGERED)
+    return sum((each.weights.get(name, ZERO) for each in book.credit_events.values()), ZERO)
+
+
+def _returns(book: Book, name: str) -> Any:
+    levels, parameters = past_levels(book, name), book.parameters
+    if levels is None:
+        return None
+    from novate.risk.scenarios import filtered_returns
+
+    count, horizon = parameters.scenario_count, parameters.scenario_horizon_days
+    return filtered_returns(levels, count, horizon, float(parameters.scenario_decay))
+
+
+def _coupon(product: Product, period: Period) -> Decimal:
+    return product.coupon * product.factor * period.days / 360
+
+
+class _Swap(Model):
+    def value(self, book: Book, product: Product) -> Valued | None:
+        quote = book.pricing.quotes.get(product.product)
+        if quote is None or quote.level is None:
+            return None
+        if book.today >= product.maturity:
+            claim = _awaiting_auction(book, product.product) * (1 - product.recovery)
+            return Valued(float(claim), book.today)
+        from novate.risk.cds import cds_value
+
+        dirty = cds_value(*cds_terms(book, product, quote.level)).dirty * float(product.factor)
+        # A coupon that moves with tomorrow's variation margin has left tonight's value.
+        tomorrow = book.calendar.add(book.today, 1)
+        periods = coupon_periods(book.today, product.maturity)[:1]
+        leaving = sum(_coupon(product, each) for each in periods if each.payment <= tomorrow)
+        return Valued(dirty + float(leaving), quote.observed)
+
+    def losses(self, book: Book, product: Product) -> Sequence[float] | None:
+        quote, returns = book.pricing.quotes.get(product.product), _returns(book, product.product)
+        if quote is None or quote.level is None or returns is None:
+            return None
+        from novate.risk.scenarios import cds_losses
+
+        losses = cds_losses(*cds_terms(book, product, quote.level), returns)  # type: ignore[call-arg]
+        return [loss * float(product.factor) for loss in losses]
+
+    def level(self, book: Book, product: Product, price: Decimal, day: date) -> float:
+        from novate.risk.cds import spread_from_upfront
+
+        return spread_from_upfront(day, *cds_terms(book, product, 1 - price / 100)[1:])
+
+
+class _Swaption(Model):
+    def value(self, book: Book, product: Product) -> Valued | None:
+        if (terms := self._terms(book, product)) is None:
+            return None
+        from novate.risk.swaption import swaption_value
+
+        quotes = (book.pricing.quotes[name or ""] for name in (product.product, product.underlying))
+        worth = swaption_value(*terms, *departed_terms(book, product)).value * float(product.factor)  # type: ignore[call-arg]
+        return Valued(worth, min(quote.observed for quote in quotes))
+
+    def losses(self, book: Book, product: Product) -> Sequence[float] | None:
+        terms, returns = self._terms(book, product), _returns(book, product.underlying or "")
+        if terms is None or returns is None:
+            return None
+        from novate.risk.scenarios import swaption_losses
+
+        losses = swaption_losses(*terms, returns, *departed_terms(book, product))  # type: ignore[call-arg]
+        return [loss * float(product.factor) for loss in losses]
+
+    def level(self, book: Book, product: Product, price: Decimal, day: date) -> float:
+        raise ModelError("a swaption is quoted by volatility")
+
+    def _terms(self, book: Book, product: Product) -> tuple[Any, ...] | None:
+        quote = book.pricing.quotes.get(product.product)
+        if quote is None or quote.volatility is None:
+            return None
+        return option_terms(book, product, quote.volatility)
+
+
+MODELS.update(dict.fromkeys(SWAPS, _Swap()), cds_index_swaption=_Swaption())
+
+
+@step
+def pay_coupons(book: Book, subject: str) -> Events:
+    """Book a coupon at the midnight from which new trades no longer pay it; end what has matured.
+
+    A contract with a credit event pending lives until that has settled.
+    """
+    held = {name for account in book.accounts.values() for name in account.trades}
+    for product in (book.products[name] for name in sorted(held)):
+        if product.family not in SWAPS:
+            continue
+        name = product.product
+        before = coupon_periods(book.today - DAY, product.maturity)[:1]
+        if before and before != coupon_periods(book.today, product.maturity)[:1]:
+            rate, due = _coupon(product, before[0]), book.calendar.following(before[0].payment)
+            owed = {account: net * rate for account, net in holders(book, name).items()}
+            yield from exchange("coupon", product.currency, owed, due, "CDS 3.18(a)", name)
+            if due > book.calendar.following(book.today):
+                yield from paid_out(book, name, -rate, "CDS 3.18(a)")
+        if product.maturity < book.today and not _awaiting_auction(book, name):
+            yield from end_product(book, name, "matured", "CDS 5.8(a)")

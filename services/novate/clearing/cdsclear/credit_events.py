@@ -1,0 +1,268 @@
+"""Credit events: auction settlement, restructuring and re-couponing (CDS 3.18(a), 5.5(c), 5.15)."""
+
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+from hashlib import sha256
+
+from msgspec.structs import replace
+
+from novate.clearing.cdsclear.cds import TRIGGERED
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.calendar import DAY
+from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.reference.models import inherit_prices, paid_out, refresh_scenarios
+from novate.clearing.reference.products import plain
+from novate.clearing.trading.compression import compress_by_election, election_of
+from novate.clearing.trading.trades import (
+    announce_pairs,
+    apportion,
+    counterparts,
+    end_product,
+    holders,
+    open_trades,
+    replace_trades,
+    take_out,
+    trading_account,
+)
+from novate.clearing.trading.variation import exchange
+from novate.risk.cds_dates import coupon_periods
+from novate_events.credit import (
+    CreditEvent,
+    CreditEventDeclared,
+    CreditEventSettled,
+    DeclareCreditEvent,
+    EntityRenamed,
+    Recoupon,
+    RenameEntity,
+    SettleCreditEvent,
+    TriggerRestructuring,
+)
+from novate_events.ids import member_of
+from novate_events.money import ONE, ZERO, rounded
+from novate_events.outcomes import Code
+from novate_events.products import Departure, Product, ProductRegistered
+
+_SINGLE_NAME = "cds_single_name"
+_CLAUSE = "CDS 3.18(a)"
+_RESTRUCTURING = "CDS 5.5(c)"
+
+
+@rule(DeclareCreditEvent)
+def declare_credit_event(book: Book, command: DeclareCreditEvent) -> Events:
+    """A restructuring compresses what it touches, and spins the name off its indices."""
+    entity, indices = command.entity, command.indices
+    if book.require_near("determined", command.determined) > book.today:
+        raise Rejection(Code.INVALID, f"{command.determined} has not come yet")
+    if any(plain(each.entity) == plain(entity) for each in book.credit_events.values()):
+        raise Rejection(Code.ALREADY_EXISTS, f"a credit event on {entity} awaits its auction")
+    for name, weight in indices.items():
+        index = book.product(name)
+        claimed = sum(each.weights.get(name, ZERO) for each in book.credit_events.values())
+        if index.family != "cds_index" or weight > index.factor - claimed:
+            raise Rejection(Code.INVALID, f"{name} is no index with a weight of {weight} left")
+        if any(plain(each.entity) == plain(entity) for each in index.departed):
+            raise Rejection(Code.ALREADY_SETTLED, f"{entity} has left {name} already")
+    names = _protecting(book, entity, command.determined)
+    indices = {n: w for n, w in indices.items() if book.products[n].maturity >= command.determined}
+    if not names and not indices:
+        raise Rejection(Code.UNKNOWN_PRODUCT, f"no product gives protection on {entity}")
+    is_restructuring = command.event == "restructuring"
+    if is_restructuring:
+        options = [p.product for p in book.products.values() if p.underlying in indices]
+        for name, weight in indices.items():
+            yield from _spin_off(book, book.products[name], entity, weight)
+        names, indices = _protecting(book, entity, command.determined), {}
+        for name in names + options:
+            for account in (book.accounts[each] for each in holders(book, name)):
+                election = election_of(book, account)
+                yield from compress_by_election(book, account, election, _RESTRUCTURING, name)
+    weights = dict.fromkeys(names, ONE) | indices
+    terms = CreditEvent(command.id, entity, command.event, command.determined, weights)
+    yield CreditEventDeclared(terms, clause="CDS 5.16(a)")
+    for name in names if is_restructuring else ():
+        yield from announce_pairs(book, name, "restructuring", "CDS 5.16(a)")
+
+
+def _protecting(book: Book, entity: str, day: date) -> list[str]:
+    return [each.product for each in _single_names(book, entity) if each.maturity >= day]
+
+
+def _single_names(book: Book, entity: str) -> list[Product]:
+    return [
+        each
+        for each in book.products.values()
+        if each.family == _SINGLE_NAME and each.factor
+        if plain(each.entity or each.product) == plain(entity)
+    ]
+
+
+def _single_name(book: Book, like: Product, entity: str, coupon: Decimal) -> Product:
+    """The registered single name of these terms, or else a new one."""
+    terms = like.currency, coupon, like.maturity
+    for each in _single_names(book, entity):
+        if (each.currency, each.coupon, each.maturity) == terms and each.eligible:
+            return each
+    stem = "".join(c for c in plain(entity).upper() if c.isascii())[:40]
+    name = f"{stem or sha256(entity.encode()).hexdigest()[:12]}-{like.currency}"
+    name = f"{name}-{(coupon * 10_000).normalize():f}BP-{like.maturity}"
+    while name in book.products:
+        name += "+"
+    single = Product(name, _SINGLE_NAME, *terms, like.margin_rate, entity, like.recovery)
+    return replace(single, reference_obligation=like.reference_obligation)
+
+
+def _spin_off(book: Book, index: Product, entity: str, weight: Decimal) -> Events:
+    """Each index trade lives on with a lower factor, beside a single name of that weight."""
+    single = _single_name(book, index, entity, index.coupon)
+    yield ProductRegistered(single, clause="CDS 5.8(a)")
+    yield from inherit_prices(book, single, index, "CDS 5.8(a)")
+    leaving = weight * book.pricing.values.get(single.product, ZERO)
+    yield from paid_out(book, index.product, leaving, "CDS 5.8(a)")
+    yield from _reduce(book, index, Departure(entity, weight, single.product), ZERO)
+    shares = _shares(book, index, weight)
+    for name in holders(book, index.product):
+        trades = open_trades(book.accounts[name], index.product)
+        yield from replace_trades(
+            book, name, trades, "restructured", "CDS 5.8(a)",
+            lambda old: [(old.product, old.notional), (single.product, shares[old.trade])],
+        )  # fmt: skip
+
+
+def _shares(book: Book, product: Product, ratio: Decimal) -> Mapping[str, Decimal]:
+    accounts = (book.accounts[name] for name in holders(book, product.product))
+    trades = (trade for account in accounts for trade in open_trades(account, product.product))
+    return apportion({trade.trade: trade.notional for trade in trades}, ratio, product.currency)
+
+
+def _reduce(book: Book, product: Product, gone: Departure, loss: Decimal) -> Events:
+    left = replace(
+        product,
+        factor=product.factor - gone.weight,
+        losses=product.losses + gone.weight * loss,
+        eligible=product.eligible and product.factor > gone.weight,
+        departed=(*product.departed, gone),
+    )
+    yield ProductRegistered(left, clause=_CLAUSE)
+    yield from refresh_scenarios(book, left)
+
+
+@rule(TriggerRestructuring)
+def trigger_restructuring(book: Book, command: TriggerRestructuring) -> Events:
+    """Either side may trigger. Its matched pairs are triggered with it, and await the auction."""
+    terms, account = _pending(book, command.credit_event), trading_account(book, command.account)
+    product = book.product(command.product)
+    if terms.event != "restructuring" or product.product not in terms.weights:
+        raise Rejection(Code.INVALID, f"{terms.id} is no restructuring of {product.product}")
+    net = account.positions.get(product.product, ZERO)
+    amount = rounded(command.notional or abs(net), product.currency)
+    if not 0 < amount <= abs(net):
+        message = f"{account.name} has {abs(net)} of {product.product} to trigger"
+        raise Rejection(Code.UNKNOWN_TRADE, message, account=account.name)
+    triggered = product.product + TRIGGERED
+    if not (triggered in book.products and book.products[triggered].factor):
+        twin = replace(product, product=triggered, eligible=False)
+        yield ProductRegistered(twin, clause="CDS 5.8(a)")
+        yield from inherit_prices(book, twin, product, "CDS 5.8(a)")
+    for name, part in counterparts(
+        book, product.product, account.name, amount.copy_sign(net)
+    ).items():
+        holder = book.accounts[name]
+        yield from take_out(
+            book, holder, product.product, part, "triggered", "CDS 5.15", {triggered: part}
+        )
+
+
+@rule(SettleCreditEvent)
+def settle_credit_event(book: Book, command: SettleCreditEvent) -> Events:
+    """Sellers pay par less the final price. Buyers owe the coupon through the determination date.
+
+    If a coupon has been paid in full since then, the difference goes back to them as a rebate.
+    """
+    terms, loss = _pending(book, command.credit_event), 1 - command.final_price / 100
+    due = book.require_near("value_date", command.value_date or book.calendar.add(book.today, 1))
+    if due < book.today:
+        raise Rejection(Code.INVALID, f"the value date {due} has passed")
+    weights = terms.weights
+    if terms.event == "restructuring":
+        twins = (book.products.get(name + TRIGGERED) for name in weights)
+        weights = {twin.product: ONE for twin in twins if twin and twin.factor}
+    yield CreditEventSettled(terms.id, command.final_price, due, clause=_CLAUSE)
+    for name, weight in weights.items():
+        product = book.products[name]
+        unpaid = coupon_periods(book.today, product.maturity)
+        paid_up_to = unpaid[0].start if unpaid else product.maturity + DAY
+        days = (terms.determined + DAY - paid_up_to).days
+        accrual = "accrued_coupon" if days > 0 else "accrual_rebate"
+        accrued = product.coupon * days / 360
+        for kind, rate in (("credit_event", -loss), (accrual, accrued)):
+            owed = {account: net * weight * rate for account, net in holders(book, name).items()}
+            yield from exchange(kind, product.currency, owed, due, _CLAUSE, name)
+        if product.family != _SINGLE_NAME:
+            yield from paid_out(book, name, weight * (loss - accrued), _CLAUSE)
+        yield from _reduce(
+            book, product, Departure(terms.entity, min(weight, product.factor)), loss
+        )
+        if not book.products[name].factor:
+            yield from end_product(book, name, "credit_event", "CDS 5.8(a)")
+
+
+@rule(Recoupon)
+def recoupon(book: Book, command: Recoupon) -> Events:
+    """N1 = N (C - C2) / (C1 - C2) at the eligible coupon below, and the rest at the one above."""
+    product, clause = book.product(command.product), "CDS 5.15"
+    coupons, held = book.parameters.eligible_coupons, holders(book, product.product)
+    below = max((each for each in coupons if each < product.coupon), default=None)
+    above = min((each for each in coupons if each > product.coupon), default=None)
+    if product.family != _SINGLE_NAME or product.coupon in coupons or None in (below, above):
+        message = f"{product.product} is no single name with a coupon between two eligible ones"
+        raise Rejection(Code.INVALID, message, clause)
+    pending = (each.weights for each in book.credit_events.values())
+    if not held or any(product.product.removesuffix(TRIGGERED) in each for each in pending):
+        raise Rejection(Code.WRONG_STATE, "it has no trades, or can still be triggered", clause)
+    if silent := sorted({member_of(name) for name in held} - set(command.consents)):
+        raise Rejection(Code.NOT_PERMITTED, f"{', '.join(silent)} have not consented", clause)
+    heirs = []
+    for coupon in (below or ZERO, above or ZERO):
+        heirs.append(_single_name(book, product, product.entity or product.product, coupon))
+        yield ProductRegistered(heirs[-1], clause=clause)
+        yield from inherit_prices(book, heirs[-1], product, clause)
+    first, second = heirs
+    shares = _shares(
+        book, product, (product.coupon - second.coupon) / (first.coupon - second.coupon)
+    )
+    for name in held:
+        yield from replace_trades(
+            book, name, open_trades(book.accounts[name], product.product), "recouponed", clause,
+            lambda old: [
+                (first.product, shares[old.trade]),
+                (second.product, old.notional - shares[old.trade]),
+            ],
+        )  # fmt: skip
+
+
+@rule(RenameEntity)
+def rename_entity(book: Book, command: RenameEntity) -> Events:
+    products = _single_names(book, command.entity)
+    if not products:
+        raise Rejection(Code.UNKNOWN_PRODUCT, f"no single name refers to {command.entity}")
+    yield EntityRenamed(command.entity, command.to, command.event, clause="CDS 5.16(a)")
+    for product in products:
+        yield ProductRegistered(replace(product, entity=command.to), clause="CDS 5.16(a)")
+
+
+def _pending(book: Book, name: str) -> CreditEvent:
+    if found := book.credit_events.get(name):
+        return found
+    raise Rejection(Code.UNKNOWN_COMMAND, f"no credit event {name} awaits its auction")
+
+
+@on(CreditEventDeclared)
+def _declared(book: Book, event: CreditEventDeclared) -> None:
+    book.credit_events[event.terms.id] = event.terms
+
+
+@on(CreditEventSettled)
+def _settled(book: Book, event: CreditEventSettled) -> None:
+    del book.credit_events[event.credit_event]

@@ -1,0 +1,132 @@
+"""What the protected payments system calls, and in which currency (FCM 3.2.1(c), (d), (g))."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Final
+
+from msgspec.structs import replace
+
+from novate.clearing.fcm.application import (
+    Application,
+    apply_collateral,
+    called_for,
+    cash_worth,
+    group_key,
+    preferences_of,
+    without_dust,
+)
+from novate.clearing.fcm.buffers import encumber
+from novate.clearing.fcm.treasury import in_force
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.engine import Events, on
+from novate.clearing.kernel.state import Account
+from novate.clearing.payments.calls import Cash, Needs, call_shortfalls, shortfall
+from novate_events.forwards import NonDeliverable
+from novate_events.ids import member_of
+from novate_events.money import ZERO, rounded, rounded_up
+from novate_events.pps import CollateralApplied, Use
+from novate_events.rulebook import Slot
+
+US: Final = "US"
+
+
+def call_through_pps(book: Book, slot: Slot, member: str | None) -> Events:
+    """The buffer goes first. The morning calls each currency; later calls, the total."""
+    members = [each for each in book.contributors() if member in (None, each)]
+    for each in members:
+        yield from encumber(book, each, overnight=slot.by_currency)
+    if not slot.by_currency:
+        yield from call_shortfalls(book, _in_one_currency(slot), "FCM 3.2.1(d)", member)
+        return
+    for pool in (each for each in book.pools() if member_of(each.name) in members):
+        application = _morning_application(book, pool, {})
+        unmet = [Use(each, "uncovered", each, n) for each, n in application.uncovered.items()]
+        shown = (replace(u, value=rounded(u.value, book.base)) for u in (*application.uses, *unmet))
+        uses = tuple(use for use in shown if use.value)
+        if uses != book.treasury.applied.get(pool.name, ()):
+            yield CollateralApplied(pool.name, uses, clause="FCM 3.4.1")
+    yield from call_shortfalls(book, _in_each_currency, "FCM 3.2.1(c)", member)
+
+
+def value_date(book: Book, currency: str) -> date:
+    """When what is instructed today has value (FCM 3.2.1(f)-(h))."""
+    calendar = book.calendar_for(currency)
+    if currency in book.rules.pps.same_day_currencies:
+        return calendar.following(book.today)
+    return calendar.add(book.today, 1)
+
+
+def _morning_application(book: Book, pool: Account, coming: Cash) -> Application:
+    """A liability that cannot be called in its usual currency first takes any excess held."""
+    preferred = preferences_of(book, pool).call_currency
+    usual = {each: preferred or each for each in (*pool.liabilities, book.base)}
+    closed = [each for each, currency in usual.items() if not _is_usable(book, pool, currency)]
+    return apply_collateral(book, pool, called_for(book, pool), coming, closed)
+
+
+def _in_each_currency(book: Book, pool: Account, coming: Cash, unpaid: Cash) -> Cash:
+    preferred, worth = preferences_of(book, pool).call_currency, dict[str, Decimal]()
+    for liability, short in _morning_application(book, pool, coming).uncovered.items():
+        currency = _callable(book, pool, preferred or liability)
+        worth[currency] = worth.get(currency, ZERO) + short
+    return {currency: _cash_for(book, pool, currency, short) for currency, short in worth.items()}
+
+
+def _in_one_currency(slot: Slot) -> Needs:
+    """In London an unpaid call stands in its own currency. New York asks for dollars instead."""
+
+    def needs(book: Book, pool: Account, coming: Cash, unpaid: Cash) -> Cash:
+        if shortfall(book, pool) <= 0:
+            return {}
+        everything = (*pool.liabilities, book.base)
+        wanted = called_for(book, pool) - pool.excess_buffer - _forborne(book, pool, slot)
+        application = apply_collateral(book, pool, wanted, coming, everything)
+        if short := sum(application.uncovered.values(), ZERO):
+            short += pool.excess_buffer / 2  # FCM 2.2.19
+        if slot.pps == US:
+            return {book.base: _cash_for(book, pool, book.base, short)}
+        worth: dict[str, Decimal] = {}
+        for currency, amount in unpaid.items():
+            if part := min(short, amount * cash_worth(book, pool, currency)):
+                worth[currency], short = part, short - part
+        chosen = book.treasury.intraday_currencies.get(group_key(pool.name), ())
+        currency = _callable(book, pool, in_force(chosen, book.today, book.base))
+        worth[currency] = worth.get(currency, ZERO) + short
+        return {each: _cash_for(book, pool, each, part) for each, part in worth.items()}
+
+    return needs
+
+
+def _forborne(book: Book, pool: Account, slot: Slot) -> Decimal:
+    """ForexClear's tolerance waits for the last slot, until three quarters are used (2.2.14(c))."""
+    if not pool.cover.tolerance or slot not in book.rules.slots[:-1]:
+        return ZERO
+    member = book.members[member_of(pool.name)]
+    used = sum(each.cover.tolerance for each in book.accounts_of(member.id))
+    is_forex = all(isinstance(book.products[p].contract, NonDeliverable) for p in pool.positions)
+    return pool.cover.tolerance if is_forex and 4 * used < 3 * member.tolerance else ZERO
+
+
+def _cash_for(book: Book, pool: Account, currency: str, short: Decimal) -> Decimal:
+    return rounded_up(without_dust(short / cash_worth(book, pool, currency)), currency)
+
+
+def _is_usable(book: Book, pool: Account, currency: str) -> bool:
+    is_open = book.calendar_for(currency).is_open(book.today)
+    return is_open and bool(cash_worth(book, pool, currency))
+
+
+def _callable(book: Book, pool: Account, wanted: str) -> str:
+    """On a major currency's holiday the next in turn; with none open, the same, for later value."""
+    stand_ins = book.rules.pps.holiday_currencies
+    currency = wanted = wanted if cash_worth(book, pool, wanted) else book.base
+    for _ in stand_ins:
+        if _is_usable(book, pool, currency):
+            return currency
+        currency = stand_ins.get(currency, currency)
+    return wanted
+
+
+@on(CollateralApplied)
+def _collateral_applied(book: Book, event: CollateralApplied) -> None:
+    book.treasury.applied[event.account] = event.uses

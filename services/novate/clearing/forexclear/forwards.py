@@ -1,0 +1,135 @@
+"""Non-deliverable forwards and options: eligibility, value and risk (FCM 2.2.9(b), 2.2.12)."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+
+from msgspec.structs import replace
+
+from novate.clearing.forexclear.market import require_pair
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.calendar import add_months
+from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
+from novate.clearing.kernel.state import Account
+from novate.clearing.reference.models import MODELS, Model, Valued, curve
+from novate.risk.errors import ModelError
+from novate_events.forex import ContractFixed
+from novate_events.forwards import DOLLAR, Ndo, NonDeliverable, pair_of
+from novate_events.marks import MOVE_SCALE
+from novate_events.money import ZERO
+from novate_events.outcomes import Code
+from novate_events.products import Product
+
+FAMILIES = ("ndf", "ndo")
+
+# The standardised schedule for uncleared FX swaps (17 CFR 23.154(c)).
+_FLAT_RATE = Decimal("0.06")
+_LONGEST_MONTHS = 60
+_BASIS_POINT = 1e-4
+
+
+def contract_of(product: Product) -> NonDeliverable:
+    if not isinstance(product.contract, NonDeliverable):
+        raise BrokenInvariantError(f"{product.product} is no FX contract")
+    return product.contract
+
+
+def is_forex(book: Book, product: str) -> bool:
+    return isinstance(book.products[product].contract, NonDeliverable)
+
+
+def forex_positions(book: Book, account: Account) -> dict[str, Decimal]:
+    return {name: net for name, net in account.positions.items() if is_forex(book, name)}
+
+
+def dates_of(book: Book, product: Product) -> tuple[date, date]:
+    """The valuation and settlement dates, as holidays have moved them."""
+    contract = contract_of(product)
+    return book.forex.dates.get(product.product, (contract.valuation, contract.settlement))
+
+
+def payoff(contract: NonDeliverable, fixed: ContractFixed, net: Decimal) -> Decimal:
+    """What a position gets, before rounding. Dividing last keeps an exact half cent exact."""
+    if fixed.outcome == "expired":
+        return ZERO
+    sign = -1 if isinstance(contract, Ndo) and contract.option == "put" else 1
+    return sign * net * (fixed.rate - contract.rate) / fixed.rate
+
+
+def forward_rate(book: Book, currency: str, due: date) -> float:
+    from novate.risk.forex import forward
+
+    market = book.forex.curves.get(currency)
+    if market is None:
+        raise ModelError(f"there is no curve for {pair_of(currency)}: send set_forward_curve")
+    outrights = [(point.date, float(market.spot + point.points)) for point in market.points]
+    return forward(book.today, float(market.spot), outrights, due)
+
+
+def _pricer(book: Book, product: Product) -> Callable[[float], float]:
+    """An unfixed contract's value, given a move in the logarithm of its forward rate."""
+    from novate.risk.forex import discount, worth
+
+    contract, (valuation, settlement) = contract_of(product), dates_of(book, product)
+    rate, deviation = forward_rate(book, contract.currency, settlement), 0.0
+    factor, strike = discount(book.today, curve(book, DOLLAR), settlement), float(contract.rate)
+    if product.option:
+        quote = book.pricing.quotes.get(product.product)
+        volatility = quote.volatility if quote else None
+        if volatility is None:
+            volatility = book.forex.curves[contract.currency].volatility
+        if volatility is None:
+            raise ModelError(f"{pair_of(contract.currency)} has no volatility")
+        deviation = float(volatility) * math.sqrt(max(0, (valuation - book.today).days) / 365)
+    return lambda move: factor * worth(strike, rate * math.exp(move), product.option, deviation)
+
+
+class _Forex(Model):
+    needs_contract = True
+    registered_under = "FCM 2.2.9"
+
+    def admit(self, book: Book, product: Product) -> Product:
+        contract, clause = contract_of(product), "FCM 2.2.9(b)"
+        require_pair(book, contract.currency)
+        if contract.valuation > add_months(book.today, _LONGEST_MONTHS):
+            message = f"it fixes on {contract.valuation}, more than {_LONGEST_MONTHS} months away"
+            raise Rejection(Code.INELIGIBLE, message, clause)
+        for name, currency in (("valuation", contract.currency), ("settlement", DOLLAR)):
+            if not book.calendar_for(currency).is_open(day := getattr(contract, name)):
+                message = f"the {name} date, {day}, is no business day for {currency}"
+                raise Rejection(Code.INELIGIBLE, message, clause)
+        option = contract.option if isinstance(contract, Ndo) else None
+        rate = product.margin_rate or _FLAT_RATE
+        return replace(product, margin_rate=rate, expiry=contract.valuation, option=option)
+
+    def value(self, book: Book, product: Product) -> Valued:
+        """While its valuation is postponed, a contract keeps to the forward rate."""
+        from novate.risk.forex import discount
+
+        contract = contract_of(product)
+        if fixed := book.forex.fixed.get(product.product):
+            factor = discount(book.today, curve(book, DOLLAR), dates_of(book, product)[1])
+            return Valued(factor * float(payoff(contract, fixed, Decimal(1))), book.today)
+        flag = "missing_fixing" if dates_of(book, product)[0] <= book.today else ""
+        return Valued(_pricer(book, product)(0), book.forex.curves[contract.currency].day, flag)
+
+    def gains(self, book: Book, product: Product) -> Mapping[str, Sequence[float]]:
+        if product.product in book.forex.fixed:
+            return {}
+        value, half = _pricer(book, product), _BASIS_POINT / 2
+        return {pair_of(contract_of(product).currency): [value(half) - value(-half)]}
+
+    def losses(self, book: Book, product: Product) -> Sequence[float] | None:
+        """An option is valued anew in each scenario. A forward is near enough to its delta."""
+        moves = book.pricing.factors.get(pair_of(contract_of(product).currency))
+        if not (product.option and moves):
+            return None
+        if product.product in book.forex.fixed:
+            return [0.0] * len(moves[0])
+        value = _pricer(book, product)
+        today = value(0)
+        return [today - value(move * _BASIS_POINT / MOVE_SCALE) for move in moves[0]]
+
+
+MODELS.update(dict.fromkeys(FAMILIES, _Forex()))

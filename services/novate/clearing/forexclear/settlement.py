@@ -1,0 +1,142 @@
+"""Fixing, exercise and settlement of FX contracts (FCM 2.2.9(k)-(p), 2.2.23)."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from decimal import Decimal
+from typing import Literal
+
+from novate.clearing.forexclear.forwards import contract_of, dates_of, forex_positions, payoff
+from novate.clearing.forexclear.market import pair_terms
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.engine import Events, on
+from novate.clearing.reference.models import measure, refresh_scenarios
+from novate.clearing.trading.trades import end_product, holders
+from novate.clearing.trading.variation import (
+    BEFORE_MARKS,
+    SETTLEMENT,
+    VARIATION,
+    book_rounding,
+    settle_position,
+)
+from novate_events.forex import ContractFixed, DatesAdjusted, PositionFixed, PositionSettled
+from novate_events.forwards import DOLLAR
+from novate_events.money import ZERO, rounded
+from novate_events.products import Product
+from novate_events.trades import TradesReplaced
+
+_FIXING, _SETTLEMENT = "FCM 2.2.9(k)", "FCM 2.2.9(n)"
+_DAYS_TO_SETTLE = 2
+
+
+def _held(book: Book) -> Iterator[tuple[Product, dict[str, Decimal]]]:
+    """Each FX product with open trades, and its holders' net positions."""
+    found: dict[str, dict[str, Decimal]] = {}
+    for account in book.accounts.values():
+        for name, net in forex_positions(book, account).items():
+            found.setdefault(name, {})[account.name] = net
+    return ((book.products[name], nets) for name, nets in sorted(found.items()))
+
+
+def fix_contracts(book: Book) -> Events:
+    """Apply the fixings that have come. A rate that has been applied is final."""
+    for product, nets in _held(book):
+        yield from _adjust_dates(book, product)
+        if product.product not in book.forex.fixed and (fixed := _fixing(book, product)):
+            yield fixed
+            for account, net in nets.items():
+                amount = rounded(payoff(contract_of(product), fixed, net), DOLLAR)
+                terms = product.product, net, fixed.rate, fixed.settlement, amount, fixed.outcome
+                yield PositionFixed(account, *terms, clause=fixed.clause)
+            yield from measure(book, product)
+            yield from refresh_scenarios(book, product)
+
+
+def _adjust_dates(book: Book, product: Product) -> Events:
+    """A valuation moves back, unless that day has passed. A settlement moves forward."""
+    valuation, settlement = known = dates_of(book, product)
+    local = book.calendar_for(contract_of(product).currency)
+    if not local.is_open(valuation) and product.product not in book.forex.fixed:
+        before = local.add(valuation, -1)
+        valuation = before if before >= book.today else local.following(valuation)
+    settlement = _settlement(book, valuation, known[0], settlement)
+    if (valuation, settlement) != known:
+        yield DatesAdjusted(product.product, valuation, settlement, clause="FCM 2.2.9(p)")
+
+
+def _settlement(book: Book, fixed: date, planned: date, settlement: date) -> date:
+    dollars = book.calendar_for(DOLLAR)
+    if fixed > planned:
+        settlement = max(settlement, dollars.add(fixed, _DAYS_TO_SETTLE))
+    return dollars.following(settlement)
+
+
+def _fixing(book: Book, product: Product) -> ContractFixed | None:
+    """With no fixing for its day, a valuation is postponed to the first day that has one."""
+    valuation, settlement = dates_of(book, product)
+    published = book.pricing.fixings.get(contract_of(product).series, {})
+    days = (valuation + timedelta(n) for n in range((book.today - valuation).days + 1))
+    day = next((each for each in days if each in published), None)
+    if day is None:
+        return None
+    settlement = _settlement(book, day, valuation, settlement)
+    due = max(settlement, book.calendar_for(DOLLAR).add(book.today, 1))
+    outcome = _outcome(book, product, published[day])
+    clause = "FCM 2.2.23" if product.option else _FIXING
+    return ContractFixed(product.product, day, published[day], due, outcome, clause=clause)
+
+
+def _outcome(
+    book: Book, product: Product, rate: Decimal
+) -> Literal["fixed", "exercised", "expired"]:
+    """Both sides of the rulebook's test are multiples of the notional, which cancels."""
+    if not product.option:
+        return "fixed"
+    contract = contract_of(product)
+    excess = rate - contract.rate if product.option == "call" else contract.rate - rate
+    points = pair_terms(book, contract.currency).exercise_points
+    return "exercised" if excess * 10_000 >= points else "expired"
+
+
+def _settle(book: Book) -> Events:
+    """At the close before settlement, book the amount and hand back the variation, each gross."""
+    yield from fix_contracts(book)
+    tomorrow = book.calendar.add(book.today, 1)
+    for product, nets in _held(book):
+        name, due = product.product, dates_of(book, product)[1]
+        if name not in book.forex.fixed or due > tomorrow:
+            continue
+        owed = returned = ZERO
+        for holder, net in nets.items():
+            account = book.accounts[holder]
+            amount = rounded(payoff(contract_of(product), book.forex.fixed[name], net), DOLLAR)
+            variation = account.marked.get(name, ZERO)
+            owed, returned = owed - amount, returned + variation
+            yield PositionSettled(holder, name, net, due, amount, variation, clause=_SETTLEMENT)
+            yield from settle_position(account, product, amount, due, _SETTLEMENT)
+        yield from book_rounding(SETTLEMENT, DOLLAR, owed, _SETTLEMENT)
+        yield from book_rounding(VARIATION["ctm"], DOLLAR, returned, _SETTLEMENT)
+        outcome = book.forex.fixed[name].outcome
+        yield from end_product(
+            book, name, "settled" if outcome == "fixed" else outcome, _SETTLEMENT
+        )
+
+
+BEFORE_MARKS.append(_settle)
+
+
+@on(DatesAdjusted)
+def _dates_adjusted(book: Book, event: DatesAdjusted) -> None:
+    book.forex.dates[event.product] = event.valuation, event.settlement
+
+
+@on(ContractFixed)
+def _contract_fixed(book: Book, event: ContractFixed) -> None:
+    book.forex.fixed[event.product] = event
+    book.forex.dates[event.product] = event.day, event.settlement
+
+
+@on(TradesReplaced)
+def _settled(book: Book, event: TradesReplaced) -> None:
+    name = event.closed[0].product if book.forex.dates and event.closed else ""
+    if name in book.forex.fixed and not holders(book, name):
+        del book.forex.fixed[name], book.forex.dates[name]

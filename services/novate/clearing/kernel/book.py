@@ -1,0 +1,203 @@
+"""The book: all that the rules know. Only events change it, through `engine.evolve`."""
+
+from collections.abc import Callable, Sequence
+from datetime import UTC, date, datetime, time
+from functools import cached_property
+from typing import Any
+
+from msgspec import Struct, field
+
+from novate.clearing.fcm.treasury import Treasury
+from novate.clearing.forexclear.state import Forex
+from novate.clearing.kernel.calendar import DAY, Calendar
+from novate.clearing.kernel.fund_state import Default, Fund
+from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.state import (
+    Account,
+    Announcement,
+    Contributions,
+    Market,
+    Member,
+    Obligation,
+    OpenInstruction,
+    OpenPort,
+    Payment,
+    Pricing,
+    Submission,
+)
+from novate.clearing.listed.state import ListedRates
+from novate_events.conversion import PollAnswered
+from novate_events.credit import CreditEvent
+from novate_events.market import Security
+from novate_events.outcomes import Code
+from novate_events.products import Product
+from novate_events.record import Record
+from novate_events.rulebook import Clock, HaircutNotice, Parameters, Rulebook
+from novate_events.supervision import ApplicationAdvanced
+
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+"""What a manual clock shows until its first command."""
+
+
+class Scratch:
+    """What the book can work out again, and so keeps out of snapshots."""
+
+    def __init__(self) -> None:
+        self.unassessed: set[str] = set()
+        self.exposures: dict[str, Any] = {}
+        self.losses: dict[str, Any] = {}
+        self.calendars: dict[tuple[str, ...], Calendar] = {}
+        self.moves: dict[str, Any] = {}
+        self.rates: Any = None
+        self.last_worth: Any = None
+        self.next_step: datetime | None = None
+        self.day_ends = EPOCH
+        self.actor = ""
+        self.recall: Callable[[str], Sequence[Record]] = lambda command_id: ()
+
+
+class Book(Struct, dict=True):
+    ledger: str
+    clock: Clock
+    rules: Rulebook
+    seq: int = 0
+    now: datetime = EPOCH
+    today: date = EPOCH.date()
+    timers: set[tuple[datetime, str]] = set()
+    parameters: Parameters = field(default_factory=Parameters)
+    notices: list[HaircutNotice] = []
+    holidays: dict[str, tuple[date, ...]] = {}
+    atypical: list[tuple[date, date]] = []
+    applications: dict[str, ApplicationAdvanced] = {}
+    members: dict[str, Member] = {}
+    accounts: dict[str, Account] = {}
+    market: Market = field(default_factory=Market)
+    instructions: dict[str, OpenInstruction] = {}
+    obligations: dict[int, Obligation] = {}
+    unpaid: dict[str, int] = {}
+    unpaid_ancestors: dict[str, str] = {}
+    payments: dict[str, Payment] = {}
+    exceptional_slots: tuple[date, int] | None = None
+    announcements: dict[str, Announcement] = {}
+    products: dict[str, Product] = {}
+    aliases: dict[str, list[str]] = {}
+    venues: dict[str, list[str]] = {}
+    submissions: dict[str, Submission] = {}
+    ports: dict[str, OpenPort] = {}
+    pricing: Pricing = field(default_factory=Pricing)
+    credit_events: dict[str, CreditEvent] = {}
+    contributions: Contributions = field(default_factory=Contributions)
+    listed: ListedRates = field(default_factory=ListedRates)
+    conversions: list[str] = []
+    polls: dict[str, list[PollAnswered]] = {}
+    treasury: Treasury = field(default_factory=Treasury)
+    fund: Fund = field(default_factory=Fund)
+    defaults: dict[str, Default] = {}
+    forex: Forex = field(default_factory=Forex)
+    trade_count: int = 0
+    open_trades: int = 0
+    reversed: set[str] = set()
+    proposals: dict[str, str] = {}
+
+    @cached_property
+    def scratch(self) -> Scratch:
+        return Scratch()
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(self.rules.zone, self.rules.closing_days)
+
+    def calendar_for(self, *currencies: str) -> Calendar:
+        """The days on which the house and the centres of all these currencies are open."""
+        found = self.scratch.calendars.get(currencies)
+        if found is None:
+            closed = [day for each in currencies for day in self.holidays.get(each, ())]
+            found = Calendar(self.rules.zone, (*self.rules.closing_days, *closed))
+            self.scratch.calendars[currencies] = found
+        return found
+
+    def provides(self, provision: str) -> bool:
+        return provision in self.rules.provisions
+
+    @property
+    def base(self) -> str:
+        return self.rules.base_currency
+
+    def set_time(self, now: datetime) -> None:
+        self.now = now
+        if now >= self.scratch.day_ends:
+            self.today = self.calendar.day_of(now)
+            self.scratch.day_ends = self.calendar.at(self.today + DAY, time())
+
+    def set_timer(self, due: datetime, action: str) -> None:
+        """Have a step run once, at a moment that is not in the timetable."""
+        if due > self.now and (due, action) not in self.timers:
+            self.timers = {timer for timer in self.timers if timer[0] >= self.now}
+            self.timers.add((due, action))
+            self.scratch.next_step = None
+
+    def today_at(self, clock: time, zone: str = "") -> datetime:
+        return self.calendar.at(self.today, clock, zone)
+
+    def deadline(self, name: str, day: date, zone: str = "") -> datetime:
+        """One of the rulebook's deadlines, counted from its day 0."""
+        due = self.rules.deadlines[name]
+        return self.calendar.at(self.calendar.add(day, due.days), due.time, zone or due.zone)
+
+    def is_within(self, hours: str) -> bool:
+        opens, closes = self.rules.hours[hours]
+        local = self.now.astimezone(self.calendar.zone).time()
+        return opens <= local <= closes and self.calendar.is_open(self.today)
+
+    def require_hours(self, hours: str, clause: str) -> None:
+        if not self.is_within(hours):
+            opens, closes = self.rules.hours[hours]
+            raise Rejection(
+                Code.OUTSIDE_HOURS,
+                f"{hours} is open from {opens:%H:%M} to {closes:%H:%M} on business days; "
+                f"it is {self.calendar.shown(self.now)}",
+                clause,
+            )
+
+    def require_near(self, name: str, day: date, years: int = 2) -> date:
+        """Keep a typing mistake in a year out of the books and the calendar."""
+        if abs((day - self.today).days) > 366 * years:
+            raise Rejection(Code.INVALID, f"{name} {day} is more than {years} years from today")
+        return day
+
+    def member(self, member: str) -> Member:
+        if found := self.members.get(member):
+            return found
+        raise Rejection(Code.UNKNOWN_MEMBER, f"no member {member} has been admitted")
+
+    def require_sound(self, name: str) -> None:
+        """Refuse what a member, or one of its accounts, asks for after its default."""
+        if name[:3] in self.defaults:
+            raise Rejection(Code.FROZEN, f"{name[:3]} is in default", "CDS 3.13(d)")
+
+    def contributors(self) -> list[str]:
+        """The members who have neither left nor defaulted."""
+        gone = "resigned", "defaulted"
+        return [name for name, member in self.members.items() if member.status not in gone]
+
+    def accounts_of(self, member: str) -> list[Account]:
+        return [account for name, account in self.accounts.items() if name[:3] == member]
+
+    def account(self, name: str) -> Account:
+        if found := self.accounts.get(name):
+            return found
+        raise Rejection(Code.UNKNOWN_ACCOUNT, f"no account {name} has been opened", "CDS 3.3")
+
+    def security(self, isin: str) -> Security:
+        if found := self.market.securities.get(isin):
+            return found
+        raise Rejection(Code.UNKNOWN_SECURITY, f"no security {isin} has been registered")
+
+    def product(self, product: str) -> Product:
+        if found := self.products.get(product):
+            return found
+        raise Rejection(Code.UNKNOWN_PRODUCT, f"no product {product} has been registered")
+
+    def pools(self) -> list[Account]:
+        """The accounts that hold collateral, in the order of their opening."""
+        return [account for account in self.accounts.values() if account.pool == account.name]

@@ -1,0 +1,197 @@
+"""What each account holds. Holdings follow the postings to the collateral books, and only those."""
+
+from decimal import Decimal
+
+from msgspec.structs import replace
+
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.engine import on
+from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
+from novate.clearing.kernel.state import Account, Holding, LateArrival
+from novate_events import books
+from novate_events.collateral import (
+    CollateralLodged,
+    CollateralMoved,
+    CollateralReturned,
+    CollateralTransferred,
+    HoldingValued,
+)
+from novate_events.ids import is_currency
+from novate_events.money import ZERO
+from novate_events.outcomes import Code
+
+
+def key(asset: str, method: str) -> str:
+    return f"{asset}/{method}"
+
+
+def method_for(asset: str, method: str) -> str:
+    """Cash has one way of being held, and naming another is a mistake."""
+    if not is_currency(asset):
+        return method
+    if method != "bilateral":
+        raise Rejection(Code.INELIGIBLE, f"{method} is for securities, not {asset}", "CDS 3.4")
+    return books.CASH
+
+
+def quantity(account: Account, asset: str, method: str = books.CASH) -> Decimal:
+    holding = account.holdings.get(key(asset, method))
+    return holding.quantity if holding else ZERO
+
+
+def free_quantity(book: Book, account: Account, asset: str, method: str) -> Decimal:
+    """What is held and not already asked back."""
+    asked = (book.instructions[each].terms for each in account.returns)
+    leaving = sum(t.amount for t in asked if (t.asset, t.method) == (asset, method))
+    return quantity(account, asset, method) - leaving
+
+
+def early_quantity(book: Book, account: Account, asset: str, method: str) -> Decimal:
+    """What has arrived ahead of its value date."""
+    holding = key(asset, method)
+    dated = ((each, each.lodgement) for each in account.late if each.holding == holding)
+    return sum((e.quantity for e, terms in dated if terms and terms.value_date > book.today), ZERO)
+
+
+def require_held(
+    book: Book, account: Account, asset: str, method: str, amount: Decimal, clause: str
+) -> None:
+    book.require_sound(account.name)
+    free = free_quantity(book, account, asset, method)
+    if amount > free:
+        raise Rejection(
+            Code.INSUFFICIENT_COLLATERAL,
+            f"{account.name} has {free} {asset} ({method}) free, not {amount}",
+            clause,
+            account=account.name,
+            free=free,
+            asked=amount,
+        )
+
+
+def lodged(
+    account: str,
+    asset: str,
+    method: str,
+    amount: Decimal,
+    *,
+    source: str = "",
+    reference: str = "",
+    clause: str,
+) -> CollateralLodged:
+    """An asset comes in: from outside, or from the house's book named `source`."""
+    debit = books.facing(account), source or books.vault_book(asset)
+    postings = books.entry(debit, (account, books.collateral_book(method)), asset, amount)
+    return CollateralLodged(
+        account, asset, method, amount, reference, clause=clause, postings=postings
+    )
+
+
+def returned(
+    account: str,
+    asset: str,
+    method: str,
+    amount: Decimal,
+    *,
+    into: str = "",
+    reference: str = "",
+    clause: str,
+) -> CollateralReturned:
+    """An asset goes out: to the outside, or into the house's book named `into`."""
+    credit = books.facing(account), into or books.vault_book(asset)
+    postings = books.entry((account, books.collateral_book(method)), credit, asset, amount)
+    return CollateralReturned(
+        account, asset, method, amount, reference, clause=clause, postings=postings
+    )
+
+
+def transferred(
+    source: str, target: str, asset: str, method: str, amount: Decimal, clause: str
+) -> CollateralTransferred:
+    """Between payment groups the asset itself moves too, as each has its own vault."""
+    held, vault = books.collateral_book(method), books.vault_book(asset)
+    postings = books.entry((source, held), (target, held), asset, amount)
+    if books.facing(source) != books.facing(target):
+        vaults = (books.facing(target), vault), (books.facing(source), vault)
+        postings += books.entry(*vaults, asset, amount)
+    return CollateralTransferred(
+        source, asset, method, amount, target, clause=clause, postings=postings
+    )
+
+
+def reassess(book: Book, account: str) -> None:
+    """Have an account's values and cover worked out again before the command ends."""
+    book.scratch.unassessed.add(book.accounts[account].pool)
+
+
+def reassess_all(book: Book) -> None:
+    """A price, a parameter or a product has changed, so nothing worked out before still holds."""
+    book.scratch.exposures.clear()
+    book.scratch.losses.clear()
+    book.scratch.unassessed.update(account.name for account in book.pools())
+
+
+@on(CollateralMoved)
+def _collateral_moved(book: Book, event: CollateralMoved) -> None:
+    for posting in event.postings:
+        if method := books.METHOD_OF_BOOK.get(posting.book):
+            holdings = book.accounts[posting.account].holdings
+            holding = holdings.setdefault(key(event.asset, method), Holding(event.asset, method))
+            holding.quantity -= posting.amount
+            if holding.quantity < 0:
+                raise BrokenInvariantError(f"{posting.account} would hold {holding}")
+            reassess(book, posting.account)
+
+
+@on(CollateralLodged)
+def _collateral_lodged(book: Book, event: CollateralLodged) -> None:
+    if event.calls_from:
+        holding, trades_from = key(event.asset, event.method), event.trades_from or book.now
+        open_ = book.instructions.get(event.reference)
+        terms = open_.terms if open_ else None
+        arrival = LateArrival(holding, event.amount, event.calls_from, trades_from, terms)
+        book.accounts[event.account].late.append(arrival)
+
+
+@on(CollateralTransferred)
+def _collateral_transferred(book: Book, event: CollateralTransferred) -> None:
+    """A late asset is still late in its new account."""
+    book.accounts[event.target].late += _late_ones_gone(book, event)
+
+
+@on(CollateralReturned)
+def _collateral_returned(book: Book, event: CollateralReturned) -> None:
+    """The reversal of a lodgement names it, and takes that very parcel."""
+    account = book.accounts[event.account]
+    account.late = [
+        each for each in account.late if not each.lodgement or each.lodgement.id != event.reference
+    ]
+    _late_ones_gone(book, event)
+
+
+def _late_ones_gone(book: Book, event: CollateralMoved) -> list[LateArrival]:
+    """Punctual assets leave an account first. Take out the late ones that had to go as well."""
+    source, holding = book.accounts[event.account], key(event.asset, event.method)
+    late = [each for each in source.late if each.holding == holding and each.calls_from > book.now]
+    left = quantity(source, event.asset, event.method)
+    moved, gone = sum((each.quantity for each in late), ZERO) - left, []
+    for each in late:
+        if moved > 0:
+            part = min(moved, each.quantity)
+            each.quantity, moved = each.quantity - part, moved - part
+            gone.append(replace(each, quantity=part))
+    return gone
+
+
+@on(HoldingValued)
+def _holding_valued(book: Book, event: HoldingValued) -> None:
+    account, valuation = book.accounts[event.account], event.valuation
+    holding = key(valuation.asset, valuation.method)
+    account.holdings[holding].valuation = valuation
+    if not valuation.quantity:
+        del account.holdings[holding]
+    account.late = [
+        each
+        for each in account.late
+        if each.calls_from > book.now and each.holding in account.holdings
+    ]

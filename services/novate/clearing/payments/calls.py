@@ -1,0 +1,114 @@
+"""Calling shortfalls in cash (CDS 3.1, 3.7(c))."""
+
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.engine import Events
+from novate.clearing.kernel.state import Account, Obligation
+from novate.clearing.margin import holdings
+from novate.clearing.margin.cover import held_back
+from novate.clearing.payments.obligations import DEPOSIT, MARGIN_CALL, WHEN_PAID, cancel, obligation
+from novate_events.books import CASH
+from novate_events.ids import BUFFER, member_of
+from novate_events.money import ZERO
+
+_CLAUSE = "CDS 3.7(c)"
+
+Cash = Mapping[str, Decimal]
+Needs = Callable[[Book, Account, Cash, Cash], Cash]
+"""What to call from an account in each currency, given the cash on its way and its unpaid calls."""
+
+
+class _Want(NamedTuple):
+    account: str
+    currency: str
+    short: Decimal
+    carried: dict[int, Obligation]
+
+
+def _in_base(book: Book, pool: Account, coming: Cash, unpaid: Cash) -> Cash:
+    return {book.base: shortfall(book, pool) - coming.get(book.base, ZERO)}
+
+
+def call_shortfalls(
+    book: Book, needs: Needs = _in_base, clause: str = _CLAUSE, member: str | None = None
+) -> Events:
+    """Leave each account with calls that add up to its shortfall, counting those still unpaid."""
+    for want in _wanted(book, needs, member):
+        yield from _trim(book, want, clause)
+        if (more := want.short - sum(each.amount for each in want.carried.values())) > 0:
+            yield obligation(want.account, MARGIN_CALL, want.currency, more, book.today, clause)
+
+
+def trim_calls(book: Book) -> Events:
+    """Cut unpaid calls down to what is still needed, before any is set off."""
+    for want in _wanted(book, _in_base, None):
+        yield from _trim(book, want, _CLAUSE)
+
+
+def _wanted(book: Book, needs: Needs, member: str | None) -> list[_Want]:
+    """By account and currency: the shortfall less the cash on its way, and the waiting calls."""
+    on_its_way: dict[str, dict[str, Decimal]] = {}
+    carried: dict[str, dict[str, dict[int, Obligation]]] = {}
+    for number, each in book.obligations.items():
+        is_due = each.kind == DEPOSIT and (each.not_before or book.now) <= book.now
+        if is_due or (each.kind == MARGIN_CALL and each.payment):
+            coming = on_its_way.setdefault(each.account, {})
+            coming[each.currency] = coming.get(each.currency, ZERO) + each.amount
+        elif each.kind == MARGIN_CALL:
+            carried.setdefault(each.account, {}).setdefault(each.currency, {})[number] = each
+    wants = []
+    for pool in book.pools():
+        owner, calls = member_of(pool.name), carried.get(pool.name, {})
+        if owner not in book.defaults and member in (None, owner):
+            unpaid = {c: sum((e.amount for e in calls[c].values()), ZERO) for c in calls}
+            short = needs(book, pool, on_its_way.get(pool.name, {}), unpaid)
+            for currency in sorted({*short, *calls}):
+                waiting = calls.get(currency, {})
+                wants.append(_Want(pool.name, currency, short.get(currency, ZERO), waiting))
+    return wants
+
+
+def _trim(book: Book, want: _Want, clause: str) -> Events:
+    """The oldest calls stand. One that is cut stays the call that its failed payment was for."""
+    account, currency, short, carried = want
+    for number, each in carried.items():
+        if each.amount > short:
+            yield from cancel(book, [number], clause)
+            if short > 0:
+                rest = obligation(account, MARGIN_CALL, currency, short, book.today, clause)
+                yield replace(rest, replaces=number)
+        short -= each.amount
+
+
+def shortfall(book: Book, pool: Account) -> Decimal:
+    """What a call made now asks for: margin and threshold, less what met the cut-offs."""
+    cover = pool.cover
+    wanted = (
+        max(cover.requirement, pool.threshold)
+        if pool.structure == BUFFER
+        else cover.requirement + pool.threshold
+    )
+    return wanted - cover.balance + held_back(book, pool, call=book.now)
+
+
+def becomes_collateral(book: Book, paid: Obligation) -> Events:
+    """Cash confirmed for later value covers margin at once (FCM 3.5.3)."""
+    lodged = holdings.lodged(
+        paid.account,
+        paid.currency,
+        CASH,
+        paid.amount,
+        source=paid.kind,
+        reference=paid.reference,
+        clause=_CLAUSE,
+    )
+    day = book.payments[paid.payment].terms.value_date if paid.payment else None
+    yield replace(lodged, value_date=day) if day and day > book.today else lodged
+
+
+WHEN_PAID[MARGIN_CALL] = becomes_collateral

@@ -1,0 +1,373 @@
+"""The one interface to pricing and margin models, and the market data that feeds them.
+
+A family's model values one unit of a product and gives its scenario losses. A house that has its
+own figures supplies them with `set_quote` and `set_scenarios`, and those come first.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple, TypeVar
+
+from msgspec.structs import replace
+
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.margin.holdings import reassess_all
+from novate.clearing.margin.initial import forget_product
+from novate.clearing.payments.accruals import overnight_rate
+from novate.risk.errors import ModelError
+from novate.risk.rate_indices import series_named
+from novate_events.futures import Listed
+from novate_events.marks import (
+    LOSS_SCALE,
+    MAX_SCENARIOS,
+    CurveSet,
+    FactorScenariosSet,
+    LoadPriceHistory,
+    PriceHistoryLoaded,
+    ProductValued,
+    Quote,
+    QuoteSet,
+    ScenariosSet,
+    SensitivitiesSet,
+    SetCurve,
+    SetQuote,
+    SetScenarios,
+)
+from novate_events.money import MAX_RATE_DECIMALS, to_places
+from novate_events.outcomes import Code
+from novate_events.products import Product
+
+T = TypeVar("T")
+
+KEPT_DAYS = MAX_SCENARIOS + 250
+_PRICES = "CDS 5.18.4"
+_MARGIN = "CDS 3.2"
+_QUOTATIONS = "FCM 2.3.5(d)"
+_RANKS = {"inherited": 0, "composite": 1, "fallback": 2, "contributed": 2, "supplied": 3}
+
+
+class Valued(NamedTuple):
+    """A unit's value to the buyer, and the day of the oldest quote that went into it."""
+
+    value: float
+    observed: date
+    flag: str = ""
+
+
+class Flow(NamedTuple):
+    """What the buyer pays per unit of notional. `name` tells it from the others due that day.
+
+    It is `provisional` if a missing fixing had to be estimated.
+    """
+
+    name: str
+    due: date
+    amount: Decimal
+    provisional: bool = False
+    kind: str = "coupon"
+
+
+class Model:
+    """All that is particular to a family. A subtype overrides what its products need.
+
+    `value`, `losses` and `gains` return None without the market data they need, or raise
+    `ModelError`. A product is margined on its `losses`, or else its `gains`, or else a flat rate.
+    """
+
+    needs_contract = False
+    """Whether a product registered without a contract is beyond this model."""
+
+    registered_under = "CDS 5.11"
+
+    def admit(self, book: Book, product: Product) -> Product:
+        """Reject a contract that is not eligible; fill in `margin_rate` if zero, and `unpriced`."""
+        return product
+
+    def value(self, book: Book, product: Product) -> Valued | None:
+        """At the close. It leaves out the flows due by the next business day."""
+        return None
+
+    def losses(self, book: Book, product: Product) -> Sequence[float] | None:
+        """The buyer's loss per unit in each scenario: for families with few products."""
+        return None
+
+    def gains(self, book: Book, product: Product) -> Mapping[str, Sequence[float]] | None:
+        """The buyer's gain per unit, in its currency, for a basis point at each factor's points."""
+        return None
+
+    def flows(self, book: Book, product: Product, after: date, through: date) -> Iterable[Flow]:
+        """The cash flows due after one day and up to another."""
+        return ()
+
+    def has_ended(self, book: Book, product: Product) -> bool:
+        """Whether tonight's close ends the product's trades."""
+        return False
+
+    def level(self, book: Book, product: Product, price: Decimal, day: date) -> float:
+        """The level at which the product is quoted, given its clean price per 100."""
+        raise ModelError(f"no model prices {product.family}: quote it by value")
+
+
+MODELS: dict[str, Model] = {}
+"""By product family."""
+
+
+def model_of(product: Product) -> Model:
+    """A family with no model takes all its values and scenarios from outside."""
+    found = MODELS.get(product.family)
+    return found if found and (product.contract or not found.needs_contract) else Model()
+
+
+def to_decimal(figure: float) -> Decimal:
+    """The one rounding of a model's result."""
+    return to_places(Decimal(figure), MAX_RATE_DECIMALS)
+
+
+def curve(book: Book, currency: str) -> list[tuple[date, float]]:
+    if points := book.pricing.curves.get(currency):
+        return [(point.date, float(point.rate)) for point in points]
+    rate = overnight_rate(book, currency, book.today)
+    if rate is None:
+        raise ModelError(f"there is no curve for {currency}: send set_curve")
+    return [(book.calendar.add(book.today, 250), float(rate))]
+
+
+def past_levels(book: Book, name: str) -> list[float] | None:
+    levels = daily(book, book.pricing.history.get(name, {}))
+    return None if levels is None else list(map(float, levels))
+
+
+def daily(book: Book, history: Mapping[date, T]) -> list[T] | None:
+    """A level for each business day that the scenarios need, up to today and with gaps filled."""
+    parameters = book.parameters
+    day, levels, quoted = book.today, list[T](), sorted(history)
+    for _ in range(parameters.scenario_count + parameters.scenario_horizon_days):
+        while quoted and quoted[-1] > day:
+            quoted.pop()
+        if not quoted:
+            return None
+        levels.append(history[quoted[-1]])
+        day = book.calendar.add(day, -1)
+    return levels[::-1]
+
+
+def remember_history(book: Book, history: dict[date, T], last: date, levels: Sequence[T]) -> None:
+    """Add a level for each business day up to `last`, and forget what no scenario can need."""
+    for level in reversed(levels):
+        history[last] = level
+        last = book.calendar.add(last, -1)
+    for old in sorted(history)[:-KEPT_DAYS]:
+        del history[old]
+
+
+def closing_value(book: Book, product: Product) -> ProductValued:
+    """A product's value today. Failing that it keeps its last one, and is flagged."""
+    name, quote = product.product, book.pricing.quotes.get(product.product)
+    last = book.pricing.values.get(name)
+    if quote and quote.value is not None:
+        value, observed, source, flag = quote.value, quote.observed, quote.source, ""
+    elif product.unpriced:
+        return ProductValued(name, last, "supplied", "missing_price", clause=_PRICES)
+    else:
+        try:
+            found = model_of(product).value(book, product)
+        except ModelError as error:
+            return ProductValued(name, last, "model", str(error), clause=_PRICES)
+        if found is None:
+            return ProductValued(name, last, "model", "missing_price", clause=_PRICES)
+        value, observed, source, flag = to_decimal(found.value), found.observed, "model", found.flag
+    flag = "stale_price" if observed < book.today else flag
+    return ProductValued(name, value, source, flag, clause=_PRICES)
+
+
+def paid_out(book: Book, name: str, cash: Decimal, clause: str) -> Events:
+    """Take out of a product's last value what has since gone to its buyers, per unit of notional.
+
+    Otherwise a trade that is transferred before the next close, or that has no price then, would
+    be paid for twice.
+    """
+    if (last := book.pricing.values.get(name)) is not None and cash:
+        left = to_places(last - cash, MAX_RATE_DECIMALS)
+        yield ProductValued(name, left, "adjusted", clause=clause)
+
+
+def inherit_prices(book: Book, heir: Product, parent: Product, clause: str) -> Events:
+    """A product cut from another starts at that one's quote and value, unless it has its own."""
+
+    def per_unit(value: Decimal) -> Decimal:
+        return to_places(value / parent.factor, MAX_RATE_DECIMALS)
+
+    name, pricing = heir.product, book.pricing
+    if name not in pricing.quotes and (quote := pricing.quotes.get(parent.product)):
+        value = None if quote.value is None else per_unit(quote.value)
+        yield QuoteSet(replace(quote, product=name, source="inherited", value=value), clause=clause)
+    if name not in pricing.values and parent.product in pricing.values:
+        value = per_unit(pricing.values[parent.product])
+        yield ProductValued(name, value, "inherited", clause=clause)
+
+
+def refresh_scenarios(book: Book, product: Product) -> Events:
+    """If the model fails, the product keeps the scenarios that it has."""
+    known = book.pricing.scenarios.get(product.product)
+    if known and known.supplied:
+        return
+    try:
+        losses = model_of(product).losses(book, product)
+    except ModelError:
+        return
+    if losses is not None:
+        scaled = tuple(round(loss * LOSS_SCALE) for loss in losses)
+        yield ScenariosSet(product.product, scaled, clause=_MARGIN)
+
+
+def measure(book: Book, product: Product) -> Iterator[SensitivitiesSet]:
+    """If the model fails, the product keeps the sensitivities that it has."""
+    try:
+        gains = None if product.unpriced else model_of(product).gains(book, product)
+    except ModelError:
+        return
+    if gains is not None:
+        rows = {factor: [round(each * LOSS_SCALE) for each in row] for factor, row in gains.items()}
+        for row in rows.values():
+            while row and not row[-1]:
+                row.pop()
+        scaled = {factor: tuple(row) for factor, row in rows.items() if row}
+        currency = product.notional_currency or product.currency
+        yield SensitivitiesSet(product.product, book.today, currency, scaled, clause=_MARGIN)
+
+
+def modelled(calculation: Callable[[], float]) -> Decimal:
+    """A model's figure for a command, which is rejected if there is none."""
+    try:
+        return to_decimal(calculation())
+    except ModelError as error:
+        raise Rejection(Code.MISSING_PRICE, str(error), _PRICES) from None
+
+
+@rule(SetCurve)
+def set_curve(book: Book, command: SetCurve) -> Events:
+    for point in (command.points[0], command.points[-1]):
+        book.require_near("a point's date", point.date, years=100)
+    index = series_named(command.index) if command.index else None
+    if command.index and not (index or "").startswith(command.currency):
+        raise Rejection(Code.INVALID, f"{command.index} is no known index of {command.currency}")
+    yield CurveSet(command.currency, command.points, index, clause=_PRICES)
+
+
+@rule(SetQuote)
+def set_quote(book: Book, command: SetQuote) -> Events:
+    product, observed = book.product(command.product), command.observed or book.today
+    require_past(book, observed)
+    level, price = command.spread, command.price
+    if isinstance(product.contract, Listed):
+        if price is None:
+            raise Rejection(Code.INVALID, f"{product.product} is quoted by price", _QUOTATIONS)
+        quote = Quote(product.product, observed, "supplied", value=product.contract.worth(price))
+        yield QuoteSet(quote, clause=_QUOTATIONS)
+        return
+    if command.value is None and (command.volatility is None) == bool(product.option):
+        wanted = "volatility" if product.option else "spread or price"
+        raise Rejection(Code.INVALID, f"{product.product} is quoted by {wanted}, or by value")
+    if price is not None:
+        level = modelled(lambda: model_of(product).level(book, product, price, observed))
+    source = "composite" if command.value is None else "supplied"
+    quote = Quote(product.product, observed, source, level, command.volatility, command.value)
+    yield QuoteSet(quote, clause=_PRICES)
+
+
+@rule(LoadPriceHistory)
+def load_price_history(book: Book, command: LoadPriceHistory) -> Events:
+    product = book.product(command.product)
+    require_past(book, command.last)
+    if not book.calendar.is_open(command.last) or product.option:
+        raise Rejection(
+            Code.INVALID, "history ends on a business day, and an option has its index's"
+        )
+    yield PriceHistoryLoaded(product.product, command.last, command.levels, clause=_MARGIN)
+    for each in book.products.values():
+        if product.product in (each.product, each.underlying):
+            yield from refresh_scenarios(book, each)
+
+
+@rule(SetScenarios)
+def set_scenarios(book: Book, command: SetScenarios) -> Events:
+    product, count = book.product(command.product), book.parameters.scenario_count
+    if len(command.losses) not in (0, count):
+        raise Rejection(Code.INVALID, f"give {count} losses, as scenario_count says, or none")
+    scaled = tuple(int(to_places(loss * LOSS_SCALE, 0)) for loss in command.losses)
+    yield ScenariosSet(product.product, scaled, bool(scaled), clause=_MARGIN)
+    yield from refresh_scenarios(book, product)
+
+
+def require_past(book: Book, day: date) -> None:
+    if book.require_near("the date", day, years=20) > book.today:
+        raise Rejection(Code.INVALID, f"a quote of {day} cannot be known on {book.today}")
+
+
+def _remember(book: Book, quote: Quote) -> None:
+    """Keep the latest quote, and the last level and volatility, which scenarios and options need.
+
+    Of one day's quotes, the house's own value comes first, then members' prices, then composites.
+    """
+    known = book.pricing.quotes.get(quote.product) or quote
+    is_outranked = known.observed == quote.observed and _RANKS[known.source] > _RANKS[quote.source]
+    if quote.level and not (is_outranked and known.value is None):
+        history = book.pricing.history.setdefault(quote.product, {})
+        history[quote.observed] = quote.level
+        if len(history) > KEPT_DAYS:
+            del history[min(history)]
+    if known.observed <= quote.observed:
+        book.pricing.quotes[quote.product] = replace(
+            known if is_outranked else quote,
+            level=book.pricing.history.get(quote.product, {}).get(quote.observed, known.level),
+            volatility=known.volatility if quote.volatility is None else quote.volatility,
+        )
+
+
+@on(CurveSet)
+def _curve_set(book: Book, event: CurveSet) -> None:
+    book.pricing.curves[event.index or event.currency] = event.points
+
+
+@on(QuoteSet)
+def _quote_set(book: Book, event: QuoteSet) -> None:
+    _remember(book, event.quote)
+
+
+@on(PriceHistoryLoaded)
+def _price_history_loaded(book: Book, event: PriceHistoryLoaded) -> None:
+    day = event.last
+    for level in reversed(event.levels):
+        _remember(book, Quote(event.product, day, "composite", level))
+        day = book.calendar.add(day, -1)
+
+
+@on(ScenariosSet)
+def _scenarios_set(book: Book, event: ScenariosSet) -> None:
+    book.pricing.scenarios[event.product] = event
+    reassess_all(book)
+
+
+@on(SensitivitiesSet)
+def _sensitivities_set(book: Book, event: SensitivitiesSet) -> None:
+    book.pricing.sensitivities[event.product] = event
+    if any(event.product in account.trades for account in book.accounts.values()):
+        reassess_all(book)
+    else:
+        forget_product(book, event.product)
+
+
+@on(FactorScenariosSet)
+def _factor_scenarios_set(book: Book, event: FactorScenariosSet) -> None:
+    book.pricing.factors[event.factor] = event.moves
+    book.scratch.moves.pop(event.factor, None)
+    reassess_all(book)
+
+
+@on(ProductValued)
+def _product_valued(book: Book, event: ProductValued) -> None:
+    if event.value is not None:
+        book.pricing.values[event.product] = event.value

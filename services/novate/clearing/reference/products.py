@@ -1,0 +1,143 @@
+"""Which products are eligible, and for whom (CDS 5.11(c), 5.16(c))."""
+
+import re
+from collections.abc import Callable
+
+from msgspec import structs
+
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.margin.holdings import reassess_all
+from novate.clearing.reference.contracts import product_of, require_family
+from novate_events.contracts import Contract
+from novate_events.outcomes import Code
+from novate_events.products import (
+    Product,
+    ProductFamiliesSet,
+    ProductRegistered,
+    ProductTerms,
+    RegisterProduct,
+    SetProductEligibility,
+    SetProductFamilies,
+)
+
+CLAUSE = "CDS 5.16(c)"
+ELIGIBILITY: dict[str, Callable[[Book, Product], None]] = {}
+"""By family, what else may refuse a new trade in a product."""
+
+_FIXED = ("family", "currency", "coupon", "maturity", "underlying", "expiry", "strike", "option")
+
+
+@rule(RegisterProduct)
+def register_product(book: Book, command: RegisterProduct) -> Events:
+    if command.contract:
+        yield ProductRegistered(_with_contract(book, command, command.contract), clause=CLAUSE)
+        return
+    require_family(book, command.family or "")
+    fields = structs.asdict(command)
+    product = Product(
+        **{name: fields[name] for name in Product.__struct_fields__ if name in fields}
+    )
+    if command.currency not in book.parameters.eligible_currencies:
+        raise Rejection(Code.INELIGIBLE, f"{command.currency} cannot be paid here", "CDS 3.18(a)")
+    book.require_near("maturity", product.maturity, years=50)
+    if known := book.products.get(product.product):
+        if any(getattr(known, name) != fields[name] for name in _FIXED):
+            message = f"{command.product} is registered with other terms"
+            raise Rejection(Code.ALREADY_EXISTS, message)
+        product = structs.replace(
+            known,
+            margin_rate=product.margin_rate,
+            recovery=command.recovery,
+            reference_obligation=command.reference_obligation or known.reference_obligation,
+        )
+    elif command.underlying and command.expiry:
+        index = book.product(command.underlying)
+        terms = "cds_index", command.currency, command.coupon, command.maturity
+        if (index.family, index.currency, index.coupon, index.maturity) != terms:
+            message = f"{index.product} is not an index of this currency, coupon and maturity"
+            raise Rejection(Code.INVALID, message)
+        if not index.factor:
+            raise Rejection(Code.INVALID, f"no name is left in {index.product}")
+        if command.expiry >= product.maturity or not book.calendar.is_open(command.expiry):
+            raise Rejection(Code.INVALID, "the expiry must be a business day before maturity")
+        past = {"factor": index.factor, "losses": index.losses, "departed": index.departed}
+        product = structs.replace(product, entity=command.entity or index.entity, **past)
+    yield ProductRegistered(product, clause=CLAUSE)
+
+
+def _with_contract(book: Book, command: RegisterProduct, given: Contract) -> Product:
+    contract, sign = given.canonical()
+    if sign < 0:
+        raise Rejection(Code.INVALID, "this contract is listed from the other side: turn it round")
+    product = product_of(book, contract, command.product or contract.name(), command.margin_rate)
+    known = book.products.get(product.product, product)
+    if known.contract != contract:
+        raise Rejection(Code.ALREADY_EXISTS, f"{product.product} is registered with other terms")
+    return structs.replace(known, margin_rate=product.margin_rate)
+
+
+@rule(SetProductEligibility)
+def set_product_eligibility(book: Book, command: SetProductEligibility) -> Events:
+    product = book.product(command.product)
+    yield ProductRegistered(structs.replace(product, eligible=command.eligible), clause=CLAUSE)
+
+
+@rule(SetProductFamilies)
+def set_product_families(book: Book, command: SetProductFamilies) -> Events:
+    """A family can be given up only once the house account has no trades in it."""
+    member, families = book.member(command.member), command.families
+    for family in families or ():
+        require_family(book, family)
+    held = {book.products[name].family for name in book.accounts[f"{member.id}/house"].trades}
+    if families is not None and (left := sorted(held - set(families))):
+        raise Rejection(Code.WRONG_STATE, f"{member.id} still has {left[0]} trades", "CDS 5.11(c)")
+    yield ProductFamiliesSet(member.id, families, clause="CDS 5.11(c)")
+
+
+def eligible_product(book: Book, name: str, terms: ProductTerms | None) -> Product:
+    """The product of that name, or else of those terms, if it can be traded today."""
+    product = _matching(book, terms) if terms and name not in book.products else book.product(name)
+    if not product.eligible:
+        raise Rejection(Code.INELIGIBLE, f"{product.product} is not eligible any more", CLAUSE)
+    if (ends := product.expiry or product.maturity) <= book.today:
+        raise Rejection(Code.INELIGIBLE, f"{product.product} ended on {ends}", CLAUSE)
+    if check := ELIGIBILITY.get(product.family):
+        check(book, product)
+    return product
+
+
+def _matching(book: Book, terms: ProductTerms) -> Product:
+    names = {plain(name) for name in terms.names}
+    given = {name: value for name in _FIXED if (value := getattr(terms, name, None)) is not None}
+    found = [
+        product
+        for product in book.products.values()
+        if plain(product.entity or product.product) in names
+        and product.eligible
+        and all(getattr(product, name) == value for name, value in given.items())
+    ]
+    if len(found) != 1:
+        described = ", ".join(f"{name} {value}" for name, value in given.items())
+        count = "more than one" if found else "no"
+        message = f"{count} eligible product is {terms.names[0]} with {described}"
+        raise Rejection(Code.INELIGIBLE, message, CLAUSE)
+    return found[0]
+
+
+def plain(name: str) -> str:
+    """A name without its case, spaces and punctuation."""
+    return re.sub(r"\W|_", "", name).casefold()
+
+
+@on(ProductRegistered)
+def _product_registered(book: Book, event: ProductRegistered) -> None:
+    if event.terms.product in book.products:
+        reassess_all(book)
+    book.products[event.terms.product] = event.terms
+
+
+@on(ProductFamiliesSet)
+def _product_families_set(book: Book, event: ProductFamiliesSet) -> None:
+    book.members[event.member].families = event.families

@@ -1,0 +1,120 @@
+"""The market that swaps are valued in: curves, fixings and curve scenarios (FCM 2.1.8, 2.1.10)."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.reference.models import daily, remember_history, require_past
+from novate.clearing.trading.flows import correct_flows
+from novate.clearing.trading.variation import BEFORE_MARKS
+from novate.risk.errors import ModelError
+from novate.risk.rate_indices import index_named, series_named
+from novate_events.fixings import CurveHistoryLoaded, FixingsSet, LoadCurveHistory, SetFixings
+from novate_events.ids import is_currency
+from novate_events.marks import MOVE_SCALE, CurveSet, FactorScenariosSet
+from novate_events.outcomes import Code
+
+if TYPE_CHECKING:
+    from novate.risk.rate_market import Market
+
+_SCALE = MOVE_SCALE * 10_000
+_MARGIN = "FCM 2.1.10(c)"
+
+
+def market(book: Book) -> "Market":
+    """Kept for the day, or until a curve or a fixing arrives."""
+    known: Market | None = book.scratch.rates
+    if known is None or known.day != book.today.toordinal():
+        from novate.risk import rate_market
+
+        curves = book.pricing.curves
+        known = book.scratch.rates = rate_market.Market(
+            book.today,
+            lambda name: [(point.date, float(point.rate)) for point in curves.get(name, ())],
+            book.pricing.fixings,
+        )
+    return known
+
+
+@rule(SetFixings)
+def set_fixings(book: Book, command: SetFixings) -> Events:
+    series = command.series if "/" in command.series else series_named(command.series)
+    if series is None:
+        raise Rejection(Code.INVALID, f"{command.series} is no known index or exchange rate")
+    if (index := index_named(series)) and index.tenor:
+        raise Rejection(Code.INVALID, f"name the tenor too, as in {series}-{index.tenor}")
+    if (latest := max(command.fixings)) > book.today:
+        raise Rejection(Code.INVALID, f"a fixing of {latest} cannot be known on {book.today}")
+    yield FixingsSet(series, command.fixings, clause="FCM 2.1.9(j)")
+    yield from correct_flows(book)
+
+
+@rule(LoadCurveHistory)
+def load_curve_history(book: Book, command: LoadCurveHistory) -> Events:
+    import numpy
+
+    from novate.risk.rate_market import PILLARS
+
+    curve = command.curve.upper() if is_currency(command.curve) else series_named(command.curve)
+    if curve is None:
+        raise Rejection(Code.INVALID, f"{command.curve} is no currency or known index")
+    require_past(book, command.last)
+    if not book.calendar.is_open(command.last):
+        raise Rejection(Code.INVALID, "history ends on a business day")
+    years = list(map(float, command.years))
+    rows = (numpy.interp(PILLARS, years, list(map(float, row))).tolist() for row in command.rates)
+    yield CurveHistoryLoaded(curve, command.last, tuple(map(_scaled, rows)), clause=_MARGIN)
+    yield from _scenarios(book, curve)
+
+
+def _extend_histories(book: Book) -> Events:
+    """Each curve set today joins its history, and the scenarios move on by a day."""
+    for curve, day in sorted(book.pricing.curve_days.items()):
+        if day == book.today and curve in book.pricing.curve_history:
+            try:
+                rates = _scaled(market(book).zero_rates(curve))
+            except ModelError:
+                continue
+            yield CurveHistoryLoaded(curve, day, (rates,), clause=_MARGIN)
+            yield from _scenarios(book, curve)
+
+
+BEFORE_MARKS.append(_extend_histories)
+
+
+def _scaled(rates: Iterable[float]) -> tuple[int, ...]:
+    return tuple(round(rate * _SCALE) for rate in rates)
+
+
+def _scenarios(book: Book, curve: str) -> Events:
+    """Rates may be negative, so their moves are differences: the log returns of e^rate."""
+    if rows := daily(book, book.pricing.curve_history[curve]):
+        import numpy
+
+        from novate.risk.scenarios import filtered_returns
+
+        p = book.parameters
+        terms = p.scenario_count, p.scenario_horizon_days, float(p.scenario_decay)
+        pillars = numpy.exp(numpy.array(rows).T / _SCALE)
+        moves = tuple(_scaled(filtered_returns(levels, *terms).tolist()) for levels in pillars)
+        yield FactorScenariosSet(curve, moves, clause=_MARGIN)
+
+
+@on(CurveSet)
+def _curve_set(book: Book, event: CurveSet) -> None:
+    book.pricing.curve_days[event.index or event.currency] = book.today
+    book.scratch.rates = None
+
+
+@on(FixingsSet)
+def _fixings_set(book: Book, event: FixingsSet) -> None:
+    book.pricing.fixings.setdefault(event.series, {}).update(event.fixings)
+    book.scratch.rates = None
+
+
+@on(CurveHistoryLoaded)
+def _curve_history_loaded(book: Book, event: CurveHistoryLoaded) -> None:
+    history = book.pricing.curve_history.setdefault(event.curve, {})
+    remember_history(book, history, event.last, event.rates)

@@ -1,0 +1,82 @@
+"""The cash flows that a family's model finds due, and the end of its products (FCM 2.1.9).
+
+Each close books what falls due by the next business day, so that it moves with the variation
+margin in which the product's value falls by as much.
+"""
+
+from collections.abc import Mapping
+from decimal import Decimal
+
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.calendar import DAY
+from novate.clearing.kernel.engine import Events, on
+from novate.clearing.payments.obligations import obligation
+from novate.clearing.reference.models import Flow, model_of
+from novate.clearing.trading.trades import end_product
+from novate.clearing.trading.variation import BEFORE_MARKS, book_rounding
+from novate_events.marks import FlowBooked
+from novate_events.money import ZERO, rounded, to_places
+from novate_events.products import Product
+
+_CLAUSE = "FCM 2.1.9(g)"
+
+
+def _book_flows(book: Book) -> Events:
+    tomorrow = book.calendar.add(book.today, 1)
+    positions: dict[str, dict[str, Decimal]] = {}
+    for account in book.accounts.values():
+        for name, net in account.positions.items():
+            positions.setdefault(name, {})[account.name] = net
+    for name, nets in sorted(positions.items()):
+        product = book.products[name]
+        model = model_of(product)
+        for flow in model.flows(book, product, book.today, tomorrow):
+            yield from _pay(book, product, flow, nets, {})
+        if model.has_ended(book, product):
+            yield from end_product(book, name, "matured", _CLAUSE)
+
+
+BEFORE_MARKS.append(_book_flows)
+
+
+def correct_flows(book: Book) -> Events:
+    """Whoever paid or received an estimate settles the difference once the fixings are in."""
+    for booked in [dict(each) for each in book.pricing.provisional.values()]:
+        first = next(iter(booked.values()))
+        product = book.products[first.product]
+        for flow in model_of(product).flows(book, product, first.due - DAY, first.due):
+            if flow.name == first.flow and not flow.provisional:
+                nets = {account: each.net for account, each in booked.items()}
+                paid = {account: each.amount for account, each in booked.items()}
+                yield from _pay(book, product, flow, nets, paid)
+
+
+def _pay(
+    book: Book,
+    product: Product,
+    flow: Flow,
+    nets: Mapping[str, Decimal],
+    paid: Mapping[str, Decimal],
+) -> Events:
+    name, currency, left = product.product, product.currency, ZERO
+    due = book.calendar_for(currency).following(max(flow.due, book.today))
+    for account, net in nets.items():
+        if not net:
+            continue
+        # A fraction such as 91/360 never ends, which would tip an exact half cent either way.
+        amount = rounded(to_places(net * flow.amount, 20), currency)
+        terms = name, flow.name, flow.due, currency, net, amount, flow.provisional
+        yield FlowBooked(account, *terms, clause=_CLAUSE)
+        if owed := amount - paid.get(account, ZERO):
+            left += owed
+            yield obligation(account, flow.kind, currency, owed, due, _CLAUSE, name)
+    yield from book_rounding(flow.kind, currency, left, _CLAUSE)
+
+
+@on(FlowBooked)
+def _flow_booked(book: Book, event: FlowBooked) -> None:
+    key = f"{event.product} {event.due} {event.flow}"
+    if event.provisional:
+        book.pricing.provisional.setdefault(key, {})[event.account] = event
+    else:
+        book.pricing.provisional.pop(key, None)

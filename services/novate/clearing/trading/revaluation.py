@@ -1,0 +1,86 @@
+"""Margin for what the market has cost an account since the last close (FCM 2.1.8(a)).
+
+Any collateral may cover it. The close releases it, and books the variation, which is paid in cash.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from decimal import Decimal
+
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.engine import Events, rule
+from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.state import Account, Obligation
+from novate.clearing.margin.cover import set_additions
+from novate.clearing.payments.obligations import UPFRONTS
+from novate.clearing.reference.market import fx_rate
+from novate.clearing.reference.models import closing_value, model_of
+from novate.clearing.trading.variation import BEFORE_MARKS, end_of_day, marks_at
+from novate_events.ids import member_of
+from novate_events.money import ZERO, rounded, rounded_up
+from novate_events.outcomes import Code
+from novate_events.pps import AccountRevalued, RevaluePositions
+
+INTRADAY_LOSS = "intraday loss"
+_CLAUSE = "FCM 2.1.8(a)"
+
+
+@rule(RevaluePositions)
+def revalue_positions(book: Book, command: RevaluePositions) -> Events:
+    """An account's currencies offset each other. Its gain is no margin, here or elsewhere."""
+    _require_before_the_close(book)
+    accounts = [a for a in book.accounts.values() if member_of(a.name) not in book.defaults]
+    prices, flows, tomorrow = {}, {}, book.calendar.add(book.today, 1)
+    for name in sorted({name for account in accounts for name in account.trades}):
+        product = book.products[name]
+        if (value := closing_value(book, product).value) is not None:
+            prices[name] = value
+        due = model_of(product).flows(book, product, book.today, tomorrow)
+        flows[name] = sum((flow.amount for flow in due), ZERO)
+    booked = defaultdict(list)
+    for each in book.obligations.values():
+        if each.kind in (*UPFRONTS, "coupon") and each.value_date > book.today:
+            booked[each.account].append(each)
+    found = [e for a in accounts for e in _revalued(book, a, prices, flows, booked[a.name])]
+    losses: dict[str, Decimal] = defaultdict(Decimal)
+    for e in found:
+        losses[e.account] += (e.variation + e.flows + e.booked) / fx_rate(book, e.currency)
+    yield from found
+    added = {name: rounded_up(loss, book.base) for name, loss in losses.items()}
+    yield from set_additions(book, INTRADAY_LOSS, added, _CLAUSE)
+
+
+def _require_before_the_close(book: Book) -> None:
+    [close] = (each for each in book.rules.timetable if each.action == end_of_day.__name__)
+    if not book.calendar.is_open(book.today) or book.now >= book.today_at(close.time, close.zone):
+        message = f"positions are revalued on business days, before {close.time:%H:%M}"
+        raise Rejection(Code.OUTSIDE_HOURS, message, _CLAUSE)
+    if not any(account.trades or account.marked for account in book.accounts.values()):
+        raise Rejection(Code.WRONG_STATE, "no account has a position", _CLAUSE)
+
+
+def _revalued(
+    book: Book,
+    account: Account,
+    prices: Mapping[str, Decimal],
+    flows: Mapping[str, Decimal],
+    booked: Sequence[Obligation],
+) -> Iterator[AccountRevalued]:
+    """A value leaves out tomorrow's coupons and any upfront, so alone it would mislead."""
+    parts: dict[str, list[Decimal]] = defaultdict(lambda: [ZERO] * 3)
+    for mark in marks_at(book, account, prices):
+        parts[mark.currency][0] -= mark.change
+    for name, net in account.positions.items():
+        parts[book.products[name].currency][1] += net * flows[name]
+    for each in booked:
+        parts[each.currency][2] += each.amount
+    for currency, amounts in sorted(parts.items()):
+        figures = (rounded(amount, currency) for amount in amounts)
+        yield AccountRevalued(account.name, currency, *figures, clause=_CLAUSE)
+
+
+def _release(book: Book) -> Events:
+    return set_additions(book, INTRADAY_LOSS, {}, _CLAUSE)
+
+
+BEFORE_MARKS.append(_release)

@@ -1,0 +1,226 @@
+"""The end of the day: marking positions, variation margin and price alignment (CDS 3.18, 5.11).
+
+The house is only a conduit for these amounts, so across members they add up to zero. What
+rounding leaves goes to the book `rounding` of the house's own account.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date
+from decimal import Decimal
+
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.state import Account
+from novate.clearing.payments.accruals import overnight_rate, year_days
+from novate.clearing.payments.obligations import obligation, portions
+from novate.clearing.reference.models import closing_value, measure, refresh_scenarios
+from novate.clearing.trading.trades import is_listed, trading_account
+from novate_events import books
+from novate_events.base import Posting
+from novate_events.futures import Listed
+from novate_events.marks import Mark, MarksCarried, PositionsMarked, RoundingBooked
+from novate_events.membership import ConvertToStm, StmConversionAdvanced
+from novate_events.money import ZERO, rounded
+from novate_events.outcomes import Code
+from novate_events.products import Product
+
+VARIATION = {"ctm": "variation_margin", "stm": "npv_payment"}
+SETTLEMENT = "settlement_amount"
+_CLAUSE = "CDS 3.18(a)"
+_DAILY = "daily_settlement", "FCM 2.3.5(b)"
+_CONVERSION = "CDS 5.11(d)"
+
+BEFORE_MARKS: list[Callable[[Book], Events]] = []
+"""What other subjects do at the close, before products are valued."""
+
+
+def exchange(
+    kind: str,
+    currency: str,
+    owed: Mapping[str, Decimal],
+    due: date,
+    clause: str,
+    reference: str = "",
+) -> Events:
+    """Book what accounts owe each other through the house, each amount rounded once."""
+    amounts = {account: rounded(amount, currency) for account, amount in owed.items()}
+    for account, amount in amounts.items():
+        if amount:
+            yield obligation(account, kind, currency, amount, due, clause, reference)
+    yield from book_rounding(kind, currency, sum(amounts.values(), ZERO), clause)
+
+
+def book_rounding(kind: str, currency: str, left: Decimal, clause: str) -> Events:
+    if left:
+        postings = books.entry((books.OWN, kind), (books.OWN, "rounding"), currency, left)
+        yield RoundingBooked(kind, currency, left, clause=clause, postings=postings)
+
+
+@step
+def end_of_day(book: Book, subject: str) -> Events:
+    """Value every product held or quoted, mark every position, and renew the scenarios."""
+    tomorrow = book.calendar.add(book.today, 1)
+    accounts = [account for account in book.accounts.values() if account.trades or account.marked]
+    yield from _align_prices(book, accounts, tomorrow)
+    for action in BEFORE_MARKS:
+        yield from action(book)
+    live = [p for p in book.products.values() if book.today < (p.expiry or p.maturity) and p.factor]
+    quoted = {product.product for product in live} & book.pricing.quotes.keys()
+    for name in sorted(quoted.union(*(account.trades for account in accounts))):
+        yield closing_value(book, book.products[name])
+        yield from measure(book, book.products[name])
+    totals: dict[str, Decimal] = {}
+    for account in accounts:
+        marks = list(marks_at(book, account, book.pricing.values))
+        for portion in portions(marks):
+            yield PositionsMarked(account.name, tuple(portion), clause=_CLAUSE)
+        for listed in (False, True):
+            same = ((m.currency, -m.change) for m in marks if is_listed(book, m.product) == listed)
+            kind, clause = _DAILY if listed else (VARIATION[account.settlement], _CLAUSE)
+            for currency, owed in _by_currency(same).items():
+                totals[currency] = totals.get(currency, ZERO) + owed
+                if owed:
+                    yield obligation(account.name, kind, currency, owed, tomorrow, clause)
+    for currency, left in totals.items():
+        yield from book_rounding(VARIATION["ctm"], currency, left, _CLAUSE)
+    for product in live:
+        yield from refresh_scenarios(book, product)
+
+
+def marks_at(book: Book, account: Account, prices: Mapping[str, Decimal]) -> Iterable[Mark]:
+    """A position that has gone is worth nothing, so all that was paid on it flows back."""
+    for name in sorted({*account.positions, *account.marked}):
+        net = account.positions.get(name, ZERO)
+        price = prices.get(name, None if net else ZERO)
+        if price is not None and (net or name in account.marked):
+            currency = book.products[name].currency
+            value = rounded(net * price, currency)
+            yield Mark(name, currency, net, price, value, value - account.marked.get(name, ZERO))
+
+
+def _align_prices(book: Book, accounts: list[Account], due: date) -> Events:
+    """Whoever holds variation margin overnight pays the overnight rate on it."""
+    held: dict[str, dict[str, Decimal]] = {}
+    for account in accounts:
+        for currency, amount in _accumulated(book, account.marked).items():
+            held.setdefault(currency, {})[account.name] = amount
+    for currency, amounts in sorted(held.items()):
+        if rate := overnight_rate(book, currency, book.today):
+            factor = rate * (due - book.today).days / year_days(book, currency)
+            owed = {name: amount * factor for name, amount in amounts.items()}
+            yield from exchange("price_alignment", currency, owed, due, _CLAUSE)
+
+
+def _accumulated(book: Book, values: Mapping[str, Decimal]) -> dict[str, Decimal]:
+    """A listed contract's mark is the value at which it is carried, and was never paid."""
+    paid = (name for name in values if not is_listed(book, name))
+    return _by_currency((book.products[name].currency, values[name]) for name in paid)
+
+
+def carry_at(account: str, product: Product, lots: Decimal, price: Decimal) -> Events:
+    """Take lots in, or out if negative, at a price from which the next close settles them."""
+    if isinstance(product.contract, Listed):
+        value = rounded(lots * product.contract.worth(price), product.currency)
+        if value:
+            yield MarksCarried(account, {product.product: value}, clause=_DAILY[1])
+
+
+def settle_position(
+    account: Account, product: Product, amount: Decimal, due: date, clause: str
+) -> Events:
+    """Pay an account what a position ends at, and take back its variation, each gross."""
+    name, variation = product.product, account.marked.get(product.product, ZERO)
+    for kind, part in ((SETTLEMENT, -amount), (VARIATION[account.settlement], variation)):
+        if part:
+            yield obligation(account.name, kind, product.currency, part, due, clause, name)
+    if variation:
+        yield MarksCarried(account.name, {name: -variation}, clause=clause)
+
+
+def _by_currency(amounts: Iterable[tuple[str, Decimal]]) -> dict[str, Decimal]:
+    totals: dict[str, Decimal] = {}
+    for currency, amount in amounts:
+        totals[currency] = totals.get(currency, ZERO) + amount
+    return totals
+
+
+def carry_marks(
+    book: Book, source: Account, target: Account, values: Mapping[str, Decimal], clause: str
+) -> Events:
+    """Hand the variation margin accumulated on products from one account to another."""
+    for portion in portions([(name, value) for name, value in values.items() if value]):
+        for account, sign in ((source, -1), (target, 1)):
+            moved = {name: sign * value for name, value in portion}
+            postings = _reclassed(book, account, moved, VARIATION[account.settlement], "ported")
+            yield MarksCarried(account.name, moved, clause=clause, postings=postings)
+
+
+def _reclassed(
+    book: Book, account: Account, values: Mapping[str, Decimal], debit: str, credit: str
+) -> tuple[Posting, ...]:
+    house = books.facing(account.name)
+    return tuple(
+        posting
+        for currency, amount in _accumulated(book, values).items()
+        for posting in books.entry((house, debit), (house, credit), currency, amount)
+    )
+
+
+@rule(ConvertToStm)
+def convert_to_stm(book: Book, command: ConvertToStm) -> Events:
+    account = trading_account(book, command.account)
+    earliest = book.calendar.add(book.today, 1)
+    day = book.require_near("effective", command.effective or earliest)
+    if account.settlement == "stm":
+        raise Rejection(Code.WRONG_STATE, f"{account.name} is settled to market", _CONVERSION)
+    if day < earliest or not book.calendar.is_open(day):
+        raise Rejection(Code.INVALID, f"name a business day from {earliest} on", _CONVERSION)
+    yield StmConversionAdvanced(account.name, "scheduled", day, clause=_CONVERSION)
+
+
+@step
+def convert_accounts(book: Book, subject: str) -> Events:
+    """The variation margin already paid settles the trades, which stay as they are."""
+    for account in (each for each in book.accounts.values() if each.stm_from == book.today):
+        owed = (each for each in book.obligations.values() if each.account == account.name)
+        reason = ""
+        if account.name[:3] in book.defaults:
+            reason = "the member is in default"
+        elif account.terminated:
+            reason = "the client's agreement has ended"
+        elif any(each.amount > 0 and each.value_date < book.today for each in owed):
+            reason = "earlier obligations are unpaid"
+        paid = (
+            ()
+            if reason
+            else _reclassed(book, account, account.marked, "npv_payment", "variation_margin")
+        )
+        yield StmConversionAdvanced(
+            account.name, "refused" if reason else "converted", book.today, reason,
+            clause=_CONVERSION, postings=paid,
+        )  # fmt: skip
+
+
+@on(PositionsMarked)
+def _positions_marked(book: Book, event: PositionsMarked) -> None:
+    _add_marks(book.accounts[event.account], ((mark.product, mark.change) for mark in event.marks))
+
+
+@on(MarksCarried)
+def _marks_carried(book: Book, event: MarksCarried) -> None:
+    _add_marks(book.accounts[event.account], event.values.items())
+
+
+def _add_marks(account: Account, changes: Iterable[tuple[str, Decimal]]) -> None:
+    for product, change in changes:
+        if value := account.marked.pop(product, ZERO) + change:
+            account.marked[product] = value
+
+
+@on(StmConversionAdvanced)
+def _conversion_advanced(book: Book, event: StmConversionAdvanced) -> None:
+    account = book.accounts[event.account]
+    account.stm_from = event.effective if event.status == "scheduled" else None
+    if event.status == "converted":
+        account.settlement = "stm"

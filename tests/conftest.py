@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from floor import Floor
 from story import House
 from tools import broker as launcher
 
@@ -29,6 +30,15 @@ def house(tmp_path):
     Whatever a test does to it, it must verify afterwards.
     """
     with House.open(tmp_path / "ledger") as opened:
+        yield opened
+        opened.ledger.verify()
+
+
+@pytest.fixture
+def floor(tmp_path):
+    """Monday 2 June 2025 at 10:00: four funded members, an index, and rates of zero."""
+    with Floor.open(tmp_path / "ledger") as opened:
+        opened.prepare()
         yield opened
         opened.ledger.verify()
 

@@ -3,26 +3,143 @@
 import os
 from functools import cache
 from importlib import import_module
-from pkgutil import iter_modules
 from typing import Any
 
-import novate_projections
+from novate_projections.cdsclear import contribution, exercises
+from novate_projections.collateral import holdings, instructions
+from novate_projections.corrections import authority, rejections
+from novate_projections.defaults import fund, management
+from novate_projections.fcm import invoices, pps, segregation, supervision
 from novate_projections.fold import Projection
+from novate_projections.forexclear import forwards, margin_runs
+from novate_projections.listed import deliveries, futures
+from novate_projections.margin import cover, cover_history, parts
+from novate_projections.payments import balances, income, netting, obligations
+from novate_projections.reference import calendars, market, members, products, settings
+from novate_projections.swapclear import conversions, fixings, registration
+from novate_projections.trading import feeds, marks, positions, submissions, trades
 
 PUBLISHED = ("collateral", "balances", "netting", "positions", "default_fund")
 """The projections whose rows the workers publish, each to the topic of its name."""
 
-_MACHINERY = ("catalogue", "fold", "inserting", "store")
+_BUILT_IN: tuple[Projection[Any], ...] = (
+    # reference
+    calendars.CALENDARS,
+    market.SECURITIES,
+    market.PRICES,
+    market.HAIRCUTS,
+    market.RATES,
+    members.MEMBERS,
+    members.ACCOUNTS,
+    members.ALIASES,
+    members.SETTLEMENT_ACCOUNTS,
+    products.PRODUCTS,
+    products.QUOTES,
+    products.CURVES,
+    products.CREDIT_EVENTS,
+    settings.SETTINGS,
+    # margin
+    cover.COVER,
+    cover_history.COVER_HISTORY,
+    parts.ADDITIONS,
+    parts.STRESS_MARGIN,
+    parts.REVALUATIONS,
+    parts.SIMULATIONS,
+    parts.HYPOTHETICAL,
+    parts.SCENARIO_SHIFTS,
+    # payments
+    balances.BALANCES,
+    income.ACCRUALS,
+    income.ENTITLEMENTS,
+    netting.NETTING,
+    obligations.OBLIGATIONS,
+    # collateral
+    holdings.COLLATERAL,
+    instructions.INSTRUCTIONS,
+    # trading
+    feeds.WAREHOUSE,
+    feeds.REGULATORY,
+    marks.MARKS,
+    marks.VARIATION,
+    marks.COUPONS,
+    positions.POSITIONS,
+    submissions.SUBMISSIONS,
+    submissions.PORTS,
+    trades.TRADES,
+    # defaults
+    fund.DEFAULT_FUND,
+    fund.FUND_NOTICES,
+    management.ALERTS,
+    management.DEFAULTS,
+    management.WATERFALL,
+    management.AUCTIONS,
+    management.BIDDERS,
+    management.BIDS,
+    management.ATTRIBUTIONS,
+    # corrections
+    authority.PROPOSALS,
+    authority.REPORT_FEEDS,
+    rejections.REJECTIONS,
+    # cdsclear
+    contribution.CONTRIBUTIONS,
+    contribution.CROSS_TRADES,
+    exercises.PAIRS,
+    exercises.EXERCISES,
+    # fcm
+    invoices.INVOICES,
+    pps.PREFERENCES,
+    pps.APPLICATION,
+    pps.LIABILITIES,
+    pps.HELD_COUPONS,
+    segregation.CLIENT_MODELS,
+    segregation.VALUE_REPORTS,
+    supervision.APPLICANTS,
+    supervision.FILINGS,
+    supervision.FINDINGS,
+    # swapclear
+    conversions.CONVERSIONS,
+    conversions.COMPENSATION,
+    conversions.POLL_ANSWERS,
+    conversions.POLLS,
+    fixings.FIXINGS,
+    fixings.SENSITIVITIES,
+    registration.VENUES,
+    registration.TOLERANCE,
+    registration.STANDING_ORDERS,
+    registration.AMENDMENTS,
+    # forexclear
+    forwards.FORWARD_CURVES,
+    forwards.CURRENCY_PAIRS,
+    forwards.DESIGNATED_VENUES,
+    forwards.FX_CONTRACTS,
+    forwards.FX_FIXINGS,
+    forwards.FX_SETTLEMENTS,
+    forwards.FUND_TRANSFERS,
+    margin_runs.MARGIN_RUNS,
+    margin_runs.FOREX_MEMBERS,
+    margin_runs.SUGGESTIONS,
+    # listed
+    deliveries.DELIVERABLES,
+    deliveries.DELIVERY_ACCOUNTS,
+    deliveries.TENDERS,
+    deliveries.DELIVERIES,
+    futures.RISK_LIMITS,
+    futures.GIVE_UPS,
+    futures.EXERCISE_INSTRUCTIONS,
+    futures.EXERCISE_CONTROLS,
+    futures.ASSIGNMENTS,
+    futures.DRAWS,
+    futures.FINAL_PRICES,
+    futures.PORTFOLIO_MARGINING,
+    futures.OFFSETS,
+)
 
 
 @cache
 def projections() -> dict[str, Projection[Any]]:
     """By name. `NOVATE_PROJECTIONS` lists further modules to look in, separated by commas."""
-    own = (each.name for each in iter_modules(novate_projections.__path__))
-    modules = [f"novate_projections.{name}" for name in own if name not in _MACHINERY]
-    modules += os.environ.get("NOVATE_PROJECTIONS", "").replace(",", " ").split()
-    found: dict[str, Projection[Any]] = {}
-    for module in modules:
+    found = {each.name: each for each in _BUILT_IN}
+    for module in os.environ.get("NOVATE_PROJECTIONS", "").replace(",", " ").split():
         for each in vars(import_module(module)).values():
             if isinstance(each, Projection) and found.setdefault(each.name, each) is not each:
                 raise ValueError(f"{module} defines a second projection called {each.name}")

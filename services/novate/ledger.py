@@ -19,9 +19,9 @@ from novate.audit.checkpoint import Checkpoint, parse_checkpoint
 from novate.audit.difference import Difference, compare, usual_views
 from novate.audit.search import Search
 from novate.errors import InputError
-from novate.gateways.checking import Commands, well_formed
-from novate.gateways.options import Options, warn_in_python
-from novate.gateways.sources import FilePath
+from novate.gateways.commands.checking import Commands, well_formed
+from novate.gateways.formats.options import Options, warn_in_python
+from novate.gateways.formats.sources import FilePath
 from novate.journal.chain import checked
 from novate.location import journal_at, sender_to, with_services
 from novate.status import Status, local_lags
@@ -35,8 +35,8 @@ from novate_events.record import Record
 if TYPE_CHECKING:
     from novate.audit.decisions import Divergence
     from novate.audit.explain import Explanation
-    from novate.gateways.breaks import Reconciliation
     from novate.gateways.outgoing import Message
+    from novate.gateways.reconciliation.breaks import Reconciliation
     from novate.reports.formats import Report
     from novate.sequencer.core import Sender
     from novate.views.reader import Reader
@@ -346,7 +346,7 @@ class Ledger:
 
         `where` narrows the `collateral` view. The other options are as for `read_commands`.
         """
-        from novate.gateways.reconciliation import reconcile
+        from novate.gateways.reconciliation.records import reconcile
 
         options = Options(encoding=encoding, decimal=decimal, sheet=sheet, warn=warn)
         return reconcile(self, file, as_of, where, options)

@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 import pytest
 
-from lifecycle.floor import AAA, BBB, CCC, Floor
+from floor import AAA, BBB, CCC, Floor
 from novate import Ledger
 from novate.demo.run import _PLAYS
 from novate.views.filters import known_projections
@@ -18,7 +18,7 @@ from novate.web import access
 from novate.web.disclosure import Disclosure
 from novate.web.tokens import Principal
 from novate_projections.fold import Projection, Row
-from novate_projections.netting import NETTING
+from novate_projections.payments.netting import NETTING
 from web.serving import CLIENT, refusal, served
 
 # What the rulebooks have members tell each other. Kept apart from the server's list on purpose.

@@ -19,8 +19,8 @@ from novate.cli.common import (
 )
 from novate.cli.files import spelling_options, warn
 from novate.cli.output import moment, print_json, print_rows
-from novate.gateways.breaks import Break
 from novate.gateways.outgoing import Message, write_whole
+from novate.gateways.reconciliation.breaks import Break
 
 _FILE = click.Path(path_type=Path, allow_dash=True)
 

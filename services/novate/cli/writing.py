@@ -12,7 +12,7 @@ from novate.cli.common import format_option, ledger_option, location, novate, op
 from novate.cli.files import reading_options, warn
 from novate.cli.output import print_csv, print_json_lines, print_table
 from novate.errors import LedgerExistsError
-from novate.gateways.checking import Checked
+from novate.gateways.commands.checking import Checked
 from novate.gateways.files import read_commands
 from novate.ledger import Ledger
 from novate_events.outcomes import Answer

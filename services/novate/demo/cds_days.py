@@ -13,7 +13,13 @@ from novate.demo import cast, market
 from novate.demo.cast import CLIENTS, HOUSES, ITS_NEW_HOME, MILLION, MOVER
 from novate.demo.stage import Script, Stage
 from novate.errors import InputError
-from novate.gateways.dtcc import DtccFile, DtccTrade, closing_quotes, read_dtcc, trade_commands
+from novate.gateways.dtcc.credit import (
+    DtccFile,
+    DtccTrade,
+    closing_quotes,
+    read_dtcc,
+    trade_commands,
+)
 from novate_events.base import Command
 from novate_events.products import RegisterProduct
 

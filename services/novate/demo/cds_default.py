@@ -12,7 +12,7 @@ from novate.demo import cast, market
 from novate.demo.cast import HOUSES, ITS_NEW_HOME, MILLION, MOVER
 from novate.demo.stage import Script, Stage
 from novate.errors import InputError
-from novate.gateways.dtcc import rough_upfront
+from novate.gateways.dtcc.credit import rough_upfront
 from novate_events.money import rounded
 
 _DEFAULTER, _STRANDED = "DEL", "DEL/client/CREDIT"

@@ -16,9 +16,9 @@ from novate.demo.fcm_cast import assemble, lodge_dollars, tell_what_was_paid
 from novate.demo.rates_market import FX, SCENARIOS
 from novate.demo.stage import Script, Stage
 from novate.errors import InputError
-from novate.gateways.dissemination import tables_in
-from novate.gateways.dtcc_forex import Forward, closing_curves, forwards, trade_commands
-from novate.gateways.options import Options
+from novate.gateways.dtcc.dissemination import tables_in
+from novate.gateways.dtcc.forex import Forward, closing_curves, forwards, trade_commands
+from novate.gateways.formats.options import Options
 from novate_events.forex import SetForwardCurve
 from novate_events.forwards import Ndf, pair_of
 from novate_events.money import ZERO, to_places

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from novate.demo.stage import Stage
-from novate.gateways.dtcc import DtccTrade, rough_upfront
+from novate.gateways.dtcc.credit import DtccTrade, rough_upfront
 from novate_events.money import ZERO, rounded, to_places
 from novate_events.products import Family, RegisterProduct
 

@@ -7,7 +7,7 @@ from random import Random
 
 from novate.clearing.kernel.calendar import add_months
 from novate.demo.stage import Stage
-from novate.gateways.dtcc_rates import RatesFile, RatesTrade
+from novate.gateways.dtcc.rates import RatesFile, RatesTrade
 from novate.risk.curves import Curve
 from novate.risk.rate_indices import Index, index_named
 from novate.risk.rate_market import PILLARS

@@ -8,7 +8,7 @@ from pathlib import Path
 from novate.demo.stage import Stage
 from novate.demo.summary import Summary, summarise
 from novate.errors import InputError, NovateError
-from novate.gateways.dissemination import asset_class, tables_in
+from novate.gateways.dtcc.dissemination import asset_class, tables_in
 from novate.ledger import Ledger
 from novate.location import is_kafka
 from novate_projections.catalogue import PUBLISHED

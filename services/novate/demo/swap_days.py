@@ -16,15 +16,15 @@ from novate.demo.fcm_cast import assemble, lodge_dollars, tell_what_was_paid
 from novate.demo.rates_market import FX
 from novate.demo.stage import Script, Stage
 from novate.errors import InputError
-from novate.gateways.dissemination import tables_in
-from novate.gateways.dtcc_rates import (
+from novate.gateways.dtcc.dissemination import tables_in
+from novate.gateways.dtcc.rates import (
     RatesFile,
     closing_curves,
     curve_commands,
     rates_trades,
     trade_commands,
 )
-from novate.gateways.options import Options
+from novate.gateways.formats.options import Options
 from novate_events.trades import SubmitTrade
 
 _GENERATED = date(2025, 6, 16), date(2025, 6, 18)

@@ -6,10 +6,10 @@ from datetime import date
 from typing import Literal
 
 from novate.errors import InputError
-from novate.gateways.drafts import Draft, Finisher
-from novate.gateways.json_files import clean_lines, is_json, json_drafts
-from novate.gateways.options import Options, warn_in_python
-from novate.gateways.sources import FilePath, Source, text_of, unpacked
+from novate.gateways.commands.drafts import Draft, Finisher
+from novate.gateways.commands.json_files import clean_lines, is_json, json_drafts
+from novate.gateways.formats.options import Options, warn_in_python
+from novate.gateways.formats.sources import FilePath, Source, text_of, unpacked
 from novate_events.base import Command
 from novate_events.catalogue import COMMANDS
 from novate_events.money import exact
@@ -88,10 +88,10 @@ def _drafts(source: Source, options: Options) -> Iterable[Draft]:
 
 
 def _xml_drafts(source: Source, options: Options) -> Iterable[Draft]:
+    from novate.gateways.formats.markup import read_xml
     from novate.gateways.fpml.messages import drafts, is_fpml
     from novate.gateways.iso20022.confirmations import confirmations
     from novate.gateways.iso20022.entries import documents
-    from novate.gateways.markup import read_xml
 
     root = read_xml(source, options)
     if found := documents(root):

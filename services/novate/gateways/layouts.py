@@ -5,11 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from msgspec.structs import replace
 
 from novate.errors import InputError
-from novate.gateways import bonds, dissemination, dtcc, rates, rows
-from novate.gateways.drafts import Draft, draft_of
-from novate.gateways.options import Options
-from novate.gateways.sources import Source
-from novate.gateways.tables import Table, read_table
+from novate.gateways.commands import rows
+from novate.gateways.commands.drafts import Draft, draft_of
+from novate.gateways.dtcc import credit, dissemination
+from novate.gateways.formats.options import Options
+from novate.gateways.formats.sources import Source
+from novate.gateways.formats.tables import Table, read_table
+from novate.gateways.market import bonds, rates
 from novate_events.base import Command
 
 _Day = tuple[int, dict[str, int], list[Command]]
@@ -55,13 +57,13 @@ def _dtcc(table: Table, options: Options) -> Iterator[Draft]:
 
 
 def _credit(table: Table, options: Options, accounts: Sequence[str]) -> _Day:
-    file = dtcc.credit_trades(table, options)
-    trades = dtcc.trade_commands(file.trades, accounts, options.seed)
-    return len(file.trades), file.skipped, [*trades, *dtcc.closing_quotes(file.trades)]
+    file = credit.credit_trades(table, options)
+    trades = credit.trade_commands(file.trades, accounts, options.seed)
+    return len(file.trades), file.skipped, [*trades, *credit.closing_quotes(file.trades)]
 
 
 def _swaps(table: Table, options: Options, accounts: Sequence[str]) -> _Day:
-    from novate.gateways import dtcc_rates
+    from novate.gateways.dtcc import rates as dtcc_rates
 
     file = dtcc_rates.rates_trades([table], options)
     trades = dtcc_rates.trade_commands(file.trades, accounts, options.seed)
@@ -73,7 +75,7 @@ def _swaps(table: Table, options: Options, accounts: Sequence[str]) -> _Day:
 
 
 def _forex(table: Table, options: Options, accounts: Sequence[str]) -> _Day:
-    from novate.gateways import dtcc_forex
+    from novate.gateways.dtcc import forex as dtcc_forex
 
     found, skipped = dtcc_forex.forwards(table, options)
     trades = dtcc_forex.trade_commands(found, accounts, options.seed)

@@ -96,7 +96,7 @@ def _csv(report: Report) -> bytes:
 
 
 def _xml(report: Report) -> bytes:
-    from novate.gateways.markup import tag, write_xml
+    from novate.gateways.formats.markup import tag, write_xml
 
     def lines(section: Section) -> Iterator[Any]:
         for kind, row in _lines(section):

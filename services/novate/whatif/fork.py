@@ -16,7 +16,7 @@ from novate.audit.difference import DIFFED, Difference, compare
 from novate.clearing.kernel.book import EPOCH, Book
 from novate.clearing.kernel.timetable import next_steps
 from novate.errors import InputError
-from novate.gateways.checking import Commands
+from novate.gateways.commands.checking import Commands
 from novate.journal.embedded import JOURNAL
 from novate.journal.protocol import Journal
 from novate.journal.sqlite import RecordFile

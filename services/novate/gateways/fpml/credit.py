@@ -8,10 +8,10 @@ import re
 from decimal import Decimal
 from typing import Any
 
+from novate.gateways.formats.markup import Node
+from novate.gateways.formats.options import Options
 from novate.gateways.fpml.deals import Deal, adjustable_date, money, target
-from novate.gateways.indices import index_named
-from novate.gateways.markup import Node
-from novate.gateways.options import Options
+from novate.gateways.market.indices import index_named
 
 _SWAP_FEATURES = {
     "generalTerms/indexReferenceInformation/tranche": "a tranche",

@@ -4,8 +4,8 @@ from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from novate.gateways.markup import Node
-from novate.gateways.options import Options
+from novate.gateways.formats.markup import Node
+from novate.gateways.formats.options import Options
 from novate_events.money import rounded
 
 

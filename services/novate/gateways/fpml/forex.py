@@ -4,9 +4,9 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
+from novate.gateways.formats.markup import Node
+from novate.gateways.formats.options import Options
 from novate.gateways.fpml.deals import Deal, adjustable_date, money
-from novate.gateways.markup import Node
-from novate.gateways.options import Options
 from novate_events.forwards import DOLLAR
 from novate_events.money import MAX_RATE_DECIMALS, to_places, unit
 

@@ -6,11 +6,11 @@ import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from novate.gateways.drafts import Draft
+from novate.gateways.commands.drafts import Draft
+from novate.gateways.formats.markup import Node
+from novate.gateways.formats.options import Options
 from novate.gateways.fpml import credit, forex, rates
 from novate.gateways.fpml.deals import Deal
-from novate.gateways.markup import Node
-from novate.gateways.options import Options
 
 PRODUCTS: dict[str, Callable[[Node, Options], Deal]] = {
     "creditDefaultSwap": credit.swap,

@@ -2,12 +2,12 @@
 
 from decimal import Decimal
 
+from novate.gateways.formats.markup import Node
+from novate.gateways.formats.options import Options
 from novate.gateways.fpml import streams
 from novate.gateways.fpml.deals import Deal
 from novate.gateways.fpml.reading import Reading
 from novate.gateways.fpml.streams import KNOWN_AMOUNT, NOTIONAL, Fields
-from novate.gateways.markup import Node
-from novate.gateways.options import Options
 from novate_events.money import rounded
 from novate_events.swaps import TERM
 

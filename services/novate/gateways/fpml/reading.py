@@ -6,9 +6,9 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
+from novate.gateways.formats.markup import Node
+from novate.gateways.formats.options import Options
 from novate.gateways.fpml.deals import money, target
-from novate.gateways.markup import Node
-from novate.gateways.options import Options
 
 _LONGEST = 200
 _MOST_TERMS = 499

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from novate.errors import InputError
-from novate.gateways.drafts import Finisher
+from novate.gateways.commands.drafts import Finisher
+from novate.gateways.formats.markup import Node, Tree, read_xml, tag, write_xml
+from novate.gateways.formats.options import Options
+from novate.gateways.formats.sources import FilePath, unpacked
 from novate.gateways.fpml.messages import Request, is_fpml, requests, trade_ids
-from novate.gateways.markup import Node, Tree, read_xml, tag, write_xml
-from novate.gateways.options import Options
 from novate.gateways.outgoing import Message, Sender, sender_of
-from novate.gateways.sources import FilePath, unpacked
 from novate_events.base import Command
 from novate_events.outcomes import Code, Rejected
 from novate_events.parsing import decode_command

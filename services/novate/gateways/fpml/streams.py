@@ -4,8 +4,8 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
+from novate.gateways.formats.markup import Node
 from novate.gateways.fpml.reading import Reading
-from novate.gateways.markup import Node
 from novate.risk.rate_indices import index_named
 from novate_events.money import MAX_RATE_DECIMALS, to_places
 from novate_events.swaps import TERM, in_months

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from novate.gateways.drafts import Draft
+from novate.gateways.commands.drafts import Draft
+from novate.gateways.formats.markup import Node
+from novate.gateways.formats.options import Options
+from novate.gateways.formats.spelling import quoted
 from novate.gateways.iso20022.entries import booked_entries
 from novate.gateways.iso20022.references import currency_of, payment_in
-from novate.gateways.markup import Node
-from novate.gateways.options import Options
-from novate.gateways.spelling import quoted
 
 _SETTLED, _REFUSED = ("ACSC", "ACCC"), ("RJCT", "CANC")
 _SIGNS = {"pacs.010": 1, "pacs.009": -1}

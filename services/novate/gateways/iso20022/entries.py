@@ -5,8 +5,8 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+from novate.gateways.formats.markup import Node
 from novate.gateways.iso20022.references import payment_in
-from novate.gateways.markup import Node
 
 _ISO = "urn:iso:std:iso:20022:tech:xsd:"
 _REFERENCES = (

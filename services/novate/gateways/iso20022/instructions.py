@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from stdnum import iban
 
 from novate.errors import InputError
+from novate.gateways.formats.markup import Tree, tag, write_xml
 from novate.gateways.iso20022.references import reference_of
-from novate.gateways.markup import Tree, tag, write_xml
 from novate.gateways.outgoing import Message, Sender, sender_of
 from novate.views.moments import Moment
 

@@ -9,7 +9,7 @@ from novate.web.console.visit import Content, Row, Visit, page
 from novate.web.problems import RefusalError
 from novate_events.ids import BUFFER, member_of
 from novate_events.money import ZERO
-from novate_projections.cover_history import key
+from novate_projections.margin.cover_history import key
 
 RANGES = (1, 7, 31)
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, 1330, 12, 212

@@ -1,0 +1,1 @@
+"""Views that only CDSClear fills: members' end-of-day prices, and the exercise of swaptions."""

@@ -1,0 +1,1 @@
+"""Views of what was refused, and of adjustments that need a second operator."""

@@ -1,0 +1,1 @@
+"""Views that the FCM rulebook's services share: the PPS, segregation, invoices, supervision."""

@@ -1,0 +1,1 @@
+"""Views that only listed rates fill: futures and options, and the delivery of bonds."""

@@ -1,0 +1,1 @@
+"""Views of money: the books' balances, gross obligations, netted payments, interest and fees."""

@@ -1,0 +1,1 @@
+"""Views that SwapClear fills: how swaps register, their fixings, and conversion to new rates."""

@@ -1,0 +1,269 @@
+"""DTCC's public rates files: swaps and FRAs, the commands that clear them, and closing curves.
+
+The files give no calendars, rolls or lags. Dates follow the index's centre, modified following,
+with its usual fixing lag and no payment lag. The buyer pays the fixed rate.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime, time
+from decimal import Decimal
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
+
+from novate.gateways.dtcc.dissemination import (
+    Dissemination,
+    Hours,
+    Report,
+    SkippedError,
+    parties,
+)
+from novate.gateways.formats.options import Options
+from novate.gateways.formats.tables import Table
+from novate.risk.curves import Curve
+from novate.risk.errors import ModelError
+from novate.risk.rate_fit import fitted_curves
+from novate.risk.rate_indices import Index, index_named
+from novate.risk.rate_market import Market
+from novate.risk.swaps import check, worth
+from novate_events.marks import CurvePoint, SetCurve
+from novate_events.money import MAX_RATE_DECIMALS, ZERO, exact, to_places
+from novate_events.swaps import TERM, Fra, Swap, in_months
+from novate_events.trades import SubmitTrade
+
+NON_DELIVERABLE = ("BRL", "CLP", "CNY", "COP", "INR", "KRW", "THB", "TWD")
+
+# ISO 20022's codes for day counts and for periods.
+_DAY_COUNTS = {
+    "A001": "30/360", "A004": "ACT/360", "A005": "ACT/365.FIXED", "A007": "30E/360",
+    "A008": "ACT/ACT.ISDA", "A011": "30E/360", "A018": "BUS/252", "A020": "1/1",
+}  # fmt: skip
+_UNITS = {"DAIL": "D", "WEEK": "W", "MNTH": "M", "YEAR": "Y"}
+_OF_INDEX = {360: "ACT/360", 365: "ACT/365.FIXED", 252: "BUS/252"}
+_OFF_VENUE = ("", "BILT", "XOFF", "XXXX")
+_BASIS_POINTS = "4"
+_HIGHEST_RATE = Decimal("0.5")
+_UPFRONT_TOLERANCE = 0.01
+
+_hours = cache(Hours)
+
+
+class RatesTrade(Struct, frozen=True):
+    """A new trade meant for clearing. The buyer pays `upfront`. `at` is in UTC."""
+
+    id: str
+    at: datetime
+    contract: Swap | Fra
+    notional: Decimal
+    upfront: Decimal | None = None
+    trade_date: date | None = None
+    venue: str | None = None
+    is_block: bool = False
+
+
+class RatesFile(NamedTuple):
+    """Each of the file's `rows` is a trade or is counted in `skipped`. `curves` are by day."""
+
+    rows: int
+    trades: list[RatesTrade]
+    skipped: dict[str, int]
+    curves: dict[date, dict[str, Curve]]
+
+
+def rates_trades(tables: Iterable[Table], options: Options) -> RatesFile:
+    rows, skipped, trades = 0, Counter[str](), dict[str, RatesTrade]()
+    for table in tables:
+        file = Dissemination(table, options, "IR")
+        with exact():
+            for report in file.reports():
+                try:
+                    if report.id in trades:
+                        raise SkippedError("repeated row")
+                    trades[report.id] = _trade(file, report)
+                except SkippedError as reason:
+                    skipped[str(reason)] += 1
+        rows += len(table.rows)
+        skipped += file.skipped
+    by_day: dict[date, list[RatesTrade]] = defaultdict(list)
+    for trade in sorted(trades.values(), key=lambda trade: (trade.at, trade.id)):
+        by_day[trade.at.date()].append(trade)
+    curves, signed = {}, []
+    for day, same in by_day.items():
+        at_par = (t.contract for t in same if not t.upfront and isinstance(t.contract, Swap))
+        curves[day] = fitted_curves(day, at_par)
+        market = Market(day, curves[day].get, {})
+        signed += [_with_signed_upfront(trade, market) for trade in same]
+    return RatesFile(rows, signed, dict(sorted(skipped.items())), curves)
+
+
+def trade_commands(
+    trades: Iterable[RatesTrade], accounts: Sequence[str], seed: int, *, venues: bool = False
+) -> list[SubmitTrade]:
+    """The seed draws the parties. A venue must be approved, so it is named only if asked for."""
+    commands = []
+    for t in trades:
+        venue, at = t.venue if venues else None, _hours("fcm").next_session(t.at, "swap")
+        commands.append(
+            SubmitTrade(
+                *parties(t.id, accounts, seed), t.notional, upfront=t.upfront or ZERO,
+                contract=t.contract, trade_date=t.trade_date, venue=venue,
+                sub_block=bool(venue) and not t.is_block, id=f"dtcc-{t.id}", at=at,
+            )
+        )  # fmt: skip
+    return commands
+
+
+def curve_commands(curves: dict[str, Curve], at: datetime) -> list[SetCurve]:
+    return [
+        SetCurve(
+            name[:3],
+            tuple(CurvePoint(when, to_places(Decimal(rate), 7)) for when, rate in points),
+            name if name[3:] else None,
+            id=f"dtcc-{at:%Y-%m-%d}-{name}",
+            at=at,
+        )
+        for name, points in sorted(curves.items())
+    ]
+
+
+def closing_curves(file: RatesFile) -> list[SetCurve]:
+    """Each day's, at 23:00 in London, which is ahead of the close."""
+    at = partial(_hours("fcm").calendar.at, clock=time(23))
+    return [each for day, curves in file.curves.items() for each in curve_commands(curves, at(day))]
+
+
+def _trade(file: Dissemination, report: Report) -> RatesTrade:
+    def text(name: str) -> str:
+        return file.text(report.row, name)
+
+    try:
+        contract = msgspec.convert(_contract(file, report), Swap | Fra)
+    except msgspec.ValidationError:
+        raise SkippedError("terms out of bounds") from None
+    venue = text("Platform identifier")
+    is_block = text("Block trade election indicator") == "TRUE" or report.capped
+    return RatesTrade(
+        report.id, report.at, contract, report.notional, file.upfront(report),
+        file.executed(report.row).date(), None if venue in _OFF_VENUE else venue[:20], is_block,
+    )  # fmt: skip
+
+
+def _contract(file: Dissemination, report: Report) -> dict[str, Any]:
+    def both(name: str) -> list[str]:
+        return [cell for n in (1, 2) if (cell := file.text(report.row, f"{name}-Leg {n}"))]
+
+    row, currency = report.row, report.currency
+    described = f"{file.text(row, 'Product name')} {file.text(row, 'UPI FISN')}"
+    if set(both("Notional currency")) != {currency}:
+        raise SkippedError("two currencies")
+    if any(word in described for word in ("OPTION", "CAPFLOOR", "EXOTIC", "/O ")):
+        raise SkippedError("option")
+    if any(";" in cell for cell in both("Effective date of the notional amount")):
+        raise SkippedError("notional schedule")
+    start, end = file.day(row, "Effective Date"), file.day(row, "Expiration Date")
+    if start is None or end is None or end <= max(start, report.at.date()):
+        raise SkippedError("no term ahead")
+    floating = [n for n in (1, 2) if file.text(row, f"Underlier ID-Leg {n}")]
+    if not floating:
+        raise SkippedError("no index named")
+    legs = [_floating(file, report, n, "INFLATION" in described) for n in floating]
+    if len(legs) == 1:
+        legs.insert(0, _fixed(file, report, legs[0]))
+    contract: dict[str, Any] = {"currency": currency}
+    if option := file.text(row, "Embedded Option type"):
+        contract["other_terms"] = {"Embedded Option type": option}
+    if "FRA" in described.replace(":", " ").split():
+        if currency in NON_DELIVERABLE:
+            raise SkippedError("non-deliverable FRA")
+        shared = {name: legs[1][name] for name in ("index", "day_count", "fixing_lag")}
+        terms = {"rate": legs[0].get("rate"), "tenors": [legs[1]["tenor"]], **shared}
+        return {"kind": "fra", "start": start, "end": end, **contract, **terms}
+    if currency in NON_DELIVERABLE:
+        contract["settlement"] = {}
+    pays, receives = ({"start": start, "end": end, **leg} for leg in legs)
+    return {"kind": "swap", "pays": pays, "receives": receives, **contract}
+
+
+def _floating(file: Dissemination, report: Report, n: int, is_linked: bool) -> dict[str, Any]:
+    row = report.row
+    name = file.text(row, f"Underlier ID-Leg {n}")
+    index: Index | None = index_named(name) or index_named(f"{report.currency}-{name}")
+    reset = _period(file, report, "Floating rate reset", (n,))
+    paid = _period(file, report, "Floating rate payment", (n, 3 - n)) or reset or TERM
+    # With one index, reporters put its spread on either leg.
+    is_basis = bool(file.text(row, f"Underlier ID-Leg {3 - n}"))
+    holder = n if is_basis or file.number(row, f"Spread-Leg {n}") else 3 - n
+    spread = file.number(row, f"Spread-Leg {holder}")
+    points = file.text(row, f"Spread notation-Leg {holder}") == _BASIS_POINTS
+    usual = _OF_INDEX[index.year_days] if index else "1/1" if is_linked else "ACT/360"
+    leg: dict[str, Any] = {
+        "index": index.name if index else name,
+        "frequency": paid,
+        "rate": _rate(spread.scaleb(-4) if spread and points else spread) or None,
+        "day_count": _day_count(file, report, "Floating", (n,)) or usual,
+        "adjust": {"centres": [index.centre] if index else []},
+        "fixing_lag": index.lag if index else 0,
+        "tenor": None if is_linked else reset if reset != TERM else None,
+        "inflation": {} if is_linked else None,
+    }
+    if index:
+        leg["tenor"] = index.tenor and in_months(leg["tenor"] or index.tenor)
+    if index and index.tenor and leg["tenor"] != in_months(paid):
+        leg |= {"frequency": leg["tenor"], "payment_frequency": paid, "compounding": "flat"}
+    return leg
+
+
+def _fixed(file: Dissemination, report: Report, other: dict[str, Any]) -> dict[str, Any]:
+    rates = (file.number(report.row, f"Fixed rate-Leg {n}") for n in (1, 2))
+    rate = next((each for each in rates if each is not None), None)
+    if rate is None:
+        raise SkippedError("no fixed rate")
+    paid = _period(file, report, "Fixed rate payment", (1, 2))
+    return {
+        "rate": _rate(rate),
+        "frequency": paid or other.get("payment_frequency") or other["frequency"],
+        "day_count": _day_count(file, report, "Fixed", (1, 2)) or other["day_count"],
+        "adjust": other["adjust"],
+    }
+
+
+def _rate(figure: Decimal | None) -> Decimal | None:
+    if figure is not None and abs(figure) > _HIGHEST_RATE:
+        raise SkippedError("terms out of bounds")
+    return figure and to_places(figure, MAX_RATE_DECIMALS).normalize()
+
+
+def _period(file: Dissemination, report: Report, what: str, legs: Sequence[int]) -> str | None:
+    """A day, or a count left out, is how reporters write a rate that compounds daily."""
+    for n in legs:
+        unit = file.text(report.row, f"{what} frequency period-Leg {n}")
+        count = file.number(report.row, f"{what} frequency period multiplier-Leg {n}")
+        if unit == "EXPI":
+            return TERM
+        if unit in _UNITS and count and not (count == 1 and unit == "DAIL"):
+            return f"{count.normalize():f}{_UNITS[unit]}"
+    return None
+
+
+def _day_count(file: Dissemination, report: Report, kind: str, legs: Sequence[int]) -> str | None:
+    codes = (file.text(report.row, f"{kind} rate day count convention-leg {n}") for n in legs)
+    return next((_DAY_COUNTS.get(code, code) for code in codes if code not in ("", "NARR")), None)
+
+
+def _with_signed_upfront(trade: RatesTrade, market: Market) -> RatesTrade:
+    """Whoever gains by the swap pays its upfront. One that is far from its value is left out."""
+    if not trade.upfront:
+        return replace(trade, upfront=None)
+    try:
+        check(trade.contract)
+        value = worth(trade.contract, market, trade.at.date()).value
+    except ModelError:
+        return replace(trade, upfront=None)
+    upfront = trade.upfront if value > 0 else -trade.upfront
+    is_near = abs(float(upfront / trade.notional) - value) <= _UPFRONT_TOLERANCE
+    is_payable = trade.contract.currency not in NON_DELIVERABLE
+    return replace(trade, upfront=upfront if is_near and is_payable else None)

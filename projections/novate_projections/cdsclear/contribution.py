@@ -55,7 +55,9 @@ def _key(rows: Rows[Contribution], product: str) -> str:
 def _required(rows: Rows[Contribution], event: PricesRequired) -> None:
     day, status = rows.record.value_date, "delegated" if event.delegate else "required"
     for product in event.products:
-        row = Contribution(event.member, day, product, status, delegate=event.delegate)
+        row = Contribution(
+            member=event.member, day=day, product=product, status=status, delegate=event.delegate
+        )
         rows.put(_key(rows, product), row)
 
 
@@ -72,8 +74,11 @@ def _closed(rows: Rows[Contribution], event: ContributionClosed) -> None:
 
 
 @CROSS_TRADES.on(CrossTradeAdvanced)
-def _crossed(rows: Rows[CrossTrade], e: CrossTradeAdvanced) -> None:
+def _crossed(rows: Rows[CrossTrade], event: CrossTradeAdvanced) -> None:
     row = CrossTrade(
-        member=e.member, status=e.status, reference=e.reference, **structs.asdict(e.terms)
+        member=event.member,
+        status=event.status,
+        reference=event.reference,
+        **structs.asdict(event.terms),
     )
-    rows.put(f"{e.terms.cross} {e.member}", row)
+    rows.put(f"{event.terms.cross} {event.member}", row)

@@ -37,13 +37,31 @@ EXERCISES = Projection("exercises", Intent)
 
 
 @PAIRS.on(PairMatched)
-def _matched(rows: Rows[Pair], e: PairMatched) -> None:
+def _matched(rows: Rows[Pair], event: PairMatched) -> None:
     day = rows.record.value_date
-    row = Pair(e.account, day, e.purpose, e.product, e.notional, e.counterparty)
+    row = Pair(
+        account=event.account,
+        day=day,
+        purpose=event.purpose,
+        product=event.product,
+        notional=event.notional,
+        counterparty=event.counterparty,
+    )
     rows.put(f"{day} {ordinal(rows.record.seq)}", row)
 
 
 @EXERCISES.on(IntentRegistered)
-def _registered(rows: Rows[Intent], e: IntentRegistered) -> None:
-    terms = e.product, e.intent, e.notional, e.forced, e.reference, e.by
-    rows.put(ordinal(rows.record.seq), Intent(e.account, rows.record.value_date, *terms))
+def _registered(rows: Rows[Intent], event: IntentRegistered) -> None:
+    rows.put(
+        ordinal(rows.record.seq),
+        Intent(
+            account=event.account,
+            day=rows.record.value_date,
+            product=event.product,
+            intent=event.intent,
+            notional=event.notional,
+            forced=event.forced,
+            reference=event.reference,
+            by=event.by,
+        ),
+    )

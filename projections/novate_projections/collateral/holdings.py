@@ -26,10 +26,23 @@ COLLATERAL = Projection("collateral", Holding)
 
 @COLLATERAL.on(HoldingValued)
 def _valued(rows: Rows[Holding], event: HoldingValued) -> None:
-    v = event.valuation
-    key = f"{event.account} {v.asset} {v.method}"
-    if not v.quantity:
+    valuation = event.valuation
+    key = f"{event.account} {valuation.asset} {valuation.method}"
+    if not valuation.quantity:
         rows.drop(key)
         return
-    figures = v.quantity, v.price, v.haircut, v.fx_haircut, v.fx_rate, v.value
-    rows.put(key, Holding(event.account, v.asset, v.method, *figures, " ".join(v.flags)))
+    rows.put(
+        key,
+        Holding(
+            account=event.account,
+            asset=valuation.asset,
+            method=valuation.method,
+            quantity=valuation.quantity,
+            price=valuation.price,
+            haircut=valuation.haircut,
+            fx_haircut=valuation.fx_haircut,
+            fx_rate=valuation.fx_rate,
+            value=valuation.value,
+            flags=" ".join(valuation.flags),
+        ),
+    )

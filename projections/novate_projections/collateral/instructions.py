@@ -28,9 +28,20 @@ INSTRUCTIONS = Projection("instructions", Instruction, prefixes={"instruction": 
 
 @INSTRUCTIONS.on(InstructionNotified)
 def _notified(rows: Rows[Instruction], event: InstructionNotified) -> None:
-    t = event.instruction
-    terms = t.direction, t.route, t.asset, t.method, t.amount, t.value_date
-    rows.put(t.id, Instruction(t.id, event.account, *terms))
+    instruction = event.instruction
+    rows.put(
+        instruction.id,
+        Instruction(
+            instruction=instruction.id,
+            account=event.account,
+            direction=instruction.direction,
+            route=instruction.route,
+            asset=instruction.asset,
+            method=instruction.method,
+            amount=instruction.amount,
+            value_date=instruction.value_date,
+        ),
+    )
 
 
 @INSTRUCTIONS.on(InstructionAdvanced)

@@ -42,9 +42,22 @@ REPORT_FEEDS = Projection("report_feeds", Feed, prefixes={"account": str})
 
 @PROPOSALS.on(ProposalMade)
 def _made(rows: Rows[Proposal], event: ProposalMade) -> None:
-    t = event.terms
-    terms = t.original, t.account, t.kind, t.currency, t.amount, t.value_date, t.reason
-    rows.put(t.id, Proposal(t.id, t.by, rows.record.at, *terms))
+    terms = event.terms
+    rows.put(
+        terms.id,
+        Proposal(
+            proposal=terms.id,
+            proposed_by=terms.by,
+            proposed_at=rows.record.at,
+            original=terms.original,
+            account=terms.account,
+            kind=terms.kind,
+            currency=terms.currency,
+            amount=terms.amount,
+            value_date=terms.value_date,
+            reason=terms.reason,
+        ),
+    )
 
 
 @PROPOSALS.on(ProposalDecided)

@@ -22,6 +22,13 @@ REJECTIONS = Projection("rejections", Rejection)
 
 @REJECTIONS.on(Rejected)
 def _rejected(rows: Rows[Rejection], event: Rejected) -> None:
-    r = rows.record
-    row = Rejection(r.command_id, r.at, r.actor, event.code, event.clause, event.message)
-    rows.put(ordinal(r.seq), row)
+    record = rows.record
+    row = Rejection(
+        id=record.command_id,
+        at=record.at,
+        actor=record.actor,
+        code=event.code,
+        clause=event.clause,
+        message=event.message,
+    )
+    rows.put(ordinal(record.seq), row)

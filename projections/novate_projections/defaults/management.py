@@ -124,8 +124,10 @@ def _declared(rows: Rows[Alert], event: MembershipChanged) -> None:
 
 
 @DEFAULTS.on(DefaultDeclared)
-def _opened(rows: Rows[Default], e: DefaultDeclared) -> None:
-    rows.put(e.defaulter, Default(e.defaulter, rows.record.at, e.decided_by, e.reason))
+def _opened(rows: Rows[Default], event: DefaultDeclared) -> None:
+    rows.put(
+        event.defaulter, Default(event.defaulter, rows.record.at, event.decided_by, event.reason)
+    )
 
 
 @DEFAULTS.on(WaterfallApplied)
@@ -146,7 +148,14 @@ def _shared(rows: Rows[Tranche], event: WaterfallApplied) -> None:
     layers = list(dict.fromkeys(each.layer for each in event.tranches))
     for place, t in enumerate(event.tranches):
         rank = layers.index(t.layer) + 1
-        row = Tranche(event.defaulter, rank, t.layer, t.payer, t.capacity, t.applied)
+        row = Tranche(
+            defaulter=event.defaulter,
+            rank=rank,
+            layer=t.layer,
+            payer=t.payer,
+            capacity=t.capacity,
+            applied=t.applied,
+        )
         rows.put(f"{event.defaulter} {ordinal(place)}", row)
     place = len(event.tranches)
     while rows.edit(key := f"{event.defaulter} {ordinal(place)}"):
@@ -156,14 +165,22 @@ def _shared(rows: Rows[Tranche], event: WaterfallApplied) -> None:
 
 @AUCTIONS.on(AuctionAdvanced)
 def _auction(rows: Rows[Auction], event: AuctionAdvanced) -> None:
-    a = event.auction
-    row = Auction(a.id, a.account, a.products, a.closes_at, event.status, event.winner, event.price)
-    rows.put(a.id, row)
+    auction = event.auction
+    row = Auction(
+        auction=auction.id,
+        portfolio=auction.account,
+        products=auction.products,
+        closes_at=auction.closes_at,
+        status=event.status,
+        winner=event.winner,
+        price=event.price,
+    )
+    rows.put(auction.id, row)
 
 
 @BIDDERS.on(BiddersAppointed)
-def _appointed(rows: Rows[Bidders], e: BiddersAppointed) -> None:
-    rows.put(e.member, Bidders(e.member, e.agents, e.affiliates))
+def _appointed(rows: Rows[Bidders], event: BiddersAppointed) -> None:
+    rows.put(event.member, Bidders(event.member, event.agents, event.affiliates))
 
 
 @BIDS.on(BidPlaced)
@@ -173,7 +190,14 @@ def _bid(rows: Rows[Bid], event: BidPlaced) -> None:
 
 
 @ATTRIBUTIONS.on(ResultAttributed)
-def _attributed(rows: Rows[Attribution], e: ResultAttributed) -> None:
-    for account, gain in e.shares.items():
-        row = Attribution(account, rows.record.value_date, e.account, e.source, e.currency, gain)
+def _attributed(rows: Rows[Attribution], event: ResultAttributed) -> None:
+    for account, gain in event.shares.items():
+        row = Attribution(
+            account=account,
+            day=rows.record.value_date,
+            portfolio=event.account,
+            source=event.source,
+            currency=event.currency,
+            gain=gain,
+        )
         rows.put(f"{ordinal(rows.record.seq)} {account}", row)

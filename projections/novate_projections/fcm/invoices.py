@@ -24,8 +24,13 @@ INVOICES = Projection("invoices", InvoiceLine, prefixes={"month": str})
 
 
 def _line(rows: Rows[InvoiceLine], event: AccrualPosted | VatCharged) -> InvoiceLine:
-    names = event.month, event.account, event.currency, event.item
-    return rows.edit(key := " ".join(names)) or rows.put(key, InvoiceLine(*names))
+    key = f"{event.month} {event.account} {event.currency} {event.item}"
+    return rows.edit(key) or rows.put(
+        key,
+        InvoiceLine(
+            month=event.month, account=event.account, currency=event.currency, item=event.item
+        ),
+    )
 
 
 @INVOICES.on(AccrualPosted)

@@ -59,11 +59,14 @@ HELD_COUPONS = Projection("held_coupons", HeldCoupons)
 
 
 def _choose(
-    rows: Rows[Preference], group: str, subject: str, choice: object, day: date | None = None
+    rows: Rows[Preference], *, group: str, subject: str, choice: object, day: date | None = None
 ) -> None:
     member, effective = rows.record.stream, day or rows.record.value_date
     shown = ("yes" if choice else "no") if isinstance(choice, bool) else str(choice)
-    rows.put(f"{member} {group} {subject}", Preference(member, group, subject, shown, effective))
+    rows.put(
+        f"{member} {group} {subject}",
+        Preference(member=member, group=group, subject=subject, choice=shown, effective=effective),
+    )
 
 
 @PREFERENCES.on(PreferencesSet)
@@ -75,39 +78,51 @@ def _preferences(rows: Rows[Preference], event: PreferencesSet) -> None:
         ("cash_order", " ".join(chosen.cash_order)),
         ("call_currency", chosen.call_currency or ""),
     ):
-        _choose(rows, event.group, subject, choice, event.effective)
+        _choose(rows, group=event.group, subject=subject, choice=choice, day=event.effective)
 
 
 @PREFERENCES.on(IntradayCurrencySet)
 def _intraday(rows: Rows[Preference], event: IntradayCurrencySet) -> None:
-    _choose(rows, event.group, "intraday_currency", event.currency, event.effective)
+    _choose(
+        rows,
+        group=event.group,
+        subject="intraday_currency",
+        choice=event.currency,
+        day=event.effective,
+    )
 
 
 @PREFERENCES.on(TripartyAgentSet)
 def _triparty(rows: Rows[Preference], event: TripartyAgentSet) -> None:
-    _choose(rows, "", "triparty_agent", event.agent)
+    _choose(rows, group="", subject="triparty_agent", choice=event.agent)
 
 
 @PREFERENCES.on(InvestmentSet)
 def _investment(rows: Rows[Preference], event: InvestmentSet) -> None:
-    _choose(rows, "", f"invest_client_{event.currency}", event.invest)
+    _choose(rows, group="", subject=f"invest_client_{event.currency}", choice=event.invest)
 
 
 @PREFERENCES.on(BufferSettlementElected)
 def _settlement(rows: Rows[Preference], event: BufferSettlementElected) -> None:
-    _choose(rows, "", "settle_from_buffer", event.enabled, event.effective)
+    _choose(rows, group="", subject="settle_from_buffer", choice=event.enabled, day=event.effective)
 
 
 @PREFERENCES.on(ExcessChargeSet)
 def _excess(rows: Rows[Preference], event: ExcessChargeSet) -> None:
     choice = f"above {event.allowance}" if event.start else False
-    _choose(rows, "house", "excess_charge", choice, event.start)
+    _choose(rows, group="house", subject="excess_charge", choice=choice, day=event.start)
 
 
 @APPLICATION.on(CollateralApplied)
 def _applied(rows: Rows[Applied], event: CollateralApplied) -> None:
     for number, use in enumerate(event.uses):
-        row = Applied(event.account, use.liability, use.cover, use.currency, use.value)
+        row = Applied(
+            account=event.account,
+            liability=use.liability,
+            cover=use.cover,
+            currency=use.currency,
+            value=use.value,
+        )
         rows.put(f"{event.account} {ordinal(number)}", row)
     number = len(event.uses)
     while rows.edit(key := f"{event.account} {ordinal(number)}"):

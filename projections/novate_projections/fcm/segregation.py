@@ -46,10 +46,19 @@ def _model(rows: Rows[ClientModel], event: ClientModelSet) -> None:
 
 
 @VALUE_REPORTS.on(CollateralValuesReported)
-def _reported(rows: Rows[ValueReport], e: CollateralValuesReported) -> None:
-    status = "modified" if e.encumbered or e.buffer != e.buffer_reported else "accepted"
-    figures = e.total, e.clients, e.buffer_reported, e.buffer, e.encumbered
-    row = ValueReport(e.member, rows.record.at, status, *figures, e.total - e.clients - e.buffer)
+def _reported(rows: Rows[ValueReport], event: CollateralValuesReported) -> None:
+    status = "modified" if event.encumbered or event.buffer != event.buffer_reported else "accepted"
+    row = ValueReport(
+        member=event.member,
+        at=rows.record.at,
+        status=status,
+        total=event.total,
+        clients=event.clients,
+        buffer_reported=event.buffer_reported,
+        buffer=event.buffer,
+        encumbered=event.encumbered,
+        unallocated=event.total - event.clients - event.buffer,
+    )
     rows.put(ordinal(rows.record.seq), row)
 
 

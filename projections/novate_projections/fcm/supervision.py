@@ -48,8 +48,8 @@ FINDINGS = Projection("findings", Finding)
 
 
 @APPLICANTS.on(ApplicationAdvanced)
-def _advanced(rows: Rows[Applicant], e: ApplicationAdvanced) -> None:
-    rows.put(e.applicant, Applicant(e.applicant, e.name, e.unmet, e.expires))
+def _advanced(rows: Rows[Applicant], event: ApplicationAdvanced) -> None:
+    rows.put(event.applicant, Applicant(event.applicant, event.name, event.unmet, event.expires))
 
 
 @FILINGS.on(FilingRecorded)
@@ -58,15 +58,29 @@ def _filed(rows: Rows[Filing], event: FilingRecorded) -> None:
 
 
 @FILINGS.on(CapitalReported)
-def _reported(rows: Rows[Filing], e: CapitalReported) -> None:
-    figures = rows.record.value_date, e.net_capital, e.shareholders_funds
-    rows.put(f"{e.member} financial_return", Filing(e.member, "financial_return", *figures))
+def _reported(rows: Rows[Filing], event: CapitalReported) -> None:
+    rows.put(
+        f"{event.member} financial_return",
+        Filing(
+            member=event.member,
+            filing="financial_return",
+            dated=rows.record.value_date,
+            net_capital=event.net_capital,
+            shareholders_funds=event.shareholders_funds,
+        ),
+    )
 
 
 @FINDINGS.on(FindingRaised)
-def _raised(rows: Rows[Finding], e: FindingRaised) -> None:
-    row = Finding(e.member, e.subject, e.clause, e.detail, rows.record.value_date)
-    rows.put(f"{e.member} {e.subject}", row)
+def _raised(rows: Rows[Finding], event: FindingRaised) -> None:
+    row = Finding(
+        member=event.member,
+        subject=event.subject,
+        clause=event.clause,
+        detail=event.detail,
+        raised=rows.record.value_date,
+    )
+    rows.put(f"{event.member} {event.subject}", row)
 
 
 @FINDINGS.on(FindingCleared)

@@ -104,53 +104,114 @@ FUND_TRANSFERS = Projection("fund_transfers", FundTransfer, prefixes={"transfer"
 
 
 @FORWARD_CURVES.on(ForwardCurveSet)
-def _curve_set(rows: Rows[ForwardCurve], e: ForwardCurveSet) -> None:
-    points = {point.date.isoformat(): point.points for point in e.points}
-    rows.put(f"{e.day} {e.currency}", ForwardCurve(e.day, e.currency, e.spot, points, e.volatility))
+def _curve_set(rows: Rows[ForwardCurve], event: ForwardCurveSet) -> None:
+    points = {point.date.isoformat(): point.points for point in event.points}
+    rows.put(
+        f"{event.day} {event.currency}",
+        ForwardCurve(
+            day=event.day,
+            currency=event.currency,
+            spot=event.spot,
+            points=points,
+            volatility=event.volatility,
+        ),
+    )
 
 
 @CURRENCY_PAIRS.on(CurrencyPairSet)
-def _pair_set(rows: Rows[CurrencyPair], e: CurrencyPairSet) -> None:
-    terms = e.exercise_points, e.sovereign_charge, e.liquidity_charge, e.liquidity_threshold
-    rows.put(f"{e.currency} {e.effective}", CurrencyPair(e.currency, e.effective, *terms))
+def _pair_set(rows: Rows[CurrencyPair], event: CurrencyPairSet) -> None:
+    rows.put(
+        f"{event.currency} {event.effective}",
+        CurrencyPair(
+            currency=event.currency,
+            effective=event.effective,
+            exercise_points=event.exercise_points,
+            sovereign_charge=event.sovereign_charge,
+            liquidity_charge=event.liquidity_charge,
+            liquidity_threshold=event.liquidity_threshold,
+        ),
+    )
 
 
 @DESIGNATED_VENUES.on(VenueDesignated)
-def _designated(rows: Rows[Designation], e: VenueDesignated) -> None:
-    row = Designation(e.venue, e.effective, e.designated, e.rejects_larger)
-    rows.put(f"{e.venue} {e.effective}", row)
+def _designated(rows: Rows[Designation], event: VenueDesignated) -> None:
+    row = Designation(event.venue, event.effective, event.designated, event.rejects_larger)
+    rows.put(f"{event.venue} {event.effective}", row)
 
 
 @FX_CONTRACTS.on(DatesAdjusted)
-def _adjusted(rows: Rows[ContractDates], e: DatesAdjusted) -> None:
+def _adjusted(rows: Rows[ContractDates], event: DatesAdjusted) -> None:
     day = rows.record.value_date
-    if row := rows.edit(e.product):
-        row.day, row.valuation, row.settlement = day, e.valuation, e.settlement
+    if row := rows.edit(event.product):
+        row.day, row.valuation, row.settlement = day, event.valuation, event.settlement
     else:
-        rows.put(e.product, ContractDates(e.product, day, e.valuation, e.settlement, "adjusted"))
+        rows.put(
+            event.product,
+            ContractDates(
+                product=event.product,
+                day=day,
+                valuation=event.valuation,
+                settlement=event.settlement,
+                status="adjusted",
+            ),
+        )
 
 
 @FX_CONTRACTS.on(ContractFixed)
-def _contract_fixed(rows: Rows[ContractDates], e: ContractFixed) -> None:
+def _contract_fixed(rows: Rows[ContractDates], event: ContractFixed) -> None:
     day = rows.record.value_date
-    rows.put(e.product, ContractDates(e.product, day, e.day, e.settlement, e.outcome, e.rate))
+    rows.put(
+        event.product,
+        ContractDates(
+            product=event.product,
+            day=day,
+            valuation=event.day,
+            settlement=event.settlement,
+            status=event.outcome,
+            rate=event.rate,
+        ),
+    )
 
 
 @FX_FIXINGS.on(PositionFixed)
-def _fixed(rows: Rows[FixedPosition], e: PositionFixed) -> None:
+def _fixed(rows: Rows[FixedPosition], event: PositionFixed) -> None:
     day = rows.record.value_date
-    row = FixedPosition(e.account, day, e.product, e.net, e.rate, e.outcome, e.settlement, e.amount)
-    rows.put(f"{day} {e.account} {e.product}", row)
+    row = FixedPosition(
+        account=event.account,
+        day=day,
+        product=event.product,
+        net=event.net,
+        rate=event.rate,
+        outcome=event.outcome,
+        settlement=event.settlement,
+        amount=event.amount,
+    )
+    rows.put(f"{day} {event.account} {event.product}", row)
 
 
 @FX_SETTLEMENTS.on(PositionSettled)
-def _settled(rows: Rows[Settlement], e: PositionSettled) -> None:
-    parts = e.amount, e.variation, e.amount - e.variation
-    row = Settlement(e.account, e.settlement, e.product, e.net, *parts)
-    rows.put(f"{e.settlement} {e.account} {e.product}", row)
+def _settled(rows: Rows[Settlement], event: PositionSettled) -> None:
+    row = Settlement(
+        account=event.account,
+        settlement=event.settlement,
+        product=event.product,
+        net=event.net,
+        amount=event.amount,
+        variation=event.variation,
+        net_settlement=event.amount - event.variation,
+    )
+    rows.put(f"{event.settlement} {event.account} {event.product}", row)
 
 
 @FUND_TRANSFERS.on(FundTransferAdvanced)
-def _transfer(rows: Rows[FundTransfer], e: FundTransferAdvanced) -> None:
-    row = FundTransfer(e.transfer, e.account, e.target, e.trades, e.day, e.status, e.reason)
-    rows.put(e.transfer, row)
+def _transfer(rows: Rows[FundTransfer], event: FundTransferAdvanced) -> None:
+    row = FundTransfer(
+        transfer=event.transfer,
+        account=event.account,
+        target=event.target,
+        trades=event.trades,
+        day=event.day,
+        status=event.status,
+        reason=event.reason,
+    )
+    rows.put(event.transfer, row)

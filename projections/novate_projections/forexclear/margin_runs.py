@@ -58,11 +58,24 @@ SUGGESTIONS = Projection("suggestions", Suggestion)
 
 
 @MARGIN_RUNS.on(MarginRun)
-def _run(rows: Rows[Run], e: MarginRun) -> None:
-    day, used = rows.record.value_date, to_places(e.liabilities / e.cover, 4) if e.cover else None
-    figures = e.margin, e.liabilities, e.cover, used, e.tolerance, e.excess_buffer, e.shortfall
+def _run(rows: Rows[Run], event: MarginRun) -> None:
+    day = rows.record.value_date
+    used = to_places(event.liabilities / event.cover, 4) if event.cover else None
     rows.put(
-        f"{day} {ordinal(rows.record.seq)}", Run(e.account, day, rows.record.at, e.run, *figures)
+        f"{day} {ordinal(rows.record.seq)}",
+        Run(
+            account=event.account,
+            day=day,
+            at=rows.record.at,
+            run=event.run,
+            margin=event.margin,
+            liabilities=event.liabilities,
+            cover=event.cover,
+            utilisation=used,
+            tolerance=event.tolerance,
+            excess_buffer=event.excess_buffer,
+            shortfall=event.shortfall,
+        ),
     )
 
 
@@ -77,12 +90,12 @@ def _elected(rows: Rows[ForexMember], event: ForexElected) -> None:
 
 
 @FOREX_MEMBERS.on(ForexRiskSet)
-def _risk_set(rows: Rows[ForexMember], e: ForexRiskSet) -> None:
-    row = _member(rows, e.member)
+def _risk_set(rows: Rows[ForexMember], event: ForexRiskSet) -> None:
+    row = _member(rows, event.member)
     row.credit_charge, row.risk_status, row.additional = (
-        e.credit_charge,
-        e.risk_status,
-        e.additional,
+        event.credit_charge,
+        event.risk_status,
+        event.additional,
     )
 
 
@@ -94,7 +107,16 @@ def _blocked(rows: Rows[ForexMember], event: VenueTradesBlocked) -> None:
 
 
 @SUGGESTIONS.on(TradeSuggested)
-def _suggested(rows: Rows[Suggestion], e: TradeSuggested) -> None:
-    terms = e.contract.currency, e.contract.rate, e.contract.valuation, e.contract.settlement
-    row = Suggestion(e.suggestion, e.account, *terms, e.notional, e.delta, e.margin_saved)
-    rows.put(f"{e.suggestion} {e.account}", row)
+def _suggested(rows: Rows[Suggestion], event: TradeSuggested) -> None:
+    row = Suggestion(
+        suggestion=event.suggestion,
+        account=event.account,
+        currency=event.contract.currency,
+        rate=event.contract.rate,
+        valuation=event.contract.valuation,
+        settlement=event.contract.settlement,
+        notional=event.notional,
+        delta=event.delta,
+        margin_saved=event.margin_saved,
+    )
+    rows.put(f"{event.suggestion} {event.account}", row)

@@ -89,24 +89,37 @@ def _listed(rows: Rows[Bond], event: DeliverablesSet) -> None:
 
 
 @DELIVERY_ACCOUNTS.on(DeliveryAccountSet)
-def _account(rows: Rows[DeliveryAccount], e: DeliveryAccountSet) -> None:
-    row = DeliveryAccount(e.member, e.group, e.bonds, e.depository, e.number)
-    rows.put(f"{e.member} {e.group} {e.bonds}", row)
+def _account(rows: Rows[DeliveryAccount], event: DeliveryAccountSet) -> None:
+    row = DeliveryAccount(
+        member=event.member,
+        group=event.group,
+        bonds=event.bonds,
+        depository=event.depository,
+        number=event.number,
+    )
+    rows.put(f"{event.member} {event.group} {event.bonds}", row)
 
 
 @TENDERS.on(Tendered)
-def _tendered(rows: Rows[Notice], e: Tendered) -> None:
-    row = Notice(e.account, e.day, e.product, e.isin, e.lots, e.by_default)
-    rows.put(f"{e.day} {ordinal(rows.record.seq)}", row)
+def _tendered(rows: Rows[Notice], event: Tendered) -> None:
+    row = Notice(
+        account=event.account,
+        day=event.day,
+        product=event.product,
+        isin=event.isin,
+        lots=event.lots,
+        by_default=event.by_default,
+    )
+    rows.put(f"{event.day} {ordinal(rows.record.seq)}", row)
 
 
 @DELIVERIES.on(DeliveryAdvanced)
-def _advanced(rows: Rows[Delivery], e: DeliveryAdvanced) -> None:
-    terms = asdict(e.terms)
+def _advanced(rows: Rows[Delivery], event: DeliveryAdvanced) -> None:
+    terms = asdict(event.terms)
     name, bond = terms.pop("id"), asdict(terms.pop("bond"))
-    key = f"{ordinal(name[1:])} {e.account}"
+    key = f"{ordinal(name[1:])} {event.account}"
     if row := rows.edit(key):
-        row.status = e.status
+        row.status = event.status
     else:
         day = rows.record.value_date
-        rows.put(key, Delivery(name, e.account, day, **bond, **terms, status=e.status))
+        rows.put(key, Delivery(name, event.account, day, **bond, **terms, status=event.status))

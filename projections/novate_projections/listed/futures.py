@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from decimal import Decimal
 
-from msgspec.structs import astuple
+from msgspec.structs import asdict
 
 from novate_events.listed import (
     ExerciseAdvanced,
@@ -130,54 +130,93 @@ OFFSETS = Projection("offsets", Offset, prefixes={"day": str})
 
 @RISK_LIMITS.on(RiskLimitsSet)
 def _limits(rows: Rows[Limits], event: RiskLimitsSet) -> None:
-    rows.put(event.symbol, Limits(event.symbol, *astuple(event.limits)))
+    rows.put(event.symbol, Limits(symbol=event.symbol, **asdict(event.limits)))
 
 
 @GIVE_UPS.on(GiveUpAdvanced)
-def _give_up(rows: Rows[GiveUp], e: GiveUpAdvanced) -> None:
-    terms = e.giver, e.taker, e.product, e.lots, e.price, e.until
-    row = GiveUp(e.give_up, e.member, *terms, e.status, e.account, e.trade)
-    rows.put(f"{e.give_up} {e.member}", row)
+def _give_up(rows: Rows[GiveUp], event: GiveUpAdvanced) -> None:
+    row = GiveUp(
+        give_up=event.give_up,
+        member=event.member,
+        giver=event.giver,
+        taker=event.taker,
+        product=event.product,
+        lots=event.lots,
+        price=event.price,
+        until=event.until,
+        status=event.status,
+        account=event.account,
+        trade=event.trade,
+    )
+    rows.put(f"{event.give_up} {event.member}", row)
 
 
 @EXERCISE_INSTRUCTIONS.on(ExerciseAdvanced)
-def _instruction(rows: Rows[Instruction], e: ExerciseAdvanced) -> None:
-    terms = e.account, e.day, e.product, e.lots, e.abandon
-    rows.put(e.exercise, Instruction(e.exercise, *terms, e.status, e.warnings))
+def _instruction(rows: Rows[Instruction], event: ExerciseAdvanced) -> None:
+    rows.put(
+        event.exercise,
+        Instruction(
+            exercise=event.exercise,
+            account=event.account,
+            day=event.day,
+            product=event.product,
+            lots=event.lots,
+            abandon=event.abandon,
+            status=event.status,
+            warnings=event.warnings,
+        ),
+    )
 
 
 @EXERCISE_CONTROLS.on(ExerciseControlsSet)
-def _controls(rows: Rows[Controls], e: ExerciseControlsSet) -> None:
-    rows.put(e.member, Controls(e.member, e.lot_limit, e.early, e.checker))
+def _controls(rows: Rows[Controls], event: ExerciseControlsSet) -> None:
+    rows.put(event.member, Controls(event.member, event.lot_limit, event.early, event.checker))
 
 
 @ASSIGNMENTS.on(OptionSettled)
-def _settled(rows: Rows[Outcome], e: OptionSettled) -> None:
+def _settled(rows: Rows[Outcome], event: OptionSettled) -> None:
     day = rows.record.value_date
-    row = Outcome(e.account, day, e.product, e.lots, e.outcome)
+    row = Outcome(
+        account=event.account,
+        day=day,
+        product=event.product,
+        lots=event.lots,
+        outcome=event.outcome,
+    )
     rows.put(f"{day} {ordinal(rows.record.seq)}", row)
 
 
 @DRAWS.on(LotsDrawn)
-def _drawn(rows: Rows[Draw], e: LotsDrawn) -> None:
-    rows.put(ordinal(rows.record.seq), Draw(e.product, rows.record.value_date, e.purpose, e.seed))
+def _drawn(rows: Rows[Draw], event: LotsDrawn) -> None:
+    rows.put(
+        ordinal(rows.record.seq),
+        Draw(event.product, rows.record.value_date, event.purpose, event.seed),
+    )
 
 
 @FINAL_PRICES.on(FinalPriceSet)
-def _final_price(rows: Rows[FinalPrice], e: FinalPriceSet) -> None:
-    rows.put(f"{e.product} {e.day}", FinalPrice(e.product, e.day, e.price))
+def _final_price(rows: Rows[FinalPrice], event: FinalPriceSet) -> None:
+    rows.put(f"{event.product} {event.day}", FinalPrice(event.product, event.day, event.price))
 
 
 @PORTFOLIO_MARGINING.on(PortfolioMarginingElected)
-def _elected(rows: Rows[Pairing], e: PortfolioMarginingElected) -> None:
-    if e.futures:
-        rows.put(e.account, Pairing(e.account, e.futures, e.consent, True))
+def _elected(rows: Rows[Pairing], event: PortfolioMarginingElected) -> None:
+    if event.futures:
+        rows.put(event.account, Pairing(event.account, event.futures, event.consent, True))
     else:
-        rows.change(e.account).active = False
+        rows.change(event.account).active = False
 
 
 @OFFSETS.on(PortfolioMargined)
-def _margined(rows: Rows[Offset], e: PortfolioMargined) -> None:
+def _margined(rows: Rows[Offset], event: PortfolioMargined) -> None:
     day, at = rows.record.value_date, rows.record.at
-    row = Offset(e.account, day, at, e.futures, e.product, e.lots, e.holds)
+    row = Offset(
+        account=event.account,
+        day=day,
+        at=at,
+        futures=event.futures,
+        product=event.product,
+        lots=event.lots,
+        holds=event.holds,
+    )
     rows.put(f"{day} {ordinal(rows.record.seq)}", row)

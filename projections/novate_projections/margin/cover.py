@@ -29,8 +29,19 @@ COVER = Projection("cover", AccountCover, prefixes={"account": str})
 
 
 def _put(rows: Rows[AccountCover], c: Cover) -> None:
-    figures = c.requirement, c.balance, c.balance - c.requirement, c.margin, c.threshold, c.buffer
-    rows.put(c.account, AccountCover(c.account, *figures, c.parts))
+    rows.put(
+        c.account,
+        AccountCover(
+            account=c.account,
+            requirement=c.requirement,
+            balance=c.balance,
+            excess=c.balance - c.requirement,
+            margin=c.margin,
+            threshold=c.threshold,
+            buffer=c.buffer,
+            parts=c.parts,
+        ),
+    )
 
 
 @COVER.on(AccountOpened)

@@ -33,7 +33,16 @@ def _note(rows: Rows[CoverPoint], event: CoverAssessed | Novated) -> None:
         place = key(cover.account, at)
         if earlier := rows.edit(place):
             excess = min(excess, earlier.least_excess)
-        rows.put(place, CoverPoint(cover.account, at, cover.requirement, cover.balance, excess))
+        rows.put(
+            place,
+            CoverPoint(
+                account=cover.account,
+                at=at,
+                requirement=cover.requirement,
+                balance=cover.balance,
+                least_excess=excess,
+            ),
+        )
 
 
 COVER_HISTORY.on(CoverAssessed)(_note)

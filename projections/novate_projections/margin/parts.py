@@ -77,37 +77,55 @@ SCENARIO_SHIFTS = Projection("scenario_shifts", Shifts, prefixes={"factor": str}
 
 
 @ADDITIONS.on(RequirementSet)
-def _added(rows: Rows[Addition], e: RequirementSet) -> None:
-    if e.amount:
-        rows.put(f"{e.account} {e.source}", Addition(e.account, e.source, e.amount))
+def _added(rows: Rows[Addition], event: RequirementSet) -> None:
+    if event.amount:
+        rows.put(
+            f"{event.account} {event.source}", Addition(event.account, event.source, event.amount)
+        )
     else:
-        rows.drop(f"{e.account} {e.source}")
+        rows.drop(f"{event.account} {event.source}")
 
 
 @STRESS_MARGIN.on(StressMarginElected)
-def _elected(rows: Rows[StressMargin], e: StressMarginElected) -> None:
-    rows.put(e.account, StressMargin(e.account, e.share, e.add_on, e.starts))
+def _elected(rows: Rows[StressMargin], event: StressMarginElected) -> None:
+    rows.put(event.account, StressMargin(event.account, event.share, event.add_on, event.starts))
 
 
 @REVALUATIONS.on(AccountRevalued)
-def _revalued(rows: Rows[Revaluation], e: AccountRevalued) -> None:
-    record, parts = rows.record, (e.variation, e.flows, e.booked)
-    row = Revaluation(e.account, record.value_date, record.at, e.currency, *parts, sum(parts, ZERO))
+def _revalued(rows: Rows[Revaluation], event: AccountRevalued) -> None:
+    record = rows.record
+    row = Revaluation(
+        account=event.account,
+        day=record.value_date,
+        at=record.at,
+        currency=event.currency,
+        variation=event.variation,
+        flows=event.flows,
+        booked=event.booked,
+        owed=ZERO + event.variation + event.flows + event.booked,
+    )
     rows.put(f"{row.day} {ordinal(record.seq)}", row)
 
 
 @SIMULATIONS.on(MarginSimulated)
-def _simulated(rows: Rows[Simulation], e: MarginSimulated) -> None:
+def _simulated(rows: Rows[Simulation], event: MarginSimulated) -> None:
     day = rows.record.value_date
-    row = Simulation(e.account, day, e.requirement, e.simulated, e.simulated - e.requirement)
-    rows.put(f"{day} {e.account}", row)
+    row = Simulation(
+        account=event.account,
+        day=day,
+        requirement=event.requirement,
+        simulated=event.simulated,
+        change=event.simulated - event.requirement,
+    )
+    rows.put(f"{day} {event.account}", row)
 
 
 @HYPOTHETICAL.on(MarginedAlone)
-def _alone(rows: Rows[Hypothetical], e: MarginedAlone) -> None:
+def _alone(rows: Rows[Hypothetical], event: MarginedAlone) -> None:
     day = rows.record.value_date
     rows.put(
-        f"{day} {e.account} {e.branch or ''}", Hypothetical(e.account, day, e.branch, e.margin)
+        f"{day} {event.account} {event.branch or ''}",
+        Hypothetical(event.account, day, event.branch, event.margin),
     )
 
 

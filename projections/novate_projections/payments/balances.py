@@ -28,7 +28,17 @@ def _post(rows: Rows[Balance], event: Event) -> None:
         row = rows.edit(key)
         if row is None:
             zero = rounded(ZERO, posting.asset)
-            row = rows.put(key, Balance(posting.account, posting.book, posting.asset, *[zero] * 3))
+            row = rows.put(
+                key,
+                Balance(
+                    account=posting.account,
+                    book=posting.book,
+                    asset=posting.asset,
+                    debits=zero,
+                    credits=zero,
+                    balance=zero,
+                ),
+            )
         row.balance += amount
         if amount > ZERO:
             row.debits += amount

@@ -41,20 +41,37 @@ ENTITLEMENTS = Projection("entitlements", Entitlement)
 
 
 @ACCRUALS.on(Accrued)
-def _accrued(rows: Rows[Accrual], e: Accrued) -> None:
-    key = f"{e.day} {e.account} {e.item} {e.currency} {e.rate}"
+def _accrued(rows: Rows[Accrual], event: Accrued) -> None:
+    key = f"{event.day} {event.account} {event.item} {event.currency} {event.rate}"
     row = rows.edit(key) or rows.put(
-        key, Accrual(e.account, e.item, e.currency, f"{e.day:%Y-%m}", e.day, e.rate)
+        key,
+        Accrual(
+            account=event.account,
+            item=event.item,
+            currency=event.currency,
+            month=f"{event.day:%Y-%m}",
+            day=event.day,
+            rate=event.rate,
+        ),
     )
-    row.basis += e.basis
-    row.amount += e.amount
+    row.basis += event.basis
+    row.amount += event.amount
 
 
 @ENTITLEMENTS.on(EntitlementFixed)
-def _fixed(rows: Rows[Entitlement], e: EntitlementFixed) -> None:
-    figures = e.quantity, e.asset, e.gross, e.tax, e.gross - e.tax
-    row = Entitlement(e.announcement, e.account, e.isin, e.kind, *figures)
-    rows.put(f"{e.account} {e.announcement}", row)
+def _fixed(rows: Rows[Entitlement], event: EntitlementFixed) -> None:
+    row = Entitlement(
+        announcement=event.announcement,
+        account=event.account,
+        isin=event.isin,
+        kind=event.kind,
+        quantity=event.quantity,
+        asset=event.asset,
+        gross=event.gross,
+        tax=event.tax,
+        net=event.gross - event.tax,
+    )
+    rows.put(f"{event.account} {event.announcement}", row)
 
 
 @ENTITLEMENTS.on(EntitlementRemitted)

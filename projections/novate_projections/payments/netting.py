@@ -35,15 +35,26 @@ NETTING = Projection("netting", Payment, prefixes={"payment": str, "date": str})
 
 
 @NETTING.on(PaymentInstructed)
-def _instructed(rows: Rows[Payment], e: PaymentInstructed) -> None:
+def _instructed(rows: Rows[Payment], event: PaymentInstructed) -> None:
     row = Payment(
-        e.payment, e.date, e.slot, e.member, e.group, e.currency,
-        e.owed_by_member, e.owed_to_member, e.net, "instructed", rows.record.at, e.closes_at,
-        e.value_date or e.date, e.pps,
-    )  # fmt: skip
-    if bank := e.settlement_account:
+        payment=event.payment,
+        date=event.date,
+        slot=event.slot,
+        member=event.member,
+        group=event.group,
+        currency=event.currency,
+        owed_by_member=event.owed_by_member,
+        owed_to_member=event.owed_to_member,
+        net=event.net,
+        status="instructed",
+        instructed_at=rows.record.at,
+        closes_at=event.closes_at,
+        value_date=event.value_date or event.date,
+        pps=event.pps,
+    )
+    if bank := event.settlement_account:
         row.bic, row.number, row.agent = bank.bic, bank.number, bank.agent
-    rows.put(e.payment, row)
+    rows.put(event.payment, row)
 
 
 @NETTING.on(PaymentSettled)

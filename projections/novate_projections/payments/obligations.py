@@ -33,10 +33,18 @@ OBLIGATIONS = Projection("obligations", Obligation, prefixes={"obligation": ordi
 
 
 @OBLIGATIONS.on(ObligationBooked)
-def _booked(rows: Rows[Obligation], e: ObligationBooked) -> None:
+def _booked(rows: Rows[Obligation], event: ObligationBooked) -> None:
     seq = rows.record.seq
-    row = Obligation(seq, e.account, e.kind, e.currency, e.amount, e.value_date, e.reference)
-    if e.kind in _NON_COVER:
+    row = Obligation(
+        obligation=seq,
+        account=event.account,
+        kind=event.kind,
+        currency=event.currency,
+        amount=event.amount,
+        value_date=event.value_date,
+        reference=event.reference,
+    )
+    if event.kind in _NON_COVER:
         row.ledger = "non_cover"
     rows.put(ordinal(seq), row)
 

@@ -24,8 +24,10 @@ def _set(rows: Rows[CurrencyCalendar], event: CalendarSet) -> None:
 
 
 @CALENDARS.on(HolidayDeclared)
-def _declared(rows: Rows[CurrencyCalendar], e: HolidayDeclared) -> None:
-    row = rows.edit(e.currency) or rows.put(e.currency, CurrencyCalendar(e.currency, "weekdays"))
-    closed, opened = set(row.closed) - {e.day}, set(row.opened) - {e.day}
-    (opened if e.lift else closed).add(e.day)
+def _declared(rows: Rows[CurrencyCalendar], event: HolidayDeclared) -> None:
+    row = rows.edit(event.currency) or rows.put(
+        event.currency, CurrencyCalendar(event.currency, "weekdays")
+    )
+    closed, opened = set(row.closed) - {event.day}, set(row.opened) - {event.day}
+    (opened if event.lift else closed).add(event.day)
     row.closed, row.opened = tuple(sorted(closed)), tuple(sorted(opened))

@@ -59,10 +59,21 @@ RATES = Projection("rates", Rate)
 
 @SECURITIES.on(SecurityRegistered)
 def _registered(rows: Rows[Security], event: SecurityRegistered) -> None:
-    s = event.security
-    known = rows.edit(s.isin)
-    terms = s.isin, s.issuer, s.currency, s.maturity, s.coupon, s.outstanding, s.features
-    rows.put(s.isin, Security(*terms, known.suspended_from if known else None))
+    security = event.security
+    known = rows.edit(security.isin)
+    rows.put(
+        security.isin,
+        Security(
+            isin=security.isin,
+            issuer=security.issuer,
+            currency=security.currency,
+            maturity=security.maturity,
+            coupon=security.coupon,
+            outstanding=security.outstanding,
+            features=security.features,
+            suspended_from=known.suspended_from if known else None,
+        ),
+    )
 
 
 @SECURITIES.on(SecuritySuspended)
@@ -81,8 +92,15 @@ def _published(rows: Rows[Haircut], event: NoticePublished) -> None:
     notice = event.notice
     for issuer, terms in notice.issuers.items():
         for n, months in enumerate(notice.buckets):
-            cells = terms.conventional[n], (terms.inflation_linked[n:] or (None,))[0]
-            row = Haircut(notice.name, notice.effective, issuer, months, *cells, terms.note)
+            row = Haircut(
+                notice=notice.name,
+                effective=notice.effective,
+                issuer=issuer,
+                up_to_months=months,
+                conventional=terms.conventional[n],
+                inflation_linked=(terms.inflation_linked[n:] or (None,))[0],
+                note=terms.note,
+            )
             rows.put(f"{notice.effective} {notice.name} {issuer} {months:04}", row)
 
 

@@ -110,8 +110,18 @@ def _backup(rows: Rows[Account], event: BackupAppointed) -> None:
 
 @ACCOUNTS.on(AccountOpened)
 def _opened(rows: Rows[Account], event: AccountOpened) -> None:
-    terms = event.structure, event.pool, event.lei, event.take_up, event.settlement, event.country
-    rows.put(event.account, Account(event.account, *terms))
+    rows.put(
+        event.account,
+        Account(
+            account=event.account,
+            structure=event.structure,
+            pool=event.pool,
+            lei=event.lei,
+            take_up=event.take_up,
+            settlement=event.settlement,
+            country=event.country,
+        ),
+    )
 
 
 @ACCOUNTS.on(TakeUpSet)
@@ -129,9 +139,11 @@ def _conversion(rows: Rows[Account], event: StmConversionAdvanced) -> None:
 
 @ACCOUNTS.on(CompressionElected)
 def _elected(rows: Rows[Account], event: CompressionElected) -> None:
-    e = event.election
-    extras = ["on backloading"] * e.on_backloading + [f"not {name}" for name in e.excluded]
-    summary = f"{e.frequency} by {e.level} from {e.effective}"
+    election = event.election
+    extras = ["on backloading"] * election.on_backloading + [
+        f"not {name}" for name in election.excluded
+    ]
+    summary = f"{election.frequency} by {election.level} from {election.effective}"
     rows.change(event.account).compression = ", ".join([summary, *extras])
 
 
@@ -160,6 +172,17 @@ def _automatic_return(rows: Rows[Account], event: AutomaticReturnSet) -> None:
 
 @SETTLEMENT_ACCOUNTS.on(SettlementAccountSet)
 def _bank(rows: Rows[SettlementAccount], event: SettlementAccountSet) -> None:
-    d, owner = event.details, (event.member, event.group, event.currency)
-    row = SettlementAccount(*owner, d.effective, d.bic, d.number, d.agent, event.us_pps)
-    rows.put(f"{' '.join(owner)} {d.effective} {event.us_pps}", row)
+    details = event.details
+    row = SettlementAccount(
+        member=event.member,
+        group=event.group,
+        currency=event.currency,
+        effective=details.effective,
+        bic=details.bic,
+        number=details.number,
+        agent=details.agent,
+        us_pps=event.us_pps,
+    )
+    rows.put(
+        f"{event.member} {event.group} {event.currency} {details.effective} {event.us_pps}", row
+    )

@@ -98,9 +98,16 @@ def _scenarios(rows: Rows[Product], event: ScenariosSet) -> None:
 
 @QUOTES.on(QuoteSet)
 def _quoted(rows: Rows[Quote], event: QuoteSet) -> None:
-    q = event.quote
-    row = Quote(q.product, q.observed, q.source, q.level, q.volatility, q.value)
-    rows.put(f"{q.product}|{q.observed} {q.source}", row)
+    quote = event.quote
+    row = Quote(
+        product=quote.product,
+        day=quote.observed,
+        source=quote.source,
+        level=quote.level,
+        volatility=quote.volatility,
+        value=quote.value,
+    )
+    rows.put(f"{quote.product}|{quote.observed} {quote.source}", row)
 
 
 @CURVES.on(CurveSet)
@@ -111,8 +118,18 @@ def _curve(rows: Rows[Curve], event: CurveSet) -> None:
 
 @CREDIT_EVENTS.on(CreditEventDeclared)
 def _declared(rows: Rows[EntityEvent], event: CreditEventDeclared) -> None:
-    t = event.terms
-    rows.put(t.id, EntityEvent(t.id, t.entity, t.event, t.determined, "declared", t.weights))
+    terms = event.terms
+    rows.put(
+        terms.id,
+        EntityEvent(
+            id=terms.id,
+            entity=terms.entity,
+            event=terms.event,
+            day=terms.determined,
+            status="declared",
+            weights=terms.weights,
+        ),
+    )
 
 
 @CREDIT_EVENTS.on(CreditEventSettled)
@@ -124,4 +141,14 @@ def _settled(rows: Rows[EntityEvent], event: CreditEventSettled) -> None:
 @CREDIT_EVENTS.on(EntityRenamed)
 def _renamed(rows: Rows[EntityEvent], event: EntityRenamed) -> None:
     name, day = rows.record.command_id, rows.record.value_date
-    rows.put(name, EntityEvent(name, event.entity, event.event, day, "applied", successor=event.to))
+    rows.put(
+        name,
+        EntityEvent(
+            id=name,
+            entity=event.entity,
+            event=event.event,
+            day=day,
+            status="applied",
+            successor=event.to,
+        ),
+    )

@@ -53,21 +53,30 @@ POLLS = Projection("polls", Mid)
 
 
 @CONVERSIONS.on(RatesConverted)
-def _converted(rows: Rows[Conversion], e: RatesConverted) -> None:
-    rows.put(e.conversion, Conversion(e.conversion, rows.record.value_date, e.index))
+def _converted(rows: Rows[Conversion], event: RatesConverted) -> None:
+    rows.put(event.conversion, Conversion(event.conversion, rows.record.value_date, event.index))
 
 
 @COMPENSATION.on(ConversionCompensated)
-def _compensated(rows: Rows[Compensation], e: ConversionCompensated) -> None:
-    figures = e.before, e.after, e.before - e.after
-    row = Compensation(e.conversion, e.account, e.currency, *figures, e.due)
-    rows.put(f"{e.conversion} {e.account} {e.currency}", row)
+def _compensated(rows: Rows[Compensation], event: ConversionCompensated) -> None:
+    row = Compensation(
+        conversion=event.conversion,
+        account=event.account,
+        currency=event.currency,
+        before=event.before,
+        after=event.after,
+        amount=event.before - event.after,
+        due=event.due,
+    )
+    rows.put(f"{event.conversion} {event.account} {event.currency}", row)
 
 
 @POLL_ANSWERS.on(PollAnswered)
-def _answered(rows: Rows[PollAnswer], e: PollAnswered) -> None:
-    row = PollAnswer(e.poll, e.member, e.tenor, e.bid, e.offer)
-    rows.put(f"{e.poll} {e.member} {e.tenor:0>6}", row)
+def _answered(rows: Rows[PollAnswer], event: PollAnswered) -> None:
+    row = PollAnswer(
+        poll=event.poll, member=event.member, tenor=event.tenor, bid=event.bid, offer=event.offer
+    )
+    rows.put(f"{event.poll} {event.member} {event.tenor:0>6}", row)
 
 
 @POLLS.on(PollClosed)

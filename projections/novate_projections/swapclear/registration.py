@@ -85,8 +85,15 @@ def _standing_order(rows: Rows[StandingOrder], event: StandingOrderSet) -> None:
 
 
 @AMENDMENTS.on(TradeAmended)
-def _amended(rows: Rows[Amendment], e: TradeAmended) -> None:
-    changes = e.previous_reference, e.trade.reference, e.trade.desk
+def _amended(rows: Rows[Amendment], event: TradeAmended) -> None:
     rows.put(
-        ordinal(rows.record.seq), Amendment(rows.record.at, e.account, e.trade.trade, *changes)
+        ordinal(rows.record.seq),
+        Amendment(
+            at=rows.record.at,
+            account=event.account,
+            trade=event.trade.trade,
+            previous_reference=event.previous_reference,
+            reference=event.trade.reference,
+            desk=event.trade.desk,
+        ),
     )

@@ -66,15 +66,32 @@ def _key(rows: Rows[Operation] | Rows[Report], number: int) -> str:
 def _operate(rows: Rows[Operation], event: TradesChanged | TradeAmended) -> None:
     day = rows.record.value_date
     for number, (operation, why, t) in enumerate(_entries(event)):
-        row = Operation(t.trade, day, operation, why, event.account, t.product, t.notional, t.uti)
+        row = Operation(
+            trade=t.trade,
+            day=day,
+            operation=operation,
+            cause=why,
+            account=event.account,
+            product=t.product,
+            notional=t.notional,
+            uti=t.uti,
+        )
         rows.put(_key(rows, number), row)
 
 
 def _report(rows: Rows[Report], event: TradesChanged | TradeAmended) -> None:
-    when = rows.record.value_date, rows.record.at
     for number, (operation, why, t) in enumerate(_entries(event)):
         report = "creation" if operation == "create" else "continuation"
-        row = Report(event.account, *when, report, why, t.product, t.notional, t.uti)
+        row = Report(
+            account=event.account,
+            day=rows.record.value_date,
+            at=rows.record.at,
+            report=report,
+            cause=why,
+            product=t.product,
+            notional=t.notional,
+            uti=t.uti,
+        )
         rows.put(_key(rows, number), row)
 
 
@@ -90,9 +107,18 @@ def _end_original(rows: Rows[Report], event: Novated) -> None:
 
 @REGULATORY.on(PositionsMarked)
 def _value(rows: Rows[Report], event: PositionsMarked) -> None:
-    when = rows.record.value_date, rows.record.at
     for number, m in enumerate(event.marks):
-        row = Report(event.account, *when, "valuation", "marked", m.product, m.net, None, m.value)
+        row = Report(
+            account=event.account,
+            day=rows.record.value_date,
+            at=rows.record.at,
+            report="valuation",
+            cause="marked",
+            product=m.product,
+            notional=m.net,
+            uti=None,
+            value=m.value,
+        )
         rows.put(_key(rows, number), row)
 
 

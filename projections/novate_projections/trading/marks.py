@@ -40,7 +40,16 @@ VARIATION = Projection("variation", Variation)
 def _marked(rows: Rows[Mark], event: PositionsMarked) -> None:
     day = rows.record.value_date
     for m in event.marks:
-        row = Mark(event.account, day, m.product, m.currency, m.net, m.price, m.value, m.change)
+        row = Mark(
+            account=event.account,
+            day=day,
+            product=m.product,
+            currency=m.currency,
+            net=m.net,
+            price=m.price,
+            value=m.value,
+            change=m.change,
+        )
         rows.put(f"{day} {event.account} {m.product}", row)
 
 
@@ -81,6 +90,15 @@ COUPONS = Projection("coupons", Coupon, prefixes={"due": str})
 
 
 @COUPONS.on(FlowBooked)
-def _flow_booked(rows: Rows[Coupon], e: FlowBooked) -> None:
-    row = Coupon(e.account, e.due, e.product, e.flow, e.currency, e.net, e.amount, e.provisional)
-    rows.put(f"{e.due} {e.account} {e.product} {e.flow}", row)
+def _flow_booked(rows: Rows[Coupon], event: FlowBooked) -> None:
+    row = Coupon(
+        account=event.account,
+        due=event.due,
+        product=event.product,
+        flow=event.flow,
+        currency=event.currency,
+        net=event.net,
+        amount=event.amount,
+        provisional=event.provisional,
+    )
+    rows.put(f"{event.due} {event.account} {event.product} {event.flow}", row)

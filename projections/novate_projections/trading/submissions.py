@@ -44,10 +44,19 @@ PORTS = Projection("ports", Port, prefixes={"port": str})
 
 
 @SUBMISSIONS.on(SubmissionAdvanced)
-def _advanced(rows: Rows[Submission], e: SubmissionAdvanced) -> None:
-    terms = rows.record.value_date, e.side.product, e.side.notional, e.side.upfront, e.cycle
-    row = Submission(e.submission, e.account, *terms, e.status, e.reason)
-    rows.put(f"{e.submission} {e.account}", row)
+def _advanced(rows: Rows[Submission], event: SubmissionAdvanced) -> None:
+    row = Submission(
+        submission=event.submission,
+        account=event.account,
+        day=rows.record.value_date,
+        product=event.side.product,
+        notional=event.side.notional,
+        upfront=event.side.upfront,
+        cycle=event.cycle,
+        status=event.status,
+        reason=event.reason,
+    )
+    rows.put(f"{event.submission} {event.account}", row)
 
 
 @SUBMISSIONS.on(Novated)
@@ -58,8 +67,22 @@ def _novated(rows: Rows[Submission], event: Novated) -> None:
 
 
 @PORTS.on(PortAdvanced)
-def _port(rows: Rows[Port], e: PortAdvanced) -> None:
-    p = e.port
-    assets = tuple(f"{each.amount} {each.asset}" for each in p.assets or ())
-    terms = p.source, p.target, p.day, p.trades, p.with_collateral, assets, p.declined
-    rows.put(f"{p.id} {e.account}", Port(p.id, e.account, *terms, e.status, e.reason))
+def _port(rows: Rows[Port], event: PortAdvanced) -> None:
+    port = event.port
+    assets = tuple(f"{each.amount} {each.asset}" for each in port.assets or ())
+    rows.put(
+        f"{port.id} {event.account}",
+        Port(
+            port=port.id,
+            account=event.account,
+            source=port.source,
+            target=port.target,
+            day=port.day,
+            trades=port.trades,
+            with_collateral=port.with_collateral,
+            assets=assets,
+            declined=port.declined,
+            status=event.status,
+            reason=event.reason,
+        ),
+    )

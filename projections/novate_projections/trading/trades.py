@@ -47,9 +47,20 @@ def _changed(rows: Rows[ClearedTrade], event: TradesChanged) -> None:
         row.status, row.closed_at = why, at
     for t in event.opened:
         row = ClearedTrade(
-            t.trade, event.account, t.product, t.notional, "open", why, at, None,
-            t.parents, t.uti, t.desk, t.branch, t.reference,
-        )  # fmt: skip
+            trade=t.trade,
+            account=event.account,
+            product=t.product,
+            notional=t.notional,
+            status="open",
+            origin=why,
+            opened_at=at,
+            closed_at=None,
+            parents=t.parents,
+            uti=t.uti,
+            desk=t.desk,
+            branch=t.branch,
+            reference=t.reference,
+        )
         rows.put(_key(t.trade), row)
 
 

@@ -21,6 +21,7 @@ from novate.gateways.dtcc.credit import (
     trade_commands,
 )
 from novate_events.base import Command
+from novate_events.ids import member_of
 from novate_events.products import RegisterProduct
 
 _GENERATED = date(2025, 6, 18), date(2025, 6, 20)
@@ -101,7 +102,7 @@ def _incidents(stage: Stage, first: date, last: date) -> None:
     port = stage.plan(
         at(first, "16:00"), "request_port", from_=MOVER, to=ITS_NEW_HOME, with_collateral=True
     )
-    stage.plan(at(second, "11:00"), "answer_port", port=port, member=ITS_NEW_HOME[:3])
+    stage.plan(at(second, "11:00"), "answer_port", port=port, member=member_of(ITS_NEW_HOME))
     stage.plan(
         at(first, "17:00"),
         "book_cash_flow",

@@ -21,6 +21,7 @@ from novate.gateways.dtcc.forex import Forward, closing_curves, forwards, trade_
 from novate.gateways.formats.options import Options
 from novate_events.forex import SetForwardCurve
 from novate_events.forwards import Ndf, pair_of
+from novate_events.ids import member_of
 from novate_events.money import ZERO, to_places
 
 _CLIENTS = ["ALP/swaps/PENSION", "BOR/swaps/MACRO"]
@@ -54,7 +55,7 @@ def _play(given: list[Forward], rows: int, skipped: Counter[str], seed: int, sta
     assemble(stage, eve, _CLIENTS)
     # A client's excess goes to its member overnight, so the buffer backs its first trades.
     need = int(sum(each.notional for each in trades) / 100) // MILLION * MILLION + 5 * MILLION
-    buffers = [f"{client[:3]}/swaps/buffer" for client in _CLIENTS]
+    buffers = [f"{member_of(client)}/swaps/buffer" for client in _CLIENTS]
     lodge_dollars(stage, eve, dict.fromkeys((*HOUSES, *buffers), need))
     plan = partial(stage.plan, stage.at(eve, "07:00"))
     plan("set_interest_rate", currency="USD", rate="0.05")

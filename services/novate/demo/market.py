@@ -31,17 +31,53 @@ class Listed(NamedTuple):
     spread: float
 
 
-EUROPE = Listed("ITRAXX-EUROPE-5Y", "cds_index", "EUR", "0.01", "0.02", 0.0058)
-CROSSOVER = Listed("ITRAXX-CROSSOVER-5Y", "cds_index", "EUR", "0.05", "0.05", 0.0300)
-AMERICA = Listed("CDX.NA.IG-5Y", "cds_index", "USD", "0.01", "0.02", 0.0056)
-SINGLE = Listed("EXAMPLE-INDUSTRIES-5Y", "cds_single_name", "EUR", "0.05", "0.15", 0.0900)
+EUROPE = Listed(
+    name="ITRAXX-EUROPE-5Y",
+    family="cds_index",
+    currency="EUR",
+    coupon="0.01",
+    margin_rate="0.02",
+    spread=0.0058,
+)
+CROSSOVER = Listed(
+    name="ITRAXX-CROSSOVER-5Y",
+    family="cds_index",
+    currency="EUR",
+    coupon="0.05",
+    margin_rate="0.05",
+    spread=0.0300,
+)
+AMERICA = Listed(
+    name="CDX.NA.IG-5Y",
+    family="cds_index",
+    currency="USD",
+    coupon="0.01",
+    margin_rate="0.02",
+    spread=0.0056,
+)
+SINGLE = Listed(
+    name="EXAMPLE-INDUSTRIES-5Y",
+    family="cds_single_name",
+    currency="EUR",
+    coupon="0.05",
+    margin_rate="0.15",
+    spread=0.0900,
+)
 LISTED = (EUROPE, CROSSOVER, AMERICA, SINGLE)
 
 
 def product(listed: Listed) -> RegisterProduct:
     entity = ENTITY if listed is SINGLE else None
-    terms = listed.currency, Decimal(listed.coupon), date(2030, 6, 20), Decimal(listed.margin_rate)
-    return RegisterProduct(listed.name, listed.family, *terms, entity, id=f"list-{listed.name}")
+    return RegisterProduct(
+        product=listed.name,
+        family=listed.family,
+        currency=listed.currency,
+        coupon=Decimal(listed.coupon),
+        maturity=date(2030, 6, 20),
+        margin_rate=Decimal(listed.margin_rate),
+        entity=entity,
+        id=f"list-{listed.name}",
+    )
 
 
 def load_history(stage: Stage, day: date, seed: int) -> None:
@@ -71,7 +107,15 @@ def trades(stage: Stage, days: Sequence[date], seed: int) -> list[DtccTrade]:
             upfront = rounded(notional * rough_upfront(terms, day, spread, False), listed.currency)
             at = stage.at(day, "08:15") + timedelta(minutes=minute)
             found.append(
-                DtccTrade(str(len(found) + 1), at, terms, notional, False, upfront, spread)
+                DtccTrade(
+                    id=str(len(found) + 1),
+                    at=at,
+                    product=terms,
+                    notional=notional,
+                    capped=False,
+                    upfront=upfront,
+                    spread=spread,
+                )
             )
     return found
 

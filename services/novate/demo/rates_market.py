@@ -9,7 +9,7 @@ from novate.clearing.kernel.calendar import add_months
 from novate.demo.stage import Stage
 from novate.gateways.dtcc.rates import RatesFile, RatesTrade
 from novate.risk.curves import Curve
-from novate.risk.rate_indices import Index, index_named
+from novate.risk.rate_indices import Index, currency_of_curve, index_named
 from novate.risk.rate_market import PILLARS
 from novate_events.money import ZERO, to_places
 from novate_events.swaps import Adjustment, Fra, Leg, NonDeliverable, Swap
@@ -56,7 +56,16 @@ def generated(stage: Stage, days: Sequence[date], seed: int) -> RatesFile:
             at, name = stage.at(day, "09:15") + timedelta(minutes=minute), str(len(trades) + 1)
             venue = random.choice((VENUE, None))
             trades.append(
-                RatesTrade(name, at, contract, ZERO + size * 10**6, None, day, venue, size == 100)
+                RatesTrade(
+                    id=name,
+                    at=at,
+                    contract=contract,
+                    notional=ZERO + size * 10**6,
+                    upfront=None,
+                    trade_date=day,
+                    venue=venue,
+                    is_block=size == 100,
+                )
             )
     return RatesFile(len(trades), trades, {}, curves)
 
@@ -69,26 +78,53 @@ def _swap(random: Random, start: date) -> Swap:
 
 def _fixed_against(name: str, start: date, end: date, rate: Decimal) -> Swap:
     floating = _leg(name, start, end)
-    fixed = Leg(start, end, "1Y", floating.day_count, floating.adjust, rate)
-    return Swap(name[:3], fixed, floating, NonDeliverable() if name[:3] == "KRW" else None)
+    fixed = Leg(
+        start=start,
+        end=end,
+        frequency="1Y",
+        day_count=floating.day_count,
+        adjust=floating.adjust,
+        rate=rate,
+    )
+    currency = currency_of_curve(name)
+    return Swap(currency, fixed, floating, NonDeliverable() if currency == "KRW" else None)
 
 
 def _leg(name: str, start: date, end: date, tenor: str | None = None) -> Leg:
     index: Index = index_named(name) or Index(name, "USNY", 360)
     day_count = "ACT/360" if index.year_days == 360 else "ACT/365.FIXED"
     tenor, adjust = tenor or index.tenor, Adjustment(centres=(index.centre,))
-    terms = tenor or "1Y", day_count, adjust, None, name, tenor
-    return Leg(start, end, *terms, fixing_lag=index.lag)
+    return Leg(
+        start=start,
+        end=end,
+        frequency=tenor or "1Y",
+        day_count=day_count,
+        adjust=adjust,
+        rate=None,
+        index=name,
+        tenor=tenor,
+        fixing_lag=index.lag,
+    )
 
 
 def _unusual(start: date, second: date) -> Iterator[Swap | Fra]:
     """A FRA, a basis swap, and a seasoned swap whose coupons fall due on the second day."""
     end = add_months(start, 6)
-    yield Fra("EUR", start, end, Decimal("0.022"), "EUR-EURIBOR", ("6M",), "ACT/360", fixing_lag=2)
+    yield Fra(
+        currency="EUR",
+        start=start,
+        end=end,
+        rate=Decimal("0.022"),
+        index="EUR-EURIBOR",
+        tenors=("6M",),
+        day_count="ACT/360",
+        fixing_lag=2,
+    )
     three, six = (_leg("EUR-EURIBOR", start, add_months(start, 60), each) for each in ("3M", "6M"))
     yield Swap("EUR", three, six)
-    term = add_months(second, -12), add_months(second, 24)
-    yield _fixed_against("USD-SOFR", *term, Decimal("0.04"))
+    yield _fixed_against(
+        "USD-SOFR", start=add_months(second, -12), end=add_months(second, 24), rate=Decimal("0.04")
+    )
 
 
 def load_fixings(stage: Stage, day: date) -> None:
@@ -101,7 +137,7 @@ def load_fixings(stage: Stage, day: date) -> None:
 def load_history(stage: Stage, day: date, curves: Mapping[str, Curve], seed: int) -> None:
     """A year of moves that end at these curves. A currency's curves share their level and slope."""
     for name, curve in curves.items():
-        shared, own = Random(f"{seed}/{name[:3]}"), Random(f"{seed}/{name}/basis")
+        shared, own = Random(f"{seed}/{currency_of_curve(name)}"), Random(f"{seed}/{name}/basis")
         level, slope, rows = 0.0, 0.0, []
         for _ in range(SCENARIOS + 10):
             moved = (rate + level + slope * n for n, (_, rate) in enumerate(curve))

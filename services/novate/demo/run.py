@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from importlib import import_module
 from pathlib import Path
 
+from novate.demo import cds_days, cds_default, forex_days, listed_days, swap_days
 from novate.demo.stage import Stage
 from novate.demo.summary import Summary, summarise
 from novate.errors import InputError, NovateError
@@ -14,13 +14,13 @@ from novate.location import is_kafka
 from novate_projections.catalogue import PUBLISHED
 
 _PLAYS = {
-    ("cdsclear", "days"): "cds_days",
-    ("cdsclear", "default"): "cds_default",
-    ("fcm", "days"): "swap_days",
-    ("fcm", "forex"): "forex_days",
-    ("fcm", "listed"): "listed_days",
+    ("cdsclear", "days"): cds_days.prepare,
+    ("cdsclear", "default"): cds_default.prepare,
+    ("fcm", "days"): swap_days.prepare,
+    ("fcm", "forex"): forex_days.prepare,
+    ("fcm", "listed"): listed_days.prepare,
 }
-"""The module of each rulebook's scenarios. Its `prepare` reads the files before a ledger exists."""
+"""Each rulebook's scenarios. A `prepare` reads the files before a ledger exists."""
 
 
 @contextmanager
@@ -37,10 +37,11 @@ def demo(
     if play not in _PLAYS:
         offered = ", ".join(f"{rulebook} {scenario}" for rulebook, scenario in _PLAYS)
         raise InputError(f"there is no demo for {' '.join(play)[:80]}; there are {offered}")
-    script = import_module(f"novate.demo.{_PLAYS[play]}").prepare(files, seed)
+    script = _PLAYS[play](files, seed)
     with ExitStack() as stack:
         ledger = stack.enter_context(Ledger.create(location, rulebook=play[0], clock="manual"))
         if is_kafka(location):
+            # Late, so that an embedded demo starts without the Kafka client.
             from novate.kafka.processes import running_services
 
             stack.enter_context(running_services(location))
@@ -53,6 +54,7 @@ def demo(
 
 
 def _compared(ledger: Ledger, name: str) -> str:
+    # Late, so that an embedded demo starts without the workers.
     from novate.workers.published import published_rows
 
     view = ledger.show(name)

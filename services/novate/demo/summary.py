@@ -40,20 +40,20 @@ def summarise(stage: Stage) -> Summary:
     columns = "account", "requirement", "balance", "excess"
     cover = (row for row in stage.show("cover") if row["requirement"] or row["balance"])
     return Summary(
-        ledger.location,
-        stage.rows,
-        stage.novated,
-        stage.rejections.total(),
-        dict(stage.skipped.most_common()),
-        dict(stage.rejections.most_common()),
-        stage.refused,
-        stage.notes,
-        dict(Counter(record.event.category for record in ledger.events()).most_common()),
-        [{column: row[column] for column in columns} for row in cover],
-        _slots(stage),
-        {"before": after + closed - opened, "after": after},
-        [row for row in stage.show("waterfall") if row["applied"]],
-        ledger.verify(),
+        ledger=ledger.location,
+        rows=stage.rows,
+        novated=stage.novated,
+        rejected=stage.rejections.total(),
+        skipped=dict(stage.skipped.most_common()),
+        rejections=dict(stage.rejections.most_common()),
+        refused=stage.refused,
+        notes=stage.notes,
+        events=dict(Counter(record.event.category for record in ledger.events()).most_common()),
+        cover=[{column: row[column] for column in columns} for row in cover],
+        slots=_slots(stage),
+        compression={"before": after + closed - opened, "after": after},
+        waterfall=[row for row in stage.show("waterfall") if row["applied"]],
+        verified=ledger.verify(),
     )
 
 

@@ -25,6 +25,7 @@ from novate.gateways.dtcc.rates import (
     trade_commands,
 )
 from novate.gateways.formats.options import Options
+from novate_events.ids import member_of
 from novate_events.trades import SubmitTrade
 
 _GENERATED = date(2025, 6, 16), date(2025, 6, 18)
@@ -84,10 +85,10 @@ def _assemble(stage: Stage, day: date, trades: Sequence[SubmitTrade]) -> None:
             plan("set_venue", venue=venue, member=chooser)
     needs = _needs(trades, day)
     needs[_THIN] = needs[_THIN] // (8 * MILLION) * MILLION + MILLION
-    plan("set_tolerance", member=_THIN[:3], limit=needs[_THIN])
+    plan("set_tolerance", member=member_of(_THIN), limit=needs[_THIN])
     amounts = Counter[str]()
     for account, need in needs.items():
-        amounts[account if account in HOUSES else f"{account[:3]}/swaps/buffer"] += need
+        amounts[account if account in HOUSES else f"{member_of(account)}/swaps/buffer"] += need
     lodge_dollars(stage, day, amounts)
     for account in HOUSES:
         plan("elect_compression", account=account, frequency="daily")

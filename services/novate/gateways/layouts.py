@@ -63,6 +63,7 @@ def _credit(table: Table, options: Options, accounts: Sequence[str]) -> _Day:
 
 
 def _swaps(table: Table, options: Options, accounts: Sequence[str]) -> _Day:
+    # Late, so that other tables are read without loading the rates models.
     from novate.gateways.dtcc import rates as dtcc_rates
 
     file = dtcc_rates.rates_trades([table], options)
@@ -75,6 +76,7 @@ def _swaps(table: Table, options: Options, accounts: Sequence[str]) -> _Day:
 
 
 def _forex(table: Table, options: Options, accounts: Sequence[str]) -> _Day:
+    # Late, so that other tables are read without loading this reader.
     from novate.gateways.dtcc import forex as dtcc_forex
 
     found, skipped = dtcc_forex.forwards(table, options)

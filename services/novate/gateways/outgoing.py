@@ -39,7 +39,7 @@ def sender_of(ledger: "Ledger") -> Sender:
     values = {row["setting"]: row["value"] for row in ledger.show("settings").rows}
     names = "house_name", "house_bic", "house_lei"
     name, bic, lei = (values.get(name, getattr(Parameters(), name)) for name in names)
-    return Sender(name, bic, lei, values["ledger"], values["clock"])
+    return Sender(name=name, bic=bic, lei=lei, ledger=values["ledger"], clock=values["clock"])
 
 
 def write_whole(path: Path, content: bytes) -> None:

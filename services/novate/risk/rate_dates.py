@@ -137,7 +137,9 @@ def schedule(leg: Leg) -> Schedule:
     else:
         payments = [adjusted(day, how) for day in paid]
     fractions = [year_fraction(leg.day_count, *period) for period in pairwise(days)]
-    return Schedule(rolls, days[:-1], days[1:], payments, fractions)
+    return Schedule(
+        rolls=rolls, starts=days[:-1], ends=days[1:], payments=payments, fractions=fractions
+    )
 
 
 def _rolls(leg: Leg) -> list[int]:

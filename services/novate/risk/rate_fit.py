@@ -10,7 +10,7 @@ import numpy as np
 
 from novate.risk.curves import Curve
 from novate.risk.errors import ModelError
-from novate.risk.rate_indices import DISCOUNTING, index_named
+from novate.risk.rate_indices import DISCOUNTING, currency_of_curve, index_named
 from novate.risk.rate_market import PILLARS, Market
 from novate.risk.swaps import check, worth
 from novate_events.swaps import Swap
@@ -37,10 +37,13 @@ def fitted_curves(day: date, swaps: Iterable[Swap]) -> dict[str, Curve]:
                 tenor = f"-{swap.receives.tenor}" if index.tenor else ""
                 quotes[index.name + tenor].append(swap)
     curves: dict[str, Curve] = {}
-    for name in sorted(quotes, key=lambda n: (n != DISCOUNTING[n[:3]], -len(quotes[n]), n)):
+    for name in sorted(
+        quotes, key=lambda n: (n != DISCOUNTING[currency_of_curve(n)], -len(quotes[n]), n)
+    ):
+        currency = currency_of_curve(name)
         with suppress(ModelError):
-            curves[name] = _fit(day, name, _spread_out(quotes[name]), curves.get(name[:3]))
-            curves.setdefault(name[:3], curves[name])
+            curves[name] = _fit(day, name, _spread_out(quotes[name]), curves.get(currency))
+            curves.setdefault(currency, curves[name])
     return {name: curve for name, curve in curves.items() if name not in DISCOUNTING.values()}
 
 
@@ -56,7 +59,7 @@ def _fit(day: date, name: str, swaps: list[Swap], discounting: Curve | None) -> 
     rates, steps = np.full(len(days), 1e4 * level), np.diff(np.eye(len(days)), axis=0)
     for _ in range(_ROUNDS):
         curve = list(zip(days, (rates / 1e4).tolist(), strict=True))
-        market = Market(day, {name: curve, name[:3]: discounting or curve}.get, {})
+        market = Market(day, {name: curve, currency_of_curve(name): discounting or curve}.get, {})
         found = [worth(swap, market, day) for swap in swaps]
         gains = np.array([each.gains[name] for each in found])
         sizes = np.maximum(np.abs(gains.sum(axis=1)), 1e-9)

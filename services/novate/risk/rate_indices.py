@@ -20,50 +20,69 @@ class Index(NamedTuple):
 
     @property
     def currency(self) -> str:
-        return self.name[:3]
+        return currency_of_curve(self.name)
+
+
+def currency_of_curve(name: str) -> str:
+    """The name of a curve, or of the index that it projects, starts with its currency."""
+    return name[:3]
 
 
 # The first of each currency is the one whose curve discounts it.
 INDICES = (
     Index("AUD-AONIA", "AUSY", 365, decimals=6),
-    Index("AUD-BBSW", "AUSY", 365, "AUD-BBR-BBSW", "6M"),
-    Index("BRL-CDI", "BRBD", 252, "BRL-OFCDI-CETIP"),
+    Index("AUD-BBSW", "AUSY", 365, aliases="AUD-BBR-BBSW", tenor="6M"),
+    Index("BRL-CDI", "BRBD", 252, aliases="BRL-OFCDI-CETIP"),
     Index("CAD-CORRA", "CATO", 365),
-    Index("CAD-CDOR", "CATO", 365, "CAD-BA-CDOR", "3M"),
+    Index("CAD-CDOR", "CATO", 365, aliases="CAD-BA-CDOR", tenor="3M"),
     Index("CHF-SARON", "CHZU", 360, decimals=6),
-    Index("CHF-LIBOR", "GBLO", 360, "CHF-LIBOR-BBA", "6M", 2),
-    Index("CLP-ICP", "CLSA", 360, "CLP-TNA"),
+    Index("CHF-LIBOR", "GBLO", 360, aliases="CHF-LIBOR-BBA", tenor="6M", lag=2),
+    Index("CLP-ICP", "CLSA", 360, aliases="CLP-TNA"),
     Index("COP-IBR", "COBO", 360),
-    Index("CZK-PRIBOR", "CZPR", 360, "CZK-PRIBOR-PRBO", "6M", 2),
-    Index("DKK-CIBOR2", "DKCO", 360, "DKK-CIBOR2-DKNA13", "6M", 2),
-    Index("EUR-ESTR", "EUTA", 360, "EUR-EuroSTR", decimals=6),
+    Index("CZK-PRIBOR", "CZPR", 360, aliases="CZK-PRIBOR-PRBO", tenor="6M", lag=2),
+    Index("DKK-CIBOR2", "DKCO", 360, aliases="DKK-CIBOR2-DKNA13", tenor="6M", lag=2),
+    Index("EUR-ESTR", "EUTA", 360, aliases="EUR-EuroSTR", decimals=6),
     Index("EUR-EONIA", "EUTA", 360, decimals=6),
-    Index("EUR-EURIBOR", "EUTA", 360, "EUR-EURIBOR-Reuters, EUR-EURIBOR-Telerate", "6M", 2),
-    Index("EUR-LIBOR", "EUTA", 360, "EUR-LIBOR-BBA", "6M", 2),
-    Index("GBP-SONIA", "GBLO", 365, "GBP-WMBA-SONIA", decimals=6),
-    Index("GBP-LIBOR", "GBLO", 365, "GBP-LIBOR-BBA", "6M"),
-    Index("HKD-HIBOR", "HKHK", 365, "HKD-HIBOR-HKAB, HKD-HIBOR-HIBOR=", "3M"),
-    Index("HUF-BUBOR", "HUBU", 360, "HUF-BUBOR-Reuters", "6M", 2),
-    Index("ILS-TELBOR", "ILTA", 365, "ILS-TELBOR01-Reuters", "3M", 2),
-    Index("INR-MIBOR", "INMU", 365, "INR-FBIL-MIBOR", decimals=6),
-    Index("JPY-TONA", "JPTO", 365, "JPY-TONAR"),
-    Index("JPY-LIBOR", "GBLO", 360, "JPY-LIBOR-BBA", "6M", 2),
-    Index("KRW-CD", "KRSE", 365, "KRW-CD 91D, KRW-CD-3220, KRW-CD-KSDA-Bloomberg", "3M", 1),
-    Index("MXN-TIIE", "MXMC", 360, "MXN-TIIE-Banxico", "28D", 1),
-    Index("NOK-NIBOR", "NOOS", 360, "NOK-NIBOR-NIBR, NOK-NIBOR-OIBOR", "6M", 2),
+    Index(
+        "EUR-EURIBOR",
+        "EUTA",
+        360,
+        aliases="EUR-EURIBOR-Reuters, EUR-EURIBOR-Telerate",
+        tenor="6M",
+        lag=2,
+    ),
+    Index("EUR-LIBOR", "EUTA", 360, aliases="EUR-LIBOR-BBA", tenor="6M", lag=2),
+    Index("GBP-SONIA", "GBLO", 365, aliases="GBP-WMBA-SONIA", decimals=6),
+    Index("GBP-LIBOR", "GBLO", 365, aliases="GBP-LIBOR-BBA", tenor="6M"),
+    Index("HKD-HIBOR", "HKHK", 365, aliases="HKD-HIBOR-HKAB, HKD-HIBOR-HIBOR=", tenor="3M"),
+    Index("HUF-BUBOR", "HUBU", 360, aliases="HUF-BUBOR-Reuters", tenor="6M", lag=2),
+    Index("ILS-TELBOR", "ILTA", 365, aliases="ILS-TELBOR01-Reuters", tenor="3M", lag=2),
+    Index("INR-MIBOR", "INMU", 365, aliases="INR-FBIL-MIBOR", decimals=6),
+    Index("JPY-TONA", "JPTO", 365, aliases="JPY-TONAR"),
+    Index("JPY-LIBOR", "GBLO", 360, aliases="JPY-LIBOR-BBA", tenor="6M", lag=2),
+    Index(
+        "KRW-CD",
+        "KRSE",
+        365,
+        aliases="KRW-CD 91D, KRW-CD-3220, KRW-CD-KSDA-Bloomberg",
+        tenor="3M",
+        lag=1,
+    ),
+    Index("MXN-TIIE", "MXMC", 360, aliases="MXN-TIIE-Banxico", tenor="28D", lag=1),
+    Index("NOK-NIBOR", "NOOS", 360, aliases="NOK-NIBOR-NIBR, NOK-NIBOR-OIBOR", tenor="6M", lag=2),
     Index("NZD-NZIONA", "NZWE", 365, decimals=6),
-    Index("NZD-BKBM", "NZWE", 365, "NZD-BBR-FRA, NZD-BKBM FRA", "3M"),
-    Index("PLN-WIBOR", "PLWA", 365, "PLN-WIBOR-WIBO", "6M", 2),
-    Index("SEK-STIBOR", "SEST", 360, "SEK-STIBOR-SIDE", "3M", 2),
+    Index("NZD-BKBM", "NZWE", 365, aliases="NZD-BBR-FRA, NZD-BKBM FRA", tenor="3M"),
+    Index("PLN-WIBOR", "PLWA", 365, aliases="PLN-WIBOR-WIBO", tenor="6M", lag=2),
+    Index("SEK-STIBOR", "SEST", 360, aliases="SEK-STIBOR-SIDE", tenor="3M", lag=2),
     Index("SGD-SORA", "SGSI", 365, decimals=6),
-    Index("SGD-SOR", "SGSI", 365, "SGD-SOR-Reuters, SGD-SOR-VWAP", "6M", 2),
+    Index("SGD-SOR", "SGSI", 365, aliases="SGD-SOR-Reuters, SGD-SOR-VWAP", tenor="6M", lag=2),
     Index("THB-THOR", "THBA", 365),
-    Index("THB-THBFIX", "THBA", 365, "THB-THBFIX-Reuters", "6M", 2),
-    Index("TWD-TAIBOR", "TWTA", 365, "TWD-TAIBOR-Reuters", "3M", 2),
+    Index("THB-THBFIX", "THBA", 365, aliases="THB-THBFIX-Reuters", tenor="6M", lag=2),
+    Index("TWD-TAIBOR", "TWTA", 365, aliases="TWD-TAIBOR-Reuters", tenor="3M", lag=2),
     Index("USD-SOFR", "USGS", 360),
-    Index("USD-FEDFUNDS", "USNY", 360, "USD-Federal Funds-OIS, USD-Federal Funds-H.15-OIS"),
-    Index("USD-LIBOR", "GBLO", 360, "USD-LIBOR-BBA", "3M", 2),
-    Index("ZAR-JIBAR", "ZAJO", 365, "ZAR-JIBAR-SAFEX", "3M"),
+    Index("USD-FEDFUNDS", "USNY", 360, aliases="USD-Federal Funds-OIS, USD-Federal Funds-H.15-OIS"),
+    Index("USD-LIBOR", "GBLO", 360, aliases="USD-LIBOR-BBA", tenor="3M", lag=2),
+    Index("ZAR-JIBAR", "ZAJO", 365, aliases="ZAR-JIBAR-SAFEX", tenor="3M"),
 )
 DISCOUNTING = {index.currency: index.name for index in reversed(INDICES)}
 

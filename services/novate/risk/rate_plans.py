@@ -42,9 +42,16 @@ def succeeding(leg: Leg) -> Leg:
     if terms.index is None:
         return leg
     return replace(
-        leg, index=terms.index, tenor=None, fixing_lag=0, fixing_centres=(), in_arrears=False,
-        initial_rate=None, first_stub=(), last_stub=(),
-    )  # fmt: skip
+        leg,
+        index=terms.index,
+        tenor=None,
+        fixing_lag=0,
+        fixing_centres=(),
+        in_arrears=False,
+        initial_rate=None,
+        first_stub=(),
+        last_stub=(),
+    )
 
 
 def tenors_of(leg: Leg, n: int, count: int) -> tuple[str, ...]:
@@ -86,7 +93,9 @@ def _as_agreed(leg: Leg) -> Plan:
     periods, index = dates.schedule(leg), index_named(leg.index or "")
     count = len(periods.starts)
     if index is None:
-        return Plan(periods, None, periods.starts, None, count)
+        return Plan(
+            periods=periods, floats_on=None, fixings=periods.starts, spans=None, switch=count
+        )
     if (index.year_days == 252) != (leg.day_count == "BUS/252"):
         raise ModelError(f"{index.name} does not accrue by {leg.day_count}")
     centres = (index.tenor and leg.fixing_centres) or (index.centre,)
@@ -100,7 +109,7 @@ def _as_agreed(leg: Leg) -> Plan:
     elif leg.fixing_lag:
         starts, ends = fixings, [dates.shifted(day, -leg.fixing_lag, centres) for day in ends]
     spans = np.array([starts, ends, np.maximum(1, np.subtract(ends, starts))])
-    return Plan(periods, index, fixings, spans, count)
+    return Plan(periods=periods, floats_on=index, fixings=fixings, spans=spans, switch=count)
 
 
 def _forward_end(start: int, end: int, tenors: tuple[str, ...]) -> int:

@@ -88,8 +88,19 @@ def swaption_losses(
 ) -> list[float]:
     """The option buyer's loss per unit of notional if the index spread moves by each log return."""
     require_spread("the spread", spread)
-    terms = coupon, strike, volatility, recovery, curve, payer, factor, losses
-    option = Swaption(day, expiry, maturity, *terms)
+    option = Swaption(
+        day=day,
+        expiry=expiry,
+        maturity=maturity,
+        coupon=coupon,
+        strike=strike,
+        volatility=volatility,
+        recovery=recovery,
+        curve=curve,
+        payer=payer,
+        factor=factor,
+        losses=losses,
+    )
     with option.index() as index:
         grid = _Grid(index, spread, _finite("returns", returns))
     forwards = option.forwards(grid.hazards)

@@ -15,7 +15,7 @@ import numpy as np
 
 from novate.risk import rate_dates as dates
 from novate.risk.errors import ModelError
-from novate.risk.rate_indices import Index, index_named
+from novate.risk.rate_indices import Index, currency_of_curve, index_named
 from novate.risk.rate_market import BUMP, PILLARS, Fixing, Market
 from novate.risk.rate_plans import Plan, plan_of, succeeding, tenors_of
 from novate_events.money import to_places
@@ -256,7 +256,7 @@ def _curves(currency: str, leg: Leg, plan: Plan, market: Market) -> list[str]:
 
 def _successor(leg: Leg) -> Index:
     name = succeeding(leg).index or ""
-    return _index(name, name[:3].upper())
+    return _index(name, currency_of_curve(name).upper())
 
 
 def _stepped(changes: Sequence[Change], roll: int, initial: Decimal) -> Decimal:

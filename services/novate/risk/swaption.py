@@ -128,8 +128,19 @@ def swaption_value(
     the option's index that is left, and `losses` what exercise collects for the names that went.
     """
     require_spread("the spread", spread)
-    terms = coupon, strike, volatility, recovery, curve, payer, factor, losses
-    option = Swaption(day, expiry, maturity, *terms)
+    option = Swaption(
+        day=day,
+        expiry=expiry,
+        maturity=maturity,
+        coupon=coupon,
+        strike=strike,
+        volatility=volatility,
+        recovery=recovery,
+        curve=curve,
+        payer=payer,
+        factor=factor,
+        losses=losses,
+    )
     with option.index() as index:
         hazard = index.hazard_at_spread(spread)
         bumped = [hazard * (1 - _DELTA_BUMP), hazard * (1 + _DELTA_BUMP)]

@@ -81,6 +81,7 @@ class Finisher:
         if not (self._options.defaults and isinstance(kind, str) and kind in COMMANDS):
             return {}
         if kind not in self._defaults:
+            # Late, so that plain JSON is read without loading the readers of tables.
             from novate.gateways.commands.fields import typed_defaults
 
             self._defaults[kind] = typed_defaults(kind, self._options)

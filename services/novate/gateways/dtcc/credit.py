@@ -111,8 +111,18 @@ def trade_commands(
             registered.add(name)
             commands.append(replace(trade.product, id=f"dtcc-{trade.id}-product", at=at))
         buyer, seller = parties(trade.id, accounts, seed)
-        terms = buyer, seller, trade.notional, name, None, trade.upfront or ZERO
-        commands.append(SubmitTrade(*terms, id=f"dtcc-{trade.id}", at=at))
+        commands.append(
+            SubmitTrade(
+                buyer=buyer,
+                seller=seller,
+                notional=trade.notional,
+                product=name,
+                contract=None,
+                upfront=trade.upfront or ZERO,
+                id=f"dtcc-{trade.id}",
+                at=at,
+            )
+        )
     return commands
 
 
@@ -154,16 +164,17 @@ def _trade(file: Dissemination, report: Report) -> DtccTrade:
     if report.currency != index.currency or not _is_standard(file, report, index):
         raise SkippedError("not the index's currency or coupon")
     factor = file.number(row, "Index factor")
+    factor = to_places(factor, 5).normalize() if factor and Decimal("0.01") <= factor <= 1 else ONE
     product = RegisterProduct(
-        f"{index.name}-{maturity}",
-        "cds_index",
-        index.currency,
-        index.coupon,
-        maturity,
-        index.margin_rate,
-        index.name,
-        index.recovery,
-        to_places(factor, 5).normalize() if factor and Decimal("0.01") <= factor <= 1 else ONE,
+        product=f"{index.name}-{maturity}",
+        family="cds_index",
+        currency=index.currency,
+        coupon=index.coupon,
+        maturity=maturity,
+        margin_rate=index.margin_rate,
+        entity=index.name,
+        recovery=index.recovery,
+        factor=factor,
         id=f"dtcc-{report.id}-product",
     )
     level = file.number(row, "Spread-Leg 1") or file.number(row, "Price") or ZERO
@@ -174,8 +185,16 @@ def _trade(file: Dissemination, report: Report) -> DtccTrade:
         in_points = file.text(row, "Spread notation-Leg 1") == _BASIS_POINTS or level >= 1
         level = level.scaleb(-4) if in_points else level
         spread = (to_places(level, 10).normalize() or None) if 0 < level < 1 else None
-    terms = report.notional, report.capped, file.upfront(report), spread, price
-    return DtccTrade(report.id, report.at, product, *terms)
+    return DtccTrade(
+        id=report.id,
+        at=report.at,
+        product=product,
+        notional=report.notional,
+        capped=report.capped,
+        upfront=file.upfront(report),
+        spread=spread,
+        price=price,
+    )
 
 
 def _is_standard(file: Dissemination, report: Report, index: Index) -> bool:

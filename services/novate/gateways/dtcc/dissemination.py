@@ -177,7 +177,14 @@ class Dissemination:
         if notional is None or not 1 <= notional < MAX_AMOUNT - 1 or len(currency) != 3:
             raise SkippedError("no usable notional")
         capped = self.text(row, _NUMBERS[0]).endswith("+")
-        return Report(name, at.astimezone(UTC), currency, rounded(notional, currency), capped, row)
+        return Report(
+            id=name,
+            at=at.astimezone(UTC),
+            currency=currency,
+            notional=rounded(notional, currency),
+            capped=capped,
+            row=row,
+        )
 
 
 def parties(trade: str, accounts: Sequence[str], seed: int) -> tuple[str, str]:

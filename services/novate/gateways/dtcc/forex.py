@@ -78,7 +78,9 @@ def _forward(file: Dissemination, report: Report) -> Forward:
     notional = rounded(legs.get(DOLLAR) or legs[currency] / rate, DOLLAR)
     if not 1 <= notional < MAX_AMOUNT:
         raise SkippedError("no usable notional")
-    return Forward(report.id, report.at, Ndf(currency, rate, *_dates(file, report)), notional)
+    valuation, settlement = _dates(file, report)
+    contract = Ndf(currency=currency, rate=rate, valuation=valuation, settlement=settlement)
+    return Forward(report.id, report.at, contract, notional)
 
 
 def _dates(file: Dissemination, report: Report) -> tuple[date, date]:
@@ -92,13 +94,20 @@ def _dates(file: Dissemination, report: Report) -> tuple[date, date]:
 
 
 def trade_commands(trades: Iterable[Forward], accounts: Sequence[str], seed: int) -> list[Command]:
-    return [
-        SubmitTrade(
-            *parties(each.id, accounts, seed), each.notional,
-            contract=each.contract, id=f"dtcc-{each.id}", at=each.at,
+    commands: list[Command] = []
+    for each in trades:
+        buyer, seller = parties(each.id, accounts, seed)
+        commands.append(
+            SubmitTrade(
+                buyer=buyer,
+                seller=seller,
+                notional=each.notional,
+                contract=each.contract,
+                id=f"dtcc-{each.id}",
+                at=each.at,
+            )
         )
-        for each in trades
-    ]  # fmt: skip
+    return commands
 
 
 def closing_curves(trades: Iterable[Forward]) -> list[SetForwardCurve]:

@@ -27,7 +27,7 @@ from novate.gateways.formats.tables import Table
 from novate.risk.curves import Curve
 from novate.risk.errors import ModelError
 from novate.risk.rate_fit import fitted_curves
-from novate.risk.rate_indices import Index, index_named
+from novate.risk.rate_indices import Index, currency_of_curve, index_named
 from novate.risk.rate_market import Market
 from novate.risk.swaps import check, worth
 from novate_events.marks import CurvePoint, SetCurve
@@ -107,22 +107,30 @@ def trade_commands(
     commands = []
     for t in trades:
         venue, at = t.venue if venues else None, _hours("fcm").next_session(t.at, "swap")
+        buyer, seller = parties(t.id, accounts, seed)
         commands.append(
             SubmitTrade(
-                *parties(t.id, accounts, seed), t.notional, upfront=t.upfront or ZERO,
-                contract=t.contract, trade_date=t.trade_date, venue=venue,
-                sub_block=bool(venue) and not t.is_block, id=f"dtcc-{t.id}", at=at,
+                buyer=buyer,
+                seller=seller,
+                notional=t.notional,
+                upfront=t.upfront or ZERO,
+                contract=t.contract,
+                trade_date=t.trade_date,
+                venue=venue,
+                sub_block=bool(venue) and not t.is_block,
+                id=f"dtcc-{t.id}",
+                at=at,
             )
-        )  # fmt: skip
+        )
     return commands
 
 
 def curve_commands(curves: dict[str, Curve], at: datetime) -> list[SetCurve]:
     return [
         SetCurve(
-            name[:3],
-            tuple(CurvePoint(when, to_places(Decimal(rate), 7)) for when, rate in points),
-            name if name[3:] else None,
+            currency=currency_of_curve(name),
+            points=tuple(CurvePoint(when, to_places(Decimal(rate), 7)) for when, rate in points),
+            index=None if name == currency_of_curve(name) else name,
             id=f"dtcc-{at:%Y-%m-%d}-{name}",
             at=at,
         )
@@ -147,9 +155,15 @@ def _trade(file: Dissemination, report: Report) -> RatesTrade:
     venue = text("Platform identifier")
     is_block = text("Block trade election indicator") == "TRUE" or report.capped
     return RatesTrade(
-        report.id, report.at, contract, report.notional, file.upfront(report),
-        file.executed(report.row).date(), None if venue in _OFF_VENUE else venue[:20], is_block,
-    )  # fmt: skip
+        id=report.id,
+        at=report.at,
+        contract=contract,
+        notional=report.notional,
+        upfront=file.upfront(report),
+        trade_date=file.executed(report.row).date(),
+        venue=None if venue in _OFF_VENUE else venue[:20],
+        is_block=is_block,
+    )
 
 
 def _contract(file: Dissemination, report: Report) -> dict[str, Any]:

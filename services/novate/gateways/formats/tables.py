@@ -87,6 +87,7 @@ class Table:
 def read_table(source: Source, options: Options, known: Known, text: str | None = None) -> Table:
     """The header is the row with the most headings for whose key `known` holds."""
     if source.is_zip():
+        # Late, so that a CSV file is read without loading the xlsx library.
         from novate.gateways.formats.workbooks import read_sheet
 
         name, rows = read_sheet(source, options)

@@ -126,6 +126,7 @@ def _settlement(r: Reading, stream: Node, leg: Fields, currency: str) -> Fields 
 
 def _pays_in_step(leg: Fields, centres: list[str]) -> bool:
     """Whether days counted back from its one period's end can be counted from its payment."""
+    # Late, so that most messages are read without loading QuantLib.
     from novate.risk.errors import ModelError
     from novate.risk.rate_dates import shifted
 

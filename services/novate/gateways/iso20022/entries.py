@@ -56,7 +56,14 @@ def booked_entries(report: Node) -> Iterator[Entry]:
         details = list(node.each("NtryDtls/TxDtls"))
         own = tuple(filter(None, (node.text("NtryRef"), node.text("AcctSvcrRef"))))
         reversed_ = node.text("RvslInd") in ("true", "1")
-        whole = Entry(node, currency, total, dated.day() if dated else None, own, reversed_)
+        whole = Entry(
+            node=node,
+            currency=currency,
+            amount=total,
+            day=dated.day() if dated else None,
+            references=own,
+            returned=reversed_,
+        )
         parts = [_part(whole, each) for each in details]
         if len(parts) == 1:
             yield parts[0]._replace(currency=currency, amount=total)
@@ -75,4 +82,11 @@ def _part(whole: Entry, node: Node) -> Entry:
     texts = (each.text() for path in _REFERENCES for each in node.each(path))
     references = (*(text for text in texts if text and text != "NOTPROVIDED"), *whole.references)
     returned = whole.returned or node.find("RtrInf") is not None
-    return Entry(node, currency, figure, whole.day, references, returned)
+    return Entry(
+        node=node,
+        currency=currency,
+        amount=figure,
+        day=whole.day,
+        references=references,
+        returned=returned,
+    )

@@ -61,7 +61,7 @@ def _message(house: Sender, member: Row, payment: Row) -> Message:
         body = tag("FICdtTrf", group, tag("CdtTrfTxInf", *terms, *parties, remittance))
     xml = write_xml(f"urn:iso:std:iso:20022:tech:xsd:{kind}", tag("Document", body))
     note = "" if account else "no settlement account: send set_settlement_account"
-    return Message(name, kind, f"{reference}.xml", xml, note)
+    return Message(subject=name, kind=kind, name=f"{reference}.xml", xml=xml, note=note)
 
 
 def _member_side(role: str, member: Row, payment: Row) -> tuple[Tree | None, ...]:

@@ -56,4 +56,5 @@ def payment_in(texts: Iterable[str]) -> str | None:
 
 
 def currency_of(payment: str) -> str:
-    return payment.split("/")[4]
+    _day, _slot, _member, _group, currency, *_apart = payment.split("/")
+    return currency

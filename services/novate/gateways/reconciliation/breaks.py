@@ -52,4 +52,14 @@ class Comparison:
         kind = "not_in_books" if books is None else "not_in_file" if file is None else kind
         if (neat := rounded(difference, asset)) == difference:
             difference = neat
-        self.breaks.append(Break(kind, reference, asset, books, file, difference, note))
+        self.breaks.append(
+            Break(
+                kind=kind,
+                reference=reference,
+                asset=asset,
+                books=books,
+                file=file,
+                difference=difference,
+                note=note,
+            )
+        )

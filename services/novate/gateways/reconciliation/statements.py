@@ -63,7 +63,8 @@ def compare_statements(ledger: "Ledger", documents: Sequence[Node], as_of: AsOf)
 def _statement(node: Node) -> _Statement:
     balances: dict[str, _Balance] = {}
     for each in node.each("Bal"):
-        balance = _Balance(*signed(each, each.one("Amt")), each.one("Dt/Dt", "Dt/DtTm").day())
+        currency, amount = signed(each, each.one("Amt"))
+        balance = _Balance(currency, amount, each.one("Dt/Dt", "Dt/DtTm").day())
         balances[each.text("Tp/CdOrPrtry/Cd")] = balance
     opening, closing = balances.get("OPBD") or balances.get("PRCD"), balances.get("CLBD")
     entries = list(booked_entries(node))
@@ -81,7 +82,14 @@ def _statement(node: Node) -> _Statement:
         raise node.fault("it has no closing balance, period or dated entry to tell its day by")
     account = node.text("Acct/Id/IBAN", "Acct/Id/Othr/Id")
     return _Statement(
-        node.text("Id"), account, currency, min(days), max(days), opening, closing, entries
+        name=node.text("Id"),
+        account=account,
+        currency=currency,
+        first=min(days),
+        last=max(days),
+        opening=opening,
+        closing=closing,
+        entries=entries,
     )
 
 
@@ -91,9 +99,16 @@ def _check_adding_up(found: Comparison, statement: _Statement) -> None:
     moved = statement.opening.amount + sum(entry.amount for entry in statement.entries)
     if gap := statement.closing.amount - moved:
         note = f"its opening balance and entries come to {moved}"
-        figures = None, statement.closing.amount, gap
         found.breaks.append(
-            Break("file_does_not_add_up", statement.name, statement.currency, *figures, note)
+            Break(
+                kind="file_does_not_add_up",
+                reference=statement.name,
+                asset=statement.currency,
+                books=None,
+                file=statement.closing.amount,
+                difference=gap,
+                note=note,
+            )
         )
 
 

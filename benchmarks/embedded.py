@@ -23,7 +23,9 @@ def flows(bench: Bench) -> Iterator[Result]:
 
     def beside(work: str, ours: float, doing: str, theirs: float, least: float | None) -> Result:
         other = f"pyeventsourcing {doing}: {rate(count, theirs)}"
-        return Result(work, rate(count, ours), other, theirs / ours, least)
+        return Result(
+            work=work, novate=rate(count, ours), beside=other, ratio=theirs / ours, at_least=least
+        )
 
     file = workload.write(bench.folder / "flows.jsonl", workload.cash_flows(count))
     mixed = workload.write(
@@ -34,8 +36,16 @@ def flows(bench: Bench) -> Iterator[Result]:
         lambda: submit_seconds(bench, start, mixed, "other"),
         lambda: peer(bench.fresh("peer"), file),
     )
-    yield beside(f"`submit` of {count:,} cash flows", submit, "writes", written, 1.5)
-    yield beside("The same with random UUIDs as ids", unordered, "writes", written, None)
+    yield beside(
+        f"`submit` of {count:,} cash flows", ours=submit, doing="writes", theirs=written, least=1.5
+    )
+    yield beside(
+        "The same with random UUIDs as ids",
+        ours=unordered,
+        doing="writes",
+        theirs=written,
+        least=None,
+    )
 
     def rebuild_from_nothing() -> float:
         for stale in ledger.glob("projections.sqlite*"):
@@ -48,8 +58,10 @@ def flows(bench: Bench) -> Iterator[Result]:
         lambda: peer(bench.folder / "peer"),
     )
     _require_same_balances(bench, ledger)
-    yield beside("`replay` of them", replay, "replays", replayed, 3)
-    yield beside("`rebuild` of all projections", rebuild, "replays", replayed, 1.5)
+    yield beside("`replay` of them", ours=replay, doing="replays", theirs=replayed, least=3)
+    yield beside(
+        "`rebuild` of all projections", ours=rebuild, doing="replays", theirs=replayed, least=1.5
+    )
     yield Result("`verify` of all that", rate(count, bench.novate(ledger, "verify").seconds))
 
 
@@ -71,4 +83,6 @@ def novations(bench: Bench) -> Iterator[Result]:
         lambda: submit_seconds(bench, start, trades), lambda: submit_seconds(bench, start, flows)
     )
     work, other = f"`submit` of {count:,} trades", f"cash flows: {rate(count, booked)}"
-    yield Result(work, rate(count, novated), other, booked / novated, 1 / 3)
+    yield Result(
+        work=work, novate=rate(count, novated), beside=other, ratio=booked / novated, at_least=1 / 3
+    )

@@ -79,7 +79,11 @@ def _growth(bench: Bench, random_ids: bool) -> Iterator[Result]:
     after, before = f"after {10 * flows:,} settled flows", f"after {flows:,}"
     few, many = both(write)
     yield Result(
-        f"Writing {after}", rate(flows, many), f"{before}: {rate(flows, few)}", few / many, 0.8
+        work=f"Writing {after}",
+        novate=rate(flows, many),
+        beside=f"{before}: {rate(flows, few)}",
+        ratio=few / many,
+        at_least=0.8,
     )
     for ledger in files:
         bench.novate(ledger, "show", "balances")

@@ -83,7 +83,13 @@ def kafka(bench: Bench) -> Iterator[Result]:
             lambda: submit_seconds(bench, start, file), through_kafka, bare
         )
     work, speed = f"`submit` of {count:,} cash flows through Kafka", rate(count, ours)
-    yield Result(work, speed, f"Embedded: {rate(count, embedded)}", embedded / ours, 0.5)
+    yield Result(
+        work=work,
+        novate=speed,
+        beside=f"Embedded: {rate(count, embedded)}",
+        ratio=embedded / ours,
+        at_least=0.5,
+    )
     alone = f"aiokafka writes the same records once, 1,000 a transaction: {rate(count, theirs)}"
     yield Result("The same", speed, alone, theirs / ours)
 

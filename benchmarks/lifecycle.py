@@ -76,7 +76,13 @@ def scenarios(bench: Bench) -> Iterator[Result]:
         lambda: _seconds(bench, flat, trades, "novated"),
     )
     work = f"Novation in {_PRODUCTS} products with {_SCENARIOS} scenarios"
-    yield Result(work, rate(count, slow), f"At flat rates: {rate(count, fast)}", fast / slow, 0.5)
+    yield Result(
+        work=work,
+        novate=rate(count, slow),
+        beside=f"At flat rates: {rate(count, fast)}",
+        ratio=fast / slow,
+        at_least=0.5,
+    )
 
 
 @benchmark

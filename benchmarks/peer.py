@@ -38,8 +38,8 @@ def write(ledger: Application, path: str) -> None:
     with open(path, "rb") as file:
         while batch := [json.loads(line) for line in islice(file, 1000)]:
             for flow in batch:
-                terms = flow["id"], flow["kind"], flow["currency"], Decimal(flow["amount"])
-                accounts[flow["account"]].book(*terms)
+                amount = Decimal(flow["amount"])
+                accounts[flow["account"]].book(flow["id"], flow["kind"], flow["currency"], amount)
             ledger.save(*accounts.values())
 
 

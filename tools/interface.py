@@ -11,12 +11,12 @@ from msgspec import Struct, json
 import novate
 import novate_events
 import novate_projections
+from novate.base_ledger import BaseLedger
 from novate.cli import command_line
 from novate.kafka.topics import ALL
 from novate.reports.declarations import declarations
 from novate.rulebooks import NAMES
-from novate.web import openapi  # noqa: F401 (it adds the routes)
-from novate.web.routes import ROUTES
+from novate.web.catalogue import ROUTES
 from novate_events.rulebook import Parameters
 from novate_projections.catalogue import projections
 from tools.reference import calls
@@ -29,6 +29,11 @@ def _arguments(name: str, function: Callable[..., Any]) -> Iterator[str]:
         yield f"python {name} {each.name}{'' if each.kind == each.KEYWORD_ONLY else f'@{place}'}"
 
 
+def _members(kind: type) -> list[str]:
+    """`Ledger` offers the methods of its private base as its own."""
+    return [*vars(kind), *(vars(BaseLedger) if issubclass(kind, BaseLedger) else ())]
+
+
 def _python() -> Iterator[str]:
     for package in (novate, novate_events, novate_projections):
         for name in package.__all__:
@@ -36,7 +41,7 @@ def _python() -> Iterator[str]:
             yield f"python {name}"
             if inspect.isfunction(offered):
                 yield from _arguments(name, offered)
-            for part in vars(offered) if inspect.isclass(offered) else ():
+            for part in _members(offered) if inspect.isclass(offered) else ():
                 method = getattr(offered, part, None)
                 is_private = (method.__doc__ or "").startswith("Private")
                 if not is_private and (part == "__init__" or not part.startswith("_")):

@@ -13,8 +13,8 @@ from msgspec import inspect as types
 from novate.cli import command_line
 from novate.reports.declarations import listing
 from novate.rulebooks import NAMES, foreign_commands
-from novate.web import access, openapi  # noqa: F401 (it adds the routes)
-from novate.web.routes import ROUTES
+from novate.web import access
+from novate.web.catalogue import ROUTES
 from novate_events import COMMANDS, EVENTS
 from novate_events.rulebook import Parameters
 from novate_projections.catalogue import PUBLISHED, projections

@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 
 from msgspec import Struct
 
-from novate_events.ids import HOUSE, CommandId, Instant
+from novate_events.ids import HOUSE, CommandId, Instant, member_of
 
 Category = Literal["lodgement", "debit", "credit", "novation", "compression", "transfer", "other"]
 
@@ -61,7 +61,7 @@ class AccountEvent(Event, frozen=True):
     account: str
 
     def stream(self) -> str:
-        return self.account[:3]
+        return member_of(self.account)
 
 
 def type_name(kind: type[Struct]) -> str:

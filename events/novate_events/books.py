@@ -49,4 +49,7 @@ def entry(
     """Both sides of one entry, each an account and a book. A zero amount posts nothing."""
     if not amount:
         return ()
-    return Posting(*debit, asset, amount), Posting(*credit, asset, -amount)
+    (debited, debit_book), (credited, credit_book) = debit, credit
+    return Posting(debited, debit_book, asset, amount), Posting(
+        credited, credit_book, asset, -amount
+    )

@@ -1,40 +1,70 @@
 """Every command and event type, by the name under which it is written."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING, TypeVar, Union
 
+from novate_events import (
+    authority,
+    calendars,
+    charges,
+    collateral,
+    contribution,
+    conversion,
+    credit,
+    defaults,
+    delivery,
+    fixings,
+    forex,
+    fund,
+    income,
+    listed,
+    margin_runs,
+    market,
+    marks,
+    membership,
+    outcomes,
+    payments,
+    porting,
+    pps,
+    products,
+    registration,
+    rulebook,
+    segregation,
+    supervision,
+    trades,
+)
 from novate_events.base import Command, Event, type_name
 
 SUBJECTS = (
-    "rulebook",
-    "calendars",
-    "membership",
-    "market",
-    "collateral",
-    "payments",
-    "income",
-    "pps",
-    "segregation",
-    "charges",
-    "supervision",
-    "products",
-    "trades",
-    "registration",
-    "porting",
-    "marks",
-    "fixings",
-    "forex",
-    "margin_runs",
-    "listed",
-    "delivery",
-    "conversion",
-    "credit",
-    "contribution",
-    "fund",
-    "defaults",
-    "outcomes",
-    "authority",
+    rulebook,
+    calendars,
+    membership,
+    market,
+    collateral,
+    payments,
+    income,
+    pps,
+    segregation,
+    charges,
+    supervision,
+    products,
+    trades,
+    registration,
+    porting,
+    marks,
+    fixings,
+    forex,
+    margin_runs,
+    listed,
+    delivery,
+    conversion,
+    credit,
+    contribution,
+    fund,
+    defaults,
+    outcomes,
+    authority,
 )
+"""The modules that declare commands or events, in the order of `COMMANDS` and `EVENTS`."""
 
 T = TypeVar("T", bound=Command | Event)
 
@@ -42,8 +72,7 @@ T = TypeVar("T", bound=Command | Event)
 def _declared(base: type[T]) -> dict[str, type[T]]:
     """The types with a tag of their own. The others are bases, and are never written."""
     found: dict[str, type[T]] = {}
-    for subject in SUBJECTS:
-        module = import_module(f"novate_events.{subject}")
+    for module in SUBJECTS:
         for kind in vars(module).values():
             if not (isinstance(kind, type) and issubclass(kind, base)):
                 continue

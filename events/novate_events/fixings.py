@@ -26,8 +26,9 @@ class SetFixings(Command, frozen=True, tag="set_fixings"):
 
     def __post_init__(self) -> None:
         is_fx = "/" in self.series
+        low, high = (0, 10**9) if is_fx else (-1, 1)
         for day, rate in self.fixings.items():
-            check_rate(f"fixings.{day}", rate, *((0, 10**9) if is_fx else (-1, 1)), above=True)
+            check_rate(f"fixings.{day}", rate, low=low, high=high, above=True)
 
 
 class LoadCurveHistory(Command, frozen=True, tag="load_curve_history"):

@@ -41,7 +41,9 @@ class NonDeliverable(Terms, frozen=True):
 
     def _outline(self, family: str, word: str) -> Outline:
         label = f"{pair_of(self.currency)} {word} {self.settlement:%Y%m%d} {shortest(self.rate)}"
-        return Outline(family, DOLLAR, self.settlement, ZERO, label)
+        return Outline(
+            family=family, currency=DOLLAR, maturity=self.settlement, coupon=ZERO, label=label
+        )
 
 
 class Ndf(NonDeliverable, frozen=True, tag="ndf"):

@@ -40,7 +40,13 @@ class Listed(Terms, frozen=True):
 
     def _outline(self, family: str, words: str = "") -> Outline:
         label = f"{self.symbol} {self.last_trading:%Y%m}{words}"
-        return Outline(family, self.currency, self.last_trading + timedelta(1), ZERO, label)
+        return Outline(
+            family=family,
+            currency=self.currency,
+            maturity=self.last_trading + timedelta(1),
+            coupon=ZERO,
+            label=label,
+        )
 
 
 class Future(Listed, frozen=True, tag="future", kw_only=True):

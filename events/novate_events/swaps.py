@@ -226,8 +226,17 @@ class Swap(Terms, frozen=True, tag="swap"):
         label = f"{self.currency} {start:%Y%m%d}-{end:%Y%m%d} {legs[0].label()} v {legs[1].label()}"
         coupon = fixed[0] if fixed else Decimal(0)
         if self.settlement:
-            return Outline(family, self.settlement.currency, end, coupon, label, self.currency)
-        return Outline(family, self.currency, end, coupon, label)
+            return Outline(
+                family=family,
+                currency=self.settlement.currency,
+                maturity=end,
+                coupon=coupon,
+                label=label,
+                notional_currency=self.currency,
+            )
+        return Outline(
+            family=family, currency=self.currency, maturity=end, coupon=coupon, label=label
+        )
 
 
 class Fra(Terms, frozen=True, tag="fra"):
@@ -270,7 +279,13 @@ class Fra(Terms, frozen=True, tag="fra"):
     def outline(self) -> Outline:
         term = f"{self.start:%Y%m%d}-{self.end:%Y%m%d}"
         label = f"{self.currency} FRA {term} {shortest(100 * self.rate)} v {self.index}"
-        return Outline("fra", self.currency, self.payment or self.start, self.rate, label)
+        return Outline(
+            family="fra",
+            currency=self.currency,
+            maturity=self.payment or self.start,
+            coupon=self.rate,
+            label=label,
+        )
 
 
 def _check_term(start: date, end: date) -> None:

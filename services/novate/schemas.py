@@ -1,7 +1,6 @@
 """JSON Schema for commands, events and rows, and AsyncAPI for the topics: all from the types."""
 
 import inspect
-from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -12,6 +11,7 @@ from msgspec import structs
 from novate_events.catalogue import AnyCommand
 from novate_events.outcomes import Answer
 from novate_events.record import Record
+from novate_projections.catalogue import PUBLISHED, projections
 
 Json = dict[str, Any]
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"
@@ -47,13 +47,19 @@ def written_record() -> type:
     return msgspec.defstruct("Record", [*fields, ("command", Any, None)], namespace=described)
 
 
+def commands_schema() -> Json:
+    return _standalone(AnyCommand)
+
+
+def events_schema() -> Json:
+    return _standalone(written_record())
+
+
 def _standalone(kind: Any) -> Json:
     return {"$schema": _DIALECT, **msgspec.json.schema(kind)}
 
 
-def _asyncapi() -> Json:
-    from novate_projections.catalogue import PUBLISHED, projections
-
+def asyncapi() -> Json:
     schemas, record = Schemas(), written_record()
     topics: dict[str, tuple[str, Any, tuple[str, ...]]] = {
         "commands": ("A command, or an array of up to 1,000.", AnyCommand, ("actor",)),
@@ -103,17 +109,3 @@ def _drop_discriminators(value: Any) -> None:
     for each in value.values() if isinstance(value, dict) else value:
         if isinstance(each, dict | list):
             _drop_discriminators(each)
-
-
-def _openapi() -> Json:
-    from novate.web.openapi import document
-
-    return document()
-
-
-DOCUMENTS: dict[str, Callable[[], Json]] = {
-    "commands": lambda: _standalone(AnyCommand),
-    "events": lambda: _standalone(written_record()),
-    "asyncapi": _asyncapi,
-    "openapi": _openapi,
-}

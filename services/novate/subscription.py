@@ -65,4 +65,6 @@ def subscribe(
         raise InputError(f"{member[:60]!r} is not a stream: give a member, such as AAA, or {HOUSE}")
     from novate.kafka.subscriber import subscribed
 
-    return subscribed(location, kinds or (Event,), member, position, follow)
+    return subscribed(
+        location, kinds=kinds or (Event,), member=member, position=position, follow=follow
+    )

@@ -12,7 +12,7 @@ import tampering
 from fund_story import default, fund
 from novate import Ledger
 from novate.demo.run import _PLAYS
-from novate.web.console.visit import PAGES
+from novate.web.console.site import PAGES
 from story import House
 from terminal import start
 from web.serving import Caller, served

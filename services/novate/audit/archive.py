@@ -55,7 +55,7 @@ def _write(path: Path, head: Head, stored: Iterable[bytes], progress: Progress) 
     with path.open("wb") as file:
         is_packed = path.suffix == ".gz"
         with gzip.open(file, "wb", compresslevel=3) if is_packed else nullcontext(file) as target:
-            target.write(msgspec.json.encode(_Heading(1, *head)) + b"\n")
+            target.write(msgspec.json.encode(_Heading(1, head.seq, head.digest)) + b"\n")
             for seq, data in enumerate(stored, 1):
                 target.write(data + b"\n")
                 if not seq % _PAGE:

@@ -47,7 +47,9 @@ def compare(view: str, before: Iterable[Found], after: Iterable[Found]) -> list[
         differing = (c for c in was or now or () if not (was and now and was[c] == now[c]))
         if columns := tuple(column for column in differing if column != "seq"):
             key = place[1].lstrip("0") if place[1].isdigit() else place[1]
-            change = Change(view, key, "changed", columns, was, now)
+            change = Change(
+                view=view, key=key, change="changed", columns=columns, before=was, after=now
+            )
             if not (was and now):
                 change = structs.replace(change, change="added" if now else "removed")
             changes.append(change)

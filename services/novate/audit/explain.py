@@ -42,12 +42,13 @@ def explain(
     reader: Reader,
     journal: RecordFile,
     moment: AsOf,
-    subject: tuple[str, str],
+    *,
+    what: str,
+    name: str,
     where: Mapping[str, object] | None,
     limit: int,
 ) -> Explanation:
-    """`subject` is a view and a value of its first column, or `command` and an id."""
-    what, name = subject
+    """`what` and `name` are a view and a value of its first column, or `command` and an id."""
     if what == "command":
         first = journal.find([name]).get(name)
         if first is None or first > moment.seq:
@@ -77,7 +78,7 @@ def _causes(
     """The events that changed these rows, newest first: only their spans are folded again."""
     places = {(stream, key) for stream, key, _ in found}
     streams = {stream for stream, _ in places}
-    versions = {since for place in places for since in table.versions(*place)}
+    versions = {since for stream, key in places for since in table.versions(stream, key)}
     done = upto + 1
     for since in sorted({upto, *(v for v in versions if v <= upto)}, reverse=True):
         if since >= done or not (span := table.span(since)):

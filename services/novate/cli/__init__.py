@@ -1,20 +1,20 @@
-"""The `novate` command: a thin layer over `Ledger`. Each module here adds its own commands."""
+"""The `novate` command: a thin layer over `Ledger`.
+
+Each module holds the commands of one subject, and `catalogue` lists them all. A command imports
+what is slow to load inside its function, so that the others start quickly.
+"""
 
 import gc
 import os
 import sys
-from importlib import import_module
-from pkgutil import iter_modules
 
 import click
 
-from novate.cli.common import novate
+from novate.cli.catalogue import novate
 from novate.errors import NovateError
 
 
 def command_line() -> click.Group:
-    for module in iter_modules(__path__):
-        import_module(f"{__name__}.{module.name}")
     return novate
 
 

@@ -14,7 +14,6 @@ from novate.cli.common import (
     as_of_option,
     format_option,
     ledger_option,
-    novate,
     opened,
     require_known,
     where_option,
@@ -35,7 +34,7 @@ def _event_row(record: Record) -> dict[str, Any]:
     return dict(zip(_EVENT_COLUMNS, cells, strict=True))
 
 
-@novate.command()
+@click.command()
 @ledger_option
 @click.option("--after", metavar="SEQ|TIME", help="Start after this moment.")
 @as_of_option
@@ -76,7 +75,7 @@ def _print_line(record: Record, zone: tzinfo) -> None:
     )
 
 
-@novate.command()
+@click.command()
 @click.argument("what")
 @click.argument("name")
 @ledger_option
@@ -109,7 +108,7 @@ def explain(what: str, name: str, form: str, **options: Any) -> None:
     click.secho(f"As of {moment(found.as_of)}.{more}", dim=True, err=form == "csv")
 
 
-@novate.command()
+@click.command()
 @click.argument("start")
 @click.argument("end", required=False)
 @ledger_option

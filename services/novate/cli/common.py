@@ -71,13 +71,6 @@ where_option = pairs_option(
 )
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
-@ledger_option
-@click.version_option(package_name="novate")
-def novate() -> None:
-    """An event-sourced ledger for a clearing house. Start with `novate demo`."""
-
-
 def named_location() -> str | None:
     """The ledger that the user named, if any."""
     named: str | None = click.get_current_context().meta.get("novate.ledger")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from novate.cli.common import ledger_option, named_location, novate, progress_bar
+from novate.cli.common import ledger_option, named_location, progress_bar
 from novate.cli.output import print_json, print_table
 from novate.cli.serving import port_option, serve_guest
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from novate.demo.summary import Summary
 
 
-@novate.command()
+@click.command()
 @ledger_option
 @click.option(
     "--trades",

@@ -3,13 +3,22 @@
 import click
 import msgspec
 
-from novate.cli.common import novate
 
-
-@novate.command()
+@click.command()
 @click.argument("document", type=click.Choice(["commands", "events", "asyncapi", "openapi"]))
 def schema(document: str) -> None:
     """Print the JSON Schema of commands or events, or the AsyncAPI or OpenAPI document."""
-    from novate.schemas import DOCUMENTS
+    from novate import schemas
 
-    click.echo(msgspec.json.format(msgspec.json.encode(DOCUMENTS[document]())))
+    match document:
+        case "commands":
+            described = schemas.commands_schema()
+        case "events":
+            described = schemas.events_schema()
+        case "asyncapi":
+            described = schemas.asyncapi()
+        case _:
+            from novate.web import openapi
+
+            described = openapi.document()
+    click.echo(msgspec.json.format(msgspec.json.encode(described)))

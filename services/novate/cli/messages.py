@@ -12,7 +12,6 @@ from novate.cli.common import (
     as_of_option,
     format_option,
     ledger_option,
-    novate,
     opened,
     out_option,
     where_option,
@@ -25,7 +24,7 @@ from novate.gateways.reconciliation.breaks import Break
 _FILE = click.Path(path_type=Path, allow_dash=True)
 
 
-@novate.command("payment-messages")
+@click.command("payment-messages")
 @ledger_option
 @out_option
 @as_of_option
@@ -37,7 +36,7 @@ def payment_messages(out: Path, form: str, **options: Any) -> None:
         _write(ledger.payment_messages(**options), out, form)
 
 
-@novate.command("clearing-replies")
+@click.command("clearing-replies")
 @click.argument("file", type=_FILE)
 @ledger_option
 @out_option
@@ -49,7 +48,7 @@ def clearing_replies(file: Path, out: Path, batch: str, form: str) -> None:
         _write(ledger.clearing_replies(file, batch=batch, warn=warn), out, form)
 
 
-@novate.command()
+@click.command()
 @click.argument("file", type=_FILE)
 @ledger_option
 @as_of_option

@@ -5,14 +5,15 @@ from pathlib import Path
 
 import click
 
-from novate.cli.common import as_of_option, ledger_option, novate, opened
+from novate.cli.common import as_of_option, ledger_option, opened
 from novate.cli.output import print_rows
 from novate.errors import InputError
 from novate.gateways.outgoing import write_whole
 from novate.reports.formats import FORMATS, Format
+from novate_events.ids import member_of
 
 
-@novate.command()
+@click.command()
 @click.argument("name", required=False)
 @ledger_option
 @click.option("--member", help="Whose report it is.")
@@ -43,7 +44,7 @@ def report(
             raise InputError("name whose report it is, with --member")
         if form == "xlsx" and out is None and sys.stdout.isatty():
             raise InputError("a workbook cannot be shown here: name a file with --out")
-        whose = member or (account or "")[:3]
+        whose = member or member_of(account or "")
         content = ledger.report(name, member=whose, account=account, as_of=as_of).render(form)
     if out:
         write_whole(out, content)

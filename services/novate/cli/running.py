@@ -12,7 +12,7 @@ from threading import Event, Thread
 import click
 from msgspec import structs
 
-from novate.cli.common import F, format_option, ledger_option, location, novate, opened, out_option
+from novate.cli.common import F, format_option, ledger_option, location, opened, out_option
 from novate.cli.output import moment, print_json, print_rows
 from novate.errors import InputError, NovateError
 from novate.ledger import Ledger
@@ -46,7 +46,7 @@ def _service_options(command: F) -> F:
     return ledger_option(command)
 
 
-@novate.command()
+@click.command()
 @ledger_option
 @format_option
 def status(form: str) -> None:
@@ -66,7 +66,7 @@ def status(form: str) -> None:
     click.echo("\n".join(lines), err=form == "csv")
 
 
-@novate.group()
+@click.group()
 def run() -> None:
     """Run a service until SIGTERM or Ctrl-C."""
 
@@ -153,7 +153,8 @@ def _serve(
     signal.signal(signal.SIGINT, stop)
     try:
         if endpoint:
-            metrics.serve(*endpoint)
+            host, port = endpoint
+            metrics.serve(host, port)
         service(location(), stopping)
     except NovateError as error:
         log.error("failed", extra={"code": error.code, "cause": str(error)})

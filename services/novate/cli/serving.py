@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from novate.cli.common import format_option, ledger_option, location, novate, opened
+from novate.cli.common import format_option, ledger_option, location, opened
 from novate.cli.output import print_rows
 from novate.errors import InputError
 from novate.location import is_kafka
@@ -30,7 +30,7 @@ port_option = click.option(
 )
 
 
-@novate.command()
+@click.command()
 @ledger_option
 @_tokens_option
 @click.option("--host", default="127.0.0.1", show_default=True, help="Beyond loopback, add TLS.")
@@ -62,7 +62,7 @@ def serve_guest(ledger: str, port: int) -> None:
     server.serve(ledger, tokens=tokens, port=port, guest=True, say=partial(click.echo, err=True))
 
 
-@novate.group()
+@click.group()
 def token() -> None:
     """Create, list and revoke the tokens of the API and the console."""
 

@@ -10,7 +10,7 @@ import msgspec
 
 from novate.audit.checkpoint import Checkpoint
 from novate.audit.search import flat
-from novate.cli.common import format_option, ledger_option, location, novate, opened, progress_bar
+from novate.cli.common import format_option, ledger_option, location, opened, progress_bar
 from novate.cli.output import print_csv, print_json, print_rows, print_table
 from novate.errors import DamagedError, NovateError
 from novate.ledger import Ledger
@@ -47,7 +47,7 @@ def _print_head(form: str, head: Checkpoint, message: str) -> None:
         print_rows(form, ("seq", "digest"), [{"seq": head.seq, "digest": head.digest}])
 
 
-@novate.command()
+@click.command()
 @ledger_option
 @format_option
 def checkpoint(form: str) -> None:
@@ -57,7 +57,7 @@ def checkpoint(form: str) -> None:
     _print_head(form, head, str(head))
 
 
-@novate.command()
+@click.command()
 @ledger_option
 @checkpoint_option
 @click.option(
@@ -110,7 +110,7 @@ def _divergence_row(found: "Divergence") -> dict[str, Any]:
     return dict(zip(_DIVERGENCE, (found.seq, found.command_id, *cells), strict=True))
 
 
-@novate.command()
+@click.command()
 @click.argument("file", type=click.Path(path_type=Path))
 @ledger_option
 @format_option
@@ -121,7 +121,7 @@ def export(file: Path, form: str) -> None:
     _print_head(form, head, f"Exported {head.seq:,} events to {file}. Checkpoint: {head}")
 
 
-@novate.command()
+@click.command()
 @click.argument("file", type=click.Path(path_type=Path))
 @ledger_option
 @checkpoint_option

@@ -8,7 +8,6 @@ from novate.cli.common import (
     as_of_option,
     format_option,
     ledger_option,
-    novate,
     opened,
     require_known,
     where_option,
@@ -17,7 +16,7 @@ from novate.cli.output import moment, print_rows, print_view
 from novate.views.filters import known_projections
 
 
-@novate.command()
+@click.command()
 @click.argument("view", required=False)
 @ledger_option
 @as_of_option
@@ -70,7 +69,7 @@ def show(
     print_view(form, shown)
 
 
-@novate.command()
+@click.command()
 @click.argument("view", default="balances")
 @ledger_option
 @as_of_option
@@ -82,7 +81,7 @@ def replay(view: str, as_of: str | None, form: str) -> None:
     print_view(form, shown)
 
 
-@novate.command()
+@click.command()
 @click.argument("views", nargs=-1, metavar="[VIEW]...")
 @ledger_option
 def rebuild(views: tuple[str, ...]) -> None:

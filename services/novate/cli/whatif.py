@@ -12,7 +12,6 @@ from novate.cli.common import (
     as_of_option,
     format_option,
     ledger_option,
-    novate,
     opened,
     where_option,
 )
@@ -23,7 +22,7 @@ from novate.whatif.shocks import SHOCKS
 _LISTED = 20
 
 
-@novate.command("what-if")
+@click.command("what-if")
 @click.argument("file", type=click.Path(path_type=Path, allow_dash=True), required=False)
 @ledger_option
 @as_of_option

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import click
 from msgspec import structs
 
-from novate.cli.common import format_option, ledger_option, location, novate, opened
+from novate.cli.common import format_option, ledger_option, location, opened
 from novate.cli.files import reading_options, warn
 from novate.cli.output import print_csv, print_json_lines, print_table
 from novate.errors import LedgerExistsError
@@ -21,7 +21,7 @@ _COLUMNS = ("id", "outcome", "seq", "code", "clause", "message")
 _LISTED = 50
 
 
-@novate.command()
+@click.command()
 @ledger_option
 @click.option("--rulebook", default="cdsclear", show_default=True, help="Whose rules apply.")
 @click.option(
@@ -44,7 +44,7 @@ def init(rulebook: str, clock: Literal["wall", "manual"], if_missing: bool) -> N
     click.echo(f"Started {location()}: {rulebook} rules, {clock} clock.")
 
 
-@novate.command()
+@click.command()
 @click.argument("file", type=click.Path(path_type=Path, allow_dash=True))
 @ledger_option
 @format_option
@@ -86,7 +86,7 @@ def submit(
     sys.exit(0 if set(outcomes) <= {"accepted"} else 1)
 
 
-@novate.command()
+@click.command()
 @click.argument("file", type=click.Path(path_type=Path, allow_dash=True))
 @reading_options
 def convert(file: Path, **reading: Any) -> None:

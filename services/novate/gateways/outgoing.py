@@ -2,14 +2,12 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from msgspec import Struct
 
+from novate.views.readable import ReadableLedger
 from novate_events.rulebook import Parameters
-
-if TYPE_CHECKING:
-    from novate.ledger import Ledger
 
 
 class Message(Struct, frozen=True):
@@ -35,7 +33,7 @@ class Sender(NamedTuple):
     clock: str
 
 
-def sender_of(ledger: "Ledger") -> Sender:
+def sender_of(ledger: ReadableLedger) -> Sender:
     values = {row["setting"]: row["value"] for row in ledger.show("settings").rows}
     names = "house_name", "house_bic", "house_lei"
     name, bic, lei = (values.get(name, getattr(Parameters(), name)) for name in names)

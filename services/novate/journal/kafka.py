@@ -19,6 +19,8 @@ from novate.kafka.address import Address
 from novate.kafka.clients import patiently
 from novate.kafka.loop import Loop
 from novate.kafka.reading import BulkReader, LostHistoryError, bulk_reader, end_of, header
+from novate.kafka.writing import END, Headers, Message, Messages, partition_of
+from novate_events.base import Event, type_name
 from novate_events.record import digest
 from novate_events.rulebook import LedgerOpened
 
@@ -58,7 +60,7 @@ class KafkaJournal:
             loop.run(producer.begin_transaction())
             try:
                 for page in chain([first], source):
-                    messages = writing.messages_of(address, page, partitions)
+                    messages = messages_of(address, page, partitions)
                     if page is first:
                         origin = f"{uuid.uuid4().hex} {partitions}".encode()
                         messages[self.partition][0] = None, page.stored[0], [("origin", origin)]
@@ -196,3 +198,26 @@ def _whole_commands(stored: list[bytes], after: Head) -> Page:
     while records and not records[-1].last:
         records.pop()
     return Page(records, stored[: len(records)])
+
+
+def messages_of(address: Address, page: Page, partitions: int) -> Messages:
+    """The records for the journal, and their copies by stream."""
+    shares: list[list[Message]] = [[] for _ in range(partitions)]
+    routes: dict[tuple[str, type[Event]], tuple[list[Message], bytes, Headers]] = {}
+    for record, stored in zip(page.records, page.stored, strict=True):
+        kind = record.stream, type(record.event)
+        if (route := routes.get(kind)) is None:
+            key = record.stream.encode()
+            headers = [("type", type_name(kind[1]).encode()), ("member", key)]
+            route = routes[kind] = shares[partition_of(record.stream, partitions)], key, headers
+        route[0].append((route[1], stored, route[2]))
+    plain: Headers = []
+    messages: Messages = {
+        TopicPartition(address.named("journal"), 0): [(None, data, plain) for data in page.stored]
+    }
+    for number, share in enumerate(shares):
+        if share:
+            stream, value, headers = share[-1]
+            share[-1] = stream, value, [*headers, (END, b"")]
+            messages[TopicPartition(address.named("events"), number)] = share
+    return messages

@@ -44,7 +44,7 @@ async def subscribed(
     async with AsyncExitStack() as stack:
         with clients.translated(address):
             consumer = await stack.enter_async_context(clients.consumer(address))
-            subscriber = Subscriber(address, consumer, kinds, member, seen)
+            subscriber = Subscriber(address, consumer, kinds=kinds, member=member, seen=seen)
             await subscriber.start(follow)
         yield subscriber
 

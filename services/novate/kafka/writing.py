@@ -1,4 +1,4 @@
-"""Writing many messages in one transaction, and the messages that a page of records makes."""
+"""Writing many messages in one transaction."""
 
 import asyncio
 from collections.abc import Mapping, Sequence
@@ -11,10 +11,8 @@ from aiokafka import AIOKafkaProducer, OffsetAndMetadata, TopicPartition
 from aiokafka.partitioner import DefaultPartitioner
 from aiokafka.producer.message_accumulator import BatchBuilder
 
-from novate.journal.chain import Page
 from novate.kafka import clients
 from novate.kafka.address import Address
-from novate_events.base import Event, type_name
 
 Headers = list[tuple[str, bytes]]
 Message = tuple[bytes | None, bytes | None, Headers]
@@ -34,29 +32,6 @@ def partition_of(stream: str, partitions: int) -> int:
     """The partition that Kafka's own clients choose for this key."""
     every = list(range(partitions))
     return int(DefaultPartitioner()(stream.encode(), every, every))
-
-
-def messages_of(address: Address, page: Page, partitions: int) -> Messages:
-    """The records for the journal, and their copies by stream."""
-    shares: list[list[Message]] = [[] for _ in range(partitions)]
-    routes: dict[tuple[str, type[Event]], tuple[list[Message], bytes, Headers]] = {}
-    for record, stored in zip(page.records, page.stored, strict=True):
-        kind = record.stream, type(record.event)
-        if (route := routes.get(kind)) is None:
-            key = record.stream.encode()
-            headers = [("type", type_name(kind[1]).encode()), ("member", key)]
-            route = routes[kind] = shares[partition_of(record.stream, partitions)], key, headers
-        route[0].append((route[1], stored, route[2]))
-    plain: Headers = []
-    messages: Messages = {
-        TopicPartition(address.named("journal"), 0): [(None, data, plain) for data in page.stored]
-    }
-    for number, share in enumerate(shares):
-        if share:
-            stream, value, headers = share[-1]
-            share[-1] = stream, value, [*headers, (END, b"")]
-            messages[TopicPartition(address.named("events"), number)] = share
-    return messages
 
 
 async def send(producer: AIOKafkaProducer, messages: Messages) -> dict[TopicPartition, int]:

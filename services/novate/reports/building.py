@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from novate.clearing.kernel.calendar import DAY, Calendar
 from novate.errors import InputError
@@ -13,18 +13,16 @@ from novate.reports.journal_rows import SOURCES
 from novate.views import moments
 from novate.views.cells import as_text
 from novate.views.moments import AsOf, Moment
+from novate.views.readable import ReadableLedger
 from novate_events.ids import HOUSE, member_of
 from novate_events.money import exact
-
-if TYPE_CHECKING:
-    from novate.ledger import Ledger
 
 Row = dict[str, Any]
 _RECENT_DAYS = 60
 
 
 def build(
-    ledger: "Ledger", name: str, member: str, account: str | None, as_of: Moment | None
+    ledger: ReadableLedger, name: str, *, member: str, account: str | None, as_of: Moment | None
 ) -> Report:
     """Its day is that of the moment asked for, even if the last event is older."""
     rules = moments.opening(next(ledger.events())).rulebook
@@ -47,12 +45,21 @@ def build(
         sections = [
             _section(part, source.rows(part, member, account)) for part in declaration.parts
         ]
-    about = declaration.title, declaration.clause[rules.name], member, found[0]["name"], account
-    return Report(name, *about, day, moment, sections)
+    return Report(
+        name=name,
+        title=declaration.title,
+        clause=declaration.clause[rules.name],
+        member=member,
+        member_name=found[0]["name"],
+        account=account,
+        day=day,
+        as_of=moment,
+        sections=sections,
+    )
 
 
 class _Source:
-    def __init__(self, ledger: "Ledger", moment: AsOf, calendar: Calendar, day: date) -> None:
+    def __init__(self, ledger: ReadableLedger, moment: AsOf, calendar: Calendar, day: date) -> None:
         self._ledger, self._moment, self._calendar, self._day = ledger, moment, calendar, day
 
     def rows(self, part: Part, member: str, account: str | None) -> list[Row]:
@@ -72,7 +79,7 @@ class _Source:
             for row in rows
             if all(as_text(row[column]) in kept.split() for column, kept in part.only.items())
             and not any(as_text(row[c]) in dropped.split() for c, dropped in part.never.items())
-            and all(self._is_within(row[column], *period) for column, period in periods.items())
+            and all(self._is_within(row[column], period) for column, period in periods.items())
         ]
 
     def _period(self, name: Period) -> tuple[date, date]:
@@ -89,12 +96,13 @@ class _Source:
             "recent": (add(day, -_RECENT_DAYS), day),
         }[name]
 
-    def _is_within(self, cell: date | str | None, first: date, last: date) -> bool:
+    def _is_within(self, cell: date | str | None, period: tuple[date, date]) -> bool:
         """A month counts as its first day. What has no date yet is within any period."""
         if isinstance(cell, datetime):
             cell = self._calendar.day_of(cell)
         elif isinstance(cell, str):
             cell = date.fromisoformat(f"{cell}-01")
+        first, last = period
         return cell is None or first <= cell <= last
 
     def _local(self, cell: object) -> object:

@@ -6,10 +6,11 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from threading import Event
 
+from novate.base_ledger import BaseLedger
 from novate.clearing.kernel.calendar import DAY, Calendar
 from novate.errors import UnavailableError
 from novate.gateways.outgoing import write_whole
-from novate.ledger import Ledger
+from novate.reports.building import build
 from novate.reports.declarations import Declaration, declarations
 from novate.reports.formats import FORMATS, Format
 from novate.views.moments import opening
@@ -24,7 +25,7 @@ class Publisher:
     """It goes on from the last time that it finished; in a new folder, from `first` or today."""
 
     def __init__(
-        self, ledger: Ledger, folder: Path, formats: Sequence[Format], first: date | None = None
+        self, ledger: BaseLedger, folder: Path, formats: Sequence[Format], first: date | None = None
     ) -> None:
         self._ledger, self._folder, self._formats = ledger, folder, formats
         self._opened = opening(next(ledger.events()))
@@ -84,7 +85,7 @@ class Publisher:
             return
         members = [row["member"] for row in ledger.show("members", as_of=due).rows]
         for member, name in ((member, name) for member in members for name in names):
-            report = ledger.report(name, member=member, as_of=due)
+            report = build(ledger, name, member=member, account=None, as_of=due)
             for form in self._formats:
                 file = f"{local:%Y-%m-%d}/{local:%H%M}-{name}.{FORMATS[form][1]}"
                 write_whole(self._folder / member / file, report.render(form))

@@ -1,7 +1,7 @@
 """The sequencer of a Kafka ledger. It decides on the caller's thread; Kafka's I/O has another."""
 
 import logging
-from collections import deque
+from collections import Counter, deque
 from contextlib import closing
 from itertools import islice
 from threading import Event
@@ -10,11 +10,12 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from novate import metrics
 from novate.errors import InputError, UnavailableError
-from novate.journal.kafka import KafkaJournal
-from novate.kafka import clients, topics, wire, writing
+from novate.journal.kafka import KafkaJournal, messages_of
+from novate.kafka import clients, topics, writing
 from novate.kafka.election import Candidate, candidacy
+from novate.sequencer import wire
 from novate.sequencer.core import BATCH, Sequencer
-from novate.sequencer.decisions import Request
+from novate.sequencer.decisions import Batch, Request
 
 _MOST = 8 * BATCH
 """Commands in one transaction, when there is a backlog. Each takes several round trips."""
@@ -115,7 +116,7 @@ class _Term:
         batch = self._sequencer.decide([request for _, some in taken for request in some])
         page, messages, offsets = batch.page, writing.Messages(), {}
         if page.records:
-            messages = writing.messages_of(self._address, page, self._journal.origin.partitions)
+            messages = messages_of(self._address, page, self._journal.origin.partitions)
         if taken:
             answers, offsets = iter(batch.answers), {self._commands: taken[-1][0].offset + 1}
             messages[self._answers] = [
@@ -127,8 +128,15 @@ class _Term:
             return
         with metrics.COMMIT_SECONDS.time():
             ends = self._loop.run(writing.commit(self._producer, messages, self._group, offsets))
-        metrics.count(batch)
+        _count(batch)
         if page.records:
             self._replica.extend(page)
             self._replica.set_bookmark(page.head, ends[self._journal.partition])
             self._sequencer.snapshot()
+
+
+def _count(batch: Batch) -> None:
+    for outcome, number in Counter([answer.outcome for answer in batch.answers]).items():
+        metrics.COMMANDS.labels(outcome).inc(number)
+    if batch.page.records:
+        metrics.SEQ.set(batch.page.records[-1].seq)

@@ -6,7 +6,8 @@ from threading import Event
 
 from novate import metrics
 from novate.errors import InputError, UnavailableError
-from novate.location import journal_at, sender_to
+from novate.location import journal_at
+from novate.sequencer.senders import sender_to
 from novate.views.moments import opening
 
 _TICK_SECONDS = 0.5

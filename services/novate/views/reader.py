@@ -35,7 +35,7 @@ class Reader:
         """A projection that has seen event `seq`, and that holds still while it is read."""
         with self.store() as store:
             while True:
-                keeper.catch_up(store, journal, projection, seq, self._progress)
+                keeper.catch_up(store, journal, projection, upto=seq, progress=self._progress)
                 with store.transaction():
                     table = store.table(projection)
                     if table and table.seq >= seq:

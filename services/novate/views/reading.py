@@ -45,7 +45,9 @@ def rows_at(
             if wanted.stream in (None, record.stream):
                 fold(record)
     newer = {(s, k): row for s, k, _, row in rows.take_changes()}
-    stored = table.select(edge, wanted.stream, wanted.prefix, wanted.text, (stream, key))
+    stored = table.select(
+        at=edge, stream=wanted.stream, prefix=wanted.prefix, equal=wanted.text, after=(stream, key)
+    )
     merged = merge(
         (each for each in stored if each[:2] not in newer),
         sorted((*place, row) for place, row in newer.items() if row and place > (stream, key)),

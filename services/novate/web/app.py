@@ -18,11 +18,12 @@ from novate.errors import InputError, NovateError
 from novate.ledger import Ledger
 from novate.web import openapi, problems, stream
 from novate.web.access import STAFF
+from novate.web.catalogue import ROUTES
 from novate.web.console.site import Console
 from novate.web.limits import MAX_BODY_BYTES
 from novate.web.problems import Problem, RefusalError, problem
 from novate.web.questions import Listing, stream_events
-from novate.web.routes import JSON, ROUTES, Call, Document, Route, parameters
+from novate.web.routes import JSON, Call, Document, Route, parameters
 from novate.web.service import Asked, Handler, Service
 from novate.web.tokens import Principal, fingerprint
 from novate_events.outcomes import Answer
@@ -65,7 +66,10 @@ def application(service: Service) -> Litestar:
     handlers = [(each.method, each.path, _served(service, each)) for each in ROUTES]
     handlers += [("GET", "/health", health), ("GET", "/openapi.json", describe)]
     return Litestar(
-        [_measured(service, *each) for each in (*handlers, *console.handlers())],
+        [
+            _measured(service, method, path, handler)
+            for method, path, handler in (*handlers, *console.handlers())
+        ],
         exception_handlers={Exception: refuse, HTTPException: refuse},
         before_send=[_protect],
         on_shutdown=[console.close],
@@ -99,7 +103,7 @@ def _served(service: Service, route: Route) -> Handler:
     async def handle(request: Asked) -> Response[Any]:
         who, digest = _admitted(service, request, route)
         items = list(request.query_params.multi_items())
-        if route.answer is stream_events and (last := request.headers.get("last-event-id")):
+        if route is stream_events and (last := request.headers.get("last-event-id")):
             items = [*(each for each in items if each[0] != "after"), ("after", last)]
         query, where = parameters(route.query, items, route.filters)
         body = await _body(request) if route.body else b""
@@ -109,9 +113,12 @@ def _served(service: Service, route: Route) -> Handler:
             raw = request.scope["raw_path"].decode("latin-1")
             path["id"] = unquote(raw.partition(route.path.removesuffix("{id}"))[2])
         writes = route.body and not getattr(query, "dry_run", False)
-        found = await (service.writer if writes else service.readers).run(
-            lambda ledger: route.answer(Call(service, ledger, who, path, where, body), query)
-        )
+
+        def answer(ledger: Ledger) -> object:
+            call = Call(service=service, ledger=ledger, who=who, path=path, where=where, body=body)
+            return route.answer(call, query)
+
+        found = await (service.writer if writes else service.readers).run(answer)
         if isinstance(found, Listing):
             stream.require_room(service, who)
             events = stream.follow(service, who, digest, found)

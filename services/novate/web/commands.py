@@ -74,8 +74,15 @@ def look_up_command(call: Call, query: Query) -> Outcome:
     last = records[-1]
     answer = Answer(last.command_id, "accepted", last.seq)
     if isinstance(event := last.event, Rejected):
-        reasons = event.code, event.message, event.clause or None, event.figures or None
-        answer = Answer(last.command_id, "rejected", last.seq, *reasons)
+        answer = Answer(
+            id=last.command_id,
+            outcome="rejected",
+            seq=last.seq,
+            code=event.code,
+            message=event.message,
+            clause=event.clause or None,
+            figures=event.figures or None,
+        )
     visible = [record for record in records if shown.may_see(record)]
     events = [shown.record(record) for record in visible[:MAX_PAGE]]
     return Outcome(shown.answer(answer), events, len(visible) > MAX_PAGE)

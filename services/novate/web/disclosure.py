@@ -88,8 +88,17 @@ class Disclosure:
         event: Any = r.event
         if self._is_member:
             event = self._fields(type_name(type(event)), event)
-        sender = (r.command_id, r.actor) if self.is_sender(r) else ()
-        return Excerpt(r.seq, r.at, r.value_date, r.stream, r.stream_seq, event, *sender)
+        is_sender = self.is_sender(r)
+        return Excerpt(
+            seq=r.seq,
+            at=r.at,
+            value_date=r.value_date,
+            stream=r.stream,
+            stream_seq=r.stream_seq,
+            event=event,
+            command_id=r.command_id if is_sender else None,
+            actor=r.actor if is_sender else None,
+        )
 
     def row(self, view: str, row: dict[str, Any]) -> dict[str, Any]:
         return self._fields(view, row) if self._is_member else row

@@ -9,10 +9,11 @@ from msgspec import structs
 
 from novate.schemas import Json, Schemas, written_record
 from novate.views.filters import known_projections
-from novate.web import commands, problems, reports  # noqa: F401 (they add routes)
+from novate.web import problems
+from novate.web.catalogue import ROUTES
 from novate.web.disclosure import Excerpt
 from novate.web.questions import show_view
-from novate.web.routes import JSON, ROUTES, Route
+from novate.web.routes import JSON, Route
 
 _REFUSALS = {
     "400": "The request is malformed, or cannot be answered.",
@@ -33,7 +34,7 @@ def document() -> Json:
     schemas, paths = Schemas(), dict[str, Json]()
     schemas.of(written_record()), schemas.of(Excerpt)
     for each in ROUTES:
-        if each.answer is not show_view:
+        if each is not show_view:
             paths.setdefault(each.path, {})[each.method.lower()] = _operation(each, schemas)
             continue
         for name in known_projections():

@@ -50,4 +50,10 @@ class RefusalError(NovateError):
 
 def problem(code: str, detail: str, status: int | None = None) -> Problem:
     status = status or STATUS.get(code, 500)
-    return Problem(f"urn:novate:problem:{code}", HTTPStatus(status).phrase, status, code, detail)
+    return Problem(
+        type=f"urn:novate:problem:{code}",
+        title=HTTPStatus(status).phrase,
+        status=status,
+        code=code,
+        detail=detail,
+    )

@@ -42,9 +42,15 @@ def describe_ledger(call: Call, query: Query) -> Standing:
     """The ledger's last event, and what your token allows."""
     who, opened = call.who, call.service.opened
     return Standing(
-        call.ledger.moment(), opened.rulebook.name, opened.clock, who.actor, who.scope,
-        who.prefix, sorted(commands_of(who.role)), list(views_of(who)),
-    )  # fmt: skip
+        as_of=call.ledger.moment(),
+        rulebook=opened.rulebook.name,
+        clock=opened.clock,
+        actor=who.actor,
+        scope=who.scope,
+        id_prefix=who.prefix,
+        commands=sorted(commands_of(who.role)),
+        views=list(views_of(who)),
+    )
 
 
 class Viewing(Query, frozen=True):

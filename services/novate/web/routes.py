@@ -1,4 +1,4 @@
-"""The table of the API's routes. Serving, access and the OpenAPI document all follow from it."""
+"""What a route of the API is, and how its parameters are read. `catalogue` lists the routes."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -63,23 +63,25 @@ class Route:
     filters: bool = False
 
 
-ROUTES: list[Route] = []
-F = TypeVar("F", bound=Callable[[Call, Any], object])
-
-
 def route(
     line: str, roles: Iterable[Role], *, body: Any = None, filters: bool = False, media: str = ""
-) -> Callable[[F], F]:
-    """Register a function, whose annotations give the route's parameters and its answer."""
+) -> Callable[[Callable[[Call, Any], object]], Route]:
+    """Make a route of a function, whose annotations give its parameters and its answer."""
 
-    def register(answer: F) -> F:
+    def declare(answer: Callable[[Call, Any], object]) -> Route:
         method, path = line.split()
-        query, returns = (answer.__annotations__[name] for name in ("query", "return"))
-        returns = tuple(media.split()) or returns
-        ROUTES.append(Route(method, path, tuple(roles), answer, query, returns, body, filters))
-        return answer
+        return Route(
+            method=method,
+            path=path,
+            roles=tuple(roles),
+            answer=answer,
+            query=answer.__annotations__["query"],
+            returns=tuple(media.split()) or answer.__annotations__["return"],
+            body=body,
+            filters=filters,
+        )
 
-    return register
+    return declare
 
 
 Q = TypeVar("Q", bound=Query)

@@ -13,6 +13,7 @@ from typing import Any
 from msgspec import Struct, structs
 
 from novate.audit.difference import DIFFED, Difference, compare
+from novate.base_ledger import BaseLedger
 from novate.clearing.kernel.book import EPOCH, Book
 from novate.clearing.kernel.timetable import next_steps
 from novate.errors import InputError
@@ -20,13 +21,13 @@ from novate.gateways.commands.checking import Commands
 from novate.journal.embedded import JOURNAL
 from novate.journal.protocol import Journal
 from novate.journal.sqlite import RecordFile
-from novate.ledger import Ledger, Where
 from novate.sequencer.core import BATCH, Sequencer, wall_clock
 from novate.sequencer.decisions import MAX_JUMP, Batch, Request
 from novate.sequencer.memory import SNAPSHOT
 from novate.views import keeper, moments, reading
 from novate.views.filters import Filter, projection_named
 from novate.views.moments import AsOf, Moment
+from novate.views.readable import Where
 from novate.whatif.shocks import SHOCKS
 from novate_events.outcomes import Answer
 from novate_projections.fold import Projection
@@ -90,7 +91,7 @@ class _ForkSender:
         pass
 
 
-class _Fork(Ledger):
+class _Fork(BaseLedger):
     @cached_property
     def _sender(self) -> _ForkSender:
         return _ForkSender(self._journal)
@@ -103,7 +104,7 @@ class _Fork(Ledger):
 
 
 @contextmanager
-def _forked(ledger: Ledger, seq: int, now: datetime) -> Iterator[_Fork]:
+def _forked(ledger: BaseLedger, seq: int, now: datetime) -> Iterator[_Fork]:
     with tempfile.TemporaryDirectory(prefix="novate-fork-") as scratch:
         source, folder = ledger._journal.folder(), Path(scratch)
         with closing(RecordFile(folder / JOURNAL, create=True, durable=False)) as file:
@@ -120,38 +121,43 @@ def _forked(ledger: Ledger, seq: int, now: datetime) -> Iterator[_Fork]:
 
 
 def what_if(
-    ledger: Ledger,
+    ledger: BaseLedger,
     commands: Commands,
+    *,
     shocks: Mapping[str, str | Collection[str]],
-    period: tuple[Moment | None, Moment | None],
+    as_of: Moment | None,
+    until: Moment | None,
     views: Collection[str],
     where: Where,
 ) -> WhatIf:
-    """Apply the shocks and then the commands at the start of a period, and run to its end."""
+    """Apply the shocks and then the commands as of a moment, and run on to `until`."""
     if unknown := sorted(shocks.keys() - SHOCKS.keys()):
         raise InputError(f"no shock is called {unknown[0][:60]!r}; there are {', '.join(SHOCKS)}")
     usual = (*DIFFED, *(view for name in shocks for view in SHOCKS[name].views))
     projections = [projection_named(name) for name in views or usual]
-    start = ledger._resolve(period[0])
-    now = _time(ledger, period[0], start)
+    start = ledger._resolve(as_of)
+    now = _time(ledger, as_of, start)
     with _forked(ledger, start.seq, now) as fork:
         before = [fork.rows(projection, where) for projection in projections]
         steps: set[str] = set()
         answers = [*_shocked(fork, shocks, steps), *fork.submit(commands)]
-        if period[1] is not None:
-            fork._sender.pass_time(_end(ledger, period[1], fork._sender.now))
+        if until is not None:
+            fork._sender.pass_time(_end(ledger, until, fork._sender.now))
         else:
             for step in sorted(steps):
                 fork._sender.pass_step(step)
         after = [fork.rows(projection, where) for projection in projections]
-        end = AsOf(fork.checkpoint().seq, fork._sender.now.astimezone(ledger._zone))
+        end = AsOf(fork._journal.local().head().seq, fork._sender.now.astimezone(ledger._zone))
     if end.at > now:
         with _forked(ledger, start.seq, now) as left_alone:
             while left_alone._sender.now < end.at:
                 left_alone._sender.pass_time(min(end.at, left_alone._sender.now + MAX_JUMP))
             before = [left_alone.rows(projection, where) for projection in projections]
-    names = (projection.name for projection in projections)
-    changes = [c for sides in zip(names, before, after, strict=True) for c in compare(*sides)]
+    changes = [
+        change
+        for projection, old, new in zip(projections, before, after, strict=True)
+        for change in compare(projection.name, old, new)
+    ]
     return WhatIf(answers, Difference(AsOf(start.seq, now), end, changes))
 
 
@@ -170,7 +176,7 @@ def _shocked(
                 yield from fork.submit([{"id": next(ids), **command}])
 
 
-def _time(ledger: Ledger, moment: Moment | None, last: AsOf) -> datetime:
+def _time(ledger: BaseLedger, moment: Moment | None, last: AsOf) -> datetime:
     """A moment's time, which may be later than that of its last event."""
     wanted = last.seq if moment is None else moments.parse(moment, ledger._zone)
     if moment is None and moments.opening(ledger._journal.local().record(1)).clock == "wall":
@@ -178,7 +184,7 @@ def _time(ledger: Ledger, moment: Moment | None, last: AsOf) -> datetime:
     return wanted.astimezone(ledger._zone) if isinstance(wanted, datetime) else last.at
 
 
-def _end(ledger: Ledger, until: Moment, now: datetime) -> datetime:
+def _end(ledger: BaseLedger, until: Moment, now: datetime) -> datetime:
     end = moments.parse(until, ledger._zone)
     if not isinstance(end, datetime) or end < now:
         shown = now.astimezone(ledger._zone).isoformat()

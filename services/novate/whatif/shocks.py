@@ -1,7 +1,7 @@
 """Shocks: each reads a fork's views, and yields the commands that move it.
 
 A command is decided before its shock resumes, so the rest of the shock sees its effect. Each shock
-registered here becomes an option of `novate what-if`, with its docstring as the help.
+in `SHOCKS` becomes an option of `novate what-if`, with its docstring as the help.
 """
 
 import re
@@ -10,15 +10,15 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from novate.errors import InputError
-from novate.ledger import Ledger
 from novate.views.moments import opening
-from novate_events.ids import is_currency
+from novate.views.readable import ReadableLedger
+from novate_events.ids import is_currency, member_of
 from novate_events.market import MAX_PRICES
 from novate_events.money import MAX_RATE_DECIMALS, ONE, ZERO, exact, to_places
 
 Commands = Iterator[dict[str, Any]]
 """Commands without an `id` or a time."""
-Function = Callable[[Ledger, str], Commands]
+Function = Callable[[ReadableLedger, str], Commands]
 
 
 class Shock(NamedTuple):
@@ -34,20 +34,7 @@ class Shock(NamedTuple):
     views: tuple[str, ...] = ()
 
 
-SHOCKS: dict[str, Shock] = {}
-"""In the order in which they are applied."""
-
-
-def shock(metavar: str, **traits: Any) -> Callable[[Function], Function]:
-    def register(function: Function) -> Function:
-        SHOCKS[function.__name__] = Shock(function, metavar, **traits)
-        return function
-
-    return register
-
-
-@shock("[ISIN|ISSUER=]PERCENT")
-def prices(fork: Ledger, given: str) -> Commands:
+def prices(fork: ReadableLedger, given: str) -> Commands:
     """Move the price of every security, or of one or an issuer's, by a percentage."""
     subject, move = _percentage("prices", given)
     issuers = {row["isin"]: row["issuer"] for row in fork.show("securities").rows}
@@ -61,8 +48,7 @@ def prices(fork: Ledger, given: str) -> Commands:
         yield {"type": "set_prices", "securities": quotes[start : start + MAX_PRICES]}
 
 
-@shock("[CURRENCY=]PERCENT")
-def fx(fork: Ledger, given: str) -> Commands:
+def fx(fork: ReadableLedger, given: str) -> Commands:
     """Move every FX rate, or one, by a percentage. A rise makes that currency worth less."""
     subject, move = _percentage("fx", given)
     base = opening(next(fork.events())).rulebook.base_currency
@@ -75,8 +61,7 @@ def fx(fork: Ledger, given: str) -> Commands:
     yield {"type": "set_prices", "fx": rates}
 
 
-@shock("[ISIN|ISSUER=]POINTS")
-def haircuts(fork: Ledger, given: str) -> Commands:
+def haircuts(fork: ReadableLedger, given: str) -> Commands:
     """Add percentage points to the haircut of every security held, or of one or an issuer's."""
     subject, extra = _percentage("haircuts", given)
     held = {row["asset"] for row in fork.show("collateral").rows if not is_currency(row["asset"])}
@@ -92,8 +77,7 @@ def haircuts(fork: Ledger, given: str) -> Commands:
         }
 
 
-@shock("[PRODUCT=]PERCENT", step="end_of_day")
-def spreads(fork: Ledger, given: str) -> Commands:
+def spreads(fork: ReadableLedger, given: str) -> Commands:
     """Move every quoted CDS spread, or one, by a percentage of itself, and run to the close."""
     subject, move = _percentage("spreads", given)
     latest = {row["product"]: row for row in sorted(fork.show("quotes").rows, key=_recency)}
@@ -103,8 +87,7 @@ def spreads(fork: Ledger, given: str) -> Commands:
         yield {"type": "set_quote", "product": product, "spread": _moved(level, move)}
 
 
-@shock("MEMBER[,MEMBER]", last=True, views=("waterfall", "default_fund"))
-def default(fork: Ledger, given: str) -> Commands:
+def default(fork: ReadableLedger, given: str) -> Commands:
     """Put members in default after the other shocks, and send what they owe down the waterfall."""
     members = list(dict.fromkeys(str(given).replace(",", " ").split()))
     known = {row["member"] for row in fork.show("members").rows}
@@ -114,10 +97,22 @@ def default(fork: Ledger, given: str) -> Commands:
         yield {"type": "declare_default", "member": member, "reason": "what if", "decided_by": "-"}
     base = opening(next(fork.events())).rulebook.base_currency
     held = (row for row in fork.show("collateral").rows if row["asset"] != base)
-    for account in sorted({row["account"] for row in held if row["account"][:3] in members}):
+    for account in sorted({row["account"] for row in held if member_of(row["account"]) in members}):
         yield {"type": "liquidate_collateral", "account": account}
     for member in members:
         yield {"type": "apply_waterfall", "defaulter": member}
+
+
+SHOCKS = {
+    "prices": Shock(prices, metavar="[ISIN|ISSUER=]PERCENT"),
+    "fx": Shock(fx, metavar="[CURRENCY=]PERCENT"),
+    "haircuts": Shock(haircuts, metavar="[ISIN|ISSUER=]POINTS"),
+    "spreads": Shock(spreads, metavar="[PRODUCT=]PERCENT", step="end_of_day"),
+    "default": Shock(
+        default, metavar="MEMBER[,MEMBER]", last=True, views=("waterfall", "default_fund")
+    ),
+}
+"""In the order in which they are applied."""
 
 
 def _recency(quote: dict[str, Any]) -> tuple[object, int]:

@@ -1,7 +1,5 @@
 """What became of a message's trades, as `clearingConfirmed` or `clearingRefused`."""
 
-from typing import TYPE_CHECKING
-
 from msgspec.structs import replace
 
 from novate.errors import InputError
@@ -11,21 +9,19 @@ from novate.gateways.formats.options import Options
 from novate.gateways.formats.sources import FilePath, unpacked
 from novate.gateways.fpml.messages import Request, is_fpml, requests, trade_ids
 from novate.gateways.outgoing import Message, Sender, sender_of
+from novate.views.readable import ReadableLedger
 from novate_events.base import Command
 from novate_events.outcomes import Code, Rejected
 from novate_events.parsing import decode_command
 from novate_events.record import Record
 from novate_events.trades import Novated, SubmissionAdvanced
 
-if TYPE_CHECKING:
-    from novate.ledger import Ledger
-
 _NAMESPACE = "http://www.fpml.org/FpML-5/confirmation"
 _SCHEME = "http://www.fpml.org/coding-scheme/external/"
 _ECONOMICS = ("product", "buyer", "seller", "notional", "upfront", "terms", "contract")
 
 
-def clearing_replies(ledger: "Ledger", path: FilePath, options: Options) -> list[Message]:
+def clearing_replies(ledger: ReadableLedger, path: FilePath, options: Options) -> list[Message]:
     """The journal tells the outcome, so a trade that had to wait gets its reply once decided."""
     house, replies = sender_of(ledger), []
     # On a manual clock the trades came with a time, and their ids say so.
@@ -47,7 +43,9 @@ def clearing_replies(ledger: "Ledger", path: FilePath, options: Options) -> list
     return replies
 
 
-def _reply(ledger: "Ledger", house: Sender, request: Request, command: Command) -> Message | None:
+def _reply(
+    ledger: ReadableLedger, house: Sender, request: Request, command: Command
+) -> Message | None:
     records = list(ledger.events(command=command.id))
     if not records:
         raise request.trade.fault("it has not been submitted, or not under this --batch")

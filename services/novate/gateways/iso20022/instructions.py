@@ -3,7 +3,7 @@
 import hashlib
 import uuid
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from stdnum import iban
 
@@ -12,16 +12,14 @@ from novate.gateways.formats.markup import Tree, tag, write_xml
 from novate.gateways.iso20022.references import reference_of
 from novate.gateways.outgoing import Message, Sender, sender_of
 from novate.views.moments import Moment
-
-if TYPE_CHECKING:
-    from novate.ledger import Ledger, Where
+from novate.views.readable import ReadableLedger, Where
 
 DEBIT, CREDIT = "pacs.010.001.03", "pacs.009.001.08"
 
 Row = Mapping[str, Any]
 
 
-def payment_messages(ledger: "Ledger", as_of: Moment | None, where: "Where") -> list[Message]:
+def payment_messages(ledger: ReadableLedger, as_of: Moment | None, where: Where) -> list[Message]:
     wanted = {"status": "instructed", **(where or {})}
     payments = ledger.show("netting", as_of=as_of, where=wanted).rows
     house, members = sender_of(ledger), {row["member"]: row for row in ledger.show("members").rows}

@@ -4,7 +4,6 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
 from novate.errors import InputError
 from novate.gateways.formats.markup import Node, read_xml
@@ -16,11 +15,9 @@ from novate.gateways.iso20022.entries import documents
 from novate.gateways.reconciliation.breaks import Comparison, Reconciliation
 from novate.gateways.reconciliation.statements import compare_statements
 from novate.views.moments import AsOf, Moment
+from novate.views.readable import ReadableLedger, Where
 from novate_events.ids import is_currency
 from novate_events.money import MAX_AMOUNT, ZERO, exact
-
-if TYPE_CHECKING:
-    from novate.ledger import Ledger, Where
 
 _ASSET = ("isin", "isin code", "asset")
 _QUANTITY = ("quantity", "nominal", "face value", "position", "amount", "balance")
@@ -29,7 +26,7 @@ _ACCOUNT = re.compile(r"(\w{3})/([A-Za-z]+)(/.+)?")
 
 
 def reconcile(
-    ledger: "Ledger", path: FilePath, as_of: Moment | None, where: "Where", options: Options
+    ledger: ReadableLedger, path: FilePath, as_of: Moment | None, where: Where, options: Options
 ) -> Reconciliation:
     sources, moment = unpacked(path), ledger.show("settings", as_of=as_of).as_of
     with exact():
@@ -42,7 +39,7 @@ def reconcile(
 
 
 def _statements(
-    ledger: "Ledger", sources: Sequence[Source], as_of: AsOf, where: "Where", options: Options
+    ledger: ReadableLedger, sources: Sequence[Source], as_of: AsOf, where: Where, options: Options
 ) -> Comparison:
     if where:
         raise InputError("--where narrows the holdings to compare, and does not fit a statement")
@@ -56,7 +53,7 @@ def _statements(
 
 
 def _holdings(
-    ledger: "Ledger", tables: Sequence[Table], as_of: AsOf, where: "Where", options: Options
+    ledger: ReadableLedger, tables: Sequence[Table], as_of: AsOf, where: Where, options: Options
 ) -> Comparison:
     """Per account if the file names the ledger's accounts, or else per asset over all of them."""
     lines = [line for table in tables for line in _lines(table, options)]

@@ -4,18 +4,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date, timedelta
 from decimal import Decimal
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from novate.errors import InputError
 from novate.gateways.formats.markup import Node
 from novate.gateways.iso20022.entries import Entry, booked_entries, signed
 from novate.gateways.reconciliation.breaks import Break, Comparison
 from novate.views.moments import AsOf
+from novate.views.readable import ReadableLedger
 from novate_events.books import BANK
 from novate_events.money import ZERO
-
-if TYPE_CHECKING:
-    from novate.ledger import Ledger
 
 _DAY = timedelta(days=1)
 
@@ -37,7 +35,9 @@ class _Statement(NamedTuple):
     entries: list[Entry]
 
 
-def compare_statements(ledger: "Ledger", documents: Sequence[Node], as_of: AsOf) -> Comparison:
+def compare_statements(
+    ledger: ReadableLedger, documents: Sequence[Node], as_of: AsOf
+) -> Comparison:
     """The statements of one currency are taken together as all the house's money in it."""
     nodes = [node for each in documents for node in each.one("BkToCstmrStmt").each("Stmt")]
     if not nodes:
@@ -115,7 +115,7 @@ def _check_adding_up(found: Comparison, statement: _Statement) -> None:
 class _Books:
     """The `bank` book in one currency, up to a moment."""
 
-    def __init__(self, ledger: "Ledger", as_of: AsOf, currency: str) -> None:
+    def __init__(self, ledger: ReadableLedger, as_of: AsOf, currency: str) -> None:
         self._ledger, self._as_of, self.currency = ledger, as_of, currency
 
     def _end_of(self, day: date) -> int:

@@ -6,6 +6,7 @@ from itertools import accumulate, groupby, pairwise
 from novate.web.console.scales import Scale, ticks
 from novate.web.console.visit import Content, Row, Visit, page
 from novate.web.problems import RefusalError
+from novate_events.ids import member_of
 from novate_events.money import ZERO
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, 1330, 26, 266
@@ -55,7 +56,7 @@ def default(visit: Visit, code: str) -> Content:
             for owner, _ in _LAYERS.values()
         },
         "chart": _chart(found[0]["loss"], layers) if layers else None,
-        "auctions": [row for row in visit.rows("auctions") if row["portfolio"][:3] == code],
+        "auctions": [row for row in visit.rows("auctions") if member_of(row["portfolio"]) == code],
     }
 
 

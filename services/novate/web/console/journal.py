@@ -150,8 +150,7 @@ def explain(visit: Visit, view: str) -> Content:
 
 @page("views", "views")
 def views(visit: Visit) -> Content:
-    described = {name: each.row.__doc__ or "" for name, each in known_projections().items()}
-    return {"views": {n: text.split("\n\n")[0] for n, text in described.items()}}
+    return {"views": {name: _meaning(name) for name in known_projections()}}
 
 
 @page("views/{name}", "views")
@@ -163,6 +162,10 @@ def view(visit: Visit, name: str) -> Content:
         "name": name,
         "found": found,
         "where": where,
-        "meaning": views(visit)["views"][name],
+        "meaning": _meaning(name),
         "members": visit.rows("members"),
     }
+
+
+def _meaning(view: str) -> str:
+    return (known_projections()[view].row.__doc__ or "").split("\n\n")[0]

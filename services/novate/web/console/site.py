@@ -4,6 +4,7 @@ import re
 import secrets
 import time
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from importlib.resources import files
 from typing import Any
@@ -16,13 +17,29 @@ from litestar import Response
 from novate.errors import InputError, NovateError
 from novate.ledger import Ledger
 from novate.web.access import STAFF
-from novate.web.console import day, fund, journal, lineage, members, wording  # noqa: F401
+from novate.web.console import day, fund, journal, lineage, members, wording
 from novate.web.console.verification import Verifier
-from novate.web.console.visit import PAGES, Content, Page, Visit
+from novate.web.console.visit import Content, Page, Visit
 from novate.web.problems import STATUS, Problem, RefusalError, problem
 from novate.web.service import Asked, Handler, Service
 from novate.web.tokens import Principal, fingerprint
 from novate_events.base import type_name
+
+PAGES = (
+    day.day,
+    day.slot,
+    fund.fund,
+    fund.default,
+    journal.journal,
+    journal.event,
+    journal.explain,
+    journal.views,
+    journal.view,
+    lineage.trades,
+    lineage.trade,
+    members.members,
+    members.member,
+)
 
 SESSION_SECONDS = 12 * 3600
 _MAX_SESSIONS = 1000
@@ -136,10 +153,10 @@ class Console:
         given = {name: value for name, value in request.query_params.multi_items() if value}
         asked, head = given.pop("as_of", None), ledger.moment()
         rules, path = self._service.opened.rulebook, request.scope["path"]
-        visit = Visit(ledger, rules, head, path, given)
+        visit = Visit(ledger=ledger, rules=rules, moment=head, path=path, given=given)
         name, status = page.content.__name__, 200
         try:
-            visit = Visit(ledger, rules, ledger.moment(self._zoned(asked)), path, given)
+            visit = replace(visit, moment=ledger.moment(self._zoned(asked)))
             if asked != str(visit.moment.seq):
                 # An address that names its event shows the same for ever, and so can be cited.
                 return _see(visit.here())
@@ -147,7 +164,7 @@ class Console:
         except NovateError as error:
             status = STATUS.get(error.code, 500)
             name, content = "trouble", {"problem": problem(error.code, str(error))}
-        if page.content is journal.journal:
+        if page is journal.journal:
             content["verdict"], content["verifying"] = self._verifier.look()
         frame = {"visit": visit, "who": who, "section": page.section, "head": head}
         return self._html(name, content | frame | _steps(visit, head.seq), status)

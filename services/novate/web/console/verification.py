@@ -1,6 +1,7 @@
 """Verifying the journal for the console, in another process, so that pages stay quick."""
 
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -78,8 +79,6 @@ def _verified(location: str) -> Verdict:
 
 
 if __name__ == "__main__":
-    import signal
-
     # Leaving by an exception removes the scratch files.
     for stop in (signal.SIGTERM, signal.SIGINT):
         signal.signal(stop, lambda *_: sys.exit(1))

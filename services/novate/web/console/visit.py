@@ -103,14 +103,6 @@ class Page:
     content: Callable[..., Content]
 
 
-PAGES: list[Page] = []
-
-
-def page(path: str, section: str) -> Callable[[Callable[..., Content]], Callable[..., Content]]:
-    """Register a function of a visit and of the path's parts."""
-
-    def register(content: Callable[..., Content]) -> Callable[..., Content]:
-        PAGES.append(Page(f"/console/{path}", section, content))
-        return content
-
-    return register
+def page(path: str, section: str) -> Callable[[Callable[..., Content]], Page]:
+    """Make a page of a function of a visit and of the path's parts. `site.PAGES` lists it."""
+    return lambda content: Page(f"/console/{path}", section, content)

@@ -6,7 +6,7 @@ from novate.journal.kafka import KafkaJournal
 from novate.kafka import clients
 from novate.kafka.address import Address
 from novate.kafka.topics import partitions_of
-from novate.status import Lag, Status
+from novate.status.lags import Lag, Status
 from novate.workers.marks import committed, read_marks
 from novate_projections.catalogue import PUBLISHED
 
@@ -22,8 +22,13 @@ def with_services(local: Status, journal: KafkaJournal) -> Status:
     commands = TopicPartition(address.named("commands"), 0)
     taken = run(committed(address, "sequencer", [commands]))[commands].offset
     waiting = journal.end(commands) - max(taken, journal.start(commands))
-    members = [run(_members(address, group)) for group in ("sequencer", "workers")]
-    return Status(local.as_of, lags + local.projections, waiting, *members)
+    return Status(
+        as_of=local.as_of,
+        projections=lags + local.projections,
+        waiting_messages=waiting,
+        sequencers=run(_members(address, "sequencer")),
+        workers=run(_members(address, "workers")),
+    )
 
 
 async def _members(address: Address, group: str) -> int:

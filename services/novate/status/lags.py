@@ -1,4 +1,4 @@
-"""How far the journal has come, and how far behind it everything else is."""
+"""A ledger's status, and the lag of the views that are kept on this machine."""
 
 from typing import TYPE_CHECKING, Literal
 

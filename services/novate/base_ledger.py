@@ -1,0 +1,176 @@
+"""The part of `Ledger` that reports and what-ifs are built on: submitting, and reading.
+
+The rules and the projections' storage are imported where they are first needed, since most
+processes need only one of the two.
+"""
+
+import os
+import re
+import time
+from collections.abc import Callable, Collection, Iterable, Iterator
+from datetime import date
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
+from zoneinfo import ZoneInfo
+
+from novate.audit.search import Search
+from novate.errors import InputError
+from novate.gateways.commands.checking import Commands, well_formed
+from novate.location import journal_at
+from novate.views import moments, reading
+from novate.views.filters import Filter, projection_named
+from novate.views.moments import AsOf, Moment
+from novate.views.readable import Where
+from novate.views.reading import View
+from novate_events.outcomes import Answer
+from novate_events.record import Record
+
+if TYPE_CHECKING:
+    from novate.sequencer.core import Sender
+    from novate.views.reader import Reader
+
+_POLL_SECONDS = 0.2
+
+
+class BaseLedger:
+    """A journal, with the sequencer that writes it and the views that are folded from it."""
+
+    def __init__(
+        self,
+        location: str | os.PathLike[str],
+        *,
+        actor: str = "operator",
+        timeout: float | None = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> None:
+        self.location = os.fspath(location)
+        self._actor, self._timeout = _valid_actor(actor), timeout
+        self._progress = progress or (lambda done, total: None)
+        self._journal = journal_at(self.location)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        for part in ("_sender", "_reader"):
+            if opened := self.__dict__.pop(part, None):
+                opened.close()
+        self._journal.close()
+
+    def submit(
+        self, commands: Commands, *, dry_run: bool = False, actor: str | None = None
+    ) -> list[Answer]:
+        """Decide commands in order. If any is malformed, none is submitted."""
+        batches = self.submit_in_batches(commands, dry_run=dry_run, actor=actor)
+        return [answer for batch in batches for answer in batch]
+
+    def submit_in_batches(
+        self, commands: Commands, *, dry_run: bool = False, actor: str | None = None
+    ) -> Iterator[list[Answer]]:
+        """Like `submit`, but hands over each batch of answers as soon as it is durable."""
+        from novate.sequencer.core import Sequencer
+        from novate.sequencer.decisions import Request
+
+        actor = _valid_actor(actor or self._actor)
+        requests = [Request(command, actor) for command in well_formed(commands)]
+        if dry_run:
+            yield Sequencer(self._journal.local(), self._journal.folder()).decide(requests).answers
+            return
+        done = 0
+        for answers in self._sender.send(requests):
+            done += len(answers)
+            self._progress(done, len(requests))
+            yield answers
+
+    def show(
+        self,
+        view: str,
+        *,
+        as_of: Moment | None = None,
+        value_date: date | None = None,
+        where: Where = None,
+        limit: int | None = None,
+        after: str | None = None,
+    ) -> View:
+        """A view as of a moment, by default now. `value_date` leaves out what has a later one."""
+        projection, file = projection_named(view), self._journal.local()
+        wanted, moment = Filter(projection, where), self._resolve(as_of)
+        if value_date and view == "balances":
+            records = self._reported(file.records(0, moment.seq), moment.seq)
+            _, found = reading.replay(
+                projection, records, head=moment.seq, moment=moment.seq, value_date=value_date
+            )
+            kept = (f for f in found if wanted.matches(f[0], f[2]))
+            later = (f for f in kept if f"{f[0]} {f[1]}" > (after or ""))
+            return reading.as_view(projection, moment, later, limit)
+        column = reading.dated_by(projection) if value_date else ""
+        with self._reader.table(file, projection, moment.seq) as table:
+            rows = reading.rows_at(table, file, seq=moment.seq, wanted=wanted, after=after)
+            if value_date:
+                rows = (each for each in rows if getattr(each[2], column) <= value_date)
+            return reading.as_view(projection, moment, rows, limit)
+
+    def events(
+        self,
+        *,
+        after: Moment | None = None,
+        as_of: Moment | None = None,
+        member: str | None = None,
+        account: str | None = None,
+        types: Collection[str] = (),
+        command: str | None = None,
+        follow: bool = False,
+    ) -> Iterator[Record]:
+        """The matching events in order. `types` may name categories. `follow` waits for more."""
+        search, file = Search(member, account, types, command), self._journal.local()
+        if follow and as_of is not None:
+            raise InputError("following the journal and stopping at a moment exclude each other")
+        start = 0 if after is None else moments.parse(after, self._zone)
+        seen = max(0, start) if isinstance(start, int) else file.last_at(start)
+        if not follow:
+            moments.require_in_range(seen or 1, file.head().seq)
+        while True:
+            upto = self._resolve(as_of).seq
+            yield from search.within(self._journal.local(), seen, upto)
+            if not follow:
+                return
+            seen = max(seen, upto)
+            time.sleep(_POLL_SECONDS)
+
+    def moment(self, as_of: Moment | None = None) -> AsOf:
+        """The event that a moment means: the end of the last whole command by then."""
+        return self._resolve(as_of)
+
+    @cached_property
+    def _sender(self) -> "Sender":
+        from novate.sequencer.senders import sender_to
+
+        return sender_to(self._journal, self._timeout)
+
+    @cached_property
+    def _reader(self) -> "Reader":
+        from novate.views.reader import Reader
+
+        return Reader(self._journal.folder(), self._progress)
+
+    @cached_property
+    def _zone(self) -> ZoneInfo:
+        return ZoneInfo(moments.opening(self._journal.local().record(1)).rulebook.zone)
+
+    def _resolve(self, moment: Moment | None) -> AsOf:
+        return moments.resolve(self._journal.local(), moment, self._zone)
+
+    def _reported(self, records: Iterable[Record], total: int) -> Iterator[Record]:
+        for record in records:
+            if not record.seq % 5000:
+                self._progress(record.seq, total)
+            yield record
+
+
+def _valid_actor(actor: str) -> str:
+    if not re.fullmatch(r"[\w.:@/+ -]{1,100}", actor) or actor == "timetable":
+        raise InputError(f"{actor[:100]!r} cannot be an actor: use 1 to 100 letters or digits")
+    return actor

@@ -1,0 +1,55 @@
+"""Every command of `novate`. A new one is written in its subject's module, and named here."""
+
+import click
+
+from novate.cli import (
+    auditing,
+    demo,
+    describing,
+    messages,
+    reporting,
+    running,
+    serving,
+    verifying,
+    viewing,
+    whatif,
+    writing,
+)
+from novate.cli.common import ledger_option
+
+COMMANDS = (
+    auditing.events,
+    auditing.explain,
+    auditing.diff,
+    demo.demo,
+    describing.schema,
+    messages.payment_messages,
+    messages.clearing_replies,
+    messages.reconcile,
+    reporting.report,
+    running.status,
+    running.run,
+    serving.serve,
+    serving.token,
+    verifying.checkpoint,
+    verifying.verify,
+    verifying.export,
+    verifying.restore,
+    viewing.show,
+    viewing.replay,
+    viewing.rebuild,
+    whatif.what_if,
+    writing.init,
+    writing.submit,
+    writing.convert,
+)
+
+
+@click.group(
+    commands=COMMANDS,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@ledger_option
+@click.version_option(package_name="novate")
+def novate() -> None:
+    """An event-sourced ledger for a clearing house. Start with `novate demo`."""

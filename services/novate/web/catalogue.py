@@ -1,0 +1,18 @@
+"""Every route of the API. Serving, access and the OpenAPI document all follow from this list."""
+
+from novate.web import commands, questions, reports
+
+ROUTES = (
+    commands.send_command,
+    commands.send_batch,
+    commands.look_up_command,
+    reports.list_reports,
+    reports.fetch_report,
+    questions.describe_ledger,
+    questions.show_view,
+    questions.explain,
+    questions.diff,
+    questions.list_events,
+    questions.stream_events,
+    questions.metrics,
+)

@@ -2,12 +2,17 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint jars kafka chaos bench
+.PHONY: demo check test lint jars kafka chaos bench constraints
 
 demo: $(VENV)/.product
 	$(BIN)/novate demo $(ARGS)
+
+# The quick tests need no broker and no browser.
+check: lint
+	$(BIN)/pytest --numprocesses auto --dist worksteal -m "not (slow or kafka or chaos)" $(ARGS)
 
 # Maven waits on the network, so it runs beside the installation and the linters.
 test:
@@ -32,13 +37,21 @@ chaos: $(VENV)/.development
 bench: $(VENV)/.development
 	$(BIN)/python -m benchmarks $(ARGS)
 
+# The newest versions that pyproject.toml allows, found in an environment that holds nothing else.
+constraints:
+	$(PYTHON) -m venv --clear $(VENV)/newest
+	$(VENV)/newest/bin/pip install --quiet --disable-pip-version-check ".[dev]"
+	$(VENV)/newest/bin/pip freeze --exclude novate > $(VENV)/newest/constraints.txt
+	mv $(VENV)/newest/constraints.txt constraints.txt
+	rm -r $(VENV)/newest
+
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.product: pyproject.toml | $(VENV)/pyvenv.cfg
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+$(VENV)/.product: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
+	$(INSTALL) --editable .
 	touch $@
 
-$(VENV)/.development: pyproject.toml | $(VENV)/pyvenv.cfg
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
+$(VENV)/.development: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
+	$(INSTALL) --editable ".[dev]"
 	touch $@ $(VENV)/.product

@@ -9,6 +9,18 @@ from tools import broker as launcher
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
+SLOW = (
+    "tests/demo/",
+    "tests/faults/",
+    "tests/test_acceptance.py",
+    "tests/test_docs.py::test_the_examples_run",
+    "tests/test_releases.py::test_each_stored_journal",
+    "tests/web/test_browser.py",
+    "tests/web/test_console.py::test_every_link",
+    "tests/web/test_specification.py",
+)
+"""What `make check` leaves out, by the start of a test's id. A test may also mark itself `slow`."""
+
 
 def give_up(reason):
     """Skip a test that this machine cannot run. CI must run them all."""
@@ -65,6 +77,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "new_cluster" in item.fixturenames:
             item.add_marker("kafka")
+        if item.nodeid.startswith(SLOW):
+            item.add_marker("slow")
 
 
 @pytest.fixture

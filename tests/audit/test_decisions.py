@@ -3,13 +3,14 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from novate import Ledger
-from novate.clearing.kernel.engine import ACTIONS, RULES
+from novate.clearing.assembly import wiring_of
 from novate.clearing.kernel.rejection import Rejection
 from novate_events import COMMANDS, Code
 from novate_events.rulebook import ClockAdvanced
 from terminal import novate
 
 FLOW = COMMANDS["book_cash_flow"]
+RULES, ACTIONS = wiring_of("cdsclear").rules, wiring_of("cdsclear").actions
 
 
 def test_unchanged_rules_decide_everything_the_same(day):

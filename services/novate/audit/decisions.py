@@ -8,7 +8,7 @@ import msgspec
 from novate.journal.chain import decode
 from novate.journal.sqlite import RecordFile
 from novate.sequencer.decisions import TIMETABLE, Batch, DefectError, Request
-from novate.sequencer.memory import Memory, blank
+from novate.sequencer.memory import blank, restored
 from novate.views.keeper import Progress
 from novate_events.base import Event
 from novate_events.outcomes import Code, Rejected
@@ -94,7 +94,7 @@ class _Trial:
         if not records and batch.page.records:
             name = batch.page.records[0].command_id
         yield Divergence(self._before, name, recorded, today)
-        self._memory = msgspec.msgpack.decode(self._kept, type=Memory)
+        self._memory = restored(self._kept)
         self._memory.absorb(self._journal.records(self._kept_seq, self._before - 1 + len(records)))
         self._memory.book.set_time(at)
         self._keep()

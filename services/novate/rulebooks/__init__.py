@@ -30,8 +30,9 @@ FIRST_YEAR, LAST_YEAR = 2002, 2099
 def opening_events(name: str, clock: Clock, ledger: str) -> Iterator[Event]:
     """The events with which a ledger under this rulebook begins."""
     data = _read(name)
-    for service in data.pop("services", ()):
-        _merge(data, _read(service), service)
+    for service in data.pop("services"):
+        if service != name:
+            _merge(data, _read(service), service)
     data["closing_days"] = closing_days(data.pop("calendar"))
     calendars = data.pop("calendars", {})
     parameters, notices = data.pop("parameters"), data.pop("notices")
@@ -42,6 +43,12 @@ def opening_events(name: str, clock: Clock, ledger: str) -> Iterator[Event]:
         yield NoticePublished(published, clause=published.name)
     for currency, calendar in calendars.items():
         yield CalendarSet(currency, calendar, tuple(closing_days(calendar)))
+
+
+@cache
+def services_of(name: str) -> tuple[str, ...]:
+    """The packages of `novate.clearing` that a rulebook adds to the shared rules."""
+    return tuple(_read(name)["services"])
 
 
 @cache

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Protocol
 
 from novate import rulebooks
-from novate.clearing.kernel.book import Book
+from novate.clearing.assembly import new_book
 from novate.clearing.kernel.engine import evolve
 from novate.journal.chain import Page
 from novate.journal.sqlite import RecordFile
@@ -107,7 +107,7 @@ def genesis(rulebook: str, clock: Clock, actor: str, now: datetime | None = None
     """The first records of a new ledger."""
     events = list(rulebooks.opening_events(rulebook, clock, uuid.uuid4().hex))
     opened = next(event for event in events if isinstance(event, LedgerOpened))
-    book = Book(opened.ledger, clock, opened.rulebook)
+    book = new_book(opened)
     if clock == "wall":
         book.set_time(now or wall_clock())
     for event in events:

@@ -9,7 +9,7 @@ from msgspec import Raw, Struct
 
 from novate.clearing.kernel.book import EPOCH, Book
 from novate.clearing.kernel.citation import cited
-from novate.clearing.kernel.engine import ACTIONS, RULES, evolve
+from novate.clearing.kernel.engine import evolve
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
 from novate.clearing.kernel.timetable import next_steps
 from novate.clearing.margin.cover import assess
@@ -104,7 +104,7 @@ class Batch:
             events: list[Event] = []
             with exact():
                 for action, subject in actions:
-                    self._run(ACTIONS[action](book, subject), events)
+                    self._run(book.scratch.wiring.actions[action](book, subject), events)
             self.record(events, f"{TIMETABLE}/{book.calendar.shown(due)}", TIMETABLE)
         if until > book.now:
             book.set_time(until)
@@ -127,7 +127,7 @@ class Batch:
             if kind in self._foreign:
                 raise self._not_offered(kind)
             book.scratch.actor = request.actor
-            self._run(RULES[kind](book, command), events)
+            self._run(book.scratch.wiring.rules[kind](book, command), events)
         except Rejection as rejection:
             if events:
                 raise BrokenInvariantError(f"rejected halfway: {rejection}") from rejection

@@ -11,6 +11,7 @@ import msgspec
 
 import novate.clearing
 import novate_events
+from novate.clearing.assembly import equipped, new_book
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import evolve
 from novate.errors import DamagedError
@@ -53,7 +54,14 @@ def blank(first: Record) -> Memory:
     event = first.event
     if not isinstance(event, LedgerOpened):
         raise DamagedError(1, "a journal must begin with ledger_opened")
-    return Memory(Book(event.ledger, event.clock, event.rulebook))
+    return Memory(new_book(event))
+
+
+def restored(encoded: bytes) -> Memory:
+    """A memory from its MessagePack."""
+    memory = msgspec.msgpack.decode(encoded, type=Memory)
+    equipped(memory.book)
+    return memory
 
 
 def recover(journal: RecordFile, memory: Memory | None) -> Memory:
@@ -84,7 +92,7 @@ def load_snapshot(folder: Path) -> Memory | None:
     try:
         data = (folder / SNAPSHOT).read_bytes()
         if data[:32] == _seal(data[32:]):
-            return msgspec.msgpack.decode(data[32:], type=Memory)
+            return restored(data[32:])
     except (OSError, msgspec.DecodeError):
         pass
     return None

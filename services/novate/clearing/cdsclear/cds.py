@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
+from novate.clearing.cdsclear.state import cds_part
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import DAY
-from novate.clearing.kernel.engine import Events, step
+from novate.clearing.kernel.engine import step
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.models import (
-    MODELS,
     Model,
     Valued,
     curve,
@@ -24,28 +25,74 @@ from novate.risk.errors import ModelError
 from novate_events.money import ZERO
 from novate_events.products import Product
 
+if TYPE_CHECKING:
+    from novate.risk.cds import CdsValue
+
 SWAPS = ("cds_index", "cds_single_name")
 TRIGGERED = ":triggered"
 """Ends the name of the product that holds a restructured name's triggered trades."""
 
 
-def cds_terms(book: Book, product: Product, spread: Decimal) -> tuple[Any, ...]:
-    """The arguments that the ISDA model takes."""
-    figures = product.coupon, spread, product.recovery
-    return book.today, product.maturity, *map(float, figures), curve(book, product.currency)
+class CdsTerms(TypedDict):
+    """What the ISDA model takes, besides a spread."""
+
+    day: date
+    maturity: date
+    coupon: float
+    recovery: float
+    curve: list[tuple[date, float]]
 
 
-def option_terms(book: Book, option: Product, volatility: Decimal) -> tuple[Any, ...] | None:
-    """The arguments that Black's model takes, if the index has a quote."""
-    index, quote = (
-        book.products[option.underlying or ""],
-        book.pricing.quotes.get(option.underlying or ""),
+class OptionTerms(CdsTerms):
+    """What Black's model takes. `factor` is what is left of the index, `losses` what has gone."""
+
+    expiry: date
+    spread: float
+    strike: float
+    volatility: float
+    payer: bool
+    factor: float
+    losses: float
+
+
+def cds_terms(book: Book, product: Product) -> CdsTerms:
+    return CdsTerms(
+        day=book.today,
+        maturity=product.maturity,
+        coupon=float(product.coupon),
+        recovery=float(product.recovery),
+        curve=curve(book, product.currency),
     )
-    if quote is None or quote.level is None or option.strike is None:
+
+
+def value_at(book: Book, product: Product, spread: Decimal) -> "CdsValue":
+    from novate.risk.cds import cds_value
+
+    return cds_value(spread=float(spread), **cds_terms(book, product))
+
+
+def option_terms(book: Book, option: Product, volatility: Decimal) -> OptionTerms | None:
+    """None if the index has no quote."""
+    index = book.products[option.underlying or ""]
+    quote = book.pricing.quotes.get(index.product)
+    if quote is None or quote.level is None or option.strike is None or option.expiry is None:
         return None
-    figures = option.coupon, quote.level, option.strike, volatility, index.recovery
-    rates, is_payer = curve(book, option.currency), option.option == "payer"
-    return book.today, option.expiry, option.maturity, *map(float, figures), rates, is_payer
+    rates = curve(book, option.currency)
+    factor, losses = departed_terms(book, option)
+    return OptionTerms(
+        day=book.today,
+        expiry=option.expiry,
+        maturity=option.maturity,
+        coupon=float(option.coupon),
+        spread=float(quote.level),
+        strike=float(option.strike),
+        volatility=float(volatility),
+        recovery=float(index.recovery),
+        curve=rates,
+        payer=option.option == "payer",
+        factor=factor,
+        losses=losses,
+    )
 
 
 def spin_offs(book: Book, option: Product) -> list[tuple[Product, Decimal]]:
@@ -61,13 +108,12 @@ def past_losses(book: Book, option: Product) -> Decimal:
 
 
 def departed_terms(book: Book, option: Product) -> tuple[float, float]:
-    """Black's model's last arguments: what is left of the index, and what the rest is worth."""
-    from novate.risk.cds import cds_value
+    """What is left of the index, and what the rest is worth."""
 
     worth = past_losses(book, option)
     for single, weight in spin_offs(book, option):
         if single.factor and (quote := book.pricing.quotes.get(single.product)) and quote.level:
-            worth += weight * to_decimal(cds_value(*cds_terms(book, single, quote.level)).clean)
+            worth += weight * to_decimal(value_at(book, single, quote.level).clean)
     left = book.products[option.underlying or ""].factor
     return float(left / option.factor), float(worth / option.factor)
 
@@ -75,7 +121,9 @@ def departed_terms(book: Book, option: Product) -> tuple[float, float]:
 def _awaiting_auction(book: Book, name: str) -> Decimal:
     """The weight in a product of the names whose credit events have not settled."""
     name = name.removesuffix(TRIGGERED)
-    return sum((each.weights.get(name, ZERO) for each in book.credit_events.values()), ZERO)
+    return sum(
+        (each.weights.get(name, ZERO) for each in cds_part(book).credit_events.values()), ZERO
+    )
 
 
 def _returns(book: Book, name: str) -> Any:
@@ -92,7 +140,7 @@ def _coupon(product: Product, period: Period) -> Decimal:
     return product.coupon * product.factor * period.days / 360
 
 
-class _Swap(Model):
+class CdsModel(Model):
     def value(self, book: Book, product: Product) -> Valued | None:
         quote = book.pricing.quotes.get(product.product)
         if quote is None or quote.level is None:
@@ -100,9 +148,8 @@ class _Swap(Model):
         if book.today >= product.maturity:
             claim = _awaiting_auction(book, product.product) * (1 - product.recovery)
             return Valued(float(claim), book.today)
-        from novate.risk.cds import cds_value
 
-        dirty = cds_value(*cds_terms(book, product, quote.level)).dirty * float(product.factor)
+        dirty = value_at(book, product, quote.level).dirty * float(product.factor)
         # A coupon that moves with tomorrow's variation margin has left tonight's value.
         tomorrow = book.calendar.add(book.today, 1)
         periods = coupon_periods(book.today, product.maturity)[:1]
@@ -115,23 +162,25 @@ class _Swap(Model):
             return None
         from novate.risk.scenarios import cds_losses
 
-        losses = cds_losses(*cds_terms(book, product, quote.level), returns)  # type: ignore[call-arg]
+        losses = cds_losses(spread=float(quote.level), returns=returns, **cds_terms(book, product))
         return [loss * float(product.factor) for loss in losses]
 
     def level(self, book: Book, product: Product, price: Decimal, day: date) -> float:
         from novate.risk.cds import spread_from_upfront
 
-        return spread_from_upfront(day, *cds_terms(book, product, 1 - price / 100)[1:])
+        terms = cds_terms(book, product)
+        terms["day"] = day
+        return spread_from_upfront(clean_upfront=float(1 - price / 100), **terms)
 
 
-class _Swaption(Model):
+class SwaptionModel(Model):
     def value(self, book: Book, product: Product) -> Valued | None:
         if (terms := self._terms(book, product)) is None:
             return None
         from novate.risk.swaption import swaption_value
 
         quotes = (book.pricing.quotes[name or ""] for name in (product.product, product.underlying))
-        worth = swaption_value(*terms, *departed_terms(book, product)).value * float(product.factor)  # type: ignore[call-arg]
+        worth = swaption_value(**terms).value * float(product.factor)
         return Valued(worth, min(quote.observed for quote in quotes))
 
     def losses(self, book: Book, product: Product) -> Sequence[float] | None:
@@ -140,20 +189,17 @@ class _Swaption(Model):
             return None
         from novate.risk.scenarios import swaption_losses
 
-        losses = swaption_losses(*terms, returns, *departed_terms(book, product))  # type: ignore[call-arg]
+        losses = swaption_losses(returns=returns, **terms)
         return [loss * float(product.factor) for loss in losses]
 
     def level(self, book: Book, product: Product, price: Decimal, day: date) -> float:
         raise ModelError("a swaption is quoted by volatility")
 
-    def _terms(self, book: Book, product: Product) -> tuple[Any, ...] | None:
+    def _terms(self, book: Book, product: Product) -> OptionTerms | None:
         quote = book.pricing.quotes.get(product.product)
         if quote is None or quote.volatility is None:
             return None
         return option_terms(book, product, quote.volatility)
-
-
-MODELS.update(dict.fromkeys(SWAPS, _Swap()), cds_index_swaption=_Swaption())
 
 
 @step
@@ -171,7 +217,9 @@ def pay_coupons(book: Book, subject: str) -> Events:
         if before and before != coupon_periods(book.today, product.maturity)[:1]:
             rate, due = _coupon(product, before[0]), book.calendar.following(before[0].payment)
             owed = {account: net * rate for account, net in holders(book, name).items()}
-            yield from exchange("coupon", product.currency, owed, due, "CDS 3.18(a)", name)
+            yield from exchange(
+                "coupon", product.currency, owed, due=due, clause="CDS 3.18(a)", reference=name
+            )
             if due > book.calendar.following(book.today):
                 yield from paid_out(book, name, -rate, "CDS 3.18(a)")
         if product.maturity < book.today and not _awaiting_auction(book, name):

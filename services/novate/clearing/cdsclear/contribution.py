@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from decimal import Decimal
 
-from novate.clearing.cdsclear.cds import cds_terms, departed_terms, option_terms
+from novate.clearing.cdsclear.cds import option_terms, value_at
+from novate.clearing.cdsclear.state import Contributions, cds_part
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Contributions
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.models import closing_value, to_decimal
 from novate.risk.errors import ModelError
 from novate_events.contribution import (
@@ -62,9 +63,10 @@ def require_prices(book: Book, currency: str) -> Events:
     lists: dict[str, set[str]] = {}
     for name, products in held.items():
         member = book.members[name]
-        if products and (member.families is None or member.contributes_prices):
-            lists.setdefault(member.price_delegate or name, set()).update(products)
-            if delegate := member.price_delegate:
+        if products and (member.families is None or cds_part(book).volunteers.get(name)):
+            delegate = cds_part(book).price_delegates.get(name)
+            lists.setdefault(delegate or name, set()).update(products)
+            if delegate:
                 yield PricesRequired(name, tuple(sorted(products)), delegate, clause="CDS 5.18.1")
     for name, products in lists.items():
         yield PricesRequired(name, tuple(sorted(products)), clause=_SUBMISSION)
@@ -133,13 +135,23 @@ def _contributed(book: Book, currency: str) -> list[tuple[Product, Prices]]:
 def _quoted(book: Book, product: Product, price: Decimal, source: str, clause: str) -> QuoteSet:
     price = to_places(price, MAX_RATE_DECIMALS)
     level, value = (None, price) if product.option else (price, None)
-    return QuoteSet(Quote(product.product, book.today, source, level, None, value), clause=clause)
+    return QuoteSet(
+        Quote(
+            product=product.product,
+            observed=book.today,
+            source=source,
+            level=level,
+            volatility=None,
+            value=value,
+        ),
+        clause=clause,
+    )
 
 
 def _is_firm(book: Book) -> bool:
     following = book.calendar.add(book.today, 1)
     ends_quarter = following.month != book.today.month and book.today.month % 3 == 0
-    return ends_quarter or book.today in book.contributions.firm_days
+    return ends_quarter or book.today in cds_part(book).contributions.firm_days
 
 
 def _cross(
@@ -153,15 +165,15 @@ def _cross(
     upfront, delta, hedge_upfront = _per_unit(book, product, price)
     for member, other, bought in ((buyer, seller, notional), (seller, buyer, -notional)):
         terms = CrossTrade(
-            f"{book.today}/{product.product}/{number}",
-            product.product,
-            other,
-            rounded(bought, currency),
-            price,
-            None if upfront is None else rounded(bought * upfront, currency),
-            due,
-            rounded(-bought * delta, currency),
-            rounded(-bought * delta * hedge_upfront, currency),
+            cross=f"{book.today}/{product.product}/{number}",
+            product=product.product,
+            counterparty=other,
+            notional=rounded(bought, currency),
+            price=price,
+            upfront=None if upfront is None else rounded(bought * upfront, currency),
+            due=due,
+            hedge=rounded(-bought * delta, currency),
+            hedge_upfront=rounded(-bought * delta * hedge_upfront, currency),
         )
         yield CrossTradeAdvanced(member, terms, "required", clause=_CROSSING)
 
@@ -170,11 +182,10 @@ def _per_unit(
     book: Book, product: Product, price: Decimal
 ) -> tuple[Decimal | None, Decimal, Decimal]:
     """A cross trade's upfront and, for a modelled swaption, its delta and the index's upfront."""
-    from novate.risk.cds import cds_value
     from novate.risk.swaption import swaption_value
 
     def upfront(swap: Product, spread: Decimal) -> Decimal:
-        return to_decimal(cds_value(*cds_terms(book, swap, spread)).dirty) * swap.factor
+        return to_decimal(value_at(book, swap, spread).dirty) * swap.factor
 
     try:
         if product.underlying is None:
@@ -185,7 +196,7 @@ def _per_unit(
                 book.products[product.underlying],
                 book.pricing.quotes[product.underlying].level,
             )
-            delta = swaption_value(*terms, *departed_terms(book, product)).delta  # type: ignore[call-arg]
+            delta = swaption_value(**terms).delta
             hedge = to_decimal(delta) * product.factor / index.factor
             return price, hedge, upfront(index, spread or ZERO)
     except ModelError:
@@ -195,7 +206,7 @@ def _per_unit(
 
 @rule(DeclareFirmDay)
 def declare_firm_day(book: Book, command: DeclareFirmDay) -> Events:
-    chosen = [day for day in book.contributions.firm_days if day.year == book.today.year]
+    chosen = [day for day in cds_part(book).contributions.firm_days if day.year == book.today.year]
     if not book.calendar.is_open(book.today) or _is_firm(book):
         raise Rejection(Code.WRONG_STATE, f"{book.today} is closed, or firm already", _CROSSING)
     if len(chosen) >= _FIRM_DAYS_A_YEAR:
@@ -207,7 +218,7 @@ def declare_firm_day(book: Book, command: DeclareFirmDay) -> Events:
 
 @rule(ReportCrossTrade)
 def report_cross_trade(book: Book, command: ReportCrossTrade) -> Events:
-    terms = book.member(command.member).cross_trades.get(command.cross)
+    terms = cds_part(book).cross_trades.get(book.member(command.member).id, {}).get(command.cross)
     if terms is None:
         message = f"{command.member} has no cross trade {command.cross} still to execute"
         raise Rejection(Code.UNKNOWN_TRADE, message, _CROSSING)
@@ -217,7 +228,8 @@ def report_cross_trade(book: Book, command: ReportCrossTrade) -> Events:
 @step
 def miss_cross_trades(book: Book, subject: str) -> Events:
     for member in book.members.values():
-        for terms in [each for each in member.cross_trades.values() if each.due <= book.now]:
+        crosses = cds_part(book).cross_trades.get(member.id, {})
+        for terms in [each for each in crosses.values() if each.due <= book.now]:
             yield CrossTradeAdvanced(member.id, terms, "missed", clause="CDS 5.18.7")
 
 
@@ -234,46 +246,49 @@ def appoint_price_delegate(book: Book, command: AppointPriceDelegate) -> Events:
     member = book.member(command.member)
     if command.delegate:
         delegate = book.member(command.delegate)
-        is_delegate = any(each.price_delegate == member.id for each in book.members.values())
-        if delegate is member or delegate.price_delegate or is_delegate:
+        delegates = cds_part(book).price_delegates
+        if delegate is member or delegates.get(delegate.id) or member.id in delegates.values():
             message = "a delegate is another member, and has no delegate of its own"
             raise Rejection(Code.INVALID, message, "CDS 5.18.1")
     yield PriceDelegateAppointed(member.id, command.delegate, clause="CDS 5.18.1")
 
 
 def _today(book: Book) -> Contributions:
-    known = book.contributions
+    known = cds_part(book).contributions
     return known if known.day == book.today else Contributions(book.today, {}, {}, known.firm_days)
 
 
 @on(PricesRequired)
 def _prices_required(book: Book, event: PricesRequired) -> None:
-    book.contributions = _today(book)
+    cds_part(book).contributions = _today(book)
     if event.delegate:
-        delegated = book.contributions.delegated.setdefault(event.member, {})
+        delegated = cds_part(book).contributions.delegated.setdefault(event.member, {})
         delegated.update(dict.fromkeys(event.products, event.delegate))
     else:
-        book.contributions.required.setdefault(event.member, []).extend(event.products)
+        cds_part(book).contributions.required.setdefault(event.member, []).extend(event.products)
 
 
 @on(PriceDelegateAppointed)
 def _price_delegate_appointed(book: Book, event: PriceDelegateAppointed) -> None:
-    book.members[event.member].price_delegate = event.delegate
+    cds_part(book).price_delegates[event.member] = event.delegate
 
 
 @on(PriceContributed)
 def _price_contributed(book: Book, event: PriceContributed) -> None:
-    book.contributions.prices.setdefault(event.product, {})[event.member] = event.bid, event.ask
+    cds_part(book).contributions.prices.setdefault(event.product, {})[event.member] = (
+        event.bid,
+        event.ask,
+    )
 
 
 @on(FirmDayDeclared)
 def _firm_day_declared(book: Book, event: FirmDayDeclared) -> None:
-    book.contributions.firm_days.append(event.day)
+    cds_part(book).contributions.firm_days.append(event.day)
 
 
 @on(CrossTradeAdvanced)
 def _cross_trade_advanced(book: Book, event: CrossTradeAdvanced) -> None:
-    crosses = book.members[event.member].cross_trades
+    crosses = cds_part(book).cross_trades.setdefault(event.member, {})
     if event.status == "required":
         crosses[event.terms.cross] = event.terms
         book.set_timer(event.terms.due, "miss_cross_trades")
@@ -283,4 +298,4 @@ def _cross_trade_advanced(book: Book, event: CrossTradeAdvanced) -> None:
 
 @on(PriceParticipationSet)
 def _price_participation_set(book: Book, event: PriceParticipationSet) -> None:
-    book.members[event.member].contributes_prices = event.participates
+    cds_part(book).volunteers[event.member] = event.participates

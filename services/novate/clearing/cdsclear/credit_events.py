@@ -8,10 +8,13 @@ from hashlib import sha256
 from msgspec.structs import replace
 
 from novate.clearing.cdsclear.cds import TRIGGERED
+from novate.clearing.cdsclear.state import cds_part
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import DAY
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.state import open_trades
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.models import inherit_prices, paid_out, refresh_scenarios
 from novate.clearing.reference.products import plain
 from novate.clearing.trading.compression import compress_by_election, election_of
@@ -21,7 +24,6 @@ from novate.clearing.trading.trades import (
     counterparts,
     end_product,
     holders,
-    open_trades,
     replace_trades,
     take_out,
     trading_account,
@@ -55,11 +57,13 @@ def declare_credit_event(book: Book, command: DeclareCreditEvent) -> Events:
     entity, indices = command.entity, command.indices
     if book.require_near("determined", command.determined) > book.today:
         raise Rejection(Code.INVALID, f"{command.determined} has not come yet")
-    if any(plain(each.entity) == plain(entity) for each in book.credit_events.values()):
+    if any(plain(each.entity) == plain(entity) for each in cds_part(book).credit_events.values()):
         raise Rejection(Code.ALREADY_EXISTS, f"a credit event on {entity} awaits its auction")
     for name, weight in indices.items():
         index = book.product(name)
-        claimed = sum(each.weights.get(name, ZERO) for each in book.credit_events.values())
+        claimed = sum(
+            each.weights.get(name, ZERO) for each in cds_part(book).credit_events.values()
+        )
         if index.family != "cds_index" or weight > index.factor - claimed:
             raise Rejection(Code.INVALID, f"{name} is no index with a weight of {weight} left")
         if any(plain(each.entity) == plain(entity) for each in index.departed):
@@ -79,7 +83,13 @@ def declare_credit_event(book: Book, command: DeclareCreditEvent) -> Events:
                 election = election_of(book, account)
                 yield from compress_by_election(book, account, election, _RESTRUCTURING, name)
     weights = dict.fromkeys(names, ONE) | indices
-    terms = CreditEvent(command.id, entity, command.event, command.determined, weights)
+    terms = CreditEvent(
+        id=command.id,
+        entity=entity,
+        event=command.event,
+        determined=command.determined,
+        weights=weights,
+    )
     yield CreditEventDeclared(terms, clause="CDS 5.16(a)")
     for name in names if is_restructuring else ():
         yield from announce_pairs(book, name, "restructuring", "CDS 5.16(a)")
@@ -109,7 +119,16 @@ def _single_name(book: Book, like: Product, entity: str, coupon: Decimal) -> Pro
     name = f"{name}-{(coupon * 10_000).normalize():f}BP-{like.maturity}"
     while name in book.products:
         name += "+"
-    single = Product(name, _SINGLE_NAME, *terms, like.margin_rate, entity, like.recovery)
+    single = Product(
+        product=name,
+        family=_SINGLE_NAME,
+        currency=like.currency,
+        coupon=coupon,
+        maturity=like.maturity,
+        margin_rate=like.margin_rate,
+        entity=entity,
+        recovery=like.recovery,
+    )
     return replace(single, reference_obligation=like.reference_obligation)
 
 
@@ -125,9 +144,13 @@ def _spin_off(book: Book, index: Product, entity: str, weight: Decimal) -> Event
     for name in holders(book, index.product):
         trades = open_trades(book.accounts[name], index.product)
         yield from replace_trades(
-            book, name, trades, "restructured", "CDS 5.8(a)",
-            lambda old: [(old.product, old.notional), (single.product, shares[old.trade])],
-        )  # fmt: skip
+            book,
+            name,
+            trades,
+            "restructured",
+            clause="CDS 5.8(a)",
+            into=lambda old: [(old.product, old.notional), (single.product, shares[old.trade])],
+        )
 
 
 def _shares(book: Book, product: Product, ratio: Decimal) -> Mapping[str, Decimal]:
@@ -170,7 +193,13 @@ def trigger_restructuring(book: Book, command: TriggerRestructuring) -> Events:
     ).items():
         holder = book.accounts[name]
         yield from take_out(
-            book, holder, product.product, part, "triggered", "CDS 5.15", {triggered: part}
+            book,
+            holder,
+            product.product,
+            part,
+            reason="triggered",
+            clause="CDS 5.15",
+            into={triggered: part},
         )
 
 
@@ -198,7 +227,9 @@ def settle_credit_event(book: Book, command: SettleCreditEvent) -> Events:
         accrued = product.coupon * days / 360
         for kind, rate in (("credit_event", -loss), (accrual, accrued)):
             owed = {account: net * weight * rate for account, net in holders(book, name).items()}
-            yield from exchange(kind, product.currency, owed, due, _CLAUSE, name)
+            yield from exchange(
+                kind, product.currency, owed, due=due, clause=_CLAUSE, reference=name
+            )
         if product.family != _SINGLE_NAME:
             yield from paid_out(book, name, weight * (loss - accrued), _CLAUSE)
         yield from _reduce(
@@ -218,7 +249,7 @@ def recoupon(book: Book, command: Recoupon) -> Events:
     if product.family != _SINGLE_NAME or product.coupon in coupons or None in (below, above):
         message = f"{product.product} is no single name with a coupon between two eligible ones"
         raise Rejection(Code.INVALID, message, clause)
-    pending = (each.weights for each in book.credit_events.values())
+    pending = (each.weights for each in cds_part(book).credit_events.values())
     if not held or any(product.product.removesuffix(TRIGGERED) in each for each in pending):
         raise Rejection(Code.WRONG_STATE, "it has no trades, or can still be triggered", clause)
     if silent := sorted({member_of(name) for name in held} - set(command.consents)):
@@ -234,12 +265,16 @@ def recoupon(book: Book, command: Recoupon) -> Events:
     )
     for name in held:
         yield from replace_trades(
-            book, name, open_trades(book.accounts[name], product.product), "recouponed", clause,
-            lambda old: [
+            book,
+            name,
+            open_trades(book.accounts[name], product.product),
+            "recouponed",
+            clause=clause,
+            into=lambda old: [
                 (first.product, shares[old.trade]),
                 (second.product, old.notional - shares[old.trade]),
             ],
-        )  # fmt: skip
+        )
 
 
 @rule(RenameEntity)
@@ -253,16 +288,16 @@ def rename_entity(book: Book, command: RenameEntity) -> Events:
 
 
 def _pending(book: Book, name: str) -> CreditEvent:
-    if found := book.credit_events.get(name):
+    if found := cds_part(book).credit_events.get(name):
         return found
     raise Rejection(Code.UNKNOWN_COMMAND, f"no credit event {name} awaits its auction")
 
 
 @on(CreditEventDeclared)
 def _declared(book: Book, event: CreditEventDeclared) -> None:
-    book.credit_events[event.terms.id] = event.terms
+    cds_part(book).credit_events[event.terms.id] = event.terms
 
 
 @on(CreditEventSettled)
 def _settled(book: Book, event: CreditEventSettled) -> None:
-    del book.credit_events[event.credit_event]
+    del cds_part(book).credit_events[event.credit_event]

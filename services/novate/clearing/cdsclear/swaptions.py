@@ -2,10 +2,12 @@
 
 from decimal import Decimal
 
-from novate.clearing.cdsclear.cds import cds_terms, departed_terms, past_losses, spin_offs
+from novate.clearing.cdsclear.cds import departed_terms, past_losses, spin_offs, value_at
+from novate.clearing.cdsclear.state import cds_part
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.membership import is_client
 from novate.clearing.reference.models import modelled
 from novate.clearing.trading.trades import (
@@ -43,8 +45,8 @@ def exercise_swaption(book: Book, command: ExerciseSwaption) -> Events:
     if option.expiry != book.today:
         raise Rejection(Code.OUTSIDE_HOURS, f"{option.product} expires on {option.expiry}", _CLAUSE)
     book.require_hours("exercise", _CLAUSE)
-    if command.by != account.exercise_delegate:
-        who = account.exercise_delegate or "the member itself"
+    if command.by != cds_part(book).exercise_delegates.get(account.name):
+        who = cds_part(book).exercise_delegates.get(account.name) or "the member itself"
         raise Rejection(
             Code.NOT_PERMITTED, f"only {who} may decide", "CDS 5.19.1", account=account.name
         )
@@ -61,9 +63,15 @@ def exercise_swaption(book: Book, command: ExerciseSwaption) -> Events:
     if not command.force:
         _require_logical(book, option, index, reference, command.intent)
     yield IntentRegistered(
-        account.name, option.product, command.intent, amount, command.force, reference, command.by,
+        account=account.name,
+        product=option.product,
+        intent=command.intent,
+        notional=amount,
+        forced=command.force,
+        reference=reference,
+        by=command.by,
         clause=_CLAUSE,
-    )  # fmt: skip
+    )
     parts = counterparts(book, option.product, account.name, amount)
     reason = "exercised" if exercises else "abandoned"
     bought_by = {name: side * part for name, part in parts.items()}
@@ -74,18 +82,27 @@ def exercise_swaption(book: Book, command: ExerciseSwaption) -> Events:
     }
     for name, part in parts.items():
         into = {product: shares[name] for product, shares in delivered.items()}
-        yield from take_out(book, book.accounts[name], option.product, part, reason, _CLAUSE, into)
+        yield from take_out(
+            book,
+            book.accounts[name],
+            option.product,
+            part,
+            reason=reason,
+            clause=_CLAUSE,
+            into=into,
+        )
     if exercises:
         owed = {name: notional * cost for name, notional in bought_by.items()}
         due = book.calendar.add(book.today, 1)
-        yield from exchange("exercise", option.currency, owed, due, _CLAUSE, option.product)
+        yield from exchange(
+            "exercise", option.currency, owed, due=due, clause=_CLAUSE, reference=option.product
+        )
 
 
 def _exercise_cost(book: Book, option: Product, index: Product, strike: Decimal) -> Decimal:
     """What protection costs per unit: the strike's upfront, less accrued and past losses."""
-    from novate.risk.cds import cds_value
 
-    clean = modelled(lambda: cds_value(*cds_terms(book, index, strike)).clean)
+    clean = modelled(lambda: value_at(book, index, strike).clean)
     left = index.factor + sum(weight * single.factor for single, weight in spin_offs(book, option))
     accrued = left * index.coupon * accrued_days(book.today, index.maturity) / 360
     return clean * option.factor - accrued - past_losses(book, option)
@@ -94,7 +111,6 @@ def _exercise_cost(book: Book, option: Product, index: Product, strike: Decimal)
 def _require_logical(
     book: Book, option: Product, index: Product, reference: Decimal | None, intent: str
 ) -> None:
-    from novate.risk.cds import cds_value
 
     if reference is None:
         message = f"{index.product} has no reference spread to check against; pass force"
@@ -103,7 +119,7 @@ def _require_logical(
     def payers_gain() -> float:
         left, losses = departed_terms(book, option)
         spreads = reference, option.strike or ZERO
-        worth, cost = (cds_value(*cds_terms(book, index, each)).clean for each in spreads)
+        worth, cost = (value_at(book, index, each).clean for each in spreads)
         return left * worth + losses - cost
 
     gain = round(modelled(payers_gain), 9) * (1 if option.option == "payer" else -1)
@@ -121,7 +137,9 @@ def delegate_exercise(book: Book, command: DelegateExercise) -> Events:
     account, clause = trading_account(book, command.account), "CDS 5.19.1"
     if not is_client(account):
         raise Rejection(Code.INVALID, "exercise is delegated to clients", clause)
-    if account.exercise_delegate and any(book.products[name].option for name in account.trades):
+    if cds_part(book).exercise_delegates.get(account.name) and any(
+        book.products[name].option for name in account.trades
+    ):
         raise Rejection(Code.WRONG_STATE, f"{account.name} still holds swaptions", clause)
     yield ExerciseDelegated(account.name, command.beneficiary, clause=clause)
 
@@ -144,4 +162,4 @@ def lapse_swaptions(book: Book, subject: str) -> Events:
 
 @on(ExerciseDelegated)
 def _exercise_delegated(book: Book, event: ExerciseDelegated) -> None:
-    book.accounts[event.account].exercise_delegate = event.beneficiary
+    cds_part(book).exercise_delegates[event.account] = event.beneficiary

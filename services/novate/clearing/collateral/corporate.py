@@ -1,9 +1,13 @@
 """Coupons, dividends, rights and redemptions of securities held as collateral (CDS 3.12)."""
 
+from collections.abc import Callable
+
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
+from novate.clearing.kernel.extensions import Hook
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Announcement
+from novate.clearing.kernel.state import Announcement, Parcel
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.payments.obligations import obligation
 from novate_events import books
@@ -18,11 +22,14 @@ from novate_events.income import (
     EntitlementsClosed,
     ReceiveCorporateEvent,
 )
-from novate_events.money import ZERO, rounded, rounded_down
+from novate_events.money import rounded, rounded_down
 from novate_events.outcomes import Code
-from novate_events.pps import CouponsHeld
 
 _CLAUSES = {"right": "CDS 3.12(b)", "redemption": "CDS 3.12(c)"}
+
+
+WHEN_COUPON_HELD = Hook[Callable[[Book, str, Parcel, str], Events]]()
+"""What follows when an account's coupon has become its cash collateral under a clause."""
 
 
 @rule(AnnounceCorporateEvent)
@@ -31,13 +38,13 @@ def announce_corporate_event(book: Book, command: AnnounceCorporateEvent) -> Eve
     if book.require_near("record_date", command.record_date) < book.today:
         raise Rejection(Code.DEADLINE_MISSED, "announce an event by its record date", "CDS 3.12")
     terms = CorporateEvent(
-        command.id,
-        security.isin,
-        command.kind,
-        command.record_date,
-        command.delivers or security.currency,
-        command.per_100,
-        command.withholding,
+        id=command.id,
+        isin=security.isin,
+        kind=command.kind,
+        record_date=command.record_date,
+        asset=command.delivers or security.currency,
+        per_100=command.per_100,
+        withholding=command.withholding,
     )
     yield CorporateEventAnnounced(terms, clause=_clause(terms))
 
@@ -56,9 +63,16 @@ def _fix(book: Book, terms: CorporateEvent) -> Events:
             gross = rounded_down(held * terms.per_100 / 100, terms.asset)
             tax = rounded(gross * terms.withholding, terms.asset)
             yield EntitlementFixed(
-                pool.name, terms.id, terms.isin, terms.kind, held, terms.asset, gross, tax,
+                account=pool.name,
+                announcement=terms.id,
+                isin=terms.isin,
+                kind=terms.kind,
+                quantity=held,
+                asset=terms.asset,
+                gross=gross,
+                tax=tax,
                 clause="CDS 3.9(a)" if tax else _clause(terms),
-            )  # fmt: skip
+            )
     yield EntitlementsClosed(terms.id, clause=_clause(terms))
 
 
@@ -87,17 +101,18 @@ def receive_corporate_event(book: Book, command: ReceiveCorporateEvent) -> Event
         postings = received if is_cash else ()
         yield EntitlementRemitted(account, terms.id, day, clause=clause, postings=postings)
         if is_cash and net and terms.kind != "redemption" and book.provides("held_coupons"):
-            cash = terms.asset, books.CASH, net
-            yield holdings.lodged(account, *cash, source=kind, reference=terms.id, clause=clause)
-            earlier = book.treasury.coupons.get(account, {}).get(terms.asset, ZERO)
-            yield CouponsHeld(account, terms.asset, earlier + net, clause=clause)
+            cash = Parcel(terms.asset, books.CASH, net)
+            yield holdings.lodged(account, cash, source=kind, reference=terms.id, clause=clause)
+            for sequel in WHEN_COUPON_HELD.of(book):
+                yield from sequel(book, account, cash, clause)
         elif is_cash and net:
-            yield obligation(account, kind, terms.asset, -net, day, clause, terms.id)
+            yield obligation(
+                account, kind, terms.asset, -net, due=day, clause=clause, reference=terms.id
+            )
     if terms.kind == "redemption":
         for pool in book.pools():
             for held in [h for h in pool.holdings.values() if h.asset == terms.isin]:
-                parcel = held.asset, held.method, held.quantity
-                yield holdings.returned(pool.name, *parcel, reference=terms.id, clause=clause)
+                yield holdings.returned(pool.name, held.parcel, reference=terms.id, clause=clause)
 
 
 def _clause(terms: CorporateEvent) -> str:

@@ -3,8 +3,10 @@
 from novate.clearing.collateral.instructions import advanced
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import DAY, add_months
-from novate.clearing.kernel.engine import Events, rule
+from novate.clearing.kernel.engine import rule
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.state import Parcel
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.payments.accruals import post_accruals
 from novate.clearing.payments.obligations import rebook, waiting
@@ -48,11 +50,11 @@ def substitute_currency(book: Book, command: SubstituteCurrency) -> Events:
         yield advanced(book, each.terms.id, "void", f"{old} was replaced by {new}")
     for pool in book.pools():
         if held := holdings.quantity(pool, old):
-            yield holdings.returned(pool.name, old, CASH, held, clause=_CLAUSE)
+            yield holdings.returned(pool.name, Parcel(old, CASH, held), clause=_CLAUSE)
             if converted := rounded(held * rate, new):
-                yield holdings.lodged(pool.name, new, CASH, converted, clause=_CLAUSE)
+                yield holdings.lodged(pool.name, Parcel(new, CASH, converted), clause=_CLAUSE)
     yield from post_accruals(book, add_months(book.today.replace(day=1), 1) - DAY, only=old)
     for number, owed in waiting(book):
         if owed.currency == old:
             amount = rounded(owed.amount * rate, new)
-            yield from rebook(book, number, owed.account, new, amount, _CLAUSE)
+            yield from rebook(book, number, owed.account, new, amount=amount, clause=_CLAUSE)

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from datetime import date, datetime, time
-from decimal import Decimal
 from typing import Literal
 
-from novate.clearing.fcm.depositories import local_deadline, require_deliverable
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
+from novate.clearing.kernel.extensions import Hook
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Member, OpenInstruction
+from novate.clearing.kernel.state import Member, OpenInstruction, Parcel
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.payments.obligations import DEPOSIT, SUBSTITUTION, cancel
 from novate.clearing.payments.slots import slot_named
 from novate.clearing.reference.membership import is_fcm_client_money
@@ -30,7 +30,11 @@ Direction = Literal["lodgement", "return"]
 BASE_CASH = "base_cash"
 RETURN_LEG = "/return"
 """Added to the id of a substitution, it names the return that is part of it."""
-WHEN_ENDED: list[Callable[[Book, str, InstructionStatus], Events]] = []
+LOCAL_DEADLINES = Hook[Callable[[Book, str, Parcel], Notice | None]]()
+"""A depository's own deadline for an account's securities, in place of their route's."""
+DELIVERY_CHECKS = Hook[Callable[[Book, str, Instruction], None]]()
+"""What may refuse an account's lodgement or return of securities."""
+WHEN_ENDED = Hook[Callable[[Book, str, InstructionStatus], Events]]()
 """What follows when a lodgement has arrived, or an instruction has been withdrawn."""
 
 
@@ -62,9 +66,9 @@ def instruction(
     name: str,
     direction: Direction,
     account: str,
-    parcel: tuple[str, str, Decimal],
-    wanted: date | None = None,
+    parcel: Parcel,
     *,
+    wanted: date | None = None,
     not_before: date | None = None,
     by_debit: bool = False,
 ) -> Instruction:
@@ -80,9 +84,8 @@ def instruction(
     calendar = book.calendar_for(asset) if asset in book.holidays else book.calendar
     if by_debit:
         usual = Notice(0, book.rules.debit_deadlines[1])
-    at_depository = book.provides("depositories") and not is_currency(asset)
-    if at_depository:
-        usual = local_deadline(book, account, asset, method) or usual
+    for local_deadline in () if is_currency(asset) else LOCAL_DEADLINES.of(book):
+        usual = local_deadline(book, account, parcel) or usual
 
     def deadline(day: date) -> datetime:
         is_atypical = any(first <= day <= last for first, last in book.atypical)
@@ -104,9 +107,18 @@ def instruction(
             deadline=due,
             earliest=day,
         )
-    made = Instruction(name, direction, route, asset, method, rounded(amount, asset), day, by_debit)
-    if at_depository:
-        require_deliverable(book, account, made)
+    made = Instruction(
+        id=name,
+        direction=direction,
+        route=route,
+        asset=asset,
+        method=method,
+        amount=rounded(amount, asset),
+        value_date=day,
+        by_debit=by_debit,
+    )
+    for check in () if is_currency(asset) else DELIVERY_CHECKS.of(book):
+        check(book, account, made)
     return made
 
 
@@ -145,7 +157,7 @@ def advanced(
 
 def ended(book: Book, name: str, status: InstructionStatus) -> Events:
     yield advanced(book, name, status)
-    for sequel in WHEN_ENDED:
+    for sequel in WHEN_ENDED.of(book):
         yield from sequel(book, name, status)
 
 

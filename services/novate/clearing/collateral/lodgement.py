@@ -1,5 +1,6 @@
 """Collateral coming in, and moving between a member's accounts (CDS 3.3, 3.7(f), 3.8-3.17)."""
 
+from collections.abc import Callable
 from datetime import date, datetime
 from decimal import Decimal
 
@@ -14,15 +15,23 @@ from novate.clearing.collateral.instructions import (
     own_id,
     under_way,
 )
-from novate.clearing.fcm.depositories import require_transferable
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
+from novate.clearing.kernel.extensions import Hook
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Account, Member, Obligation, OpenInstruction
+from novate.clearing.kernel.state import (
+    Account,
+    Member,
+    Obligation,
+    OpenInstruction,
+    Parcel,
+    parcel_of,
+)
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.margin.cover import require_spare
 from novate.clearing.payments.calls import becomes_collateral
-from novate.clearing.payments.obligations import DEPOSIT, WHEN_DROPPED, WHEN_PAID, obligation
+from novate.clearing.payments.obligations import DEPOSIT, obligation
 from novate.clearing.payments.slots import slot_named
 from novate.clearing.reference.membership import collateral_account, is_client, opened
 from novate.clearing.reference.valuation import require_acceptable
@@ -31,13 +40,15 @@ from novate_events.collateral import (
     ConfirmLodgement,
     InstructionNotified,
     LodgeCollateral,
-    Parcel,
     TransferCollateral,
 )
 from novate_events.ids import BUFFER, UNALLOCATED, group_of, is_currency, member_of
 from novate_events.money import ZERO, rounded
 from novate_events.outcomes import Code
 from novate_events.rulebook import Slot
+
+TRANSFER_CHECKS = Hook[Callable[[Book, str, str, Parcel], None]]()
+"""What may refuse to move securities from one account to another."""
 
 
 @rule(LodgeCollateral)
@@ -50,31 +61,43 @@ def lodge_collateral(book: Book, command: LodgeCollateral) -> Events:
     if by_debit:
         book.require_sound(account.name)
     notified = notice_of_lodgement(
-        book, account, own_id(command), command, command.value_date, by_debit
+        book,
+        account,
+        own_id(command),
+        holdings.asked_for(command),
+        wanted=command.value_date,
+        by_debit=by_debit,
     )
     yield from opened(book, account)
     yield notified
     if by_debit:
         terms = notified.instruction
         yield obligation(
-            account.name, DEPOSIT, book.base, terms.amount, terms.value_date, notified.clause,
-            terms.id, _debit_time(book, terms.value_date),
-        )  # fmt: skip
+            account.name,
+            DEPOSIT,
+            book.base,
+            terms.amount,
+            due=terms.value_date,
+            clause=notified.clause,
+            reference=terms.id,
+            not_before=_debit_time(book, terms.value_date),
+        )
 
 
 def notice_of_lodgement(
     book: Book,
     account: Account,
     name: str,
-    parcel: Parcel | LodgeCollateral,
+    parcel: Parcel,
+    *,
     wanted: date | None = None,
     by_debit: bool = False,
 ) -> InstructionNotified:
     """Check a lodgement, and return the event that accepts it."""
-    asset, method = parcel.asset, holdings.method_for(parcel.asset, parcel.method)
-    require_acceptable(book, account, asset, method, parcel.amount)
-    held = asset, method, parcel.amount
-    terms = instruction(book, name, "lodgement", account.name, held, wanted, by_debit=by_debit)
+    require_acceptable(book, account, parcel)
+    terms = instruction(
+        book, name, "lodgement", account.name, parcel, wanted=wanted, by_debit=by_debit
+    )
     clause = book.rules.routes[terms.route].lodge_clause
     if not book.rules.debit_deadlines:
         return InstructionNotified(account.name, terms, clause=clause)
@@ -85,7 +108,7 @@ def notice_of_lodgement(
     if capped and cap is not None and used + terms.amount > cap:
         raise Rejection(
             Code.CAP_EXCEEDED,
-            f"after the first intraday slot a member may lodge {cap} {asset}; {used} is used",
+            f"after the first intraday slot a member may lodge {cap} {book.base}; {used} is used",
             clause,
             account=account.name,
             cap=cap,
@@ -125,9 +148,8 @@ def confirm_lodgement(book: Book, command: ConfirmLodgement) -> Events:
         route, capped = replace(route, cut_offs=()), False
     counts_for, calls_from, trades_from = counts_from(book, route, terms.value_date)
     lodged = holdings.lodged(
-        open_.account, terms.asset, terms.method, terms.amount,
-        reference=terms.id, clause=route.lodge_clause,
-    )  # fmt: skip
+        open_.account, parcel_of(terms), reference=terms.id, clause=route.lodge_clause
+    )
     if calls_from > book.now:
         lodged = replace(
             lodged, counts_for=counts_for, calls_from=calls_from, trades_from=trades_from
@@ -154,7 +176,7 @@ def transfer_collateral(book: Book, command: TransferCollateral) -> Events:
     source = collateral_account(book, command.source)
     target = collateral_account(book, command.target)
     asset, method = command.asset, holdings.method_for(command.asset, command.method)
-    amount = rounded(command.amount, asset)
+    parcel = Parcel(asset, method, rounded(command.amount, asset))
     if source.name == target.name:
         raise Rejection(Code.INVALID, "`from` and `to` are the same account")
     if member_of(source.name) != member_of(target.name):
@@ -166,25 +188,21 @@ def transfer_collateral(book: Book, command: TransferCollateral) -> Events:
     if is_client(source) or not (is_own_money or is_allocation):
         message = f"{source.name} holds client assets, which cannot go to {target.name}"
         raise Rejection(Code.SEGREGATION, message, "CDS 3.3")
-    if book.provides("depositories") and not is_currency(asset):
-        require_transferable(book, source.name, target.name, (asset, method, amount))
-    require_acceptable(book, target, asset, method, amount)
-    require_spare(book, source, asset, method, amount, "CDS 3.7(g)", target.name)
+    for check in () if is_currency(asset) else TRANSFER_CHECKS.of(book):
+        check(book, source.name, target.name, parcel)
+    require_acceptable(book, target, parcel)
+    require_spare(book, source, parcel, "CDS 3.7(g)", to=target.name)
     yield from opened(book, target)
-    yield holdings.transferred(source.name, target.name, asset, method, amount, "CDS 3.3")
+    yield holdings.transferred(source.name, target.name, parcel, "CDS 3.3")
 
 
-def _deposit_paid(book: Book, paid: Obligation) -> Events:
+def deposit_paid(book: Book, paid: Obligation) -> Events:
     yield from becomes_collateral(book, paid)
     yield advanced(book, paid.reference, "completed")
 
 
-def _deposit_dropped(book: Book, unpaid: Obligation) -> Events:
+def deposit_dropped(book: Book, unpaid: Obligation) -> Events:
     yield advanced(book, unpaid.reference, "void", "the debit failed")
-
-
-WHEN_PAID[DEPOSIT] = _deposit_paid
-WHEN_DROPPED[DEPOSIT] = _deposit_dropped
 
 
 @on(InstructionNotified)

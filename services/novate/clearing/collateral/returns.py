@@ -9,7 +9,6 @@ from msgspec.structs import replace
 from novate.clearing.collateral.instructions import (
     BASE_CASH,
     RETURN_LEG,
-    WHEN_ENDED,
     advanced,
     counts_from,
     instruction,
@@ -17,19 +16,18 @@ from novate.clearing.collateral.instructions import (
     route_for,
 )
 from novate.clearing.collateral.lodgement import notice_of_lodgement
-from novate.clearing.fcm.replacements import first_day_replaced, require_notice_served
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
+from novate.clearing.kernel.extensions import Hook, Table
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Account, Obligation, OpenInstruction
+from novate.clearing.kernel.state import Account, Obligation, OpenInstruction, Parcel, parcel_of
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.margin.cover import assess, held_back, require_spare, required, spare
 from novate.clearing.payments.calls import becomes_collateral
 from novate.clearing.payments.obligations import (
     RETURN,
     SUBSTITUTION,
-    WHEN_DROPPED,
-    WHEN_PAID,
     obligation,
 )
 from novate.clearing.payments.slots import slot_named
@@ -49,20 +47,26 @@ from novate_events.ids import BUFFER, UNALLOCATED, is_currency, member_of
 from novate_events.outcomes import Code
 from novate_events.rulebook import Route
 
-REMEDIES: dict[str, Callable[[Book, OpenInstruction, Decimal], Events]] = {}
+RETURN_CHECKS = Hook[Callable[[Book, Account, Instruction], None]]()
+"""What else may refuse a request for a return."""
+FIRST_DAY_REPLACED = Hook[Callable[[Book, Account, Instruction, str], date]]()
+"""How soon a linked substitution's lodgement may free an asset."""
+REMEDIES = Table[str, Callable[[Book, OpenInstruction, Decimal], Events]]()
 """What a route may do about a return that would leave so much uncovered, besides refusing it."""
 
 
 @rule(RequestReturn)
 def request_return(book: Book, command: RequestReturn) -> Events:
     """Base currency is decided at once. Other assets are checked again on their value date."""
-    account, asset = collateral_account(book, command.account), command.asset
-    parcel = asset, holdings.method_for(asset, command.method), command.amount
-    terms = instruction(book, own_id(command), "return", account.name, parcel, command.value_date)
+    account, parcel = collateral_account(book, command.account), holdings.asked_for(command)
+    terms = instruction(
+        book, own_id(command), "return", account.name, parcel, wanted=command.value_date
+    )
     route = book.rules.routes[terms.route]
     require = holdings.require_held if _has_remedy(book, account, terms) else require_spare
-    require(book, account, asset, terms.method, terms.amount, route.return_clause)
-    require_notice_served(book, account, terms)
+    require(book, account, parcel_of(terms), route.return_clause)
+    for check in RETURN_CHECKS.of(book):
+        check(book, account, terms)
     yield InstructionNotified(account.name, terms, clause=route.return_clause)
     if terms.route == BASE_CASH:
         yield from _release(book, book.instructions[terms.id])
@@ -73,7 +77,7 @@ def request_return(book: Book, command: RequestReturn) -> Events:
 def _has_remedy(book: Book, account: Account, terms: Instruction) -> bool:
     """Encumbered buffer cannot be asked back (FCM 4.9.1), nor cash called late (FCM 4.4.4(b))."""
     remedy = book.rules.routes[terms.route].remedy
-    if remedy in REMEDIES and account.structure == BUFFER:
+    if remedy in REMEDIES.of(book) and account.structure == BUFFER:
         return False
     if remedy == "top_up":
         return book.now < book.deadline("uncovered_release", terms.value_date)
@@ -83,39 +87,40 @@ def _has_remedy(book: Book, account: Account, terms: Instruction) -> bool:
 @rule(SubstituteCollateral)
 def substitute_collateral(book: Book, command: SubstituteCollateral) -> Events:
     """Accept both legs or neither. The return is checked on its own day, like any other."""
-    account, leaving = collateral_account(book, command.account), command.release
-    lodgement = notice_of_lodgement(book, account, own_id(command), command.lodge)
+    account = collateral_account(book, command.account)
+    lodgement = notice_of_lodgement(
+        book, account, own_id(command), holdings.asked_for(command.lodge)
+    )
     coming, is_linked = lodgement.instruction, book.provides("linked_substitution")
-    method = holdings.method_for(leaving.asset, leaving.method)
-    route = book.rules.routes[route_for(book, account.name, leaving.asset, method)]
+    leaving = holdings.asked_for(command.release)
+    route = book.rules.routes[route_for(book, account.name, leaving.asset, leaving.method)]
     if is_linked:
-        day = first_day_replaced(book, account, coming, leaving.asset)
+        days = (
+            first(book, account, coming, leaving.asset) for first in FIRST_DAY_REPLACED.of(book)
+        )
+        day = max(days, default=coming.value_date)
     else:
         day = _first_day_covered(book, coming, route)
-    parcel = leaving.asset, method, leaving.amount
     terms = instruction(
-        book, command.id + RETURN_LEG, "return", account.name, parcel, not_before=day
+        book, command.id + RETURN_LEG, "return", account.name, leaving, not_before=day
     )
     if is_linked:
         terms = replace(terms, follows=coming.id)
     clause = route.return_clause
-    holdings.require_held(book, account, *parcel, clause)
+    holdings.require_held(book, account, leaving, clause)
     yield from opened(book, account)
     yield lodgement
     yield InstructionNotified(account.name, terms, clause=clause)
     yield from process_return(book, terms.id)
 
 
-def _lodgement_ended(book: Book, lodgement: str, status: InstructionStatus) -> Events:
+def lodgement_ended(book: Book, lodgement: str, status: InstructionStatus) -> Events:
     """A linked release goes when its replacement has come, and falls with it (FCM 4.4.5)."""
     linked = book.instructions.get(name := lodgement + RETURN_LEG)
     if linked and linked.terms.follows and status == "completed":
         yield from process_return(book, name)
     elif linked and linked.terms.follows:
         yield advanced(book, name, "void", f"its lodgement was {status}")
-
-
-WHEN_ENDED.append(_lodgement_ended)
 
 
 def _first_day_covered(book: Book, coming: Instruction, leaving: Route) -> date:
@@ -161,7 +166,7 @@ def _check(book: Book, open_: OpenInstruction) -> Events:
     call = book.today_at(slot_named(book, "additional_specific").opens) if by_debit else None
     parcel = holdings.key(terms.asset, terms.method), terms.amount
     left = pool.cover.balance - held_back(book, pool, call=call, leaving=[parcel])
-    debit = value(book, pool, terms.asset, terms.method, terms.amount).value
+    debit = value(book, pool, parcel_of(terms)).value
     needed = required(book, pool) if terms.route == BASE_CASH else pool.cover.requirement
     if not debit or left >= needed or not needed:
         yield advanced(book, terms.id, "approved")
@@ -169,9 +174,17 @@ def _check(book: Book, open_: OpenInstruction) -> Events:
         reason = f"{left} {book.base} would be left against {needed}"
         yield advanced(book, terms.id, "awaiting_debit", reason)
         clause = route.return_clause
-        yield obligation(pool.name, SUBSTITUTION, book.base, debit, book.today, clause, terms.id)
+        yield obligation(
+            pool.name,
+            SUBSTITUTION,
+            book.base,
+            debit,
+            due=book.today,
+            clause=clause,
+            reference=terms.id,
+        )
     elif _has_remedy(book, pool, terms):
-        yield from REMEDIES[route.remedy](book, open_, min(debit, needed - left))
+        yield from REMEDIES.of(book)[route.remedy](book, open_, min(debit, needed - left))
     else:
         yield advanced(book, terms.id, "void", "the rest would not cover the requirement")
 
@@ -182,39 +195,39 @@ def _release(book: Book, open_: OpenInstruction) -> Events:
         yield advanced(book, terms.id, "void", "the asset is no longer held")
         return
     clause = book.rules.routes[terms.route].return_clause
-    parcel = terms.asset, terms.method, terms.amount
-    yield from give_back(book, account.name, parcel, terms.value_date, clause, terms.id)
+    yield from give_back(
+        book, account.name, parcel_of(terms), terms.value_date, clause=clause, reference=terms.id
+    )
     yield advanced(book, terms.id, "completed")
 
 
 def give_back(
     book: Book,
     account: str,
-    parcel: tuple[str, str, Decimal],
+    parcel: Parcel,
     day: date,
+    *,
     clause: str,
     reference: str = "",
 ) -> Events:
     """Base currency goes back through a slot, as all cash does in a PPS; the rest from custody."""
     asset, _, amount = parcel
     into = RETURN if asset == book.base or (is_currency(asset) and book.provides("pps")) else ""
-    yield holdings.returned(account, *parcel, into=into, reference=reference, clause=clause)
+    yield holdings.returned(account, parcel, into=into, reference=reference, clause=clause)
     if into:
-        yield obligation(account, RETURN, asset, -amount, day, clause, reference)
+        yield obligation(
+            account, RETURN, asset, -amount, due=day, clause=clause, reference=reference
+        )
 
 
-def _substitution_paid(book: Book, paid: Obligation) -> Events:
+def substitution_paid(book: Book, paid: Obligation) -> Events:
     yield from becomes_collateral(book, paid)
     yield advanced(book, paid.reference, "approved")
     yield from process_return(book, paid.reference)
 
 
-def _substitution_dropped(book: Book, unpaid: Obligation) -> Events:
+def substitution_dropped(book: Book, unpaid: Obligation) -> Events:
     yield advanced(book, unpaid.reference, "void", "the debit in its place failed")
-
-
-WHEN_PAID[SUBSTITUTION] = _substitution_paid
-WHEN_DROPPED[SUBSTITUTION] = _substitution_dropped
 
 
 @rule(SetAutomaticReturn)
@@ -234,8 +247,8 @@ def return_spare_cash(book: Book, subject: str) -> Events:
             free = holdings.free_quantity(book, pool, book.base, CASH)
             amount = min(free, spare(book, pool) - pool.threshold)
             if amount > 0:
-                parcel = book.base, CASH, amount
-                yield from give_back(book, pool.name, parcel, book.today, "CDS 3.7(g)")
+                parcel = Parcel(book.base, CASH, amount)
+                yield from give_back(book, pool.name, parcel, book.today, clause="CDS 3.7(g)")
 
 
 def returns_automatically(book: Book, pool: Account) -> bool:
@@ -254,7 +267,9 @@ def return_unallocated(book: Book, which: str) -> Events:
                 free = holdings.free_quantity(book, pool, asset, CASH)
                 free -= holdings.early_quantity(book, pool, asset, CASH)
                 if free > 0 and (asset == book.base) == (which == "base"):
-                    yield from give_back(book, pool.name, (asset, CASH, free), book.today, clause)
+                    yield from give_back(
+                        book, pool.name, Parcel(asset, CASH, free), book.today, clause=clause
+                    )
 
 
 @on(AutomaticReturnSet)

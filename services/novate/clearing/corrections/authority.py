@@ -1,8 +1,9 @@
 """Adjustments that need a second operator, and the reports fed to clients (CDS 5.16)."""
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import RULES, Events, on, rule
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.membership import is_client
 from novate_events.authority import (
     ApproveProposal,
@@ -22,15 +23,34 @@ from novate_events.payments import BookCashFlow
 
 @rule(ProposeCashFlow)
 def propose_cash_flow(book: Book, c: ProposeCashFlow) -> Events:
-    flow = c.account, c.kind, c.currency, c.amount
     _require_possible(book, c)
-    yield ProposalMade(Proposal(c.id, book.scratch.actor, c.reason, c.value_date, None, *flow))
+    yield ProposalMade(
+        Proposal(
+            id=c.id,
+            by=book.scratch.actor,
+            reason=c.reason,
+            value_date=c.value_date,
+            original=None,
+            account=c.account,
+            kind=c.kind,
+            currency=c.currency,
+            amount=c.amount,
+        )
+    )
 
 
 @rule(ProposeReversal)
 def propose_reversal(book: Book, c: ProposeReversal) -> Events:
     _require_possible(book, c)
-    yield ProposalMade(Proposal(c.id, book.scratch.actor, c.reason, c.value_date, c.original))
+    yield ProposalMade(
+        Proposal(
+            id=c.id,
+            by=book.scratch.actor,
+            reason=c.reason,
+            value_date=c.value_date,
+            original=c.original,
+        )
+    )
 
 
 @rule(ApproveProposal)
@@ -57,7 +77,8 @@ def _author(book: Book, proposal: str) -> str:
 
 
 def _adjustment(book: Book, proposal: object) -> Events:
-    return RULES[Reverse if isinstance(proposal, Reverse) else BookCashFlow](book, proposal)
+    kind = Reverse if isinstance(proposal, Reverse) else BookCashFlow
+    return book.scratch.wiring.rules[kind](book, proposal)
 
 
 def _require_possible(book: Book, proposal: object) -> None:

@@ -6,8 +6,10 @@ from datetime import date
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.state import parcel_of
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.margin.cover import require_cover, require_spare
 from novate.clearing.payments.obligations import cancel, obligation
@@ -70,10 +72,10 @@ def _require_undoable(book: Book, records: Sequence[Record]) -> None:
         if isinstance(event, CollateralLodged):
             # It never came, so the account cannot keep it; a shortfall is called as usual.
             account = book.accounts[event.account]
-            holdings.require_held(book, account, event.asset, event.method, event.amount, _CLAUSE)
+            holdings.require_held(book, account, parcel_of(event), _CLAUSE)
         elif isinstance(event, CollateralTransferred):
             target = book.accounts[event.target]
-            require_spare(book, target, event.asset, event.method, event.amount, _CLAUSE)
+            require_spare(book, target, parcel_of(event), _CLAUSE)
         elif isinstance(event, Novated):
             account = book.accounts[event.account]
             trades = listed_trades(account, [trade.trade for trade in event.opened])
@@ -89,16 +91,21 @@ def _undo(book: Book, record: Record, day: date) -> Events:
             yield from cancel(book, [record.seq], _CLAUSE, day)
         else:
             yield obligation(
-                event.account, event.kind, event.currency, -event.amount, day, _CLAUSE,
-                f"reversal of {record.command_id}",
-            )  # fmt: skip
+                event.account,
+                event.kind,
+                event.currency,
+                -event.amount,
+                due=day,
+                clause=_CLAUSE,
+                reference=f"reversal of {record.command_id}",
+            )
     elif isinstance(event, CollateralLodged):
-        parcel = event.asset, event.method, event.amount
-        back = holdings.returned(event.account, *parcel, reference=event.reference, clause=_CLAUSE)
+        parcel = parcel_of(event)
+        back = holdings.returned(event.account, parcel, reference=event.reference, clause=_CLAUSE)
         yield replace(back, value_date=day)
     elif isinstance(event, CollateralTransferred):
-        parcel = event.asset, event.method, event.amount
-        moved = holdings.transferred(event.target, event.account, *parcel, _CLAUSE)
+        parcel = parcel_of(event)
+        moved = holdings.transferred(event.target, event.account, parcel, _CLAUSE)
         yield replace(moved, value_date=day)
     elif isinstance(event, Novated):
         yield TradesReplaced(

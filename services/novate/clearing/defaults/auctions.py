@@ -5,12 +5,13 @@ from datetime import timedelta
 
 from novate.clearing.defaults.default_accounts import attribute_auction, managed
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.fund_state import OpenAuction as Running
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.state import open_trades
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.cover import require_cover
 from novate.clearing.payments.obligations import obligation
-from novate.clearing.trading.trades import open_trades
 from novate.clearing.trading.transfers import move, require_may_take
 from novate_events.defaults import (
     AppointBidders,
@@ -104,7 +105,9 @@ def close_auction(book: Book, command: CloseAuction) -> Events:
     yield from move(book, source, book.accounts[best.account], trades, _CLAUSE)
     if best.price:
         due = book.calendar.add(book.today, 1)
-        yield obligation(best.account, "auction_result", book.base, best.price, due, _CLAUSE)
+        yield obligation(
+            best.account, "auction_result", book.base, best.price, due=due, clause=_CLAUSE
+        )
     yield from attribute_auction(book, source.name, best.price)
 
 

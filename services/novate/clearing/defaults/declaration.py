@@ -5,21 +5,21 @@ from decimal import Decimal
 from novate.clearing.collateral.instructions import advanced
 from novate.clearing.defaults.fund import ADDITIONAL, STRESS
 from novate.clearing.defaults.stakes import REFUND, contributions
-from novate.clearing.fcm.application import is_segregated
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.fund_state import Default
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Account
+from novate.clearing.kernel.state import Account, Parcel, open_trades
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.margin.cover import assess, closing_cover, require_cover
 from novate.clearing.payments.accruals import post_accruals
 from novate.clearing.payments.obligations import WHEN_PAID, cancel, rebook, waiting
 from novate.clearing.payments.settlement import give_up
-from novate.clearing.reference.membership import NET_STRUCTURES, is_client
+from novate.clearing.reference.membership import NET_STRUCTURES, is_client, is_segregated
 from novate.clearing.trading import porting
 from novate.clearing.trading.novation import refuse
-from novate.clearing.trading.trades import listed_trades, open_trades, trading_account
+from novate.clearing.trading.trades import listed_trades, trading_account
 from novate.clearing.trading.transfers import legs_of_move, move, require_may_take
 from novate_events.collateral import AutomaticReturnSet
 from novate_events.defaults import (
@@ -55,12 +55,14 @@ def declare_default(book: Book, command: DeclareDefault) -> Events:
         raise Rejection(Code.WRONG_STATE, f"{member.id} has {member.status} already")
     accounts = book.accounts_of(member.id)
     yield DefaultDeclared(
-        member.id,
-        command.reason,
-        command.decided_by,
-        terms.waterfall if terms else EMIR_ORDER,
-        contributions(book, member.id),
-        {each.name: _margin_at_close(book, each) for each in accounts if each.pool == each.name},
+        defaulter=member.id,
+        reason=command.reason,
+        decided_by=command.decided_by,
+        waterfall=terms.waterfall if terms else EMIR_ORDER,
+        contributions=contributions(book, member.id),
+        margins={
+            each.name: _margin_at_close(book, each) for each in accounts if each.pool == each.name
+        },
         clause=_CLAUSE,
     )
     yield MembershipChanged(member.id, "defaulted", command.reason, clause=_CLAUSE)
@@ -70,7 +72,14 @@ def declare_default(book: Book, command: DeclareDefault) -> Events:
         yield from _enforce_pledges(account, command.id)
     for account in (each for each in accounts if each.backup):
         yield from assess(book)
-        port = Port(command.id, account.name, account.backup or "", book.today, (), True)
+        port = Port(
+            id=command.id,
+            source=account.name,
+            target=account.backup or "",
+            day=book.today,
+            trades=(),
+            with_collateral=True,
+        )
         try:
             _require_portable(book, port)
         except Rejection as rejection:
@@ -92,7 +101,9 @@ def _freeze(book: Book, member: str) -> Events:
     calls = [
         number
         for number, each in waiting(book)
-        if member_of(each.account) == member and each.kind in WHEN_PAID and each.kind != REFUND
+        if member_of(each.account) == member
+        and each.kind in WHEN_PAID.of(book)
+        and each.kind != REFUND
     ]
     yield from cancel(book, calls, _CLAUSE)
     for name, each in list(book.instructions.items()):
@@ -114,8 +125,9 @@ def _enforce_pledges(account: Account, reference: str) -> Events:
     clause = "CDS 3.16(a)" if is_client(account) else _CLAUSE
     pledged = [(h.asset, h.quantity) for h in account.holdings.values() if h.method == "pledge"]
     for asset, quantity in pledged:
-        for event, method in ((holdings.returned, "pledge"), (holdings.lodged, "bilateral")):
-            yield event(account.name, asset, method, quantity, reference=reference, clause=clause)
+        old, new = Parcel(asset, "pledge", quantity), Parcel(asset, "bilateral", quantity)
+        yield holdings.returned(account.name, old, reference=reference, clause=clause)
+        yield holdings.lodged(account.name, new, reference=reference, clause=clause)
 
 
 @rule(AppointBackup)
@@ -134,13 +146,22 @@ def port_from_defaulter(book: Book, command: PortFromDefaulter) -> Events:
     is_managed = any(source.pool in each.weights for each in default.accounts.values())
     if default.completed or is_managed or default.losses.get(source.pool):
         raise Rejection(Code.WRONG_STATE, f"{source.name} is being closed out", _PORTING)
-    port = Port(command.id, source.name, target.name, book.today, (), True)
+    port = Port(
+        id=command.id,
+        source=source.name,
+        target=target.name,
+        day=book.today,
+        trades=(),
+        with_collateral=True,
+    )
     _require_portable(book, port)
     yield from _port(book, port)
 
 
 def _require_pair(book: Book, source: Account, target: Account) -> None:
-    if not (is_client(source) and is_client(target)) or source.name[:3] == target.name[:3]:
+    if not (is_client(source) and is_client(target)) or member_of(source.name) == member_of(
+        target.name
+    ):
         raise Rejection(Code.INVALID, "a backup is another member's client account", _PORTING)
     if is_segregated(book, source.name) != is_segregated(book, target.name):
         raise Rejection(Code.SEGREGATION, "swaps and futures clients are kept apart", "CDS 3.3")
@@ -162,7 +183,9 @@ def _port(book: Book, port: Port) -> Events:
     yield from porting.effect(book, port, "CDS 3.16(b)")
     for number, each in waiting(book):
         if taker := takers.get(each.account):
-            yield from rebook(book, number, taker, each.currency, each.amount, "CDS 3.16(b)")
+            yield from rebook(
+                book, number, taker, each.currency, amount=each.amount, clause="CDS 3.16(b)"
+            )
 
 
 @rule(TransferOnClientDefault)

@@ -10,16 +10,17 @@ from typing import Literal
 
 from novate.clearing.defaults.declaration import default_of
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.fund_state import Default, DefaultAccount
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Account
+from novate.clearing.kernel.state import Account, open_trades
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.cover import closing_cover, require_cover
 from novate.clearing.payments.obligations import obligation, set_off, waiting
 from novate.clearing.reference.market import fx_rate
 from novate.clearing.reference.products import eligible_product
 from novate.clearing.trading.novation import legs_of, novate, require_may_trade, require_price
-from novate.clearing.trading.trades import open_trades, trading_account
+from novate.clearing.trading.trades import trading_account
 from novate.clearing.trading.transfers import move
 from novate.clearing.trading.variation import carry_marks
 from novate_events.defaults import (
@@ -187,7 +188,9 @@ def _attribute(
     yield ResultAttributed(name, source, currency, dict(shares), clause=CLAUSE)
     for pool, gain in shares.items():
         if gain:
-            yield obligation(pool, f"{source}_result", currency, -gain, book.today, CLAUSE)
+            yield obligation(
+                pool, f"{source}_result", currency, -gain, due=book.today, clause=CLAUSE
+            )
 
 
 @on(DefaultAccountOpened)

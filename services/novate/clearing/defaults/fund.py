@@ -8,12 +8,13 @@ from heapq import nlargest
 from novate.clearing.defaults.stakes import fund_amount, require, stake_of, terms_of
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import DAY
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.cover import assess, set_additions
 from novate.clearing.margin.initial import exposure
-from novate.clearing.reference.membership import GROSS_STRUCTURES, WHEN_ADMITTED, is_client
+from novate.clearing.reference.membership import GROSS_STRUCTURES, is_client
 from novate.clearing.trading.revaluation import INTRADAY_LOSS
 from novate_events.fund import (
     ContributionSet,
@@ -134,7 +135,14 @@ def _determine(book: Book, due: date | None = None) -> Events:
     size, due = rounded(size, book.base), due or book.calendar.add(book.today, 1)
     yield FundSized(size, cover_two, clause="IV.3-1 art. 12")
     for member, share in _shares(book, size).items():
-        event = ContributionSet(member, share, "determination", due, size, clause="IV.3-1 art. 16")
+        event = ContributionSet(
+            member=member,
+            required=share,
+            reason="determination",
+            due=due,
+            fund_size=size,
+            clause="IV.3-1 art. 16",
+        )
         yield from require(book, event)
 
 
@@ -157,18 +165,19 @@ def _call_within_cap(book: Book, member: str, wanted: Decimal, *, joins: bool = 
     room = terms_of(book).cap - fund_amount(book) + stake_of(book, member).required
     amount = rounded(max(ZERO, min(wanted, room)), book.base)
     event = ContributionSet(
-        member, amount, "admission" if joins else "determination",
-        book.calendar.add(book.today, 1), book.fund.size, clause="IV.3-1 art. 2",
-    )  # fmt: skip
+        member=member,
+        required=amount,
+        reason="admission" if joins else "determination",
+        due=book.calendar.add(book.today, 1),
+        fund_size=book.fund.size,
+        clause="IV.3-1 art. 2",
+    )
     yield from require(book, event)
 
 
-def _admitted(book: Book, member: str) -> Events:
+def call_newcomer(book: Book, member: str) -> Events:
     if book.fund.sized_on:
         yield from _call_within_cap(book, member, terms_of(book).minimum, joins=True)
-
-
-WHEN_ADMITTED.append(_admitted)
 
 
 @on(FundTermsSet)

@@ -15,9 +15,10 @@ from novate.clearing.defaults.stakes import (
 )
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import add_months
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.fund_state import Default
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.wiring import Events
 from novate_events.fund import CallRefill, CallSupplementary, ContributionSet, RefillCalled
 from novate_events.money import MAX_RATE_DECIMALS, ZERO, rounded_down, split, to_places
 from novate_events.outcomes import Code
@@ -52,7 +53,14 @@ def call_refill(book: Book, command: CallRefill) -> Events:
     yield RefillCalled(command.defaulter, reduction, amounts, clause=_REFILL)
     for member, amount in amounts.items():
         total = stake_of(book, member).required + amount
-        event = ContributionSet(member, total, "refill", due, book.fund.size, clause=_REFILL)
+        event = ContributionSet(
+            member=member,
+            required=total,
+            reason="refill",
+            due=due,
+            fund_size=book.fund.size,
+            clause=_REFILL,
+        )
         yield from require(book, event, REFILL)
 
 
@@ -87,7 +95,14 @@ def call_supplementary(book: Book, command: CallSupplementary) -> Events:
     due, size = book.calendar.add(book.today, 2), book.fund.size
     for member, share in split(floor - amount, weights, book.base).items():
         total = stake_of(book, member).required + share
-        event = ContributionSet(member, total, "supplement", due, size, clause=_SUSPENSION)
+        event = ContributionSet(
+            member=member,
+            required=total,
+            reason="supplement",
+            due=due,
+            fund_size=size,
+            clause=_SUSPENSION,
+        )
         yield from require(book, event, SUPPLEMENT)
 
 

@@ -8,11 +8,12 @@ from decimal import Decimal
 from typing import Literal
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.fund_state import Stake
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
 from novate.clearing.kernel.state import Obligation
-from novate.clearing.payments.accruals import CONTRIBUTION_INTEREST, EARNING, Balances
+from novate.clearing.kernel.wiring import Events
+from novate.clearing.payments.accruals import CONTRIBUTION_INTEREST, Balances
 from novate.clearing.payments.obligations import WHEN_PAID, cancel, obligation
 from novate_events import books
 from novate_events.fund import (
@@ -55,7 +56,7 @@ def cash_moved(
     book: Book, member: str, amount: Decimal, against: str, reason: str, clause: str
 ) -> ContributionMoved:
     """Cash comes into the contribution from a book of the house, or goes into it if negative."""
-    return _moved(book, member, "cash", amount, against, reason, clause)
+    return _moved(book, member, "cash", amount, against=against, reason=reason, clause=clause)
 
 
 def _moved(
@@ -70,7 +71,7 @@ def _moved(
     account = f"{member}/fund"
     house, slots = books.facing(account), books.facing(f"{member}/house")
     held = account, f"contribution_{form}"
-    if against in WHEN_PAID:
+    if against in WHEN_PAID.of(book):
         # The slots move money through the house group's bank account, and the fund has its own.
         postings = books.entry((slots, against), held, book.base, amount)
         postings += books.entry((house, books.BANK), (slots, books.BANK), book.base, amount)
@@ -80,7 +81,15 @@ def _moved(
 
 
 def _guarantee_moved(book: Book, member: str, amount: Decimal, reason: str) -> ContributionMoved:
-    return _moved(book, member, "guarantee", amount, _GUARANTEES, reason, "IV.3-1 art. 4")
+    return _moved(
+        book,
+        member,
+        "guarantee",
+        amount,
+        against=_GUARANTEES,
+        reason=reason,
+        clause="IV.3-1 art. 4",
+    )
 
 
 def draw(book: Book, member: str, amount: Decimal, into: str, clause: str) -> Events:
@@ -88,10 +97,17 @@ def draw(book: Book, member: str, amount: Decimal, into: str, clause: str) -> Ev
     stake = book.fund.stakes[member]
     if (short := amount - stake.cash) > 0:
         yield _guarantee_moved(book, member, -short, "guarantee_called")
-        yield cash_moved(book, member, short, books.BANK, "guarantee_called", clause)
-    yield cash_moved(book, member, -amount, into, "loss", clause)
+        yield cash_moved(book, member, short, books.BANK, reason="guarantee_called", clause=clause)
+    yield cash_moved(book, member, -amount, into, reason="loss", clause=clause)
     left = stake.required - amount
-    yield ContributionSet(member, left, "loss", book.today, book.fund.size, clause=clause)
+    yield ContributionSet(
+        member=member,
+        required=left,
+        reason="loss",
+        due=book.today,
+        fund_size=book.fund.size,
+        clause=clause,
+    )
 
 
 def require(book: Book, event: ContributionSet, kind: str = CONTRIBUTION) -> Events:
@@ -99,12 +115,12 @@ def require(book: Book, event: ContributionSet, kind: str = CONTRIBUTION) -> Eve
     yield event
     days = book.rules.posting_days.get(REFUND) if event.reason == "determination" else None
     repaid = book.calendar.add(book.today, days) if days else None
-    yield from _true_up(book, event.member, event.due, event.clause, kind, repaid)
+    yield from _true_up(book, event.member, event.due, event.clause, kind=kind, repaid=repaid)
 
 
 def unpaid_calls(book: Book, member: str) -> dict[int, Obligation]:
     owed = book.obligations.items()
-    return {n: each for n, each in owed if each.kind in CALLS and each.account[:3] == member}
+    return {n: each for n, each in owed if each.kind in CALLS and member_of(each.account) == member}
 
 
 def _true_up(
@@ -127,10 +143,10 @@ def _true_up(
             kind, due = call.kind, min(due, max(call.value_date, book.today))
             yield from cancel(book, [number], clause)
     if gap > 0:
-        yield obligation(house, kind, book.base, gap, due, clause)
+        yield obligation(house, kind, book.base, gap, due=due, clause=clause)
     elif (refund := stake.cash - cash_needed) > 0:
-        yield cash_moved(book, member, -refund, REFUND, "refund", clause)
-        yield obligation(house, REFUND, book.base, -refund, repaid or due, clause)
+        yield cash_moved(book, member, -refund, REFUND, reason="refund", clause=clause)
+        yield obligation(house, REFUND, book.base, -refund, due=repaid or due, clause=clause)
     spare = min(stake.guarantee - stake.wanted, stake.cash + stake.guarantee - stake.required)
     if spare > 0:
         yield _guarantee_moved(book, member, -spare, "released")
@@ -158,32 +174,32 @@ def repay(book: Book, member: str) -> Events:
     if stake.guarantee:
         yield _guarantee_moved(book, member, -stake.guarantee, "released")
     if member in book.defaults and stake.cash:
-        yield cash_moved(book, member, -stake.cash, books.BANK, "released", clause)
+        yield cash_moved(book, member, -stake.cash, books.BANK, reason="released", clause=clause)
     due = book.calendar.add(book.today, 1)
     yield from require(book, ContributionSet(member, ZERO, "exit", due, clause=clause))
 
 
-def _call_paid(book: Book, paid: Obligation) -> Events:
+def call_paid(book: Book, paid: Obligation) -> Events:
     member, clause = member_of(paid.account), "CDS 3.7(h)"
-    yield cash_moved(book, member, paid.amount, paid.kind, paid.kind, clause)
+    yield cash_moved(book, member, paid.amount, paid.kind, reason=paid.kind, clause=clause)
     # What is still missing may be in the same payment, whose calls arrive here one by one.
     stake = book.fund.stakes[member]
     if stake.cash + stake.wanted >= stake.required:
         yield from _true_up(book, member, book.calendar.add(book.today, 1), clause)
 
 
-def _earning(book: Book) -> Balances:
+def refund_paid(book: Book, paid: Obligation) -> Events:
+    """The contribution fell when its refund was booked, so nothing follows."""
+    yield from ()
+
+
+def earning(book: Book) -> Balances:
     """A refund earns until it has been paid."""
     cash = {f"{name}/house": stake.cash for name, stake in book.fund.stakes.items()}
     for each in book.obligations.values() if cash else ():
         if each.kind == REFUND:
             cash[each.account] -= each.amount
     return [(house, CONTRIBUTION_INTEREST, book.base, n) for house, n in cash.items()]
-
-
-WHEN_PAID.update(dict.fromkeys(CALLS, _call_paid))
-WHEN_PAID[REFUND] = lambda book, paid: iter(())
-EARNING.append(_earning)
 
 
 @on(ContributionSet)

@@ -4,10 +4,12 @@ from novate.clearing.defaults.fund import is_suspended
 from novate.clearing.defaults.stakes import repay
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import add_months
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Member
+from novate.clearing.kernel.wiring import Events
 from novate_events.defaults import ChangeMembership, MembershipChanged
+from novate_events.ids import member_of
 from novate_events.outcomes import Code
 
 _FOLLOWS = {
@@ -43,7 +45,7 @@ def _require_notice_served(book: Book, member: Member) -> None:
 
 
 def _require_free(book: Book, member: str) -> None:
-    owed = (each for each in book.obligations.values() if each.account[:3] == member)
+    owed = (each for each in book.obligations.values() if member_of(each.account) == member)
     if any(account.trades or account.marked for account in book.accounts_of(member)):
         reason = "still has trades, or variation margin on them"
     elif any(each.amount > 0 for each in owed):

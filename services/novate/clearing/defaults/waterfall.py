@@ -14,9 +14,11 @@ from novate.clearing.defaults.default_accounts import attribute_daily
 from novate.clearing.defaults.layers import CAPITAL, UNCOVERED, share_loss, unsold_assets
 from novate.clearing.defaults.stakes import cash_moved, draw, repay, require, stake_of
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.fund_state import Default
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.state import Parcel
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.payments.accruals import post_accruals
 from novate.clearing.payments.obligations import set_off, waiting
@@ -52,13 +54,13 @@ def liquidate_collateral(book: Book, command: LiquidateCollateral) -> Events:
         sold = [each for each in sold if (each.asset, each.method) == wanted]
     if not sold:
         raise Rejection(Code.INSUFFICIENT_COLLATERAL, f"{account.name} has no such holding to sell")
-    for parcel in [(each.asset, each.method, each.quantity) for each in sold]:
-        worth = value(book, account, *parcel).value
+    for parcel in [each.parcel for each in sold]:
+        worth = value(book, account, parcel).value
         proceeds = rounded(worth if command.proceeds is None else command.proceeds, book.base)
-        yield holdings.returned(account.name, *parcel, reference=command.id, clause=clause)
+        yield holdings.returned(account.name, parcel, reference=command.id, clause=clause)
         if proceeds:
-            cash = book.base, books.CASH, proceeds
-            yield holdings.lodged(account.name, *cash, reference=command.id, clause=clause)
+            cash = Parcel(book.base, books.CASH, proceeds)
+            yield holdings.lodged(account.name, cash, reference=command.id, clause=clause)
 
 
 @rule(ApplyWaterfall)
@@ -164,11 +166,11 @@ def _apply(book: Book, member: str, default: Default) -> Events:
 
 
 def _take_margin(book: Book, pool: str, amount: Decimal) -> Events:
-    cash = book.base, books.CASH, abs(amount)
+    cash = Parcel(book.base, books.CASH, abs(amount))
     if amount > 0:
-        yield holdings.returned(pool, *cash, into=_BOOK, clause=_CLAUSE)
+        yield holdings.returned(pool, cash, into=_BOOK, clause=_CLAUSE)
     else:
-        yield holdings.lodged(pool, *cash, source=_BOOK, clause=_CLAUSE)
+        yield holdings.lodged(pool, cash, source=_BOOK, clause=_CLAUSE)
 
 
 def _take_stake(book: Book, member: str, amount: Decimal) -> Events:
@@ -177,20 +179,27 @@ def _take_stake(book: Book, member: str, amount: Decimal) -> Events:
         yield from draw(book, member, amount, _BOOK, _CLAUSE)
         return
     stake, due = stake_of(book, member), book.calendar.add(book.today, 1)
-    yield cash_moved(book, member, -amount, _BOOK, "recovery", _CLAUSE)
+    yield cash_moved(book, member, -amount, _BOOK, reason="recovery", clause=_CLAUSE)
     restored = stake.required - amount
     if member not in book.defaults:
         restored = min(restored, max(stake.required, stake.determined))
-    event = ContributionSet(member, restored, "recovery", due, book.fund.size, clause=_CLAUSE)
+    event = ContributionSet(
+        member=member,
+        required=restored,
+        reason="recovery",
+        due=due,
+        fund_size=book.fund.size,
+        clause=_CLAUSE,
+    )
     yield from require(book, event)
 
 
 def _release(book: Book, member: str) -> Events:
     """What is left goes to the clients and to the estate, outside the slots."""
     for account in book.accounts_of(member):
-        for parcel in [(h.asset, h.method, h.quantity) for h in account.holdings.values()]:
-            if parcel[2]:
-                yield holdings.returned(account.name, *parcel, clause="IV.3-1 art. 19")
+        for parcel in [h.parcel for h in account.holdings.values()]:
+            if parcel.amount:
+                yield holdings.returned(account.name, parcel, clause="IV.3-1 art. 19")
     yield from repay(book, member)
 
 

@@ -4,12 +4,20 @@ from collections.abc import Collection, Iterator, Mapping
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
-from novate.clearing.fcm.treasury import in_force
+from novate.clearing.fcm.state import fcm_part
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.state import Account
-from novate.clearing.margin.cover import held_back, held_parcels, liability_value, share_of_balance
+from novate.clearing.kernel.calendar import in_force
+from novate.clearing.kernel.state import Account, Parcel
+from novate.clearing.margin.cover import (
+    excess_buffer,
+    held_back,
+    held_parcels,
+    liability_value,
+    share_of_balance,
+)
 from novate.clearing.payments.calls import shortfall
 from novate.clearing.reference.market import fx_rate
+from novate.clearing.reference.membership import is_segregated
 from novate.clearing.reference.valuation import value
 from novate_events.books import CASH
 from novate_events.ids import group_of, member_of
@@ -36,25 +44,20 @@ def group_key(account: str) -> str:
 
 
 def preferences_of(book: Book, pool: Account) -> Preferences:
-    chosen = book.treasury.preferences.get(group_key(pool.name), ())
+    chosen = fcm_part(book).preferences.get(group_key(pool.name), ())
     return in_force(chosen, book.today, Preferences())
-
-
-def is_segregated(book: Book, account: str) -> bool:
-    """Whether an account is part of an omnibus in which each client has a value of its own."""
-    return group_of(account) == book.rules.pps.segregated_group
 
 
 def cash_worth(book: Book, pool: Account, currency: str) -> Decimal:
     """What one unit of cash adds to a balance: nothing if it is ineligible or has no rate."""
-    unit = value(book, pool, currency, CASH, ONE)
+    unit = value(book, pool, Parcel(currency, CASH, ONE))
     return (1 - unit.fx_haircut) / unit.fx_rate if unit.fx_rate else ZERO
 
 
 def called_for(book: Book, pool: Account) -> Decimal:
     """What a call wants covered: the requirement, any threshold, and any excess buffer."""
     counted = pool.cover.balance - held_back(book, pool, call=book.now)
-    return shortfall(book, pool) + counted + pool.excess_buffer
+    return shortfall(book, pool) + counted + excess_buffer(book, pool)
 
 
 def apply_collateral(
@@ -76,7 +79,8 @@ def apply_collateral(
         if (used := min(owed[liability], pots.get(pot, ZERO))) > 0:
             owed[liability] -= used
             pots[pot] -= used
-            uses.append(Use(liability, *pot, used))
+            form, currency = pot
+            uses.append(Use(liability, form, currency, used))
     uncovered = {currency: left for currency, left in owed.items() if to_places(left, _PLACES)}
     return Application(uses, uncovered, pots)
 

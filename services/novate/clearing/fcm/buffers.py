@@ -8,16 +8,23 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from novate.clearing.fcm.application import is_segregated, without_dust
-from novate.clearing.fcm.treasury import Omnibus, in_force
+from novate.clearing.fcm.application import without_dust
+from novate.clearing.fcm.state import Omnibus, fcm_part
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.calendar import in_force
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Account, Holding
+from novate.clearing.kernel.state import Account, Holding, Parcel
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.margin.cover import assess, held_back
-from novate.clearing.payments.obligations import MARGIN_CALL, RESERVED, obligation, waiting
-from novate.clearing.reference.membership import collateral_account, is_client, opened
+from novate.clearing.payments.obligations import MARGIN_CALL, obligation, waiting
+from novate.clearing.reference.membership import (
+    collateral_account,
+    is_client,
+    is_segregated,
+    opened,
+)
 from novate_events.books import CASH
 from novate_events.collateral import CollateralLodged, CollateralMoved, CoverAssessed
 from novate_events.ids import BUFFER, member_of
@@ -33,17 +40,16 @@ from novate_events.segregation import (
 )
 
 BUFFER_APPLIED = "buffer_applied"
-RESERVED.add(BUFFER_APPLIED)
 _RETURN, _SETTLEMENT = "FCM 4.9.1", "FCM 4.9.2"
 _RESERVES = {"excess": "FCM 2.1.7", "overnight": "FCM 3.4.5"}
 
 
 def omnibus_of(book: Book, member: str) -> Omnibus:
-    return book.treasury.omnibuses.get(member) or Omnibus()
+    return fcm_part(book).omnibuses.get(member) or Omnibus()
 
 
 def omnibus_to_change(book: Book, member: str) -> Omnibus:
-    return book.treasury.omnibuses.setdefault(member, Omnibus())
+    return fcm_part(book).omnibuses.setdefault(member, Omnibus())
 
 
 def sub_account(book: Book, member: str, name: str) -> Account:
@@ -90,7 +96,7 @@ def move_value(
         if quantity > 0:
             after = has + quantity if at_least else has - quantity
             worth -= abs(rounded_down(without_dust(after * unit), book.base) - before)
-            yield holdings.transferred(source, target, asset, method, quantity, clause)
+            yield holdings.transferred(source, target, Parcel(asset, method, quantity), clause)
     yield from assess(book)
 
 
@@ -141,7 +147,7 @@ def encumber(book: Book, member: str, *, overnight: bool = False) -> Events:
             free -= used
             cover = book.accounts[name].cover
             yield CoverAssessed(name, replace(cover, buffer=cover.buffer + used), clause=_RETURN)
-            holdings.reassess(book, name)
+            book.reassess(name)
     yield from assess(book)
 
 
@@ -174,14 +180,14 @@ def reapply_margin(book: Book, command: ReapplyMargin) -> Events:
         for held, amount in credited.items():
             asset, method = held.split("/")
             if (free := min(amount, holdings.free_quantity(book, client, asset, method))) > 0:
-                parcels.append((name, buffer.name, asset, method, free))
+                parcels.append((name, Parcel(asset, method, free)))
     if not parcels:
         message = f"{member}'s clients hold nothing that was credited today"
         raise Rejection(Code.WRONG_STATE, message, _RETURN)
     yield from opened(book, buffer)
     yield MarginReapplied(member, clause=_RETURN)
-    for parcel in parcels:
-        yield holdings.transferred(*parcel, _RETURN)
+    for name, parcel in parcels:
+        yield holdings.transferred(name, buffer.name, parcel, _RETURN)
     yield from encumber(book, member)
 
 
@@ -207,7 +213,9 @@ def settle_from_buffer(book: Book, member: str) -> Events:
         (*book.rules.pps.settlement_kinds, BUFFER_APPLIED),
     )
     group = {
-        p.name: p for p in book.pools() if p.name[:3] == member and is_segregated(book, p.name)
+        p.name: p
+        for p in book.pools()
+        if member_of(p.name) == member and is_segregated(book, p.name)
     }
     theirs = (each for _, each in waiting(book) if each.account in group and each.kind in kinds)
     owed = sum((e.amount for e in theirs if e.currency == base and e.value_date <= due), ZERO)
@@ -229,15 +237,15 @@ def settle_from_buffer(book: Book, member: str) -> Events:
         if (swapped := min(missing, held_there)) > 0:
             missing -= swapped
             yield from move_value(book, buffer.name, name, swapped, _SETTLEMENT, at_least=True)
-            yield holdings.transferred(name, buffer.name, base, CASH, swapped, _SETTLEMENT)
+            yield holdings.transferred(name, buffer.name, Parcel(base, CASH, swapped), _SETTLEMENT)
             yield _applied(book, buffer.name, swapped)
             yield from assess(book)
-    yield obligation(buffer.name, BUFFER_APPLIED, base, -amount, due, _SETTLEMENT)
+    yield obligation(buffer.name, BUFFER_APPLIED, base, -amount, due=due, clause=_SETTLEMENT)
 
 
 def _applied(book: Book, buffer: str, amount: Decimal) -> CollateralMoved:
     return holdings.returned(
-        buffer, book.base, CASH, amount, into=BUFFER_APPLIED, clause=_SETTLEMENT
+        buffer, Parcel(book.base, CASH, amount), into=BUFFER_APPLIED, clause=_SETTLEMENT
     )
 
 

@@ -1,18 +1,20 @@
 """Deposit rates, the charges on collateral, and their tax (FCM 3.3.4, 3.5, 3.7, 4.1.5)."""
 
+from collections.abc import Iterator
 from datetime import date, timedelta
 from decimal import Decimal
 
 from novate.clearing.fcm.application import apply_collateral
+from novate.clearing.fcm.state import fcm_part
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.calendar import DAY
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.calendar import DAY, in_force
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.margin.cover import spare
 from novate.clearing.payments.accruals import (
     CONTRIBUTION_INTEREST,
-    WHEN_POSTED,
     accrued,
     post_accrual,
     year_days,
@@ -74,7 +76,7 @@ def accrue_charges(book: Book, subject: str) -> Events:
         yield from _accommodation(book, day, rate)
     if rate := tariff.get("cash_management"):
         yield from _cash_management(book, day, rate)
-    for member, (start, allowance) in list(book.treasury.excess_charges.items()):
+    for member, (start, allowance) in list(fcm_part(book).excess_charges.items()):
         if start <= day:
             yield from _excess(book, day, member, allowance)
 
@@ -90,15 +92,33 @@ def _accommodation(book: Book, day: date, rate: Decimal) -> Events:
             basis = rounded(worth * fx_rate(book, currency), currency)
             owed = basis * rate / year_days(book, currency)
             item = "accommodation_charge"
-            yield accrued(pool.name, item, currency, day, basis, rate, owed, "FCM 3.5.3")
+            yield accrued(
+                pool.name,
+                item,
+                currency,
+                day=day,
+                basis=basis,
+                rate=rate,
+                owed=owed,
+                clause="FCM 3.5.3",
+            )
 
 
 def _cash_management(book: Book, day: date, rate: Decimal) -> Events:
     for pool in (each for each in book.pools() if group_of(each.name) != "house"):
-        for currency in book.treasury.uninvested.get(member_of(pool.name), ()):
+        for currency in fcm_part(book).uninvested.get(member_of(pool.name), ()):
             if cash := holdings.quantity(pool, currency):
                 owed, item = cash * rate / year_days(book, currency), "cash_management_fee"
-                yield accrued(pool.name, item, currency, day, cash, rate, owed, _INVESTMENT)
+                yield accrued(
+                    pool.name,
+                    item,
+                    currency,
+                    day=day,
+                    basis=cash,
+                    rate=rate,
+                    owed=owed,
+                    clause=_INVESTMENT,
+                )
 
 
 def _excess(book: Book, day: date, member: str, allowance: Decimal) -> Events:
@@ -110,7 +130,16 @@ def _excess(book: Book, day: date, member: str, allowance: Decimal) -> Events:
         return
     currency = _sterling(book)
     basis, rate = rounded(excess * fx_rate(book, currency), currency), rules.excess_charge
-    yield accrued(house.name, "excess_charge", currency, day, basis, rate, basis * rate, _EXCESS)
+    yield accrued(
+        house.name,
+        "excess_charge",
+        currency,
+        day=day,
+        basis=basis,
+        rate=rate,
+        owed=basis * rate,
+        clause=_EXCESS,
+    )
 
 
 def _sterling(book: Book) -> str:
@@ -118,7 +147,7 @@ def _sterling(book: Book) -> str:
     return home if has_fx_rate(book, home) else book.base
 
 
-def _charge_vat(book: Book, posted: AccrualPosted, payer: str, due: date) -> Events:
+def charge_vat(book: Book, posted: AccrualPosted, payer: str, due: date) -> Events:
     """On fees and accommodation charges, in sterling on their converted value."""
     rate, item, clause = book.market.tariff.get("vat"), posted.item, "FCM 3.5.4"
     if not rate or not (item.endswith("_fee") or item == "accommodation_charge"):
@@ -128,13 +157,18 @@ def _charge_vat(book: Book, posted: AccrualPosted, payer: str, due: date) -> Eve
     if currency != posted.currency:
         vat = vat * fx_rate(book, currency) / fx_rate(book, posted.currency)
     if vat := rounded(vat, currency):
-        terms = item, posted.currency, posted.month, rate, vat, currency
-        yield VatCharged(posted.account, *terms, clause=clause)
+        yield VatCharged(
+            account=posted.account,
+            item=item,
+            currency=posted.currency,
+            month=posted.month,
+            rate=rate,
+            vat=vat,
+            vat_currency=currency,
+            clause=clause,
+        )
         reference = f"{item} {posted.month} {posted.currency}"
-        yield obligation(payer, "vat", currency, vat, due, clause, reference)
-
-
-WHEN_POSTED.append(_charge_vat)
+        yield obligation(payer, "vat", currency, vat, due=due, clause=clause, reference=reference)
 
 
 @step
@@ -148,33 +182,43 @@ def reset_contribution_interest(book: Book, subject: str) -> Events:
             yield from post_accrual(book, account.name, key, last_month, due)
 
 
+def deposit_spread(book: Book, rate: str, currency: str, day: date) -> Decimal | None:
+    return in_force(fcm_part(book).spreads.get(f"{rate}/{currency}", ()), day, None)
+
+
+def forward_cash(book: Book) -> Iterator[tuple[str, str, Decimal]]:
+    for value_date, account, currency, amount in fcm_part(book).forward_cash:
+        if value_date >= book.today:
+            yield account, currency, amount
+
+
 @on(DepositSpreadSet)
 def _deposit_spread_set(book: Book, event: DepositSpreadSet) -> None:
-    changes = book.treasury.spreads.setdefault(f"{event.rate}/{event.currency}", [])
+    changes = fcm_part(book).spreads.setdefault(f"{event.rate}/{event.currency}", [])
     changes.append((event.effective, event.spread))
 
 
 @on(InvestmentSet)
 def _investment_set(book: Book, event: InvestmentSet) -> None:
-    others = set(book.treasury.uninvested.get(event.member, ())) - {event.currency}
-    book.treasury.uninvested[event.member] = sorted(
+    others = set(fcm_part(book).uninvested.get(event.member, ())) - {event.currency}
+    fcm_part(book).uninvested[event.member] = sorted(
         others if event.invest else {*others, event.currency}
     )
 
 
 @on(ExcessChargeSet)
 def _excess_charge_set(book: Book, event: ExcessChargeSet) -> None:
-    book.treasury.excess_charges.pop(event.member, None)
+    fcm_part(book).excess_charges.pop(event.member, None)
     if event.start:
-        book.treasury.excess_charges[event.member] = event.start, event.allowance
+        fcm_part(book).excess_charges[event.member] = event.start, event.allowance
 
 
 @on(CollateralLodged)
-def _forward_cash(book: Book, event: CollateralLodged) -> None:
+def _forward_cash_lodged(book: Book, event: CollateralLodged) -> None:
     """Cash called for later value covers margin at once, and earns nothing until then."""
     if event.value_date and event.value_date > book.today:
-        waiting = [each for each in book.treasury.forward_cash if each[0] >= book.today]
-        book.treasury.forward_cash = [
+        waiting = [each for each in fcm_part(book).forward_cash if each[0] >= book.today]
+        fcm_part(book).forward_cash = [
             *waiting,
             (event.value_date, event.account, event.asset, event.amount),
         ]

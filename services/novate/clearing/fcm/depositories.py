@@ -3,9 +3,12 @@
 from datetime import date
 from decimal import Decimal
 
+from novate.clearing.fcm.state import fcm_part
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.state import Parcel
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate_events.collateral import Instruction
 from novate_events.ids import member_of
@@ -18,11 +21,11 @@ from novate_events.rulebook import Notice
 _RECORD_DATE, _TRIPARTY = "FCM 4.1.11", "FCM 4.5.1"
 
 
-def local_deadline(book: Book, account: str, isin: str, method: str) -> Notice | None:
+def local_deadline(book: Book, account: str, parcel: Parcel) -> Notice | None:
     """The deadline of the member's triparty agent, or of the security's own market."""
-    if method != "triparty":
-        return book.rules.deadlines.get(f"market_{book.security(isin).issuer}")
-    agent = book.treasury.triparty_agents.get(member_of(account))
+    if parcel.method != "triparty":
+        return book.rules.deadlines.get(f"market_{book.security(parcel.asset).issuer}")
+    agent = fcm_part(book).triparty_agents.get(member_of(account))
     if agent is None:
         message = f"{member_of(account)} has no triparty agent: send set_triparty_agent"
         raise Rejection(Code.INELIGIBLE, message, _TRIPARTY)
@@ -36,9 +39,7 @@ def require_deliverable(book: Book, account: str, terms: Instruction) -> None:
         _require_triparty_size(book, account, terms.asset, change)
 
 
-def require_transferable(
-    book: Book, source: str, target: str, parcel: tuple[str, str, Decimal]
-) -> None:
+def require_transferable(book: Book, source: str, target: str, parcel: Parcel) -> None:
     isin, method, amount = parcel
     book.require_hours("collateral", "FCM 4.4.6")
     _require_no_record_date(book, isin, book.today)
@@ -83,4 +84,4 @@ def suspend_redeemed(book: Book, subject: str) -> Events:
 
 @on(TripartyAgentSet)
 def _triparty_agent_set(book: Book, event: TripartyAgentSet) -> None:
-    book.treasury.triparty_agents[event.member] = event.agent
+    fcm_part(book).triparty_agents[event.member] = event.agent

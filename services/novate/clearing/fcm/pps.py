@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from datetime import timedelta
 
-from novate.clearing.fcm.pps_calls import US
+from novate.clearing.fcm.state import fcm_part
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.payments.obligations import obligation
-from novate.clearing.payments.slots import next_slot_name, run_slot
+from novate.clearing.payments.slots import US, next_slot_name, run_slot
 from novate.clearing.reference.membership import require_group
 from novate_events.money import rounded, split
 from novate_events.outcomes import Code
@@ -43,9 +44,14 @@ def call_intraday(book: Book, command: CallIntraday) -> Events:
     clause = "FCM 3.2.1(i)" if command.exceptional else _INTRADAY
     yield ExceptionalSlotOpened(name, closes_at, clause=clause)
     slot = Slot(
-        name, book.now.time(), closes_at.time(), "both", True, (book.base,) if is_us else (),
+        name=name,
+        opens=book.now.time(),
+        closes=closes_at.time(),
+        takes="both",
+        calls=True,
+        currencies=(book.base,) if is_us else (),
         pps=US if is_us else "UK",
-    )  # fmt: skip
+    )
     yield from run_slot(book, slot, closes_at, member)
 
 
@@ -84,7 +90,15 @@ def share_bank_recovery(book: Book, command: ShareBankRecovery) -> Events:
     for account, share in split(net, missed, currency).items():
         if share:
             kind = "bank_recovery"
-            yield obligation(account, kind, currency, -share, book.today, clause, command.bank)
+            yield obligation(
+                account,
+                kind,
+                currency,
+                -share,
+                due=book.today,
+                clause=clause,
+                reference=command.bank,
+            )
 
 
 def _require_eligible(book: Book, currencies: Iterable[str], clause: str) -> None:
@@ -95,11 +109,11 @@ def _require_eligible(book: Book, currencies: Iterable[str], clause: str) -> Non
 
 @on(PreferencesSet)
 def _preferences_set(book: Book, e: PreferencesSet) -> None:
-    changes = book.treasury.preferences.setdefault(f"{e.member}/{e.group}", [])
+    changes = fcm_part(book).preferences.setdefault(f"{e.member}/{e.group}", [])
     changes.append((e.effective, e.preferences))
 
 
 @on(IntradayCurrencySet)
 def _intraday_currency_set(book: Book, e: IntradayCurrencySet) -> None:
-    changes = book.treasury.intraday_currencies.setdefault(f"{e.member}/{e.group}", [])
+    changes = fcm_part(book).intraday_currencies.setdefault(f"{e.member}/{e.group}", [])
     changes.append((e.effective, e.currency))

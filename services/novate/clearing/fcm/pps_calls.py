@@ -1,8 +1,6 @@
 """What the protected payments system calls, and in which currency (FCM 3.2.1(c), (d), (g))."""
 
-from datetime import date
 from decimal import Decimal
-from typing import Final
 
 from msgspec.structs import replace
 
@@ -16,18 +14,20 @@ from novate.clearing.fcm.application import (
     without_dust,
 )
 from novate.clearing.fcm.buffers import encumber
-from novate.clearing.fcm.treasury import in_force
+from novate.clearing.fcm.state import fcm_part
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on
+from novate.clearing.kernel.calendar import in_force
+from novate.clearing.kernel.engine import on
 from novate.clearing.kernel.state import Account
+from novate.clearing.kernel.wiring import Events
+from novate.clearing.margin.cover import excess_buffer, tolerance_of
 from novate.clearing.payments.calls import Cash, Needs, call_shortfalls, shortfall
+from novate.clearing.payments.slots import US
 from novate_events.forwards import NonDeliverable
 from novate_events.ids import member_of
 from novate_events.money import ZERO, rounded, rounded_up
 from novate_events.pps import CollateralApplied, Use
 from novate_events.rulebook import Slot
-
-US: Final = "US"
 
 
 def call_through_pps(book: Book, slot: Slot, member: str | None) -> Events:
@@ -43,17 +43,9 @@ def call_through_pps(book: Book, slot: Slot, member: str | None) -> Events:
         unmet = [Use(each, "uncovered", each, n) for each, n in application.uncovered.items()]
         shown = (replace(u, value=rounded(u.value, book.base)) for u in (*application.uses, *unmet))
         uses = tuple(use for use in shown if use.value)
-        if uses != book.treasury.applied.get(pool.name, ()):
+        if uses != fcm_part(book).applied.get(pool.name, ()):
             yield CollateralApplied(pool.name, uses, clause="FCM 3.4.1")
     yield from call_shortfalls(book, _in_each_currency, "FCM 3.2.1(c)", member)
-
-
-def value_date(book: Book, currency: str) -> date:
-    """When what is instructed today has value (FCM 3.2.1(f)-(h))."""
-    calendar = book.calendar_for(currency)
-    if currency in book.rules.pps.same_day_currencies:
-        return calendar.following(book.today)
-    return calendar.add(book.today, 1)
 
 
 def _morning_application(book: Book, pool: Account, coming: Cash) -> Application:
@@ -79,17 +71,17 @@ def _in_one_currency(slot: Slot) -> Needs:
         if shortfall(book, pool) <= 0:
             return {}
         everything = (*pool.liabilities, book.base)
-        wanted = called_for(book, pool) - pool.excess_buffer - _forborne(book, pool, slot)
+        wanted = called_for(book, pool) - excess_buffer(book, pool) - _forborne(book, pool, slot)
         application = apply_collateral(book, pool, wanted, coming, everything)
         if short := sum(application.uncovered.values(), ZERO):
-            short += pool.excess_buffer / 2  # FCM 2.2.19
+            short += excess_buffer(book, pool) / 2  # FCM 2.2.19
         if slot.pps == US:
             return {book.base: _cash_for(book, pool, book.base, short)}
         worth: dict[str, Decimal] = {}
         for currency, amount in unpaid.items():
             if part := min(short, amount * cash_worth(book, pool, currency)):
                 worth[currency], short = part, short - part
-        chosen = book.treasury.intraday_currencies.get(group_key(pool.name), ())
+        chosen = fcm_part(book).intraday_currencies.get(group_key(pool.name), ())
         currency = _callable(book, pool, in_force(chosen, book.today, book.base))
         worth[currency] = worth.get(currency, ZERO) + short
         return {each: _cash_for(book, pool, each, part) for each, part in worth.items()}
@@ -104,7 +96,9 @@ def _forborne(book: Book, pool: Account, slot: Slot) -> Decimal:
     member = book.members[member_of(pool.name)]
     used = sum(each.cover.tolerance for each in book.accounts_of(member.id))
     is_forex = all(isinstance(book.products[p].contract, NonDeliverable) for p in pool.positions)
-    return pool.cover.tolerance if is_forex and 4 * used < 3 * member.tolerance else ZERO
+    return (
+        pool.cover.tolerance if is_forex and 4 * used < 3 * tolerance_of(book, member.id) else ZERO
+    )
 
 
 def _cash_for(book: Book, pool: Account, currency: str, short: Decimal) -> Decimal:
@@ -129,4 +123,4 @@ def _callable(book: Book, pool: Account, wanted: str) -> str:
 
 @on(CollateralApplied)
 def _collateral_applied(book: Book, event: CollateralApplied) -> None:
-    book.treasury.applied[event.account] = event.uses
+    fcm_part(book).applied[event.account] = event.uses

@@ -4,16 +4,17 @@ from decimal import Decimal
 
 from novate.clearing.collateral.instructions import advanced
 from novate.clearing.collateral.returns import (
-    REMEDIES,
     give_back,
     process_return,
     returns_automatically,
 )
 from novate.clearing.fcm.application import apply_collateral, called_for, cash_worth, without_dust
 from novate.clearing.fcm.replacements import under_notice
+from novate.clearing.fcm.state import fcm_part
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, step
-from novate.clearing.kernel.state import Account, OpenInstruction
+from novate.clearing.kernel.engine import on, step
+from novate.clearing.kernel.state import Account, OpenInstruction, Parcel
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.margin.cover import assess, held_back, spare
 from novate.clearing.payments.obligations import MARGIN_CALL, SUBSTITUTION, obligation
@@ -25,20 +26,23 @@ from novate_events.pps import CouponsHeld
 _COUPONS = "FCM 4.1.10"
 
 
-def _top_up(book: Book, open_: OpenInstruction, short: Decimal) -> Events:
+def top_up(book: Book, open_: OpenInstruction, short: Decimal) -> Events:
     """Before 09:30 the member is asked for the cash that would be missing."""
     name = open_.terms.id
     yield advanced(book, name, "awaiting_debit", f"{short} {book.base} would be missing")
     yield obligation(
-        open_.account, SUBSTITUTION, book.base, short, book.today, "FCM 4.4.4(b)", name
+        open_.account,
+        SUBSTITUTION,
+        book.base,
+        short,
+        due=book.today,
+        clause="FCM 4.4.4(b)",
+        reference=name,
     )
 
 
-def _call_overnight(book: Book, open_: OpenInstruction, short: Decimal) -> Events:
+def call_overnight(book: Book, open_: OpenInstruction, short: Decimal) -> Events:
     yield advanced(book, open_.terms.id, "deferred", f"{short} {book.base} would be missing")
-
-
-REMEDIES.update(top_up=_top_up, call_overnight=_call_overnight)
 
 
 @step
@@ -99,14 +103,19 @@ def repay_automatically(book: Book, subject: str) -> Events:
             free = holdings.free_quantity(book, pool, book.base, CASH) - early
             if (amount := min(free, _spare_cash(book, pool, book.base))) > 0:
                 yield from give_back(
-                    book, pool.name, (book.base, CASH, amount), due, "FCM 3.2.1(e)"
+                    book, pool.name, Parcel(book.base, CASH, amount), due, clause="FCM 3.2.1(e)"
                 )
+
+
+def hold_coupon(book: Book, account: str, cash: Parcel, clause: str) -> Events:
+    earlier = fcm_part(book).coupons.get(account, {}).get(cash.asset, ZERO)
+    yield CouponsHeld(account, cash.asset, earlier + cash.amount, clause=clause)
 
 
 @step
 def pass_on_coupons(book: Book, subject: str) -> Events:
     """As far as they are excess, and once the member has met its calls."""
-    for name, held in list(book.treasury.coupons.items()):
+    for name, held in list(fcm_part(book).coupons.items()):
         for currency, coupons in list(held.items()):
             yield from assess(book)
             pool = book.accounts[name]
@@ -114,16 +123,18 @@ def pass_on_coupons(book: Book, subject: str) -> Events:
             is_due = not _has_unpaid_call(book, member_of(name))
             if is_due and (paid := min(left, _spare_cash(book, pool, currency))) > 0:
                 left -= paid
-                yield from give_back(book, name, (currency, CASH, paid), book.today, _COUPONS)
+                yield from give_back(
+                    book, name, Parcel(currency, CASH, paid), book.today, clause=_COUPONS
+                )
             if left != coupons:
                 yield CouponsHeld(name, currency, left, clause=_COUPONS)
 
 
 @on(CouponsHeld)
 def _coupons_held(book: Book, event: CouponsHeld) -> None:
-    held = book.treasury.coupons.setdefault(event.account, {})
+    held = fcm_part(book).coupons.setdefault(event.account, {})
     held[event.currency] = event.amount
     if not event.amount:
         del held[event.currency]
     if not held:
-        del book.treasury.coupons[event.account]
+        del fcm_part(book).coupons[event.account]

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 
-from novate.clearing.fcm.treasury import Replacement
+from novate.clearing.fcm.state import Replacement, fcm_part
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Account
+from novate.clearing.kernel.state import Account, Parcel
 from novate.clearing.margin.cover import spare
 from novate.clearing.reference.market import fx_rate, has_fx_rate
 from novate.clearing.reference.valuation import value
@@ -22,7 +22,13 @@ from novate_events.outcomes import Code
 def _replacement(book: Book, account: str, terms: Instruction) -> Replacement:
     day = book.calendar.following(book.today)
     matures = book.calendar.add(day, book.parameters.replacement_notice_days)
-    return Replacement(account, terms.asset, terms.method, terms.amount, matures)
+    return Replacement(
+        account=account,
+        asset=terms.asset,
+        method=terms.method,
+        amount=terms.amount,
+        matures=matures,
+    )
 
 
 def under_notice(
@@ -32,13 +38,15 @@ def under_notice(
 
     Lodgements under notice count together, so that one cannot be split to pass the threshold.
     """
-    arrived = (e for name, e in book.treasury.replacements.items() if name not in book.instructions)
+    arrived = (
+        e for name, e in fcm_part(book).replacements.items() if name not in book.instructions
+    )
     young = [
         each
         for each in (*arrived, *also)
         if each.account == pool.name and each.asset != currency and each.matures > day
     ]
-    worth = sum((value(book, pool, e.asset, e.method, e.amount).value for e in young), ZERO)
+    worth = sum((value(book, pool, Parcel(e.asset, e.method, e.amount)).value for e in young), ZERO)
     if not young:
         return ZERO, day
     sterling = book.rules.pps.home_currency
@@ -58,10 +66,10 @@ def first_day_replaced(book: Book, pool: Account, coming: Instruction, leaving: 
 
 def require_notice_served(book: Book, pool: Account, terms: Instruction) -> None:
     """Refuse cash that the account can spare only thanks to lodgements still under notice."""
-    if not is_currency(terms.asset) or not book.treasury.replacements:
+    if not is_currency(terms.asset) or not fcm_part(book).replacements:
         return
     locked, earliest = under_notice(book, pool, terms.asset, terms.value_date)
-    asked = value(book, pool, terms.asset, CASH, terms.amount).value
+    asked = value(book, pool, Parcel(terms.asset, CASH, terms.amount)).value
     if locked and pool.cover.requirement and asked > spare(book, pool) - locked:
         raise Rejection(
             Code.DEADLINE_MISSED,
@@ -77,13 +85,13 @@ def _notified(book: Book, event: InstructionNotified) -> None:
     if not book.parameters.replacement_notice_days or event.instruction.direction != "lodgement":
         return
     if book.accounts[event.account].structure == "house":
-        known = book.treasury.replacements.items()
-        book.treasury.replacements = {name: e for name, e in known if e.matures > book.today}
+        known = fcm_part(book).replacements.items()
+        fcm_part(book).replacements = {name: e for name, e in known if e.matures > book.today}
         terms = event.instruction
-        book.treasury.replacements[terms.id] = _replacement(book, event.account, terms)
+        fcm_part(book).replacements[terms.id] = _replacement(book, event.account, terms)
 
 
 @on(InstructionAdvanced)
 def _advanced(book: Book, event: InstructionAdvanced) -> None:
     if event.status in ("cancelled", "void"):
-        book.treasury.replacements.pop(event.instruction, None)
+        fcm_part(book).replacements.pop(event.instruction, None)

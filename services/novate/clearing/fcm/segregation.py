@@ -14,10 +14,11 @@ from novate.clearing.fcm.buffers import (
     sub_account,
 )
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.sessions import require_open
-from novate.clearing.margin.cover import assess
+from novate.clearing.kernel.wiring import Events
+from novate.clearing.margin.cover import assess, excess_buffer
 from novate.clearing.payments.obligations import MARGIN_CALL
 from novate.clearing.reference.membership import opened
 from novate_events.ids import BUFFER, UNALLOCATED
@@ -71,21 +72,31 @@ def report_collateral_values(book: Book, command: ReportCollateralValues) -> Eve
     if allocated > total:
         message = f"the clients' values add up to {allocated} {book.base}, and {total} is held"
         raise Rejection(
-            Code.INSUFFICIENT_COLLATERAL, message, _CHECKS,
-            account=buffer.name, clients=allocated, held=total,
-        )  # fmt: skip
+            Code.INSUFFICIENT_COLLATERAL,
+            message,
+            _CHECKS,
+            account=buffer.name,
+            clients=allocated,
+            held=total,
+        )
     kept = min(reported, total - allocated)
     _require_no_call_made(book, buffer.name, (before, available(book, buffer)), (after, kept))
     _require_no_call_avoided(book, before, after)
     encumbered = min(kept, sum(_lacking(book, after).values(), ZERO))
     yield CollateralValuesReported(
-        member, total, allocated, reported, kept, encumbered, clause=_CHECKS
+        member=member,
+        total=total,
+        clients=allocated,
+        buffer_reported=reported,
+        buffer=kept,
+        encumbered=encumbered,
+        clause=_CHECKS,
     )
     if model == "awaiting_report":
         yield ClientModelSet(member, "with_excess", clause=_MODEL)
     yield from opened(book, buffer)
     yield from opened(book, rest)
-    yield from _allocate(book, rest.name, after, (buffer.name, kept))
+    yield from _allocate(book, rest.name, after, buffer=buffer.name, kept=kept)
     yield from encumber(book, member)
 
 
@@ -118,22 +129,22 @@ def _require_no_call_avoided(
 
 
 def _allocate(
-    book: Book, rest: str, clients: Mapping[str, Decimal], buffer: tuple[str, Decimal]
+    book: Book, rest: str, clients: Mapping[str, Decimal], *, buffer: str, kept: Decimal
 ) -> Events:
     """Everything passes through unallocated excess. The buffer bears any rounding."""
 
     def gap(name: str, wanted: Decimal) -> Decimal:
         return wanted - available(book, book.accounts[name])
 
-    for name, wanted in (*clients.items(), buffer):
+    for name, wanted in (*clients.items(), (buffer, kept)):
         if (missing := gap(name, wanted)) < 0:
             yield from move_value(book, name, rest, -missing, _CONTENTS)
     for name, wanted in clients.items():
-        for source in (rest, buffer[0]):
+        for source in (rest, buffer):
             if (missing := gap(name, wanted)) > 0:
                 yield from move_value(book, source, name, missing, _CONTENTS, at_least=True)
-    if (missing := gap(*buffer)) > 0:
-        yield from move_value(book, rest, buffer[0], missing, _CONTENTS, at_least=True)
+    if (missing := gap(buffer, kept)) > 0:
+        yield from move_value(book, rest, buffer, missing, _CONTENTS, at_least=True)
 
 
 def _sweep(book: Book, member: str) -> Events:
@@ -141,7 +152,7 @@ def _sweep(book: Book, member: str) -> Events:
     yield from assess(book)
     rest = sub_account(book, member, UNALLOCATED)
     for client in clients_of(book, member):
-        needed = client.cover.requirement + client.excess_buffer
+        needed = client.cover.requirement + excess_buffer(book, client)
         if (excess := available(book, client) - needed) > 0:
             yield from opened(book, rest)
             yield from move_value(book, client.name, rest.name, excess, _MODEL)

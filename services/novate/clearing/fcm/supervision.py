@@ -7,14 +7,16 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
+from novate.clearing.fcm.state import Supervised, fcm_part
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import add_months
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Member
-from novate.clearing.reference.membership import BEFORE_ADMISSION, is_client, settlement_account
+from novate.clearing.kernel.wiring import Events
+from novate.clearing.reference.membership import is_client, settlement_account
 from novate_events.collateral import RequirementSet
-from novate_events.ids import is_currency
+from novate_events.ids import is_currency, member_of
 from novate_events.membership import MemberAdmitted
 from novate_events.money import ZERO, rounded
 from novate_events.outcomes import Code
@@ -72,20 +74,17 @@ def meet_condition(book: Book, command: MeetCondition) -> Events:
 
 
 def _application(book: Book, member: str) -> ApplicationAdvanced | None:
-    application = book.applications.get(member)
+    application = fcm_part(book).applications.get(member)
     if application and book.today > application.expires:
         message = f"{member}'s approval lapsed after {application.expires}: send approve_applicant"
         raise Rejection(Code.DEADLINE_MISSED, message, _APPLICATION)
     return application
 
 
-def _require_conditions_met(book: Book, member: str) -> None:
+def require_conditions_met(book: Book, member: str) -> None:
     if (application := _application(book, member)) and application.unmet:
         message = f"{member} has yet to meet this condition: {application.unmet[0]}"
         raise Rejection(Code.WRONG_STATE, message, "FCM 1.2.1")
-
-
-BEFORE_ADMISSION.append(_require_conditions_met)
 
 
 @rule(ReportCapital)
@@ -117,28 +116,32 @@ def review_members(book: Book, subject: str) -> Events:
         yield from _review(book, book.members[member])
 
 
+def _known(book: Book, member: str) -> Supervised:
+    return fcm_part(book).supervised[member]
+
+
 def _review(book: Book, member: Member) -> Events:
     checks = _activity, _capital, _renewals, _tax_forms, _bank_accounts
     found = {subject: rest for check in checks for subject, *rest in check(book, member)}
-    for subject, clause in list(member.findings.items()):
+    for subject, clause in list(_known(book, member.id).findings.items()):
         if subject not in found:
             yield FindingCleared(member.id, subject, clause=clause)
     for subject, (clause, detail) in found.items():
-        if subject not in member.findings:
+        if subject not in _known(book, member.id).findings:
             yield FindingRaised(member.id, subject, detail, clause=clause)
 
 
 def _activity(book: Book, member: Member) -> Findings:
-    last = member.traded_on or member.admitted_on
+    last = _known(book, member.id).traded_on or member.admitted_on
     is_idle = book.today >= add_months(last, _IDLE_MONTHS)
     if is_idle and not any(account.trades for account in book.accounts_of(member.id)):
         yield "idle", "FCM 1.3.2", f"no contract is open, and none was registered after {last}"
 
 
 def _capital(book: Book, member: Member) -> Findings:
-    if not member.returns:
+    if not _known(book, member.id).returns:
         return
-    latest, limits = member.returns[-1], book.parameters
+    latest, limits = _known(book, member.id).returns[-1], book.parameters
     capital = f"net capital is {latest.net_capital} {book.base}"
     if latest.net_capital < limits.minimum_net_capital:
         yield "capital_below_minimum", "FCM 1.4.1", f"{capital}, not {limits.minimum_net_capital}"
@@ -147,14 +150,14 @@ def _capital(book: Book, member: Member) -> Findings:
     if limits.margin_per_capital and risk > limits.margin_per_capital * latest.net_capital:
         yield "undercapitalised", "FCM 1.4.2", f"{capital}, against margin of {risk}"
     for figure in ("net_capital", "shareholders_funds"):
-        was, now = getattr(member.returns[0], figure), getattr(latest, figure)
+        was, now = getattr(_known(book, member.id).returns[0], figure), getattr(latest, figure)
         if now < was and (was - now) * 100 >= was * _SIGNIFICANT_FALL_PERCENT:
             yield f"{figure}_fell", "FCM 1.6.2", f"from {was} to {now} {book.base}"
 
 
 def _renewals(book: Book, member: Member) -> Findings:
     for filing, months in _RENEWAL_MONTHS.items():
-        due = add_months(member.filings.get(filing) or member.admitted_on, months)
+        due = add_months(_known(book, member.id).filings.get(filing) or member.admitted_on, months)
         if book.today > due:
             yield f"{filing}_overdue", _FILING_CLAUSES[filing], f"due by {due}"
 
@@ -162,11 +165,13 @@ def _renewals(book: Book, member: Member) -> Findings:
 def _tax_forms(book: Book, member: Member) -> Findings:
     held = (each.asset for a in book.accounts_of(member.id) for each in a.holdings.values())
     issuers = {book.security(asset).issuer for asset in held if not is_currency(asset)}
-    w8ben = member.filings.get("w8ben")
-    has_form = "w9" in member.filings or (w8ben and book.today.year <= w8ben.year + _W8BEN_YEARS)
+    w8ben = _known(book, member.id).filings.get("w8ben")
+    has_form = "w9" in _known(book, member.id).filings or (
+        w8ben and book.today.year <= w8ben.year + _W8BEN_YEARS
+    )
     if "US" in issuers and not has_form:
         yield "us_tax_form", "FCM 4.6.1", "holds US securities with no current W-9 or W-8BEN"
-    if "IT" in issuers and "italian_exemption" not in member.filings:
+    if "IT" in issuers and "italian_exemption" not in _known(book, member.id).filings:
         yield "italian_tax_form", "FCM 4.6.2", "holds Italian securities with no exemption form"
 
 
@@ -184,35 +189,36 @@ def _bank_accounts(book: Book, member: Member) -> Findings:
 
 @on(ApplicationAdvanced)
 def _application_advanced(book: Book, event: ApplicationAdvanced) -> None:
-    book.applications[event.applicant] = event
+    fcm_part(book).applications[event.applicant] = event
 
 
 @on(MemberAdmitted)
 def _member_admitted(book: Book, event: MemberAdmitted) -> None:
-    book.applications.pop(event.member, None)
+    fcm_part(book).applications.pop(event.member, None)
+    fcm_part(book).supervised[event.member] = Supervised()
 
 
 @on(Novated)
 def _novated(book: Book, event: Novated) -> None:
-    book.members[event.account[:3]].traded_on = book.today
+    _known(book, member_of(event.account)).traded_on = book.today
 
 
 @on(CapitalReported)
 def _capital_reported(book: Book, event: CapitalReported) -> None:
-    member = book.members[event.member]
-    member.returns = [*member.returns[-1:], event]
+    known = _known(book, event.member)
+    known.returns = [*known.returns[-1:], event]
 
 
 @on(FilingRecorded)
 def _filing_recorded(book: Book, event: FilingRecorded) -> None:
-    book.members[event.member].filings[event.filing] = event.dated
+    _known(book, event.member).filings[event.filing] = event.dated
 
 
 @on(FindingRaised)
 def _finding_raised(book: Book, event: FindingRaised) -> None:
-    book.members[event.member].findings[event.subject] = event.clause
+    _known(book, event.member).findings[event.subject] = event.clause
 
 
 @on(FindingCleared)
 def _finding_cleared(book: Book, event: FindingCleared) -> None:
-    del book.members[event.member].findings[event.subject]
+    del _known(book, event.member).findings[event.subject]

@@ -3,17 +3,19 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
-from novate.clearing.fcm.treasury import in_force
-from novate.clearing.forexclear.forwards import FAMILIES, dates_of, is_forex
-from novate.clearing.forexclear.state import Registration
+from novate.clearing.fcm.state import fcm_part
+from novate.clearing.forexclear.forwards import dates_of, is_forex
+from novate.clearing.forexclear.state import Registration, forex_part
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.calendar import in_force
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.sessions import require_open
 from novate.clearing.kernel.state import Submission
-from novate.clearing.margin.cover import held_back, require_cover
+from novate.clearing.kernel.wiring import Events
+from novate.clearing.margin.cover import held_back, require_cover, tolerance_of
 from novate.clearing.payments.obligations import upfront_due
-from novate.clearing.trading.novation import SCREENS, refuse
+from novate.clearing.trading.novation import refuse
 from novate.clearing.trading.trades import closing, listed_trades
 from novate_events.collateral import CoverAssessed
 from novate_events.forex import (
@@ -25,6 +27,7 @@ from novate_events.forex import (
     VenueTradesBlocked,
 )
 from novate_events.forwards import DOLLAR
+from novate_events.ids import member_of
 from novate_events.outcomes import Code
 from novate_events.trades import (
     Novated,
@@ -41,7 +44,7 @@ _SMALL = Decimal(25_000_000)
 _CHECKS, _CANCELLATION = "FCM 2.2.9(b)", "FCM 2.2.9(h)"
 
 
-def _screen(book: Book, trade: SubmitTrade, waiting: Submission) -> None:
+def screen(book: Book, trade: SubmitTrade, waiting: Submission) -> None:
     product = book.products[waiting.sides[0].product]
     if dates_of(book, product)[0] <= book.today:
         raise Rejection(Code.INELIGIBLE, f"{product.product} is due to be fixed", _CHECKS)
@@ -59,22 +62,19 @@ def _screen(book: Book, trade: SubmitTrade, waiting: Submission) -> None:
         waiting.checks, waiting.sub_block = "separate", True
 
 
-SCREENS.update(dict.fromkeys(FAMILIES, _screen))
-
-
 def _designation(book: Book, venue: str | None) -> VenueDesignated | None:
-    terms = in_force(book.forex.venues.get(venue or "", ()), book.today, None)
+    terms = in_force(forex_part(book).venues.get(venue or "", ()), book.today, None)
     return terms if terms and terms.designated else None
 
 
 def _check_separately(book: Book, sides: Sequence[Side]) -> None:
     """The account must be covered without the trade, counting all of its member's tolerance."""
     for side in sides:
-        pool, member = book.accounts[book.accounts[side.account].pool], side.account[:3]
-        risk, cause = book.forex.risks.get(member), ""
-        tolerance = 0 if risk and risk.risk_status else book.members[member].tolerance
+        pool, member = book.accounts[book.accounts[side.account].pool], member_of(side.account)
+        risk, cause = forex_part(book).risks.get(member), ""
+        tolerance = 0 if risk and risk.risk_status else tolerance_of(book, member)
         usable = pool.cover.balance - held_back(book, pool) + pool.cover.buffer + tolerance
-        if side.account in book.forex.blocked:
+        if side.account in forex_part(book).blocked:
             cause = "is blocked from designated venues"
         elif book.members[member].status != "active":
             cause = f"belongs to a member that is {book.members[member].status}"
@@ -83,14 +83,18 @@ def _check_separately(book: Book, sides: Sequence[Side]) -> None:
         if (needed := pool.cover.requirement) > usable:
             message = f"{pool.name} already needs {needed} {book.base} of margin and has {usable}"
             raise Rejection(
-                Code.INSUFFICIENT_COLLATERAL, message, _CHECKS,
-                account=pool.name, requirement=needed, available=usable,
-            )  # fmt: skip
+                Code.INSUFFICIENT_COLLATERAL,
+                message,
+                _CHECKS,
+                account=pool.name,
+                requirement=needed,
+                available=usable,
+            )
 
 
 @rule(DesignateVenue)
 def designate_venue(book: Book, c: DesignateVenue) -> Events:
-    if c.venue not in book.venues.get("", ()):
+    if c.venue not in fcm_part(book).venues.get("", ()):
         raise Rejection(Code.INELIGIBLE, f"{c.venue} is not an approved venue: send set_venue")
     day = max(book.today, book.require_near("effective", c.effective or book.today))
     yield VenueDesignated(c.venue, day, c.designated, c.rejects_larger, clause="FCM 2.2.9(d)")
@@ -129,11 +133,11 @@ def override_cancellation(book: Book, command: OverrideCancellation) -> Events:
 
 def _registration(book: Book, name: str) -> Registration:
     """A trade that waits, or whose two sides still stand as they were registered."""
-    found = book.forex.registrations.get(name)
+    found = forex_part(book).registrations.get(name)
     if found is None:
         message = f"{name} is no FX trade that waits, or that is open and as it was registered"
         raise Rejection(Code.UNKNOWN_TRADE, message, "FCM 2.2.9(i)")
-    if found.sides[0].product in book.forex.fixed:
+    if found.sides[0].product in forex_part(book).fixed:
         raise Rejection(Code.DEADLINE_MISSED, f"{name} has been fixed", _CANCELLATION)
     return found
 
@@ -145,7 +149,15 @@ def _cancel(book: Book, name: str, found: Registration, reason: str, clause: str
         return
     for side in found.sides:
         trades = listed_trades(book.accounts[side.account], [found.trades[side.account]])
-        yield SubmissionAdvanced(side.account, name, "cancelled", side, None, reason, clause=clause)
+        yield SubmissionAdvanced(
+            account=side.account,
+            submission=name,
+            status="cancelled",
+            side=side,
+            cycle=None,
+            reason=reason,
+            clause=clause,
+        )
         yield TradesReplaced(side.account, closing(trades), (), "cancelled", clause=clause)
         if side.upfront:
             yield upfront_due(book, side, -side.upfront, clause, trades[0].trade)
@@ -154,7 +166,7 @@ def _cancel(book: Book, name: str, found: Registration, reason: str, clause: str
 @on(TradeQueued)
 def _trade_queued(book: Book, event: TradeQueued) -> None:
     if not event.allocates and is_forex(book, event.sides[0].product):
-        book.forex.registrations[event.submission] = Registration(
+        forex_part(book).registrations[event.submission] = Registration(
             event.sides, event.checks == "separate"
         )
 
@@ -162,13 +174,13 @@ def _trade_queued(book: Book, event: TradeQueued) -> None:
 @on(SubmissionAdvanced)
 def _submission_advanced(book: Book, event: SubmissionAdvanced) -> None:
     if event.status == "rejected":
-        book.forex.registrations.pop(event.submission, None)
+        forex_part(book).registrations.pop(event.submission, None)
 
 
 @on(TradesChanged)
 def _trades_changed(book: Book, event: TradesChanged) -> None:
     """Once a side has been compressed, moved or ended, there is no trade left to cancel."""
-    forex = book.forex
+    forex = forex_part(book)
     if not forex.registrations:
         return
     for trade in event.closed:
@@ -183,10 +195,10 @@ def _trades_changed(book: Book, event: TradesChanged) -> None:
 
 @on(VenueDesignated)
 def _venue_designated(book: Book, event: VenueDesignated) -> None:
-    book.forex.venues.setdefault(event.venue, []).append((event.effective, event))
+    forex_part(book).venues.setdefault(event.venue, []).append((event.effective, event))
 
 
 @on(VenueTradesBlocked)
 def _venue_trades_blocked(book: Book, event: VenueTradesBlocked) -> None:
-    book.forex.blocked -= {event.account}
-    book.forex.blocked |= {event.account} if event.blocked else set()
+    forex_part(book).blocked -= {event.account}
+    forex_part(book).blocked |= {event.account} if event.blocked else set()

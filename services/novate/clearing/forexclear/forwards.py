@@ -8,11 +8,12 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from novate.clearing.forexclear.market import require_pair
+from novate.clearing.forexclear.state import forex_part
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import add_months
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
 from novate.clearing.kernel.state import Account
-from novate.clearing.reference.models import MODELS, Model, Valued, curve
+from novate.clearing.reference.models import Model, Valued, curve
 from novate.risk.errors import ModelError
 from novate_events.forex import ContractFixed
 from novate_events.forwards import DOLLAR, Ndo, NonDeliverable, pair_of
@@ -46,7 +47,7 @@ def forex_positions(book: Book, account: Account) -> dict[str, Decimal]:
 def dates_of(book: Book, product: Product) -> tuple[date, date]:
     """The valuation and settlement dates, as holidays have moved them."""
     contract = contract_of(product)
-    return book.forex.dates.get(product.product, (contract.valuation, contract.settlement))
+    return forex_part(book).dates.get(product.product, (contract.valuation, contract.settlement))
 
 
 def payoff(contract: NonDeliverable, fixed: ContractFixed, net: Decimal) -> Decimal:
@@ -60,7 +61,7 @@ def payoff(contract: NonDeliverable, fixed: ContractFixed, net: Decimal) -> Deci
 def forward_rate(book: Book, currency: str, due: date) -> float:
     from novate.risk.forex import forward
 
-    market = book.forex.curves.get(currency)
+    market = forex_part(book).curves.get(currency)
     if market is None:
         raise ModelError(f"there is no curve for {pair_of(currency)}: send set_forward_curve")
     outrights = [(point.date, float(market.spot + point.points)) for point in market.points]
@@ -78,14 +79,14 @@ def _pricer(book: Book, product: Product) -> Callable[[float], float]:
         quote = book.pricing.quotes.get(product.product)
         volatility = quote.volatility if quote else None
         if volatility is None:
-            volatility = book.forex.curves[contract.currency].volatility
+            volatility = forex_part(book).curves[contract.currency].volatility
         if volatility is None:
             raise ModelError(f"{pair_of(contract.currency)} has no volatility")
         deviation = float(volatility) * math.sqrt(max(0, (valuation - book.today).days) / 365)
     return lambda move: factor * worth(strike, rate * math.exp(move), product.option, deviation)
 
 
-class _Forex(Model):
+class ForexModel(Model):
     needs_contract = True
     registered_under = "FCM 2.2.9"
 
@@ -108,14 +109,16 @@ class _Forex(Model):
         from novate.risk.forex import discount
 
         contract = contract_of(product)
-        if fixed := book.forex.fixed.get(product.product):
+        if fixed := forex_part(book).fixed.get(product.product):
             factor = discount(book.today, curve(book, DOLLAR), dates_of(book, product)[1])
             return Valued(factor * float(payoff(contract, fixed, Decimal(1))), book.today)
         flag = "missing_fixing" if dates_of(book, product)[0] <= book.today else ""
-        return Valued(_pricer(book, product)(0), book.forex.curves[contract.currency].day, flag)
+        return Valued(
+            _pricer(book, product)(0), forex_part(book).curves[contract.currency].day, flag
+        )
 
     def gains(self, book: Book, product: Product) -> Mapping[str, Sequence[float]]:
-        if product.product in book.forex.fixed:
+        if product.product in forex_part(book).fixed:
             return {}
         value, half = _pricer(book, product), _BASIS_POINT / 2
         return {pair_of(contract_of(product).currency): [value(half) - value(-half)]}
@@ -125,11 +128,8 @@ class _Forex(Model):
         moves = book.pricing.factors.get(pair_of(contract_of(product).currency))
         if not (product.option and moves):
             return None
-        if product.product in book.forex.fixed:
+        if product.product in forex_part(book).fixed:
             return [0.0] * len(moves[0])
         value = _pricer(book, product)
         today = value(0)
         return [today - value(move * _BASIS_POINT / MOVE_SCALE) for move in moves[0]]
-
-
-MODELS.update(dict.fromkeys(FAMILIES, _Forex()))

@@ -3,10 +3,12 @@
 from msgspec.structs import replace
 
 from novate.clearing.forexclear.forwards import is_forex
+from novate.clearing.forexclear.state import forex_part
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.cover import assess, require_cover
 from novate.clearing.reference.membership import is_client
 from novate.clearing.trading.trades import listed_trades, trading_account
@@ -29,8 +31,15 @@ def transfer_fund(book: Book, command: TransferFund) -> Events:
     day = book.calendar.following(book.today)
     if book.now >= book.deadline("fund_transfer", day):
         day = book.calendar.add(day, 1)
-    terms = command.id, target.name, command.trades, day
-    request = FundTransferAdvanced(source.name, *terms, "requested", clause=_CLAUSE)
+    request = FundTransferAdvanced(
+        account=source.name,
+        transfer=command.id,
+        target=target.name,
+        trades=command.trades,
+        day=day,
+        status="requested",
+        clause=_CLAUSE,
+    )
     _move_of(book, request)
     yield request
 
@@ -47,17 +56,17 @@ def _move_of(book: Book, request: FundTransferAdvanced) -> tuple[Account, Accoun
 
 @step
 def transfer_funds(book: Book, subject: str) -> Events:
-    for request in [each for each in book.forex.transfers.values() if each.day <= book.today]:
+    for request in [each for each in forex_part(book).transfers.values() if each.day <= book.today]:
         yield from assess(book)
         try:
-            moved = _move_of(book, request)
+            source, target, trades = _move_of(book, request)
             _require_paid_up(book, member_of(request.account))
-            require_cover(book, legs_of_move(*moved), _CLAUSE)
+            require_cover(book, legs_of_move(source, target, trades), _CLAUSE)
         except Rejection as rejection:
             yield replace(request, status="failed", reason=str(rejection))
         else:
             yield replace(request, status="completed")
-            yield from move(book, *moved, _CLAUSE)
+            yield from move(book, source, target, trades, _CLAUSE)
 
 
 def _require_paid_up(book: Book, member: str) -> None:
@@ -68,6 +77,6 @@ def _require_paid_up(book: Book, member: str) -> None:
 
 @on(FundTransferAdvanced)
 def _fund_transfer_advanced(book: Book, event: FundTransferAdvanced) -> None:
-    book.forex.transfers[event.transfer] = event
+    forex_part(book).transfers[event.transfer] = event
     if event.status != "requested":
-        del book.forex.transfers[event.transfer]
+        del forex_part(book).transfers[event.transfer]

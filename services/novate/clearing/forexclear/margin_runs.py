@@ -7,12 +7,19 @@ from math import ceil
 from novate.clearing.forexclear.forwards import contract_of, dates_of, forex_positions
 from novate.clearing.forexclear.market import pair_terms
 from novate.clearing.forexclear.settlement import fix_contracts
-from novate.clearing.forexclear.state import ExcessBuffer
+from novate.clearing.forexclear.state import ExcessBuffer, forex_part
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account
-from novate.clearing.margin.cover import assess, held_back, set_additions
+from novate.clearing.kernel.wiring import Events
+from novate.clearing.margin.cover import (
+    assess,
+    excess_buffer,
+    held_back,
+    set_additions,
+    tolerance_of,
+)
 from novate.clearing.margin.initial import margin_on
 from novate_events.collateral import RequirementSet
 from novate_events.ids import member_of
@@ -41,7 +48,9 @@ _CLAUSES = {
 @rule(RunMargin)
 def run_margin(book: Book, command: RunMargin) -> Events:
     """It is a day run while a call can be made."""
-    if not book.forex.buffers and not any(forex_positions(book, a) for a in book.accounts.values()):
+    if not forex_part(book).buffers and not any(
+        forex_positions(book, a) for a in book.accounts.values()
+    ):
         raise Rejection(Code.WRONG_STATE, "no account holds a ForexClear contract", "FCM 2.2.19")
     opens = book.today_at(book.rules.slots[0].opens, book.rules.slots[0].zone)
     is_day = opens <= book.now <= book.deadline("us_pps", book.today)
@@ -61,7 +70,7 @@ def last_margin_run(book: Book, subject: str) -> Events:
 def _run(book: Book, run: RunKind) -> Events:
     yield from fix_contracts(book)
     held = {name: forex_positions(book, account) for name, account in book.accounts.items()}
-    held = {name: nets for name, nets in held.items() if nets or name in book.forex.buffers}
+    held = {name: nets for name, nets in held.items() if nets or name in forex_part(book).buffers}
     margins = {name: margin_on(book, nets.items()) for name, nets in held.items()}
     added: dict[str, dict[str, Decimal]] = {source: {} for source in _CLAUSES}
     for name, nets in held.items():
@@ -79,7 +88,7 @@ def _run(book: Book, run: RunKind) -> Events:
 def _add_ons(
     book: Book, account: Account, nets: Mapping[str, Decimal], margin: Decimal
 ) -> Iterator[tuple[str, Decimal]]:
-    if risk := book.forex.risks.get(member_of(account.name)):
+    if risk := forex_part(book).risks.get(member_of(account.name)):
         yield "credit risk", margin * risk.credit_charge
     pairs: dict[str, dict[str, Decimal]] = {}
     for name, net in nets.items():
@@ -102,13 +111,13 @@ def _add_ons(
 
 def _calibrated(book: Book, name: str, margin: Decimal) -> ExcessBufferSet:
     """A percentile, by nearest rank, of the days' peak rises in margin; capped, then floored."""
-    known, p = book.forex.buffers.get(name, ExcessBuffer()), book.parameters
+    known, p = forex_part(book).buffers.get(name, ExcessBuffer()), book.parameters
     rise = to_places(max(known.peak, margin) / known.opening - 1, 6) if known.opening else None
     rises = sorted([*known.rises, *([] if rise is None else [rise])][-p.excess_buffer_days :])
     share = rises[max(1, ceil(len(rises) * p.excess_buffer_percentile)) - 1] if rises else ZERO
     amount = max(min(share, p.excess_buffer_cap) * margin, p.excess_buffer_floor)
-    chosen, member = book.forex.elections.get(member_of(name)), book.members[member_of(name)]
-    is_excused = chosen and not chosen.excess_buffer and member.tolerance
+    chosen, member = forex_part(book).elections.get(member_of(name)), book.members[member_of(name)]
+    is_excused = chosen and not chosen.excess_buffer and tolerance_of(book, member.id)
     if is_excused or not margin or name.endswith("/suspension") or member.id in book.defaults:
         amount = ZERO
     return ExcessBufferSet(name, rounded_up(amount, book.base), margin, rise, clause=_BUFFER)
@@ -118,14 +127,23 @@ def _reported(book: Book, account: Account, run: RunKind, margin: Decimal) -> Ma
     pool = book.accounts[account.pool]
     needed, tolerance = pool.cover.requirement, pool.cover.tolerance
     cover = pool.cover.balance - held_back(book, pool) + pool.cover.buffer
-    figures = margin, needed, cover, tolerance, pool.excess_buffer
     short = max(ZERO, needed - cover - tolerance)
-    return MarginRun(account.name, run, *figures, short, clause="FCM 2.2.19")
+    return MarginRun(
+        account=account.name,
+        run=run,
+        margin=margin,
+        liabilities=needed,
+        cover=cover,
+        tolerance=tolerance,
+        excess_buffer=excess_buffer(book, pool),
+        shortfall=short,
+        clause="FCM 2.2.19",
+    )
 
 
 @rule(ElectForex)
 def elect_forex(book: Book, c: ElectForex) -> Events:
-    if not (book.member(c.member).tolerance or c.excess_buffer):
+    if not (tolerance_of(book, book.member(c.member).id) or c.excess_buffer):
         message = f"{c.member} has no tolerance, so it must keep an excess buffer"
         raise Rejection(Code.WRONG_STATE, message, "FCM 2.2.14(c)")
     yield ForexElected(c.member, c.excess_buffer, c.suggestions, clause=_BUFFER)
@@ -140,30 +158,34 @@ def set_forex_risk(book: Book, c: SetForexRisk) -> Events:
         yield RequirementSet(house.name, additional, "risk status", clause=clause)
 
 
+def buffer_of(book: Book, pool: str) -> Decimal:
+    known = forex_part(book).buffers.get(pool)
+    return known.amount if known else ZERO
+
+
 @on(ForexElected)
 def _forex_elected(book: Book, event: ForexElected) -> None:
-    book.forex.elections[event.member] = event
+    forex_part(book).elections[event.member] = event
 
 
 @on(ForexRiskSet)
 def _forex_risk_set(book: Book, event: ForexRiskSet) -> None:
-    book.forex.risks[event.member] = event
+    forex_part(book).risks[event.member] = event
 
 
 @on(MarginRun)
 def _margin_run(book: Book, event: MarginRun) -> None:
     if event.run != "end_of_day":
-        known = book.forex.buffers.setdefault(event.account, ExcessBuffer())
+        known = forex_part(book).buffers.setdefault(event.account, ExcessBuffer())
         known.peak = max(known.peak, event.margin)
 
 
 @on(ExcessBufferSet)
 def _excess_buffer_set(book: Book, event: ExcessBufferSet) -> None:
-    account, known = book.accounts[event.account], book.forex.buffers.pop(event.account, None)
-    book.accounts[account.pool].excess_buffer += event.amount - (known.amount if known else 0)
+    account, known = book.accounts[event.account], forex_part(book).buffers.pop(event.account, None)
     if event.margin:
         rises = [*(known.rises if known else ()), *([] if event.rise is None else [event.rise])]
         kept = rises[-book.parameters.excess_buffer_days :]
-        book.forex.buffers[account.name] = ExcessBuffer(
+        forex_part(book).buffers[account.name] = ExcessBuffer(
             event.amount, event.margin, event.margin, kept
         )

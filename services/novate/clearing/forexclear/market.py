@@ -1,11 +1,12 @@
 """ForexClear's market data: forward curves, spot history and each pair's terms (FCM 2.2.11)."""
 
-from novate.clearing.fcm.treasury import in_force
+from novate.clearing.forexclear.state import forex_part
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.calendar import in_force
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.models import daily, remember_history, require_past
-from novate.clearing.trading.variation import BEFORE_MARKS
 from novate_events.forex import (
     CurrencyPairSet,
     ForwardCurveSet,
@@ -31,7 +32,7 @@ def require_pair(book: Book, currency: str) -> None:
 
 def pair_terms(book: Book, currency: str) -> CurrencyPairSet:
     none = CurrencyPairSet(currency, book.today)
-    return in_force(book.forex.pairs.get(currency, ()), book.today, none)
+    return in_force(forex_part(book).pairs.get(currency, ()), book.today, none)
 
 
 @rule(SetForwardCurve)
@@ -40,10 +41,17 @@ def set_forward_curve(book: Book, c: SetForwardCurve) -> Events:
     require_pair(book, c.currency)
     for point in c.points[:1] + c.points[-1:]:
         book.require_near("a point's date", point.date, years=10)
-    known, volatility = book.forex.curves.get(c.currency), c.volatility
+    known, volatility = forex_part(book).curves.get(c.currency), c.volatility
     if known and volatility is None:
         volatility = known.volatility
-    yield ForwardCurveSet(c.currency, book.today, c.spot, c.points, volatility, clause="FCM 2.2.11")
+    yield ForwardCurveSet(
+        currency=c.currency,
+        day=book.today,
+        spot=c.spot,
+        points=c.points,
+        volatility=volatility,
+        clause="FCM 2.2.11",
+    )
 
 
 @rule(LoadSpotHistory)
@@ -63,41 +71,51 @@ def set_currency_pair(book: Book, c: SetCurrencyPair) -> Events:
     day = book.require_near("effective", c.effective or book.calendar.add(book.today, _NOTICE_DAYS))
     if day < book.today:
         raise Rejection(Code.INVALID, f"effective: {day} has passed")
-    terms = c.exercise_points, c.sovereign_charge, c.liquidity_charge, c.liquidity_threshold
-    yield CurrencyPairSet(c.currency, day, *terms, clause="FCM 2.2.23")
+    yield CurrencyPairSet(
+        currency=c.currency,
+        effective=day,
+        exercise_points=c.exercise_points,
+        sovereign_charge=c.sovereign_charge,
+        liquidity_charge=c.liquidity_charge,
+        liquidity_threshold=c.liquidity_threshold,
+        clause="FCM 2.2.23",
+    )
 
 
-def _extend_histories(book: Book) -> Events:
-    for currency, curve in sorted(book.forex.curves.items()):
-        if curve.day == book.today and currency in book.forex.spots:
+def extend_histories(book: Book) -> Events:
+    for currency, curve in sorted(forex_part(book).curves.items()):
+        if curve.day == book.today and currency in forex_part(book).spots:
             yield SpotHistoryLoaded(currency, book.today, (curve.spot,), clause=_MARGIN)
             yield from _scenarios(book, currency)
 
 
-BEFORE_MARKS.append(_extend_histories)
-
-
 def _scenarios(book: Book, currency: str) -> Events:
-    if levels := daily(book, book.forex.spots[currency]):
+    if levels := daily(book, forex_part(book).spots[currency]):
         from novate.risk.scenarios import filtered_returns
 
         p = book.parameters
-        terms = p.scenario_count, p.scenario_horizon_days, float(p.scenario_decay)
-        returns = filtered_returns(list(map(float, levels)), *terms).tolist()
+        returns = filtered_returns(
+            list(map(float, levels)),
+            p.scenario_count,
+            p.scenario_horizon_days,
+            float(p.scenario_decay),
+        ).tolist()
         moves = tuple(round(each * MOVE_SCALE * 10_000) for each in returns)
         yield FactorScenariosSet(pair_of(currency), (moves,), clause=_MARGIN)
 
 
 @on(ForwardCurveSet)
 def _forward_curve_set(book: Book, event: ForwardCurveSet) -> None:
-    book.forex.curves[event.currency] = event
+    forex_part(book).curves[event.currency] = event
 
 
 @on(SpotHistoryLoaded)
 def _spot_history_loaded(book: Book, event: SpotHistoryLoaded) -> None:
-    remember_history(book, book.forex.spots.setdefault(event.currency, {}), event.last, event.rates)
+    remember_history(
+        book, forex_part(book).spots.setdefault(event.currency, {}), event.last, event.rates
+    )
 
 
 @on(CurrencyPairSet)
 def _currency_pair_set(book: Book, event: CurrencyPairSet) -> None:
-    book.forex.pairs.setdefault(event.currency, []).append((event.effective, event))
+    forex_part(book).pairs.setdefault(event.currency, []).append((event.effective, event))

@@ -7,17 +7,13 @@ from typing import Literal
 
 from novate.clearing.forexclear.forwards import contract_of, dates_of, forex_positions, payoff
 from novate.clearing.forexclear.market import pair_terms
+from novate.clearing.forexclear.state import forex_part
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on
+from novate.clearing.kernel.engine import on
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.models import measure, refresh_scenarios
 from novate.clearing.trading.trades import end_product, holders
-from novate.clearing.trading.variation import (
-    BEFORE_MARKS,
-    SETTLEMENT,
-    VARIATION,
-    book_rounding,
-    settle_position,
-)
+from novate.clearing.trading.variation import SETTLEMENT, VARIATION, book_rounding, settle_position
 from novate_events.forex import ContractFixed, DatesAdjusted, PositionFixed, PositionSettled
 from novate_events.forwards import DOLLAR
 from novate_events.money import ZERO, rounded
@@ -41,12 +37,20 @@ def fix_contracts(book: Book) -> Events:
     """Apply the fixings that have come. A rate that has been applied is final."""
     for product, nets in _held(book):
         yield from _adjust_dates(book, product)
-        if product.product not in book.forex.fixed and (fixed := _fixing(book, product)):
+        if product.product not in forex_part(book).fixed and (fixed := _fixing(book, product)):
             yield fixed
             for account, net in nets.items():
                 amount = rounded(payoff(contract_of(product), fixed, net), DOLLAR)
-                terms = product.product, net, fixed.rate, fixed.settlement, amount, fixed.outcome
-                yield PositionFixed(account, *terms, clause=fixed.clause)
+                yield PositionFixed(
+                    account=account,
+                    product=product.product,
+                    net=net,
+                    rate=fixed.rate,
+                    settlement=fixed.settlement,
+                    amount=amount,
+                    outcome=fixed.outcome,
+                    clause=fixed.clause,
+                )
             yield from measure(book, product)
             yield from refresh_scenarios(book, product)
 
@@ -55,7 +59,7 @@ def _adjust_dates(book: Book, product: Product) -> Events:
     """A valuation moves back, unless that day has passed. A settlement moves forward."""
     valuation, settlement = known = dates_of(book, product)
     local = book.calendar_for(contract_of(product).currency)
-    if not local.is_open(valuation) and product.product not in book.forex.fixed:
+    if not local.is_open(valuation) and product.product not in forex_part(book).fixed:
         before = local.add(valuation, -1)
         valuation = before if before >= book.today else local.following(valuation)
     settlement = _settlement(book, valuation, known[0], settlement)
@@ -82,7 +86,14 @@ def _fixing(book: Book, product: Product) -> ContractFixed | None:
     due = max(settlement, book.calendar_for(DOLLAR).add(book.today, 1))
     outcome = _outcome(book, product, published[day])
     clause = "FCM 2.2.23" if product.option else _FIXING
-    return ContractFixed(product.product, day, published[day], due, outcome, clause=clause)
+    return ContractFixed(
+        product=product.product,
+        day=day,
+        rate=published[day],
+        settlement=due,
+        outcome=outcome,
+        clause=clause,
+    )
 
 
 def _outcome(
@@ -97,46 +108,53 @@ def _outcome(
     return "exercised" if excess * 10_000 >= points else "expired"
 
 
-def _settle(book: Book) -> Events:
+def settle_contracts(book: Book) -> Events:
     """At the close before settlement, book the amount and hand back the variation, each gross."""
     yield from fix_contracts(book)
     tomorrow = book.calendar.add(book.today, 1)
     for product, nets in _held(book):
         name, due = product.product, dates_of(book, product)[1]
-        if name not in book.forex.fixed or due > tomorrow:
+        if name not in forex_part(book).fixed or due > tomorrow:
             continue
         owed = returned = ZERO
         for holder, net in nets.items():
             account = book.accounts[holder]
-            amount = rounded(payoff(contract_of(product), book.forex.fixed[name], net), DOLLAR)
+            amount = rounded(
+                payoff(contract_of(product), forex_part(book).fixed[name], net), DOLLAR
+            )
             variation = account.marked.get(name, ZERO)
             owed, returned = owed - amount, returned + variation
-            yield PositionSettled(holder, name, net, due, amount, variation, clause=_SETTLEMENT)
-            yield from settle_position(account, product, amount, due, _SETTLEMENT)
+            yield PositionSettled(
+                account=holder,
+                product=name,
+                net=net,
+                settlement=due,
+                amount=amount,
+                variation=variation,
+                clause=_SETTLEMENT,
+            )
+            yield from settle_position(account, product, amount, due=due, clause=_SETTLEMENT)
         yield from book_rounding(SETTLEMENT, DOLLAR, owed, _SETTLEMENT)
         yield from book_rounding(VARIATION["ctm"], DOLLAR, returned, _SETTLEMENT)
-        outcome = book.forex.fixed[name].outcome
+        outcome = forex_part(book).fixed[name].outcome
         yield from end_product(
             book, name, "settled" if outcome == "fixed" else outcome, _SETTLEMENT
         )
 
 
-BEFORE_MARKS.append(_settle)
-
-
 @on(DatesAdjusted)
 def _dates_adjusted(book: Book, event: DatesAdjusted) -> None:
-    book.forex.dates[event.product] = event.valuation, event.settlement
+    forex_part(book).dates[event.product] = event.valuation, event.settlement
 
 
 @on(ContractFixed)
 def _contract_fixed(book: Book, event: ContractFixed) -> None:
-    book.forex.fixed[event.product] = event
-    book.forex.dates[event.product] = event.day, event.settlement
+    forex_part(book).fixed[event.product] = event
+    forex_part(book).dates[event.product] = event.day, event.settlement
 
 
 @on(TradesReplaced)
 def _settled(book: Book, event: TradesReplaced) -> None:
-    name = event.closed[0].product if book.forex.dates and event.closed else ""
-    if name in book.forex.fixed and not holders(book, name):
-        del book.forex.fixed[name], book.forex.dates[name]
+    name = event.closed[0].product if forex_part(book).dates and event.closed else ""
+    if name in forex_part(book).fixed and not holders(book, name):
+        del forex_part(book).fixed[name], forex_part(book).dates[name]

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from msgspec import Struct
 
+from novate.clearing.kernel.book import Book
 from novate_events.forex import (
     ContractFixed,
     CurrencyPairSet,
@@ -50,3 +51,7 @@ class Forex(Struct):
     elections: dict[str, ForexElected] = {}
     risks: dict[str, ForexRiskSet] = {}
     buffers: dict[str, ExcessBuffer] = {}
+
+
+def forex_part(book: Book) -> Forex:
+    return book.part(Forex)

@@ -4,9 +4,11 @@ from datetime import date
 from decimal import Decimal
 
 from novate.clearing.forexclear.forwards import contract_of, dates_of, forex_positions, forward_rate
+from novate.clearing.forexclear.state import forex_part
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, rule
+from novate.clearing.kernel.engine import rule
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.initial import margin_on
 from novate.clearing.reference.contracts import Arrivals
 from novate.clearing.reference.models import model_of, modelled
@@ -26,7 +28,7 @@ Tenor = tuple[str, date, date]
 @rule(SuggestTrades)
 def suggest_trades(book: Book, command: SuggestTrades) -> Events:
     """In each pair and tenor, the longest delta meets the shortest, and so on inwards."""
-    chosen = [name for name, each in sorted(book.forex.elections.items()) if each.suggestions]
+    chosen = [name for name, each in sorted(forex_part(book).elections.items()) if each.suggestions]
     houses = [f"{name}/house" for name in chosen if book.members[name].status == "active"]
     held = {name: list(forex_positions(book, book.accounts[name]).items()) for name in houses}
     found: list[TradeSuggested] = []
@@ -48,11 +50,16 @@ def suggest_trades(book: Book, command: SuggestTrades) -> Events:
                     name = f"{book.today}/{book.seq}/{len(found) // 2 + 1}"
                     found += (
                         TradeSuggested(
-                            account, name, contract, rounded(bought, book.base),
-                            rounded(bought * unit, book.base), saved[account], clause=_CLAUSE,
+                            account=account,
+                            suggestion=name,
+                            contract=contract,
+                            notional=rounded(bought, book.base),
+                            delta=rounded(bought * unit, book.base),
+                            margin_saved=saved[account],
+                            clause=_CLAUSE,
                         )
                         for account, bought in sides.items()
-                    )  # fmt: skip
+                    )
     if not found:
         message = f"no trade lowers margin for two of the {len(houses)} members who take part"
         raise Rejection(Code.NOTHING_TO_COMPRESS, message, _CLAUSE)
@@ -74,7 +81,7 @@ def _deltas(
 def _delta(book: Book, product: Product) -> Decimal:
     """Dollars of exposure per dollar of notional."""
     try:
-        [[gain]] = (model_of(product).gains(book, product) or {}).values()
+        [[gain]] = (model_of(book, product).gains(book, product) or {}).values()
     except ModelError as error:
         raise Rejection(Code.MISSING_PRICE, str(error), _CLAUSE) from None
     return modelled(lambda: gain * 10_000)

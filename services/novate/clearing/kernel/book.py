@@ -3,19 +3,16 @@
 from collections.abc import Callable, Sequence
 from datetime import UTC, date, datetime, time
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from msgspec import Struct, field
 
-from novate.clearing.fcm.treasury import Treasury
-from novate.clearing.forexclear.state import Forex
 from novate.clearing.kernel.calendar import DAY, Calendar
 from novate.clearing.kernel.fund_state import Default, Fund
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import (
     Account,
     Announcement,
-    Contributions,
     Market,
     Member,
     Obligation,
@@ -25,15 +22,15 @@ from novate.clearing.kernel.state import (
     Pricing,
     Submission,
 )
-from novate.clearing.listed.state import ListedRates
-from novate_events.conversion import PollAnswered
-from novate_events.credit import CreditEvent
+from novate.clearing.kernel.wiring import Wiring
+from novate_events.ids import member_of
 from novate_events.market import Security
 from novate_events.outcomes import Code
 from novate_events.products import Product
 from novate_events.record import Record
 from novate_events.rulebook import Clock, HaircutNotice, Parameters, Rulebook
-from novate_events.supervision import ApplicationAdvanced
+
+T = TypeVar("T")
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 """What a manual clock shows until its first command."""
@@ -43,13 +40,13 @@ class Scratch:
     """What the book can work out again, and so keeps out of snapshots."""
 
     def __init__(self) -> None:
+        self.wiring = Wiring()
         self.unassessed: set[str] = set()
         self.exposures: dict[str, Any] = {}
         self.losses: dict[str, Any] = {}
         self.calendars: dict[tuple[str, ...], Calendar] = {}
         self.moves: dict[str, Any] = {}
-        self.rates: Any = None
-        self.last_worth: Any = None
+        self.revision = 0
         self.next_step: datetime | None = None
         self.day_ends = EPOCH
         self.actor = ""
@@ -68,7 +65,6 @@ class Book(Struct, dict=True):
     notices: list[HaircutNotice] = []
     holidays: dict[str, tuple[date, ...]] = {}
     atypical: list[tuple[date, date]] = []
-    applications: dict[str, ApplicationAdvanced] = {}
     members: dict[str, Member] = {}
     accounts: dict[str, Account] = {}
     market: Market = field(default_factory=Market)
@@ -81,23 +77,17 @@ class Book(Struct, dict=True):
     announcements: dict[str, Announcement] = {}
     products: dict[str, Product] = {}
     aliases: dict[str, list[str]] = {}
-    venues: dict[str, list[str]] = {}
     submissions: dict[str, Submission] = {}
     ports: dict[str, OpenPort] = {}
     pricing: Pricing = field(default_factory=Pricing)
-    credit_events: dict[str, CreditEvent] = {}
-    contributions: Contributions = field(default_factory=Contributions)
-    listed: ListedRates = field(default_factory=ListedRates)
-    conversions: list[str] = []
-    polls: dict[str, list[PollAnswered]] = {}
-    treasury: Treasury = field(default_factory=Treasury)
     fund: Fund = field(default_factory=Fund)
     defaults: dict[str, Default] = {}
-    forex: Forex = field(default_factory=Forex)
     trade_count: int = 0
     open_trades: int = 0
     reversed: set[str] = set()
     proposals: dict[str, str] = {}
+    parts: dict[str, Any] = {}
+    """What each service keeps, by the name of its type."""
 
     @cached_property
     def scratch(self) -> Scratch:
@@ -115,6 +105,25 @@ class Book(Struct, dict=True):
             found = Calendar(self.rules.zone, (*self.rules.closing_days, *closed))
             self.scratch.calendars[currencies] = found
         return found
+
+    def part(self, kind: type[T]) -> T:
+        part: T = self.parts[kind.__name__]
+        return part
+
+    def reassess(self, account: str) -> None:
+        """Have an account's values and cover worked out again before the command ends."""
+        self.scratch.unassessed.add(self.accounts[account].pool)
+
+    def reassess_all(self) -> None:
+        """A price, a parameter or a product has changed: nothing worked out before still holds."""
+        self.scratch.exposures.clear()
+        self.scratch.losses.clear()
+        self.scratch.unassessed.update(account.name for account in self.pools())
+
+    def forget_product(self, product: str) -> None:
+        """Drop what was worked out for a product that nobody holds."""
+        self.scratch.losses.pop(product, None)
+        self.scratch.revision += 1
 
     def provides(self, provision: str) -> bool:
         return provision in self.rules.provisions
@@ -172,8 +181,8 @@ class Book(Struct, dict=True):
 
     def require_sound(self, name: str) -> None:
         """Refuse what a member, or one of its accounts, asks for after its default."""
-        if name[:3] in self.defaults:
-            raise Rejection(Code.FROZEN, f"{name[:3]} is in default", "CDS 3.13(d)")
+        if member_of(name) in self.defaults:
+            raise Rejection(Code.FROZEN, f"{member_of(name)} is in default", "CDS 3.13(d)")
 
     def contributors(self) -> list[str]:
         """The members who have neither left nor defaulted."""
@@ -181,7 +190,7 @@ class Book(Struct, dict=True):
         return [name for name, member in self.members.items() if member.status not in gone]
 
     def accounts_of(self, member: str) -> list[Account]:
-        return [account for name, account in self.accounts.items() if name[:3] == member]
+        return [account for name, account in self.accounts.items() if member_of(name) == member]
 
     def account(self, name: str) -> Account:
         if found := self.accounts.get(name):

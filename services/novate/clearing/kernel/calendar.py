@@ -3,7 +3,10 @@
 from calendar import monthrange
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta
+from typing import TypeVar
 from zoneinfo import ZoneInfo
+
+T = TypeVar("T")
 
 DAY = timedelta(days=1)
 
@@ -46,3 +49,9 @@ class Calendar:
 def add_months(day: date, months: int) -> date:
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
     return date(year, month + 1, min(day.day, monthrange(year, month + 1)[1]))
+
+
+def in_force(changes: Iterable[tuple[date, T]], day: date, default: T) -> T:
+    """Of the changes that have taken effect, the latest; of two on one day, the later made."""
+    started = [change for change in changes if change[0] <= day]
+    return max(reversed(started), key=lambda change: change[0])[1] if started else default

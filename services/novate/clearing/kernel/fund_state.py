@@ -6,7 +6,7 @@ from decimal import Decimal
 from msgspec import Struct
 
 from novate_events.defaults import Auction, BidPlaced, Tranche
-from novate_events.fund import FundTerms, StressMarginElected
+from novate_events.fund import FundTerms
 from novate_events.money import ZERO
 
 
@@ -33,7 +33,6 @@ class Fund(Struct):
     sized_on: date | None = None
     stakes: dict[str, Stake] = {}
     supplied: dict[str, Decimal] = {}
-    elections: dict[str, list[StressMarginElected]] = {}
     risks: dict[date, dict[str, Decimal]] = {}
     capital_used: Decimal = ZERO
     suspended_until: date | None = None

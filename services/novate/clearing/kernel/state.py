@@ -2,19 +2,18 @@
 
 from datetime import date, datetime
 from decimal import Decimal
+from typing import NamedTuple
 
 from msgspec import Struct
 
-from novate_events.collateral import Cover, Instruction, Valuation
-from novate_events.contribution import CrossTrade
+from novate_events.collateral import CollateralMoved, Cover, Instruction, Valuation
 from novate_events.income import CorporateEvent, EntitlementFixed
 from novate_events.market import Price, Security
 from novate_events.marks import CurvePoint, FlowBooked, Quote, ScenariosSet, SensitivitiesSet
 from novate_events.membership import SettlementAccount
 from novate_events.money import ZERO
 from novate_events.payments import PaymentInstructed
-from novate_events.porting import Port
-from novate_events.supervision import CapitalReported
+from novate_events.porting import Asked, Port
 from novate_events.trades import Checks, Election, Side, Trade
 
 
@@ -27,18 +26,22 @@ class Member(Struct):
     settlement_accounts: dict[str, list[SettlementAccount]] = {}
     late_cash: tuple[date, Decimal] | None = None
     families: tuple[str, ...] | None = None
-    tolerance: Decimal = ZERO
-    contributes_prices: bool = False
-    price_delegate: str | None = None
-    cross_trades: dict[str, CrossTrade] = {}
     status: str = "active"
     status_from: date | None = None
-    traded_on: date | None = None
-    returns: list[CapitalReported] = []
-    filings: dict[str, date] = {}
-    findings: dict[str, str] = {}
     agents: tuple[str, ...] = ()
     bidding_affiliates: tuple[str, ...] = ()
+
+
+class Parcel(NamedTuple):
+    """An amount of one asset, held in one way."""
+
+    asset: str
+    method: str
+    amount: Decimal
+
+
+def parcel_of(terms: Instruction | CollateralMoved | Asked) -> Parcel:
+    return Parcel(terms.asset, terms.method, terms.amount)
 
 
 class Holding(Struct):
@@ -46,6 +49,10 @@ class Holding(Struct):
     method: str
     quantity: Decimal = ZERO
     valuation: Valuation | None = None
+
+    @property
+    def parcel(self) -> Parcel:
+        return Parcel(self.asset, self.method, self.quantity)
 
 
 class LateArrival(Struct):
@@ -79,7 +86,6 @@ class Account(Struct):
     additions: dict[str, Decimal] = {}
     liabilities: dict[str, Decimal] = {}
     threshold: Decimal = ZERO
-    excess_buffer: Decimal = ZERO
     automatic_return: list[tuple[date, bool]] = []
     positions: dict[str, Decimal] = {}
     trades: dict[str, dict[str, Trade]] = {}
@@ -87,15 +93,17 @@ class Account(Struct):
     marked: dict[str, Decimal] = {}
     take_up: str = "automatic"
     settlement: str = "ctm"
-    stm_from: date | None = None
     elections: list[Election] = []
-    exercise_delegate: str | None = None
     terminated: bool = False
-    standing_order: Decimal = ZERO
     backup: str | None = None
     country: str | None = None
     lei: str | None = None
     earlier_cover: tuple[date, Cover] | None = None
+
+
+def open_trades(account: Account, product: str | None = None) -> list[Trade]:
+    products = account.trades if product is None else [product]
+    return [trade for name in products for trade in account.trades.get(name, {}).values()]
 
 
 class Obligation(Struct, array_like=True, gc=False):
@@ -165,17 +173,5 @@ class Pricing(Struct):
     values: dict[str, Decimal] = {}
     sensitivities: dict[str, SensitivitiesSet] = {}
     factors: dict[str, tuple[tuple[int, ...], ...]] = {}
-    curve_days: dict[str, date] = {}
-    curve_history: dict[str, dict[date, tuple[int, ...]]] = {}
     fixings: dict[str, dict[date, Decimal]] = {}
     provisional: dict[str, dict[str, FlowBooked]] = {}
-
-
-class Contributions(Struct):
-    """One day's price contribution: what each member owes, and each product's bids and asks."""
-
-    day: date | None = None
-    required: dict[str, list[str]] = {}
-    prices: dict[str, dict[str, tuple[Decimal, Decimal]]] = {}
-    firm_days: list[date] = []
-    delegated: dict[str, dict[str, str]] = {}

@@ -7,14 +7,15 @@ from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import DAY
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.listed.futures import listed, quotation
+from novate.clearing.listed.state import listed_part
 from novate.clearing.margin.cover import set_additions
 from novate.clearing.margin.initial import margin_on
-from novate.clearing.payments.accruals import overnight_rate
-from novate.clearing.payments.obligations import RESERVED, obligation
-from novate.clearing.reference.market import fx_rate
+from novate.clearing.payments.obligations import obligation
+from novate.clearing.reference.market import fx_rate, overnight_rate
 from novate.clearing.trading.variation import exchange
 from novate_events import books
 from novate_events.delivery import ConfirmDelivery, Delivery, DeliveryAdvanced, MatchDelivery
@@ -22,15 +23,14 @@ from novate_events.futures import Future
 from novate_events.money import ZERO, rounded, rounded_up
 from novate_events.outcomes import Code
 
-_DEPOSITORY = "depository"
-RESERVED.add(_DEPOSITORY)
+DEPOSITORY = "depository"
 _CLAUSE, _MARGIN, _FAILURE = "FCM 2.3.9", "FCM 2.3.9(a)(v)", "FCM 2.3.9(a)(viii)"
 _JUST_AFTER = timedelta(microseconds=1)
 
 
 def _open(book: Book, name: str) -> dict[str, DeliveryAdvanced]:
     """Both sides, by account."""
-    sides = book.listed.deliveries.get(name, {})
+    sides = listed_part(book).deliveries.get(name, {})
     if not sides or any(side.status == "settled" for side in sides.values()):
         raise Rejection(Code.UNKNOWN_INSTRUCTION, f"no delivery {name} awaits settlement", _CLAUSE)
     return sides
@@ -47,7 +47,9 @@ def match_delivery(book: Book, command: MatchDelivery) -> Events:
 
 @step
 def review_deliveries(book: Book, subject: str) -> Events:
-    for side in [side for sides in book.listed.deliveries.values() for side in sides.values()]:
+    for side in [
+        side for sides in listed_part(book).deliveries.values() for side in sides.values()
+    ]:
         if side.status not in ("failed", "settled") and book.now > side.terms.deliver_by:
             yield replace(side, status="failed", clause=_FAILURE)
         elif side.status == "allocated" and book.now > side.terms.match_by:
@@ -69,17 +71,27 @@ def confirm_delivery(book: Book, c: ConfirmDelivery) -> Events:
         raise Rejection(Code.NOT_OFFERED, message, _FAILURE)
     interest = _interest(book, terms) if c.adjust else ZERO
     for side in sides:
-        own, house = (side.account, "delivery"), (books.facing(side.account), _DEPOSITORY)
+        own, house = (side.account, "delivery"), (books.facing(side.account), DEPOSITORY)
         postings = books.entry(own, house, terms.bond.isin, side.terms.nominal)
         postings += books.entry(house, own, terms.currency, side.terms.consideration)
         yield replace(side, status="settled", clause=_CLAUSE, postings=postings)
     due, coupon = book.calendar.following(book.today), terms.nominal * c.coupon / 100
     for kind, owed in (("settlement_adjustment", interest), ("dividend_adjustment", -coupon)):
         amounts = {buyer.account: owed, seller.account: -owed}
-        yield from exchange(kind, terms.currency, amounts, due, _FAILURE, c.delivery)
+        yield from exchange(
+            kind, terms.currency, amounts, due=due, clause=_FAILURE, reference=c.delivery
+        )
     if costs := rounded(c.costs, terms.currency):
         kind, clause = "borrowing_cost", "FCM 2.3.9(c)(vi)"
-        yield obligation(seller.account, kind, terms.currency, costs, due, clause, c.delivery)
+        yield obligation(
+            seller.account,
+            kind,
+            terms.currency,
+            costs,
+            due=due,
+            clause=clause,
+            reference=c.delivery,
+        )
 
 
 def _interest(book: Book, terms: Delivery) -> Decimal:
@@ -97,7 +109,7 @@ def _interest(book: Book, terms: Delivery) -> Decimal:
 @step
 def release_deliveries(book: Book, subject: str) -> Events:
     """The morning after settlement; or after a failure, once its charges have been paid."""
-    deliveries = book.listed.deliveries
+    deliveries = listed_part(book).deliveries
     unpaid = {e.reference for e in book.obligations.values() if e.amount > 0} if deliveries else ()
     for name, sides in list(deliveries.items()):
         for side in list(sides.values()):
@@ -111,7 +123,9 @@ def margin_deliveries(book: Book, subject: str) -> Events:
     """Initial margin as on the futures, and as contingent margin any loss since the final price."""
     positions: dict[str, dict[str, Decimal]] = {}
     losses: dict[str, Decimal] = {}
-    for side in (side for sides in book.listed.deliveries.values() for side in sides.values()):
+    for side in (
+        side for sides in listed_part(book).deliveries.values() for side in sides.values()
+    ):
         terms, held = side.terms, positions.setdefault(side.account, {})
         held[terms.product] = held.get(terms.product, ZERO) + terms.lots
         loss = terms.lots * _fall(book, terms) / fx_rate(book, terms.currency)
@@ -141,7 +155,7 @@ def _fall(book: Book, terms: Delivery) -> Decimal:
 
 @on(DeliveryAdvanced)
 def _delivery_advanced(book: Book, event: DeliveryAdvanced) -> None:
-    sides = book.listed.deliveries.setdefault(event.terms.id, {})
+    sides = listed_part(book).deliveries.setdefault(event.terms.id, {})
     sides[event.account] = event
     if event.status == "allocated":
         for deadline in (event.terms.match_by, event.terms.deliver_by):
@@ -149,4 +163,4 @@ def _delivery_advanced(book: Book, event: DeliveryAdvanced) -> None:
     elif event.status == "released":
         del sides[event.account]
         if not sides:
-            del book.listed.deliveries[event.terms.id]
+            del listed_part(book).deliveries[event.terms.id]

@@ -10,9 +10,11 @@ from random import Random
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.listed.futures import draw, due, held_overnight, option_of, quotation
+from novate.clearing.listed.state import listed_part
 from novate.clearing.trading.trades import end_product, holders, take_out, trading_account
 from novate.clearing.trading.variation import SETTLEMENT, carry_at, exchange
 from novate_events.futures import FutureOption
@@ -49,21 +51,30 @@ def exercise_option(book: Book, c: ExerciseOption) -> Events:
         raise Rejection(Code.WRONG_STATE, message, _INSTRUCTIONS)
     held = account.positions.get(c.product, ZERO)
     held = held if is_last_day else held_overnight(book, account, c.product, 1)
-    others = (e for e in book.listed.exercises.values() if e.account == account.name)
+    others = (e for e in listed_part(book).exercises.values() if e.account == account.name)
     free = max(ZERO, held - sum(each.lots for each in others if each.product == c.product))
     if c.lots > free:
         message = f"{account.name} can exercise or abandon {free:.0f} lots of {c.product}"
         raise Rejection(Code.AMOUNT_MISMATCH, message, _INSTRUCTIONS, account=account.name)
     controls = _controls(book, account.name)
     yield ExerciseAdvanced(
-        account.name, c.id, c.product, ZERO + c.lots, c.abandon, book.today, book.scratch.actor,
-        "unchecked" if controls.checker else "instructed", tuple(_warnings(book, c, option)),
+        account=account.name,
+        exercise=c.id,
+        product=c.product,
+        lots=ZERO + c.lots,
+        abandon=c.abandon,
+        day=book.today,
+        maker=book.scratch.actor,
+        status="unchecked" if controls.checker else "instructed",
+        warnings=tuple(_warnings(book, c, option)),
         clause=_INSTRUCTIONS,
-    )  # fmt: skip
+    )
 
 
 def _controls(book: Book, account: str) -> ExerciseControlsSet:
-    return book.listed.controls.get(member_of(account)) or ExerciseControlsSet(member_of(account))
+    return listed_part(book).controls.get(member_of(account)) or ExerciseControlsSet(
+        member_of(account)
+    )
 
 
 def _require_in_time(book: Book, option: FutureOption) -> None:
@@ -93,7 +104,7 @@ def _warnings(book: Book, c: ExerciseOption, option: FutureOption) -> Iterator[s
 
 @rule(AnswerExercise)
 def answer_exercise(book: Book, c: AnswerExercise) -> Events:
-    found = book.listed.exercises.get(c.exercise)
+    found = listed_part(book).exercises.get(c.exercise)
     if found is None or found.account != c.account:
         message = f"{c.account} has no open instruction {c.exercise}"
         raise Rejection(Code.UNKNOWN_INSTRUCTION, message, _INSTRUCTIONS)
@@ -114,7 +125,7 @@ def answer_exercise(book: Book, c: AnswerExercise) -> Events:
 @step
 def exercise_options(book: Book, subject: str) -> Events:
     """At the deadline. An expiry waits for its final price, or else for the close."""
-    instructed = {each.product for each in book.listed.exercises.values()}
+    instructed = {each.product for each in listed_part(book).exercises.values()}
     for name in sorted(instructed):
         if book.today < option_of(book, name).last_trading:
             yield from _exercise(book, name, None)
@@ -123,13 +134,13 @@ def exercise_options(book: Book, subject: str) -> Events:
 
 def expire_options(book: Book, *, at_close: bool) -> Events:
     held = {name for account in book.accounts.values() for name in account.trades}
-    for name in sorted(held | {each.product for each in book.listed.exercises.values()}):
+    for name in sorted(held | {each.product for each in listed_part(book).exercises.values()}):
         option = book.products[name].contract
         if not isinstance(option, FutureOption) or book.now < due(book, option, "positions"):
             continue
-        price = book.listed.final_prices.get(name, {}).get(option.last_trading)
+        price = listed_part(book).final_prices.get(name, {}).get(option.last_trading)
         if price is None and at_close:
-            final = book.listed.final_prices.get(option.underlying, {})
+            final = listed_part(book).final_prices.get(option.underlying, {})
             price = final.get(option.last_trading, quotation(book, option.underlying))
         if price is not None:
             yield from _exercise(book, name, price)
@@ -139,7 +150,7 @@ def _exercise(book: Book, name: str, final: Decimal | None) -> Events:
     """Carry out the instructions; and with a `final` price, the expiry."""
     option, positions = option_of(book, name), holders(book, name)
     asked: Counter[tuple[str, bool]] = Counter()
-    for each in [each for each in book.listed.exercises.values() if each.product == name]:
+    for each in [each for each in listed_part(book).exercises.values() if each.product == name]:
         asked[each.account, each.abandon] += int(each.lots) * (each.status == "instructed")
         yield replace(each, status="carried_out" if each.status == "instructed" else "lapsed")
     gain = ZERO if final is None else option.in_the_money(final)
@@ -180,22 +191,26 @@ def _settle(book: Book, name: str, lots: Mapping[str, Decimal], gain: Decimal) -
         )
         into = None if option.in_cash else {future.product: sign * taken}
         reason = "exercised" if taken > 0 else "assigned"
-        yield from take_out(book, book.accounts[account], name, taken, reason, _GENERAL, into)
+        yield from take_out(
+            book, book.accounts[account], name, taken, reason=reason, clause=_GENERAL, into=into
+        )
         if into:
             yield from carry_at(account, future, sign * taken, option.strike)
     if option.in_cash:
         owed = {account: -taken * option.worth(gain) for account, taken in lots.items()}
         day = book.calendar.add(book.today, 1)
-        yield from exchange(SETTLEMENT, option.currency, owed, day, _GENERAL, name)
+        yield from exchange(
+            SETTLEMENT, option.currency, owed, due=day, clause=_GENERAL, reference=name
+        )
 
 
 @on(ExerciseAdvanced)
 def _exercise_advanced(book: Book, event: ExerciseAdvanced) -> None:
-    book.listed.exercises[event.exercise] = event
+    listed_part(book).exercises[event.exercise] = event
     if event.status not in ("unchecked", "instructed"):
-        del book.listed.exercises[event.exercise]
+        del listed_part(book).exercises[event.exercise]
 
 
 @on(ExerciseControlsSet)
 def _controls_set(book: Book, event: ExerciseControlsSet) -> None:
-    book.listed.controls[event.member] = event
+    listed_part(book).controls[event.member] = event

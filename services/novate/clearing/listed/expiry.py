@@ -3,14 +3,17 @@
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.state import open_trades
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.listed.exercise import expire_options
 from novate.clearing.listed.futures import close_at, due, first_notice_day, kind_of, listed
+from novate.clearing.listed.state import listed_part
 from novate.clearing.listed.tenders import allocate_deliveries
 from novate.clearing.reference.products import eligible_product
-from novate.clearing.trading.trades import holders, open_trades, replace_trades
-from novate.clearing.trading.variation import BEFORE_MARKS, carry_at
+from novate.clearing.trading.trades import holders, replace_trades
+from novate.clearing.trading.variation import carry_at
 from novate_events.futures import Future
 from novate_events.listed import ConvertListed, FinalPriceSet, SetFinalPrice
 from novate_events.money import to_places
@@ -36,17 +39,14 @@ def set_final_price(book: Book, command: SetFinalPrice) -> Events:
     yield from allocate_deliveries(book, "")
 
 
-def _expire(book: Book) -> Events:
+def expire(book: Book) -> Events:
     """Options go first, since they may open futures that expire on the same day."""
     yield from expire_options(book, at_close=True)
-    for name, prices in sorted(book.listed.final_prices.items()):
+    for name, prices in sorted(listed_part(book).final_prices.items()):
         contract = listed(book, name)
         if kind_of(contract) == "cash" and book.now >= due(book, contract, "positions"):
             price = prices[contract.last_trading]
             yield from close_at(book, book.products[name], price, "expired", _SETTLEMENT)
-
-
-BEFORE_MARKS.append(_expire)
 
 
 @rule(ConvertListed)
@@ -70,7 +70,12 @@ def convert_listed(book: Book, c: ConvertListed) -> Events:
     for account, net in holders(book, c.product).items():
         trades = open_trades(book.accounts[account], c.product)
         yield from replace_trades(
-            book, account, trades, "converted", _CONVERSION, lambda t: [(heir.product, t.notional)]
+            book,
+            account,
+            trades,
+            "converted",
+            clause=_CONVERSION,
+            into=lambda t: [(heir.product, t.notional)],
         )
         yield from carry_at(account, product, -net, c.price)
         yield from carry_at(account, heir, net, c.price + c.adjustment)
@@ -79,7 +84,7 @@ def convert_listed(book: Book, c: ConvertListed) -> Events:
 @on(FinalPriceSet)
 def _final_price_set(book: Book, event: FinalPriceSet) -> None:
     """A price is forgotten once its contract is a month gone and nobody holds it."""
-    prices = book.listed.final_prices
+    prices = listed_part(book).final_prices
     for name in list(prices):
         if (book.today - book.products[name].maturity).days > 31 and not holders(book, name):
             del prices[name]

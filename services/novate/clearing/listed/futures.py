@@ -10,14 +10,14 @@ from typing import Literal
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
-from novate.clearing.kernel.state import Account
+from novate.clearing.kernel.state import Account, open_trades
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.initial import cents_per_unit
 from novate.clearing.reference.market import fx_rate
-from novate.clearing.reference.models import MODELS, Model
+from novate.clearing.reference.models import Model
 from novate.clearing.swapclear.fixings import market
-from novate.clearing.trading.trades import end_product, holders, open_trades
+from novate.clearing.trading.trades import end_product, holders
 from novate.clearing.trading.variation import carry_at
 from novate.risk.rate_indices import series_named
 from novate_events.base import Event
@@ -105,7 +105,7 @@ def draw(
     return Random(int(seed, 16))
 
 
-class _Listed(Model):
+class ListedModel(Model):
     needs_contract = True
     registered_under = "FCM 2.3.3(a)"
 
@@ -177,6 +177,3 @@ def _underlying(book: Book, option: FutureOption) -> Product:
         message = f"the option must expire before {option.underlying} ends or can be delivered"
         raise Rejection(Code.INVALID, message, _ELIGIBILITY)
     return book.products[option.underlying]
-
-
-MODELS.update(dict.fromkeys(FAMILIES, _Listed()))

@@ -6,12 +6,14 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.sessions import require_open
 from novate.clearing.kernel.state import Submission
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.listed.futures import closing_time, due, listed
 from novate.clearing.listed.risk_pending import GIVE_UPS, is_beyond_limits, require_arrangements
+from novate.clearing.listed.state import listed_part
 from novate.clearing.trading.allocation import finish_allocation, require_allocable
 from novate.clearing.trading.novation import RISK_PENDING, queued, require_may_trade
 from novate.clearing.trading.trades import is_portfolio_margined, listed_trades, trading_account
@@ -50,20 +52,30 @@ def give_up(book: Book, c: GiveUp) -> Events:
     if (c.lots or 0) > abs(trade.notional):
         message = f"{trade.trade} has only {abs(trade.notional):.0f} lots"
         raise Rejection(Code.AMOUNT_MISMATCH, message, GIVE_UPS)
-    if any(each.trade == trade.trade for each in book.listed.give_ups.values()):
+    if any(each.trade == trade.trade for each in listed_part(book).give_ups.values()):
         raise Rejection(Code.WRONG_STATE, f"{trade.trade} is alleged already", GIVE_UPS)
     lots = ZERO + Decimal(c.lots or trade.notional).copy_sign(trade.notional)
     offer = GiveUpAdvanced(
-        giver, c.id, giver, taker, trade.product, lots, trade.price, until, "alleged",
-        source.name, trade.trade, clause=GIVE_UPS,
-    )  # fmt: skip
+        member=giver,
+        give_up=c.id,
+        giver=giver,
+        taker=taker,
+        product=trade.product,
+        lots=lots,
+        price=trade.price,
+        until=until,
+        status="alleged",
+        account=source.name,
+        trade=trade.trade,
+        clause=GIVE_UPS,
+    )
     status = (yield from _hand_over(book, offer, c.id, c.to)) if c.to else "alleged"
     yield from _advance(offer, status, GIVE_UPS)
 
 
 @rule(AnswerGiveUp)
 def answer_give_up(book: Book, c: AnswerGiveUp) -> Events:
-    offer = book.listed.give_ups.get(c.give_up)
+    offer = listed_part(book).give_ups.get(c.give_up)
     if offer is None or c.member not in (offer.giver, offer.taker):
         raise Rejection(
             Code.UNKNOWN_COMMAND, f"no give-up {c.give_up} awaits {c.member}", _TAKE_UPS
@@ -112,14 +124,14 @@ def _advance(
 
 @step
 def lapse_give_ups(book: Book, subject: str) -> Events:
-    for offer in [each for each in book.listed.give_ups.values() if each.until <= book.now]:
+    for offer in [each for each in listed_part(book).give_ups.values() if each.until <= book.now]:
         yield from _advance(offer, "lapsed", _TAKE_UPS)
 
 
 @on(GiveUpAdvanced)
 def _give_up_advanced(book: Book, event: GiveUpAdvanced) -> None:
     if event.status != "alleged":
-        book.listed.give_ups.pop(event.give_up, None)
+        listed_part(book).give_ups.pop(event.give_up, None)
     elif event.member == event.giver:
-        book.listed.give_ups[event.give_up] = event
+        listed_part(book).give_ups[event.give_up] = event
         book.set_timer(event.until, "lapse_give_ups")

@@ -5,14 +5,16 @@ from decimal import Decimal
 from functools import cache
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Account
+from novate.clearing.kernel.state import Account, open_trades
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.listed.futures import first_notice_day
+from novate.clearing.listed.state import listed_part
 from novate.clearing.margin.initial import margin_on
 from novate.clearing.reference.membership import is_client
 from novate.clearing.trading.allocation import part_of
-from novate.clearing.trading.trades import is_listed, open_trades, trading_account
+from novate.clearing.trading.trades import is_listed, trading_account
 from novate.clearing.trading.transfers import move
 from novate_events.futures import Future
 from novate_events.ids import group_of, member_of
@@ -33,7 +35,7 @@ _LEAST_SAVING = Decimal("0.10")
 @rule(ElectPortfolioMargining)
 def elect_portfolio_margining(book: Book, c: ElectPortfolioMargining) -> Events:
     """Ending it moves the futures back at once. The next call collects any margin that takes."""
-    swaps, known = trading_account(book, c.account), book.listed.margined.get(c.account)
+    swaps, known = trading_account(book, c.account), listed_part(book).margined.get(c.account)
     book.require_sound(swaps.name)
     if (known is None) == (c.futures is None):
         state = "is already" if known else "is not"
@@ -52,11 +54,13 @@ def _require_eligible(book: Book, swaps: Account, futures: Account) -> None:
     groups = tuple(map(group_of, pair))
     if groups != ("swaps", "futures") or not is_client(swaps) or len(set(map(member_of, pair))) > 1:
         cause = "it joins a client's swaps and futures accounts with one member"
-    elif len(names) > 1 or futures.name in book.listed.margined.values():
+    elif len(names) > 1 or futures.name in listed_part(book).margined.values():
         cause = "the accounts must share an LEI or, having none, a name; and be in no other pair"
     elif "JP" in (swaps.country, futures.country):
         raise Rejection(Code.INELIGIBLE, "it is not offered to clients in JP", "FCM 1.9.2(b)")
-    elif (ended := book.listed.parted.get(swaps.name)) and (book.today - ended).days <= _WAIT_DAYS:
+    elif (ended := listed_part(book).parted.get(swaps.name)) and (
+        book.today - ended
+    ).days <= _WAIT_DAYS:
         cause = f"it ended on {ended}, and cannot be asked for again for {_WAIT_DAYS} days"
     else:
         return
@@ -65,7 +69,7 @@ def _require_eligible(book: Book, swaps: Account, futures: Account) -> None:
 
 @step
 def margin_portfolios(book: Book, subject: str) -> Events:
-    for name, other in sorted(book.listed.margined.items()):
+    for name, other in sorted(listed_part(book).margined.items()):
         if member_of(name) not in book.defaults:
             swaps, futures = book.accounts[name], book.accounts[other]
             yield from _rebalance(book, swaps, futures, _offsetting(book, swaps, futures))
@@ -123,14 +127,19 @@ def _rebalance(book: Book, swaps: Account, futures: Account, wanted: dict[str, D
                 left -= part
         yield from move(book, futures, swaps, moving, _PROCESS)
         yield PortfolioMargined(
-            swaps.name, futures.name, name, after - before, after, clause=_PROCESS
+            account=swaps.name,
+            futures=futures.name,
+            product=name,
+            lots=after - before,
+            holds=after,
+            clause=_PROCESS,
         )
 
 
 @on(PortfolioMarginingElected)
 def _elected(book: Book, event: PortfolioMarginingElected) -> None:
     if event.futures:
-        book.listed.margined[event.account] = event.futures
+        listed_part(book).margined[event.account] = event.futures
     else:
-        del book.listed.margined[event.account]
-        book.listed.parted[event.account] = book.today
+        del listed_part(book).margined[event.account]
+        listed_part(book).parted[event.account] = book.today

@@ -4,17 +4,19 @@ from collections.abc import Iterator
 from datetime import timedelta
 from decimal import Decimal
 
+from novate.clearing.fcm.state import fcm_part
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Submission
-from novate.clearing.listed.futures import FAMILIES, closing_time, due, kind_of, listed, quotation
+from novate.clearing.kernel.wiring import Events
+from novate.clearing.listed.futures import closing_time, due, kind_of, listed, quotation
+from novate.clearing.listed.state import listed_part
 from novate.clearing.margin.cover import assess, require_cover
 from novate.clearing.reference.membership import settlement_account
 from novate.clearing.trading.allocation import finish_allocation, require_allocable
 from novate.clearing.trading.novation import (
     RISK_PENDING,
-    SCREENS,
     advanced,
     legs_of,
     novate,
@@ -32,7 +34,7 @@ GIVE_UPS = "FCM 2.3.6(b)"
 _USE, _ACCEPTANCE, _REJECTION = "FCM 2.3.1(d)", "FCM 2.3.3(e)", "FCM 2.3.3(f)"
 
 
-def _screen(book: Book, trade: SubmitTrade, waiting: Submission) -> None:
+def screen(book: Book, trade: SubmitTrade, waiting: Submission) -> None:
     """Within the limits a trade registers at once, and its margin is called afterwards."""
     name = waiting.sides[0].product
     contract = listed(book, name)
@@ -51,17 +53,14 @@ def _screen(book: Book, trade: SubmitTrade, waiting: Submission) -> None:
         waiting.sub_block = all(member.status == "active" for member in members)
 
 
-SCREENS.update(dict.fromkeys(FAMILIES, _screen))
-
-
 def require_arrangements(book: Book, account: str, contract: Listed) -> None:
     member, group, kind = member_of(account), group_of(account), kind_of(contract)
-    if any(contract.exchange not in book.venues.get(each, ()) for each in ("", member)):
+    if any(contract.exchange not in fcm_part(book).venues.get(each, ()) for each in ("", member)):
         lacks = f"authorisation for {contract.exchange}: send set_venue"
     elif settlement_account(book, book.members[member], group, contract.currency) is None:
         lacks = f"PPS account in {contract.currency}: send set_settlement_account"
     elif kind in ("gilt", "german") and (
-        f"{member}/{group}/{kind}" not in book.listed.delivery_accounts
+        f"{member}/{group}/{kind}" not in listed_part(book).delivery_accounts
     ):
         lacks = f"depository for {kind} bonds: send set_delivery_account"
     else:
@@ -70,7 +69,7 @@ def require_arrangements(book: Book, account: str, contract: Listed) -> None:
 
 
 def is_beyond_limits(book: Book, name: str, lots: Decimal, price: Decimal) -> bool:
-    limits = book.listed.limits.get(listed(book, name).symbol)
+    limits = listed_part(book).limits.get(listed(book, name).symbol)
     return limits is not None and any(
         (limit := getattr(limits, what)) is not None and figure > limit
         for what, figure in _measures(book, name, abs(lots), price)
@@ -148,7 +147,7 @@ def _accept(book: Book, name: str) -> Events:
 
 @on(RiskLimitsSet)
 def _risk_limits_set(book: Book, event: RiskLimitsSet) -> None:
-    book.listed.limits[event.symbol] = event.limits
+    listed_part(book).limits[event.symbol] = event.limits
 
 
 @on(TradeQueued)

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from msgspec import Struct
 
+from novate.clearing.kernel.book import Book
 from novate_events.delivery import DeliverablesSet, DeliveryAccountSet, DeliveryAdvanced, Tendered
 from novate_events.listed import ExerciseAdvanced, ExerciseControlsSet, GiveUpAdvanced, RiskLimits
 
@@ -23,3 +24,7 @@ class ListedRates(Struct):
     deliveries: dict[str, dict[str, DeliveryAdvanced]] = {}
     margined: dict[str, str] = {}
     parted: dict[str, date] = {}
+
+
+def listed_part(book: Book) -> ListedRates:
+    return book.part(ListedRates)

@@ -6,8 +6,9 @@ from decimal import ROUND_HALF_DOWN, Decimal
 
 from novate.clearing.fcm.application import group_key
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.listed.deliveries import margin_deliveries
 from novate.clearing.listed.futures import (
     draw,
@@ -17,6 +18,7 @@ from novate.clearing.listed.futures import (
     kind_of,
     listed,
 )
+from novate.clearing.listed.state import listed_part
 from novate.clearing.reference.membership import require_check_digits, require_group
 from novate.clearing.trading.trades import end_product, holders, take_out, trading_account
 from novate.clearing.trading.variation import carry_at
@@ -49,7 +51,7 @@ def _deliverable(book: Book, name: str) -> Listed:
 @rule(SetDeliverables)
 def set_deliverables(book: Book, command: SetDeliverables) -> Events:
     contract, clause = _deliverable(book, command.product), "FCM 2.3.9(c)(vi)"
-    if any(each.product == command.product for each in book.listed.tenders):
+    if any(each.product == command.product for each in listed_part(book).tenders):
         raise Rejection(Code.WRONG_STATE, "notices on the present list await allocation", clause)
     for bond in command.bonds:
         require_check_digits("isin", bond.isin)
@@ -65,7 +67,12 @@ def set_delivery_account(book: Book, c: SetDeliveryAccount) -> Events:
     require_group(book, c.member, c.group, "FCM 2.3.1(d)")
     bonds = "gilt" if c.depository == "euroclear_uk" else "german"
     yield DeliveryAccountSet(
-        c.member, c.group, bonds, c.depository, c.number, clause="FCM 2.3.1(d)"
+        member=c.member,
+        group=c.group,
+        bonds=bonds,
+        depository=c.depository,
+        number=c.number,
+        clause="FCM 2.3.1(d)",
     )
 
 
@@ -87,11 +94,20 @@ def tender(book: Book, c: Tender) -> Events:
         raise Rejection(Code.INELIGIBLE, message, "FCM 2.3.9(c)(vi)")
     sold = -account.positions.get(c.product, ZERO)
     sold = held_overnight(book, account, c.product, -1) if early else sold
-    own = (t for t in book.listed.tenders if (t.account, t.product) == (account.name, c.product))
+    own = (
+        t for t in listed_part(book).tenders if (t.account, t.product) == (account.name, c.product)
+    )
     if c.lots > (free := max(ZERO, sold - sum(each.lots for each in own))):
         message = f"{account.name} can tender {free:.0f} lots of {c.product}"
         raise Rejection(Code.AMOUNT_MISMATCH, message, _NOTICE, account=account.name)
-    yield Tendered(account.name, c.product, book.today, c.isin, ZERO + c.lots, clause=_NOTICE)
+    yield Tendered(
+        account=account.name,
+        product=c.product,
+        day=book.today,
+        isin=c.isin,
+        lots=ZERO + c.lots,
+        clause=_NOTICE,
+    )
 
 
 def _early(contract: Listed, day: date) -> date | None:
@@ -99,18 +115,20 @@ def _early(contract: Listed, day: date) -> date | None:
 
 
 def _final_list(book: Book, name: str) -> Sequence[Deliverable]:
-    found = book.listed.deliverables.get(name)
+    found = listed_part(book).deliverables.get(name)
     return found.bonds if found and found.final else ()
 
 
 @step
 def allocate_deliveries(book: Book, subject: str) -> Events:
     """Each round that is due goes ahead once it has its final price, and the final list."""
-    for name, prices in sorted(book.listed.final_prices.items()):
+    for name, prices in sorted(listed_part(book).final_prices.items()):
         contract = listed(book, name)
         if not _final_list(book, name):
             continue
-        for day in sorted({t.day for t in book.listed.tenders if t.product == name} & set(prices)):
+        for day in sorted(
+            {t.day for t in listed_part(book).tenders if t.product == name} & set(prices)
+        ):
             if _early(contract, day) and book.now >= due(book, contract, "allocation", day):
                 yield from _allocate(book, name, prices[day], day)
         is_due = contract.last_trading in prices and book.now >= due(book, contract, "allocation")
@@ -123,13 +141,23 @@ def _allocate(book: Book, name: str, price: Decimal, early: date | None) -> Even
     product, bonds = book.products[name], _final_list(book, name)
     positions, notices = holders(book, name), []
     sold = {account: -net for account, net in positions.items() if net < 0}
-    for each in [t for t in book.listed.tenders if t.product == name and early in (None, t.day)]:
+    for each in [
+        t for t in listed_part(book).tenders if t.product == name and early in (None, t.day)
+    ]:
         if lots := min(each.lots, sold.get(each.account, ZERO)):
             sold[each.account] -= lots
             notices.append((each.isin, each.account, lots))
     for account, lots in () if early else sold.items():
         if lots:
-            yield Tendered(account, name, book.today, bonds[0].isin, lots, True, clause=_NOTICE)
+            yield Tendered(
+                account=account,
+                product=name,
+                day=book.today,
+                isin=bonds[0].isin,
+                lots=lots,
+                by_default=True,
+                clause=_NOTICE,
+            )
             notices.append((bonds[0].isin, account, lots))
     chance = yield from draw(book, name, "delivery", _ALLOCATION, early)
     buyers = [(account, net) for account, net in positions.items() if net > 0]
@@ -140,12 +168,16 @@ def _allocate(book: Book, name: str, price: Decimal, early: date | None) -> Even
         number = f"D{book.seq + 1}"
         for account, taken in ((seller, -lots), (buyer, lots)):
             moved[account] = moved.get(account, ZERO) + taken
-            terms = _instruction(book, (number, name, account), bond, taken, price, early)
+            terms = _instruction(
+                book, number, name, account=account, bond=bond, lots=taken, price=price, early=early
+            )
             yield DeliveryAdvanced(account, terms, "allocated", clause=_ALLOCATION)
     for account, lots in moved.items():
         yield from carry_at(account, product, -lots, price)
         if early:
-            yield from take_out(book, book.accounts[account], name, lots, "delivered", _ALLOCATION)
+            yield from take_out(
+                book, book.accounts[account], name, lots, reason="delivered", clause=_ALLOCATION
+            )
     if not early:
         yield from end_product(book, name, "delivered", _ALLOCATION)
     yield from margin_deliveries(book, "")
@@ -177,45 +209,58 @@ def consideration_per_lot(
 
 def _instruction(
     book: Book,
-    names: tuple[str, str, str],
+    number: str,
+    name: str,
+    *,
+    account: str,
     bond: Deliverable,
     lots: Decimal,
     price: Decimal,
     early: date | None,
 ) -> Delivery:
-    number, name, account = names
     contract = listed(book, name)
     match_by, deliver_by = (due(book, contract, what, early) for what in ("matching", "settlement"))
     day = book.calendar.day_of(deliver_by)
     per_lot, currency = consideration_per_lot(contract, bond, price, day), contract.currency
-    at = book.listed.delivery_accounts.get(f"{group_key(account)}/{kind_of(contract)}")
+    at = listed_part(book).delivery_accounts.get(f"{group_key(account)}/{kind_of(contract)}")
     return Delivery(
-        number, name, bond, lots, rounded(lots * contract.size, currency), price, currency, per_lot,
-        rounded(lots * per_lot, currency), day, match_by, deliver_by,
-        at.depository if at else None, at.number if at else None,
-    )  # fmt: skip
+        id=number,
+        product=name,
+        bond=bond,
+        lots=lots,
+        nominal=rounded(lots * contract.size, currency),
+        price=price,
+        currency=currency,
+        per_lot=per_lot,
+        consideration=rounded(lots * per_lot, currency),
+        settlement=day,
+        match_by=match_by,
+        deliver_by=deliver_by,
+        depository=at.depository if at else None,
+        number=at.number if at else None,
+    )
 
 
 @on(DeliverablesSet)
 def _deliverables_set(book: Book, event: DeliverablesSet) -> None:
-    book.listed.deliverables[event.product] = event
+    listed_part(book).deliverables[event.product] = event
 
 
 @on(DeliveryAccountSet)
 def _delivery_account_set(book: Book, event: DeliveryAccountSet) -> None:
-    book.listed.delivery_accounts[f"{event.member}/{event.group}/{event.bonds}"] = event
+    listed_part(book).delivery_accounts[f"{event.member}/{event.group}/{event.bonds}"] = event
 
 
 @on(Tendered)
 def _tendered(book: Book, event: Tendered) -> None:
-    book.listed.tenders.append(event)
+    listed_part(book).tenders.append(event)
 
 
 @on(LotsDrawn)
 def _round_began(book: Book, event: LotsDrawn) -> None:
     if event.purpose == "delivery":
-        book.listed.tenders = [
+        listed_part(book).tenders = [
             each
-            for each in book.listed.tenders
+            for each in listed_part(book).tenders
             if each.product != event.product or event.day not in (None, each.day)
         ]

@@ -1,15 +1,17 @@
 """An account's requirement against its collateral (CDS 3.2), and the checks that rest on it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
 
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
+from novate.clearing.kernel.extensions import Hook
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Account
+from novate.clearing.kernel.state import Account, Parcel
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.margin.initial import exposure, margin_account
 from novate.clearing.reference.market import fx_rate
@@ -40,6 +42,12 @@ Legs = Sequence[tuple[Account, str, Decimal]]
 """Proposed changes of position: an account, a product and the notional bought."""
 
 
+TOLERANCES = Hook[Callable[[Book, str], Decimal]]()
+"""Margin on a member's new trades that the house forbears until it has been called."""
+EXCESS_BUFFERS = Hook[Callable[[Book, str], Decimal]]()
+"""What an account must keep above its requirement."""
+
+
 def assess(book: Book) -> Events:
     """Record every value and cover that the events so far have changed. Ends each command."""
     unassessed = book.scratch.unassessed
@@ -68,7 +76,13 @@ def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | No
     if pool.structure == BUFFER:
         clients = (each for each in book.pools() if each.cover.buffer)
         allocated = [c.cover.buffer for c in clients if buffer_for(book, c.name) == pool.name]
-        return Cover(pool.name, sum(allocated, ZERO), balance, ZERO, pool.threshold)
+        return Cover(
+            account=pool.name,
+            requirement=sum(allocated, ZERO),
+            balance=balance,
+            margin=ZERO,
+            threshold=pool.threshold,
+        )
     gross = pool.structure in GROSS_STRUCTURES
     margin, requirement, parts = ZERO, ZERO, {}
     for name in (pool.name, *pool.clients):
@@ -93,7 +107,16 @@ def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | No
         short = requirement - balance + held_back(book, pool)
         buffer = min(buffer, max(ZERO, short))
         tolerance = min(tolerance, max(ZERO, short - buffer))
-    return Cover(pool.name, requirement, balance, margin, pool.threshold, buffer, parts, tolerance)
+    return Cover(
+        account=pool.name,
+        requirement=requirement,
+        balance=balance,
+        margin=margin,
+        threshold=pool.threshold,
+        buffer=buffer,
+        parts=parts,
+        tolerance=tolerance,
+    )
 
 
 def liability_value(book: Book, account: Account) -> Decimal:
@@ -154,6 +177,14 @@ def _require_active(book: Book, pool: Account) -> None:
         raise Rejection(Code.FROZEN, message, account=pool.name)
 
 
+def tolerance_of(book: Book, member: str) -> Decimal:
+    return sum((source(book, member) for source in TOLERANCES.of(book)), ZERO)
+
+
+def excess_buffer(book: Book, pool: Account) -> Decimal:
+    return sum((source(book, pool.name) for source in EXCESS_BUFFERS.of(book)), ZERO)
+
+
 def closing_cover(book: Book, pool: Account) -> Cover:
     """An account's cover as it stood before today."""
     day, cover = pool.earlier_cover or (None, pool.cover)
@@ -165,7 +196,7 @@ def _free_tolerance(book: Book, pool: Account, covers: Mapping[str, Cover]) -> D
     member = book.members[member_of(pool.name)]
     pools = (each for each in book.pools() if member_of(each.name) == member.id)
     used = sum(covers.get(each.name, each.cover).tolerance for each in pools)
-    return max(ZERO, member.tolerance - used)
+    return max(ZERO, tolerance_of(book, member.id) - used)
 
 
 def held_back(
@@ -225,7 +256,7 @@ def required(book: Book, pool: Account) -> Decimal:
     cover = pool.cover
     if pool.structure == BUFFER:
         return max(cover.requirement, pool.threshold)
-    return cover.requirement + cover.buffer + pool.excess_buffer + _buffer_short(book, pool)
+    return cover.requirement + cover.buffer + excess_buffer(book, pool) + _buffer_short(book, pool)
 
 
 def _buffer_short(book: Book, house: Account) -> Decimal:
@@ -237,16 +268,14 @@ def spare(book: Book, pool: Account) -> Decimal:
     return pool.cover.balance - held_back(book, pool, asked_too=True) - required(book, pool)
 
 
-def require_spare(
-    book: Book, pool: Account, asset: str, method: str, amount: Decimal, clause: str, to: str = ""
-) -> None:
+def require_spare(book: Book, pool: Account, parcel: Parcel, clause: str, *, to: str = "") -> None:
     """Refuse to let an asset go if it is not there, or if the account needs it."""
-    holdings.require_held(book, pool, asset, method, amount, clause)
-    parcel = [(holdings.key(asset, method), amount)]
-    before, after = (held_back(book, pool, asked_too=True, leaving=p) for p in ((), parcel))
-    worth = after - before
+    holdings.require_held(book, pool, parcel, clause)
+    leaving = [(holdings.key(parcel.asset, parcel.method), parcel.amount)]
+    worth = held_back(book, pool, asked_too=True, leaving=leaving)
+    worth -= held_back(book, pool, asked_too=True)
     # What the account keeps for its buffer may go to that buffer.
-    freed = min(amount, _buffer_short(book, pool)) if to == f"{pool.name}/{BUFFER}" else ZERO
+    freed = min(parcel.amount, _buffer_short(book, pool)) if to == f"{pool.name}/{BUFFER}" else ZERO
     free = max(ZERO, spare(book, pool) + freed)
     if worth > free and required(book, pool):
         raise Rejection(
@@ -296,20 +325,22 @@ def set_threshold(book: Book, command: SetThreshold) -> Events:
         above = spare(book, book.accounts[account.name])
         if above > 0:
             house = f"{member_of(account.name)}/house"
-            yield holdings.transferred(account.name, house, book.base, CASH, above, "CDS 3.7(g)")
+            yield holdings.transferred(
+                account.name, house, Parcel(book.base, CASH, above), "CDS 3.7(g)"
+            )
 
 
 @step
 def revalue(book: Book, subject: str) -> Events:
     """A new day ages bonds and prices, and may bring a notice or a suspension into force."""
-    holdings.reassess_all(book)
+    book.reassess_all()
     yield from assess(book)
 
 
 def record_cover(book: Book, cover: Cover) -> None:
     pool = book.accounts[cover.account]
     if cover.buffer != pool.cover.buffer:
-        holdings.reassess(book, buffer_for(book, pool.name))
+        book.reassess(buffer_for(book, pool.name))
     if pool.earlier_cover is None or pool.earlier_cover[0] != book.today:
         pool.earlier_cover = book.today, pool.cover
     pool.cover = cover
@@ -326,7 +357,7 @@ def _requirement_set(book: Book, event: RequirementSet) -> None:
     additions[event.source] = event.amount
     if not event.amount:
         del additions[event.source]
-    holdings.reassess(book, event.account)
+    book.reassess(event.account)
 
 
 @on(LiabilitySet)
@@ -335,10 +366,10 @@ def _liability_set(book: Book, event: LiabilitySet) -> None:
     liabilities[event.currency] = event.amount
     if not event.amount:
         del liabilities[event.currency]
-    holdings.reassess(book, event.account)
+    book.reassess(event.account)
 
 
 @on(ThresholdSet)
 def _threshold_set(book: Book, event: ThresholdSet) -> None:
     book.accounts[event.account].threshold = event.amount
-    holdings.reassess(book, event.account)
+    book.reassess(event.account)

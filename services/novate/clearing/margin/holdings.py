@@ -7,14 +7,16 @@ from msgspec.structs import replace
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
-from novate.clearing.kernel.state import Account, Holding, LateArrival
-from novate_events import books
+from novate.clearing.kernel.state import Account, Holding, LateArrival, Parcel
+from novate_events import books, collateral
 from novate_events.collateral import (
     CollateralLodged,
     CollateralMoved,
     CollateralReturned,
     CollateralTransferred,
     HoldingValued,
+    LodgeCollateral,
+    RequestReturn,
 )
 from novate_events.ids import is_currency
 from novate_events.money import ZERO
@@ -32,6 +34,10 @@ def method_for(asset: str, method: str) -> str:
     if method != "bilateral":
         raise Rejection(Code.INELIGIBLE, f"{method} is for securities, not {asset}", "CDS 3.4")
     return books.CASH
+
+
+def asked_for(asked: collateral.Parcel | LodgeCollateral | RequestReturn) -> Parcel:
+    return Parcel(asked.asset, method_for(asked.asset, asked.method), asked.amount)
 
 
 def quantity(account: Account, asset: str, method: str = books.CASH) -> Decimal:
@@ -53,9 +59,8 @@ def early_quantity(book: Book, account: Account, asset: str, method: str) -> Dec
     return sum((e.quantity for e, terms in dated if terms and terms.value_date > book.today), ZERO)
 
 
-def require_held(
-    book: Book, account: Account, asset: str, method: str, amount: Decimal, clause: str
-) -> None:
+def require_held(book: Book, account: Account, parcel: Parcel, clause: str) -> None:
+    asset, method, amount = parcel
     book.require_sound(account.name)
     free = free_quantity(book, account, asset, method)
     if amount > free:
@@ -71,64 +76,67 @@ def require_held(
 
 def lodged(
     account: str,
-    asset: str,
-    method: str,
-    amount: Decimal,
+    parcel: Parcel,
     *,
     source: str = "",
     reference: str = "",
     clause: str,
 ) -> CollateralLodged:
     """An asset comes in: from outside, or from the house's book named `source`."""
+    asset, method, amount = parcel
     debit = books.facing(account), source or books.vault_book(asset)
     postings = books.entry(debit, (account, books.collateral_book(method)), asset, amount)
     return CollateralLodged(
-        account, asset, method, amount, reference, clause=clause, postings=postings
+        account=account,
+        asset=asset,
+        method=method,
+        amount=amount,
+        reference=reference,
+        clause=clause,
+        postings=postings,
     )
 
 
 def returned(
     account: str,
-    asset: str,
-    method: str,
-    amount: Decimal,
+    parcel: Parcel,
     *,
     into: str = "",
     reference: str = "",
     clause: str,
 ) -> CollateralReturned:
     """An asset goes out: to the outside, or into the house's book named `into`."""
+    asset, method, amount = parcel
     credit = books.facing(account), into or books.vault_book(asset)
     postings = books.entry((account, books.collateral_book(method)), credit, asset, amount)
     return CollateralReturned(
-        account, asset, method, amount, reference, clause=clause, postings=postings
+        account=account,
+        asset=asset,
+        method=method,
+        amount=amount,
+        reference=reference,
+        clause=clause,
+        postings=postings,
     )
 
 
-def transferred(
-    source: str, target: str, asset: str, method: str, amount: Decimal, clause: str
-) -> CollateralTransferred:
+def transferred(source: str, target: str, parcel: Parcel, clause: str) -> CollateralTransferred:
     """Between payment groups the asset itself moves too, as each has its own vault."""
+    asset, method, amount = parcel
     held, vault = books.collateral_book(method), books.vault_book(asset)
     postings = books.entry((source, held), (target, held), asset, amount)
     if books.facing(source) != books.facing(target):
-        vaults = (books.facing(target), vault), (books.facing(source), vault)
-        postings += books.entry(*vaults, asset, amount)
+        into, out_of = (books.facing(target), vault), (books.facing(source), vault)
+        postings += books.entry(into, out_of, asset, amount)
     return CollateralTransferred(
-        source, asset, method, amount, target, clause=clause, postings=postings
+        account=source,
+        asset=asset,
+        method=method,
+        amount=amount,
+        target=target,
+        clause=clause,
+        postings=postings,
     )
-
-
-def reassess(book: Book, account: str) -> None:
-    """Have an account's values and cover worked out again before the command ends."""
-    book.scratch.unassessed.add(book.accounts[account].pool)
-
-
-def reassess_all(book: Book) -> None:
-    """A price, a parameter or a product has changed, so nothing worked out before still holds."""
-    book.scratch.exposures.clear()
-    book.scratch.losses.clear()
-    book.scratch.unassessed.update(account.name for account in book.pools())
 
 
 @on(CollateralMoved)
@@ -140,7 +148,7 @@ def _collateral_moved(book: Book, event: CollateralMoved) -> None:
             holding.quantity -= posting.amount
             if holding.quantity < 0:
                 raise BrokenInvariantError(f"{posting.account} would hold {holding}")
-            reassess(book, posting.account)
+            book.reassess(posting.account)
 
 
 @on(CollateralLodged)
@@ -149,7 +157,13 @@ def _collateral_lodged(book: Book, event: CollateralLodged) -> None:
         holding, trades_from = key(event.asset, event.method), event.trades_from or book.now
         open_ = book.instructions.get(event.reference)
         terms = open_.terms if open_ else None
-        arrival = LateArrival(holding, event.amount, event.calls_from, trades_from, terms)
+        arrival = LateArrival(
+            holding=holding,
+            quantity=event.amount,
+            calls_from=event.calls_from,
+            trades_from=trades_from,
+            lodgement=terms,
+        )
         book.accounts[event.account].late.append(arrival)
 
 

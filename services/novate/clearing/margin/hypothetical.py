@@ -3,9 +3,10 @@
 from decimal import Decimal
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, step
+from novate.clearing.kernel.engine import step
+from novate.clearing.kernel.state import open_trades
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.initial import margin_account, margin_on
-from novate.clearing.trading.trades import open_trades
 from novate_events.marks import MarginedAlone
 from novate_events.money import ZERO
 

@@ -39,19 +39,19 @@ class Exposure:
         losses: dict[str, Any],
     ) -> None:
         self.apart, self.positions, self.flat, self.losses = apart, positions, flat, losses
-        self._proposed: tuple[Changes, Exposure] | None = None
+        self._proposed: tuple[Changes, int, Exposure] | None = None
 
     def after(self, book: Book, changes: list[tuple[str, Decimal]]) -> "Exposure":
         """Each trade is worked out twice, to check it and to book it, so the last is kept."""
-        if self._proposed and self._proposed[0] == changes:
-            return self._proposed[1]
+        revision = book.scratch.revision
+        if self._proposed and self._proposed[0] == changes and self._proposed[1] == revision:
+            return self._proposed[2]
         positions, flat, losses = self.positions.copy(), self.flat.copy(), self.losses.copy()
-        known = book.scratch.losses
         for name, bought in changes:
             product, before = book.products[name], positions.pop(name, ZERO)
             if net := before + bought:
                 positions[name] = net
-            cents = known[name] if name in known else cents_per_unit(book, product)
+            cents = cents_per_unit(book, product)
             if cents is None:
                 added = (abs(net) - abs(before)) * product.margin_rate
             else:
@@ -63,8 +63,8 @@ class Exposure:
                 losses[service] = losses[service] + moved if service in losses else moved
             currency = product.notional_currency or product.currency
             flat[currency] = flat.get(currency, ZERO) + added * product.factor
-        self._proposed = changes, Exposure(self.apart, positions, flat, losses)
-        return self._proposed[1]
+        self._proposed = changes, revision, Exposure(self.apart, positions, flat, losses)
+        return self._proposed[2]
 
     def margin(self, book: Book) -> Decimal:
         total = self._charges(book)
@@ -122,13 +122,6 @@ def _gains(book: Book, measured: SensitivitiesSet) -> Any:
             return None
         total += numpy.array(gains, numpy.int64) @ moves[: len(gains)]
     return total
-
-
-def forget_product(book: Book, name: str) -> None:
-    """Drop what was worked out for a product that nobody holds."""
-    book.scratch.losses.pop(name, None)
-    for known in book.scratch.exposures.values():
-        known._proposed = None
 
 
 def margin_account(book: Book, account: Account) -> Account:

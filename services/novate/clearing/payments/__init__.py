@@ -1,1 +1,4 @@
-"""payments."""
+"""Cash that is owed, from its booking to its settlement.
+
+Gross obligations, margin calls, interest and fees; the slots that net them; and the payments.
+"""

@@ -6,14 +6,16 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from novate.clearing.fcm.treasury import in_force
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import DAY
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
+from novate.clearing.kernel.extensions import Hook
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.payments.obligations import RETURN, obligation
-from novate.clearing.reference.market import fx_rate
+from novate.clearing.reference.market import fx_rate, overnight_rate
 from novate_events.books import CASH
+from novate_events.futures import Listed
 from novate_events.ids import group_of, is_currency, member_of
 from novate_events.income import (
     AccrualPosted,
@@ -25,14 +27,19 @@ from novate_events.income import (
 )
 from novate_events.money import ONE, ZERO, rounded, to_places
 from novate_events.outcomes import Code
+from novate_events.products import Product
 
 _PLACES = 8
 _FEES = "CDS 3.18(a)"
 
 Balances = Iterable[tuple[str, str, str, Decimal]]
 """Cash that earns interest: an account, an item, a currency and an amount."""
-EARNING: list[Callable[[Book], Balances]] = []
-WHEN_POSTED: list[Callable[[Book, AccrualPosted, str, date], Events]] = []
+EARNING = Hook[Callable[[Book], Balances]]()
+NOT_YET_EARNING = Hook[Callable[[Book], Iterable[tuple[str, str, Decimal]]]]()
+"""Cash collateral that has no value yet: an account, a currency and an amount."""
+SPREADS = Hook[Callable[[Book, str, str, date], Decimal | None]]()
+"""What is kept from the overnight rate, given a named rate, its currency and the day."""
+WHEN_POSTED = Hook[Callable[[Book, AccrualPosted, str, date], Events]]()
 """What follows a monthly amount, given the account that pays it and the day on which it is due."""
 CONTRIBUTION_INTEREST = "contribution_interest"
 
@@ -51,13 +58,6 @@ def set_tariff(book: Book, command: SetTariff) -> Events:
     yield TariffSet(command.item, command.rate, clause=_FEES)
 
 
-def overnight_rate(book: Book, currency: str, day: date) -> Decimal | None:
-    """The last rate set for that day or before."""
-    rates = book.market.interest_rates.get(currency, {})
-    latest = max((each for each in rates if each <= day), default=None)
-    return rates[latest] if latest else None
-
-
 def year_days(book: Book, currency: str) -> int:
     return book.rules.year_days.get(currency, 360)
 
@@ -73,22 +73,40 @@ def accrue(book: Book, subject: str) -> Events:
             valued = (h.valuation for h in pool.holdings.values() if not is_currency(h.asset))
             if worth := sum((each.value for each in valued if each), ZERO):
                 fee = worth * custody / year_days(book, book.base)
-                yield accrued(pool.name, "custody_fee", book.base, day, worth, custody, fee)
+                yield accrued(
+                    pool.name,
+                    "custody_fee",
+                    book.base,
+                    day=day,
+                    basis=worth,
+                    rate=custody,
+                    owed=fee,
+                )
     if book.today.day == 1:
         if monthly := book.market.tariff.get("membership"):
             for member in book.contributors():
                 house = f"{member}/house"
-                yield accrued(house, "membership_fee", book.base, day, ONE, monthly, monthly)
+                yield accrued(
+                    house,
+                    "membership_fee",
+                    book.base,
+                    day=day,
+                    basis=ONE,
+                    rate=monthly,
+                    owed=monthly,
+                )
         yield from post_accruals(book, day)
 
 
 def _interest(book: Book, day: date) -> Events:
     rates = {each: overnight_rate(book, each, day) for each in book.market.interest_rates}
-    for account, item, currency, cash in [each for source in EARNING for each in source(book)]:
+    for account, item, currency, cash in [
+        each for source in EARNING.of(book) for each in source(book)
+    ]:
         if cash and (overnight := rates.get(currency)) is not None:
             rate = overnight - _spread(book, account, item, currency, day)
             owed = -cash * rate / year_days(book, currency)
-            event = accrued(account, item, currency, day, cash, rate, owed)
+            event = accrued(account, item, currency, day=day, basis=cash, rate=rate, owed=owed)
             yield event if currency == book.base else replace(event, clause="CDS 3.8(e)")
 
 
@@ -96,11 +114,13 @@ def _spread(book: Book, account: str, item: str, currency: str, day: date) -> De
     """House cash, client cash and contributions may each have a rate of their own (FCM 3.5.1)."""
     rate = "london" if group_of(account) == "house" else "client"
     rate = "default_fund" if item == CONTRIBUTION_INTEREST else rate
-    changes = book.treasury.spreads.get(f"{rate}/{currency}", ())
-    return in_force(changes, day, book.parameters.interest_spread)
+    for spread_of in SPREADS.of(book):
+        if (spread := spread_of(book, rate, currency, day)) is not None:
+            return spread
+    return book.parameters.interest_spread
 
 
-def _cash_collateral(book: Book) -> Balances:
+def cash_collateral(book: Book) -> Balances:
     """Cash held, and cash asked back that the house has not yet paid, but no forward cash."""
     cash = {
         (pool.name, holding.asset): holding.quantity
@@ -112,20 +132,22 @@ def _cash_collateral(book: Book) -> Balances:
         if each.kind == RETURN:
             key = each.account, each.currency
             cash[key] = cash.get(key, ZERO) - each.amount
-    for value_date, account, currency, amount in book.treasury.forward_cash:
-        if value_date >= book.today and (account, currency) in cash:
-            cash[account, currency] = max(ZERO, cash[account, currency] - amount)
+    for source in NOT_YET_EARNING.of(book):
+        for account, currency, amount in source(book):
+            if (account, currency) in cash:
+                cash[account, currency] = max(ZERO, cash[account, currency] - amount)
     return [(account, "interest", currency, n) for (account, currency), n in sorted(cash.items())]
 
 
-EARNING.append(_cash_collateral)
-
-
-def clearing_fee(book: Book, account: str, currency: str, notional: Decimal) -> Events:
+def clearing_fee(book: Book, account: str, product: Product, notional: Decimal) -> Events:
     if rate := book.market.tariff.get("clearing"):
-        basis = rounded(abs(notional) / fx_rate(book, currency), book.base)
+        currency = product.notional_currency or product.currency
+        size = product.contract.size if isinstance(product.contract, Listed) else 1
+        basis = rounded(abs(notional * size) / fx_rate(book, currency), book.base)
         fee = basis * rate / 1_000_000
-        yield accrued(account, "clearing_fee", book.base, book.today, basis, rate, fee)
+        yield accrued(
+            account, "clearing_fee", book.base, day=book.today, basis=basis, rate=rate, owed=fee
+        )
 
 
 def accrued(
@@ -140,7 +162,16 @@ def accrued(
 ) -> Accrued:
     clause = clause or (_FEES if item.endswith("_fee") else "CDS 3.7(e)")
     amount = to_places(owed, _PLACES)
-    return Accrued(account, item, currency, day, basis, rate, amount, clause=clause)
+    return Accrued(
+        account=account,
+        item=item,
+        currency=currency,
+        day=day,
+        basis=basis,
+        rate=rate,
+        amount=amount,
+        clause=clause,
+    )
 
 
 def post_accruals(
@@ -168,12 +199,23 @@ def _kind(item: str) -> str:
 def post_accrual(book: Book, account: str, key: str, last_day: date, due: date) -> Events:
     (item, currency), month = key.split("/"), f"{last_day:%Y-%m}"
     kind, amount = _kind(item), rounded(book.accounts[account].accruals[key], currency)
-    yield (posted := AccrualPosted(account, item, currency, month, amount, clause="CDS 5.16(d)"))
+    yield (
+        posted := AccrualPosted(
+            account=account,
+            item=item,
+            currency=currency,
+            month=month,
+            amount=amount,
+            clause="CDS 5.16(d)",
+        )
+    )
     if amount:
         is_members = kind == "fee" and book.provides("house_fees")
         payer = f"{member_of(account)}/house" if is_members else account
-        yield obligation(payer, kind, currency, amount, due, _FEES, f"{item} {month}")
-        for sequel in WHEN_POSTED:
+        yield obligation(
+            payer, kind, currency, amount, due=due, clause=_FEES, reference=f"{item} {month}"
+        )
+        for sequel in WHEN_POSTED.of(book):
             yield from sequel(book, posted, payer, due)
 
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events
-from novate.clearing.kernel.state import Account, Obligation
+from novate.clearing.kernel.state import Account, Obligation, Parcel
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.margin.cover import held_back
-from novate.clearing.payments.obligations import DEPOSIT, MARGIN_CALL, WHEN_PAID, cancel, obligation
+from novate.clearing.payments.obligations import DEPOSIT, MARGIN_CALL, cancel, obligation
 from novate_events.books import CASH
 from novate_events.ids import BUFFER, member_of
 from novate_events.money import ZERO
@@ -41,7 +41,9 @@ def call_shortfalls(
     for want in _wanted(book, needs, member):
         yield from _trim(book, want, clause)
         if (more := want.short - sum(each.amount for each in want.carried.values())) > 0:
-            yield obligation(want.account, MARGIN_CALL, want.currency, more, book.today, clause)
+            yield obligation(
+                want.account, MARGIN_CALL, want.currency, more, due=book.today, clause=clause
+            )
 
 
 def trim_calls(book: Book) -> Events:
@@ -80,7 +82,9 @@ def _trim(book: Book, want: _Want, clause: str) -> Events:
         if each.amount > short:
             yield from cancel(book, [number], clause)
             if short > 0:
-                rest = obligation(account, MARGIN_CALL, currency, short, book.today, clause)
+                rest = obligation(
+                    account, MARGIN_CALL, currency, short, due=book.today, clause=clause
+                )
                 yield replace(rest, replaces=number)
         short -= each.amount
 
@@ -100,15 +104,10 @@ def becomes_collateral(book: Book, paid: Obligation) -> Events:
     """Cash confirmed for later value covers margin at once (FCM 3.5.3)."""
     lodged = holdings.lodged(
         paid.account,
-        paid.currency,
-        CASH,
-        paid.amount,
+        Parcel(paid.currency, CASH, paid.amount),
         source=paid.kind,
         reference=paid.reference,
         clause=_CLAUSE,
     )
     day = book.payments[paid.payment].terms.value_date if paid.payment else None
     yield replace(lodged, value_date=day) if day and day > book.today else lodged
-
-
-WHEN_PAID[MARGIN_CALL] = becomes_collateral

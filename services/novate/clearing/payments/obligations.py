@@ -6,9 +6,11 @@ from decimal import Decimal
 from typing import TypeVar
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
+from novate.clearing.kernel.extensions import Hook, Table
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Obligation
+from novate.clearing.kernel.wiring import Events
 from novate_events import books
 from novate_events.base import Event, Posting
 from novate_events.ids import member_of
@@ -33,12 +35,13 @@ UPFRONTS = ("upfront", "premium")
 """The kinds that keep the trade they refer to out of compression until they are paid."""
 
 Sequel = Callable[[Book, Obligation], Events]
-WHEN_PAID: dict[str, Sequel] = {}
+WHEN_PAID = Table[str, Sequel]()
 """What follows when an obligation of a kind has been paid."""
-WHEN_DROPPED: dict[str, Sequel] = {}
+WHEN_DROPPED = Table[str, Sequel]()
 """The optional kinds: unpaid, they lapse with this sequel, and that is no payment failure."""
 
-RESERVED = {RETURN, LATE_PAYMENT, WITHHELD, books.BANK, books.CUSTODY, *books.METHOD_OF_BOOK}
+RESERVED = Hook[str]()
+"""Kinds that only the ledger books, besides those that have a sequel."""
 
 T = TypeVar("T")
 
@@ -53,7 +56,8 @@ def obligation(
     kind: str,
     currency: str,
     amount: Decimal,
-    value_date: date,
+    *,
+    due: date,
     clause: str,
     reference: str = "",
     not_before: datetime | None = None,
@@ -65,15 +69,22 @@ def obligation(
         Posting(books.facing(account), kind, currency, -amount),
     )
     return booked(
-        account, kind, currency, amount, value_date, reference, not_before,
-        clause=clause, postings=postings,
-    )  # fmt: skip
+        account=account,
+        kind=kind,
+        currency=currency,
+        amount=amount,
+        value_date=due,
+        reference=reference,
+        not_before=not_before,
+        clause=clause,
+        postings=postings,
+    )
 
 
 @rule(BookCashFlow)
 def book_cash_flow(book: Book, command: BookCashFlow) -> Events:
     account, kind, currency = book.account(command.account), command.kind, command.currency
-    if kind in RESERVED or kind in WHEN_PAID:
+    if kind in RESERVED.of(book) or kind in WHEN_PAID.of(book):
         raise Rejection(Code.INVALID, f"only the ledger itself books {kind}")
     if currency not in book.parameters.eligible_currencies:
         raise Rejection(Code.INELIGIBLE, f"{currency} is not an eligible currency", "CDS 3.5")
@@ -81,7 +92,7 @@ def book_cash_flow(book: Book, command: BookCashFlow) -> Events:
         raise Rejection(Code.INELIGIBLE, f"fees are paid in {book.base}", "CDS 3.18(a)")
     day = book.require_near("value_date", command.value_date) if command.value_date else book.today
     amount = rounded(command.amount, currency)
-    yield obligation(account.name, kind, currency, amount, day, "CDS 3.18(a)")
+    yield obligation(account.name, kind, currency, amount, due=day, clause="CDS 3.18(a)")
 
 
 def discharge(
@@ -111,7 +122,13 @@ def cancel(book: Book, ids: Sequence[int], clause: str, value_date: date | None 
         postings = discharge(book, portion, lambda each: each.kind)
         day = max(value_date or book.today, *(book.obligations[n].value_date for n in portion))
         yield ObligationsMoved(
-            member, "cancelled", tuple(portion), None, day, clause=clause, postings=postings
+            member=member,
+            status="cancelled",
+            obligations=tuple(portion),
+            payment=None,
+            value_date=day,
+            clause=clause,
+            postings=postings,
         )
 
 
@@ -132,7 +149,14 @@ def rebook(
     yield from cancel(book, [number], clause, day)
     if amount:
         yield obligation(
-            account, old.kind, currency, amount, day, clause, old.reference, old.not_before
+            account,
+            old.kind,
+            currency,
+            amount,
+            due=day,
+            clause=clause,
+            reference=old.reference,
+            not_before=old.not_before,
         )
 
 
@@ -142,7 +166,9 @@ def upfront_due(book: Book, side: Side, amount: Decimal, clause: str, trade: str
     named = side.upfront_date or book.calendar.add(book.today, lag)
     due = max(named, book.calendar.add(book.today, 1) if lag else book.today)
     kind = "premium" if product.option else "upfront"
-    return obligation(side.account, kind, product.currency, amount, due, clause, trade)
+    return obligation(
+        side.account, kind, product.currency, amount, due=due, clause=clause, reference=trade
+    )
 
 
 def waiting(book: Book) -> list[tuple[int, Obligation]]:
@@ -152,7 +178,13 @@ def waiting(book: Book) -> list[tuple[int, Obligation]]:
 @on(ObligationBooked)
 def _obligation_booked(book: Book, e: ObligationBooked) -> None:
     book.obligations[book.seq] = Obligation(
-        e.account, e.kind, e.currency, e.amount, e.value_date, e.reference, e.not_before
+        account=e.account,
+        kind=e.kind,
+        currency=e.currency,
+        amount=e.amount,
+        value_date=e.value_date,
+        reference=e.reference,
+        not_before=e.not_before,
     )
     if e.reference and e.kind in UPFRONTS:
         book.unpaid[e.reference] = book.unpaid.get(e.reference, 0) + 1

@@ -4,9 +4,10 @@ from decimal import Decimal
 from typing import Literal
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Obligation, Payment
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.payments.calls import shortfall
 from novate.clearing.payments.obligations import (
     DEPOSIT,
@@ -70,19 +71,23 @@ def settle(book: Book, payment: Payment) -> Events:
     yield PaymentSettled(terms.member, terms.payment, late, clause=_CLAUSE, postings=postings)
     for portion in portions(ids):
         yield ObligationsMoved(
-            terms.member,
-            "settled",
-            tuple(portion),
-            terms.payment,
-            terms.value_date if terms.value_date and terms.value_date > book.today else None,
+            member=terms.member,
+            status="settled",
+            obligations=tuple(portion),
+            payment=terms.payment,
+            value_date=terms.value_date
+            if terms.value_date and terms.value_date > book.today
+            else None,
             clause="CDS 3.7(d)",
             postings=discharge(book, portion, lambda each: books.BANK),
         )
     if surplus:
         amount = rounded(-surplus, terms.currency)
-        yield obligation(account, LATE_PAYMENT, terms.currency, amount, book.today, _CLAUSE)
+        yield obligation(
+            account, LATE_PAYMENT, terms.currency, amount, due=book.today, clause=_CLAUSE
+        )
     for each in paid:
-        if sequel := WHEN_PAID.get(each.kind):
+        if sequel := WHEN_PAID.of(book).get(each.kind):
             yield from sequel(book, each)
 
 
@@ -106,7 +111,9 @@ def give_up(
 ) -> Events:
     """A payment's obligations wait for the next slot, except the optional ones, which lapse."""
     terms, parts = payment.terms, {n: book.obligations[n] for n in payment.obligations}
-    optional = {n: e for n, e in parts.items() if status == "failed" and e.kind in WHEN_DROPPED}
+    optional = {
+        n: e for n, e in parts.items() if status == "failed" and e.kind in WHEN_DROPPED.of(book)
+    }
     if optional and not _was_owed(book, terms.net, list(optional.values())):
         status = "void"
     # Nothing was withheld from a payment that was never made.
@@ -114,13 +121,19 @@ def give_up(
     lapsed = {*optional, *withheld, *(n + 1 for n in withheld)}
     state: ObligationStatus = "failed" if status == "failed" else "pending"
     yield PaymentFailed(
-        terms.member, terms.payment, status, terms.net, terms.currency, reason, clause=_CLAUSE
+        member=terms.member,
+        payment=terms.payment,
+        status=status,
+        net=terms.net,
+        currency=terms.currency,
+        reason=reason,
+        clause=_CLAUSE,
     )
     for portion in portions([number for number in parts if number not in lapsed]):
         yield ObligationsMoved(terms.member, state, tuple(portion), terms.payment, clause=_CLAUSE)
     yield from cancel(book, sorted(lapsed), _CLAUSE)
     for each in optional.values():
-        yield from WHEN_DROPPED[each.kind](book, each)
+        yield from WHEN_DROPPED.of(book)[each.kind](book, each)
 
 
 def _was_owed(book: Book, net: Decimal, optional: list[Obligation]) -> bool:
@@ -157,9 +170,11 @@ def convert_unpaid(book: Book, currency: str) -> Events:
         for number in ids:
             each = book.obligations[number]
             euros = rounded_up(each.amount / rate, book.base)
-            yield from rebook(book, number, each.account, book.base, euros, clause)
+            yield from rebook(book, number, each.account, book.base, amount=euros, clause=clause)
         if cost := rounded_up(net / rate * book.parameters.conversion_cost, book.base):
-            yield obligation(payer, "conversion_cost", book.base, cost, book.today, clause)
+            yield obligation(
+                payer, "conversion_cost", book.base, cost, due=book.today, clause=clause
+            )
 
 
 def _unsettled(book: Book, name: str) -> Payment:

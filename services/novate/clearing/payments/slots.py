@@ -1,14 +1,16 @@
 """Opening a slot: the obligations it takes, and the payments they net to (CDS 3.7(c)-(d))."""
 
-from datetime import datetime, timedelta
+from collections.abc import Callable
+from datetime import date, datetime, timedelta
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
-from novate.clearing.fcm.pps_calls import US, call_through_pps, value_date
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
+from novate.clearing.kernel.extensions import Hook
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Obligation, Payment
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.payments.calls import call_shortfalls, trim_calls
 from novate.clearing.payments.obligations import (
     LATE_PAYMENT,
@@ -35,6 +37,12 @@ from novate_events.rulebook import Slot
 _CLAUSE = "CDS 3.7(d)"
 
 
+US: Final = "US"
+
+CALL_THROUGH_PPS = Hook[Callable[[Book, Slot, str | None], Events]]()
+"""How a slot of a protected payments system calls margin: from one member, or from all."""
+
+
 class _Pot(NamedTuple):
     """What nets together."""
 
@@ -46,6 +54,14 @@ class _Pot(NamedTuple):
 
 def slot_named(book: Book, name: str) -> Slot:
     return next(slot for slot in book.rules.slots if slot.name == name)
+
+
+def value_date(book: Book, currency: str) -> date:
+    """When what is instructed today has value (FCM 3.2.1(f)-(h))."""
+    calendar = book.calendar_for(currency)
+    if currency in book.rules.pps.same_day_currencies:
+        return calendar.following(book.today)
+    return calendar.add(book.today, 1)
 
 
 @step
@@ -62,7 +78,14 @@ def open_exceptional_slot(book: Book, command: OpenExceptionalSlot) -> Events:
     name = next_slot_name(book, "exceptional")
     closes_at = book.now + timedelta(minutes=command.minutes)
     yield ExceptionalSlotOpened(name, closes_at, clause="CDS 3.7(c)")
-    slot = Slot(name, book.now.time(), closes_at.time(), "both", True, (book.base,))
+    slot = Slot(
+        name=name,
+        opens=book.now.time(),
+        closes=closes_at.time(),
+        takes="both",
+        calls=True,
+        currencies=(book.base,),
+    )
     yield from run_slot(book, slot, closes_at)
 
 
@@ -73,7 +96,8 @@ def next_slot_name(book: Book, stem: str) -> str:
 
 def run_slot(book: Book, slot: Slot, closes_at: datetime, member: str | None = None) -> Events:
     if slot.pps:
-        yield from call_through_pps(book, slot, member)
+        for call in CALL_THROUGH_PPS.of(book):
+            yield from call(book, slot, member)
     elif slot.calls:
         yield from call_shortfalls(book)
     elif slot.takes == "credits":
@@ -158,9 +182,9 @@ def _set_off(book: Book, pots: dict[_Pot, list[int]], overdue: dict[_Pot, list[i
             left, debts[other] = left - held, debts[other] - held / rate
         if left < payout:
             account, held = book.obligations[pots[pot][0]].account, payout - left
-            yield obligation(account, WITHHELD, pot.currency, held, book.today, _CLAUSE)
+            yield obligation(account, WITHHELD, pot.currency, held, due=book.today, clause=_CLAUSE)
             pots[pot].append(book.seq)
-            yield obligation(account, WITHHELD, pot.currency, -held, book.today, _CLAUSE)
+            yield obligation(account, WITHHELD, pot.currency, -held, due=book.today, clause=_CLAUSE)
 
 
 def _net(book: Book, ids: list[int]) -> Decimal:
@@ -173,19 +197,21 @@ def _instruct(book: Book, slot: Slot, pot: _Pot, ids: list[int], closes_at: date
     net, day = _net(book, ids), value_date(book, currency) if slot.pps else book.today
     owed = _net(book, [number for number in ids if book.obligations[number].amount > 0])
     yield PaymentInstructed(
-        member,
-        payment,
-        book.today,
-        slot.name,
-        group,
-        currency,
-        rounded(owed, currency),
-        rounded(owed - net, currency),
-        rounded(net, currency),
-        closes_at,
-        settlement_account(book, book.members[member], group, currency, slot.pps == US),
-        day if day > book.today else None,
-        slot.pps,
+        member=member,
+        payment=payment,
+        date=book.today,
+        slot=slot.name,
+        group=group,
+        currency=currency,
+        owed_by_member=rounded(owed, currency),
+        owed_to_member=rounded(owed - net, currency),
+        net=rounded(net, currency),
+        closes_at=closes_at,
+        settlement_account=settlement_account(
+            book, book.members[member], group, currency, slot.pps == US
+        ),
+        value_date=day if day > book.today else None,
+        pps=slot.pps,
         clause=_CLAUSE,
     )
     for portion in portions(sorted(ids)):

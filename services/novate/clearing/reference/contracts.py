@@ -5,7 +5,6 @@ from typing import Self
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.margin.initial import forget_product
 from novate.clearing.reference.market import fx_rate
 from novate.clearing.reference.models import measure, model_of
 from novate_events.base import Event
@@ -32,10 +31,16 @@ def product_of(book: Book, contract: Contract, name: str, margin_rate: Decimal |
     if outline.currency not in book.parameters.eligible_currencies:
         raise Rejection(Code.INELIGIBLE, f"{outline.currency} cannot be paid here", _CLAUSE)
     product = Product(
-        name, outline.family, outline.currency, outline.coupon, outline.maturity,
-        margin_rate or ZERO, contract=contract, notional_currency=outline.notional_currency,
-    )  # fmt: skip
-    return model_of(product).admit(book, product)
+        product=name,
+        family=outline.family,
+        currency=outline.currency,
+        coupon=outline.coupon,
+        maturity=outline.maturity,
+        margin_rate=margin_rate or ZERO,
+        contract=contract,
+        notional_currency=outline.notional_currency,
+    )
+    return model_of(book, product).admit(book, product)
 
 
 class Arrivals:
@@ -75,7 +80,7 @@ class Arrivals:
         for event in measure(book, product):
             self._measured[name], book.pricing.sensitivities[name] = known, event
             self.events.append(event)
-            forget_product(book, name)
+            book.forget_product(name)
 
     def __enter__(self) -> Self:
         return self
@@ -91,4 +96,4 @@ class Arrivals:
         for name in self._new:
             del book.products[name]
         for name in {*self._new, *self._measured}:
-            forget_product(book, name)
+            book.forget_product(name)

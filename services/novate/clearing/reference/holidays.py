@@ -1,8 +1,9 @@
 """Currency holidays (FCM 3.2.1(g))."""
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.wiring import Events
 from novate_events.calendars import CalendarSet, DeclareHoliday, HolidayDeclared
 from novate_events.outcomes import Code
 

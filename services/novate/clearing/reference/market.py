@@ -1,13 +1,14 @@
 """Securities, prices, and the house's additions to the notice (CDS 3.2, 3.9)."""
 
+from datetime import date
 from decimal import Decimal
 
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.margin.holdings import reassess_all
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.membership import require_check_digits
 from novate_events.market import (
     AdditionalHaircutSet,
@@ -31,13 +32,13 @@ from novate_events.outcomes import Code
 def register_security(book: Book, command: RegisterSecurity) -> Events:
     require_check_digits("isin", command.isin)
     security = Security(
-        command.isin,
-        command.issuer,
-        command.currency,
-        command.maturity,
-        command.coupon,
-        rounded(command.outstanding, command.currency),
-        tuple(sorted(set(command.features))),
+        isin=command.isin,
+        issuer=command.issuer,
+        currency=command.currency,
+        maturity=command.maturity,
+        coupon=command.coupon,
+        outstanding=rounded(command.outstanding, command.currency),
+        features=tuple(sorted(set(command.features))),
     )
     known = book.market.securities.get(command.isin)
     if known and replace(security, outstanding=known.outstanding, coupon=known.coupon) != known:
@@ -98,6 +99,13 @@ def fx_rate(book: Book, currency: str) -> Decimal:
     raise Rejection(Code.MISSING_PRICE, f"no FX rate for {currency}: send set_prices", "CDS 3.2")
 
 
+def overnight_rate(book: Book, currency: str, day: date) -> Decimal | None:
+    """The last rate set for that day or before."""
+    rates = book.market.interest_rates.get(currency, {})
+    latest = max((each for each in rates if each <= day), default=None)
+    return rates[latest] if latest else None
+
+
 def has_fx_rate(book: Book, currency: str) -> bool:
     return currency == book.base or currency in book.market.prices
 
@@ -105,14 +113,14 @@ def has_fx_rate(book: Book, currency: str) -> bool:
 @on(SecurityRegistered)
 def _security_registered(book: Book, event: SecurityRegistered) -> None:
     if event.security.isin in book.market.securities:
-        reassess_all(book)
+        book.reassess_all()
     book.market.securities[event.security.isin] = event.security
 
 
 @on(PricesSet)
 def _prices_set(book: Book, event: PricesSet) -> None:
     book.market.prices.update((price.asset, price) for price in event.prices)
-    reassess_all(book)
+    book.reassess_all()
 
 
 @on(SecuritySuspended)
@@ -120,13 +128,13 @@ def _security_suspended(book: Book, event: SecuritySuspended) -> None:
     book.market.suspended.pop(event.isin, None)
     if event.effective:
         book.market.suspended[event.isin] = event.effective
-    reassess_all(book)
+    book.reassess_all()
 
 
 @on(AdditionalHaircutSet)
 def _additional_haircut_set(book: Book, event: AdditionalHaircutSet) -> None:
     book.market.additional_haircuts[event.subject] = event.haircut
-    reassess_all(book)
+    book.reassess_all()
 
 
 @on(ConcentrationLimitSet)
@@ -134,4 +142,4 @@ def _concentration_limit_set(book: Book, event: ConcentrationLimitSet) -> None:
     book.market.concentration_limits.pop(event.subject, None)
     if event.limit is not None:
         book.market.concentration_limits[event.subject] = event.limit
-    reassess_all(book)
+    book.reassess_all()

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from datetime import timedelta
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
+from novate.clearing.kernel.extensions import Hook
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account, Member
-from novate.clearing.margin.holdings import reassess_all
+from novate.clearing.kernel.wiring import Events
 from novate_events.collateral import Cover
 from novate_events.ids import BUFFER, DMA, UNALLOCATED, group_of, member_of
 from novate_events.membership import (
@@ -27,9 +28,9 @@ from novate_events.outcomes import Code
 NET_STRUCTURES = ("net_omnibus", "indirect_net")
 GROSS_STRUCTURES = ("gross_omnibus", "indirect_gross")
 
-BEFORE_ADMISSION: list[Callable[[Book, str], None]] = []
+BEFORE_ADMISSION = Hook[Callable[[Book, str], None]]()
 """What may refuse an applicant."""
-WHEN_ADMITTED: list[Callable[[Book, str], Events]] = []
+WHEN_ADMITTED = Hook[Callable[[Book, str], Events]]()
 """What follows for a member that has just joined."""
 
 
@@ -41,14 +42,20 @@ def admit_member(book: Book, command: AdmitMember) -> Events:
         kinds = " or ".join(book.rules.client_groups)
         raise Rejection(Code.NOT_OFFERED, f"members are of kind {kinds} here", "CDS 3.3")
     require_check_digits("lei", command.lei)
-    for check in BEFORE_ADMISSION:
+    for check in BEFORE_ADMISSION.of(book):
         check(book, command.member)
     house, settlement = f"{command.member}/house", _settlement(command.kind, command.settlement)
     yield MemberAdmitted(command.member, command.name, command.kind, command.lei, clause="CDS 3.3")
     yield AccountOpened(
-        house, "house", house, command.lei, "automatic", settlement, clause="CDS 3.3"
+        account=house,
+        structure="house",
+        pool=house,
+        lei=command.lei,
+        take_up="automatic",
+        settlement=settlement,
+        clause="CDS 3.3",
     )
-    for sequel in WHEN_ADMITTED:
+    for sequel in WHEN_ADMITTED.of(book):
         yield from sequel(book, command.member)
 
 
@@ -78,13 +85,13 @@ def open_account(book: Book, command: OpenAccount) -> Events:
     require_check_digits("lei", command.lei)
     settlement = _settlement(member.kind, command.settlement)
     yield AccountOpened(
-        name,
-        structure,
-        pool,
-        command.lei,
-        command.take_up,
-        settlement,
-        command.country,
+        account=name,
+        structure=structure,
+        pool=pool,
+        lei=command.lei,
+        take_up=command.take_up,
+        settlement=settlement,
+        country=command.country,
         clause=clause,
     )
 
@@ -132,6 +139,11 @@ def is_fcm_client_money(book: Book, account: str) -> bool:
     return book.members[member_of(account)].kind == "fcm" and group_of(account) != "house"
 
 
+def is_segregated(book: Book, account: str) -> bool:
+    """Whether an account is part of an omnibus in which each client has a value of its own."""
+    return group_of(account) == book.rules.pps.segregated_group
+
+
 @rule(SetAffiliates)
 def set_affiliates(book: Book, command: SetAffiliates) -> Events:
     yield AffiliatesSet(book.member(command.member).id, command.issuers, clause="CDS 3.9")
@@ -165,7 +177,12 @@ def set_settlement_account(book: Book, command: SetSettlementAccount) -> Events:
         )
     details = SettlementAccount(command.bic, command.number, effective, command.agent)
     yield SettlementAccountSet(
-        member.id, command.group, command.currency, details, command.us_pps, clause=clause
+        member=member.id,
+        group=command.group,
+        currency=command.currency,
+        details=details,
+        us_pps=command.us_pps,
+        clause=clause,
     )
 
 
@@ -218,7 +235,7 @@ def _account_opened(book: Book, event: AccountOpened) -> None:
 @on(AffiliatesSet)
 def _affiliates_set(book: Book, event: AffiliatesSet) -> None:
     book.members[event.member].affiliates = event.issuers
-    reassess_all(book)
+    book.reassess_all()
 
 
 @on(SettlementAccountSet)

@@ -12,11 +12,11 @@ from typing import NamedTuple, TypeVar
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
+from novate.clearing.kernel.extensions import Table
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.margin.holdings import reassess_all
-from novate.clearing.margin.initial import forget_product
-from novate.clearing.payments.accruals import overnight_rate
+from novate.clearing.kernel.wiring import Events
+from novate.clearing.reference.market import overnight_rate
 from novate.risk.errors import ModelError
 from novate.risk.rate_indices import series_named
 from novate_events.futures import Listed
@@ -111,13 +111,13 @@ class Model:
         raise ModelError(f"no model prices {product.family}: quote it by value")
 
 
-MODELS: dict[str, Model] = {}
+MODELS = Table[str, Model]()
 """By product family."""
 
 
-def model_of(product: Product) -> Model:
+def model_of(book: Book, product: Product) -> Model:
     """A family with no model takes all its values and scenarios from outside."""
-    found = MODELS.get(product.family)
+    found = MODELS.of(book).get(product.family)
     return found if found and (product.contract or not found.needs_contract) else Model()
 
 
@@ -173,7 +173,7 @@ def closing_value(book: Book, product: Product) -> ProductValued:
         return ProductValued(name, last, "supplied", "missing_price", clause=_PRICES)
     else:
         try:
-            found = model_of(product).value(book, product)
+            found = model_of(book, product).value(book, product)
         except ModelError as error:
             return ProductValued(name, last, "model", str(error), clause=_PRICES)
         if found is None:
@@ -215,7 +215,7 @@ def refresh_scenarios(book: Book, product: Product) -> Events:
     if known and known.supplied:
         return
     try:
-        losses = model_of(product).losses(book, product)
+        losses = model_of(book, product).losses(book, product)
     except ModelError:
         return
     if losses is not None:
@@ -226,7 +226,7 @@ def refresh_scenarios(book: Book, product: Product) -> Events:
 def measure(book: Book, product: Product) -> Iterator[SensitivitiesSet]:
     """If the model fails, the product keeps the sensitivities that it has."""
     try:
-        gains = None if product.unpriced else model_of(product).gains(book, product)
+        gains = None if product.unpriced else model_of(book, product).gains(book, product)
     except ModelError:
         return
     if gains is not None:
@@ -272,9 +272,16 @@ def set_quote(book: Book, command: SetQuote) -> Events:
         wanted = "volatility" if product.option else "spread or price"
         raise Rejection(Code.INVALID, f"{product.product} is quoted by {wanted}, or by value")
     if price is not None:
-        level = modelled(lambda: model_of(product).level(book, product, price, observed))
+        level = modelled(lambda: model_of(book, product).level(book, product, price, observed))
     source = "composite" if command.value is None else "supplied"
-    quote = Quote(product.product, observed, source, level, command.volatility, command.value)
+    quote = Quote(
+        product=product.product,
+        observed=observed,
+        source=source,
+        level=level,
+        volatility=command.volatility,
+        value=command.value,
+    )
     yield QuoteSet(quote, clause=_PRICES)
 
 
@@ -348,23 +355,23 @@ def _price_history_loaded(book: Book, event: PriceHistoryLoaded) -> None:
 @on(ScenariosSet)
 def _scenarios_set(book: Book, event: ScenariosSet) -> None:
     book.pricing.scenarios[event.product] = event
-    reassess_all(book)
+    book.reassess_all()
 
 
 @on(SensitivitiesSet)
 def _sensitivities_set(book: Book, event: SensitivitiesSet) -> None:
     book.pricing.sensitivities[event.product] = event
     if any(event.product in account.trades for account in book.accounts.values()):
-        reassess_all(book)
+        book.reassess_all()
     else:
-        forget_product(book, event.product)
+        book.forget_product(event.product)
 
 
 @on(FactorScenariosSet)
 def _factor_scenarios_set(book: Book, event: FactorScenariosSet) -> None:
     book.pricing.factors[event.factor] = event.moves
     book.scratch.moves.pop(event.factor, None)
-    reassess_all(book)
+    book.reassess_all()
 
 
 @on(ProductValued)

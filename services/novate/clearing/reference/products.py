@@ -6,9 +6,10 @@ from collections.abc import Callable
 from msgspec import structs
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
+from novate.clearing.kernel.extensions import Table
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.margin.holdings import reassess_all
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.contracts import product_of, require_family
 from novate_events.contracts import Contract
 from novate_events.outcomes import Code
@@ -23,7 +24,7 @@ from novate_events.products import (
 )
 
 CLAUSE = "CDS 5.16(c)"
-ELIGIBILITY: dict[str, Callable[[Book, Product], None]] = {}
+ELIGIBILITY = Table[str, Callable[[Book, Product], None]]()
 """By family, what else may refuse a new trade in a product."""
 
 _FIXED = ("family", "currency", "coupon", "maturity", "underlying", "expiry", "strike", "option")
@@ -103,7 +104,7 @@ def eligible_product(book: Book, name: str, terms: ProductTerms | None) -> Produ
         raise Rejection(Code.INELIGIBLE, f"{product.product} is not eligible any more", CLAUSE)
     if (ends := product.expiry or product.maturity) <= book.today:
         raise Rejection(Code.INELIGIBLE, f"{product.product} ended on {ends}", CLAUSE)
-    if check := ELIGIBILITY.get(product.family):
+    if check := ELIGIBILITY.of(book).get(product.family):
         check(book, product)
     return product
 
@@ -134,7 +135,7 @@ def plain(name: str) -> str:
 @on(ProductRegistered)
 def _product_registered(book: Book, event: ProductRegistered) -> None:
     if event.terms.product in book.products:
-        reassess_all(book)
+        book.reassess_all()
     book.products[event.terms.product] = event.terms
 
 

@@ -5,9 +5,9 @@ from typing import Any
 import msgspec
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.margin.holdings import reassess_all
+from novate.clearing.kernel.wiring import Events
 from novate_events.outcomes import Code
 from novate_events.parsing import in_plain_words
 from novate_events.rulebook import (
@@ -59,14 +59,14 @@ def _with(parameters: Parameters, values: dict[str, Any]) -> Parameters:
 @on(ParametersSet)
 def _parameters_set(book: Book, event: ParametersSet) -> None:
     book.parameters = _with(book.parameters, event.values)
-    reassess_all(book)
+    book.reassess_all()
 
 
 @on(NoticePublished)
 def _notice_published(book: Book, event: NoticePublished) -> None:
     book.notices.append(event.notice)
     book.notices.sort(key=lambda notice: notice.effective)
-    reassess_all(book)
+    book.reassess_all()
 
 
 @on(AtypicalMarketDeclared)

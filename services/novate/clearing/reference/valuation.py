@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import add_months
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Account
+from novate.clearing.kernel.state import Account, Parcel, parcel_of
 from novate.clearing.reference.membership import is_fcm_client_money
 from novate_events.collateral import Valuation
 from novate_events.ids import BUFFER, UNALLOCATED, group_of, is_currency, member_of
@@ -22,10 +22,9 @@ def notice_in_force(book: Book) -> HaircutNotice | None:
     return next((n for n in reversed(book.notices) if n.effective <= book.today), None)
 
 
-def require_acceptable(
-    book: Book, account: Account, asset: str, method: str, amount: Decimal
-) -> None:
+def require_acceptable(book: Book, account: Account, parcel: Parcel) -> None:
     """Refuse an asset that may not come into this account."""
+    asset, method, amount = parcel
     if account.structure == BUFFER and asset != book.base and book.provides("cash_buffer"):
         raise Rejection(Code.INELIGIBLE, f"a client buffer holds only {book.base} cash", "CDS 3.1")
     _haircuts(book, account, asset, method)
@@ -52,7 +51,7 @@ def require_acceptable(
             notice.name,
             minimum=least,
         )
-    _require_room(book, account, security, value(book, account, asset, method, amount).value)
+    _require_room(book, account, security, value(book, account, parcel).value)
 
 
 def _require_room(book: Book, account: Account, security: Security, added: Decimal) -> None:
@@ -60,16 +59,16 @@ def _require_room(book: Book, account: Account, security: Security, added: Decim
         limit = book.market.concentration_limits.get(subject)
         if limit is None:
             continue
-        held = [(h.asset, h.method, h.quantity) for h in account.holdings.values()]
+        held = [h.parcel for h in account.holdings.values()]
         due = [
-            (each.terms.asset, each.terms.method, each.terms.amount)
+            parcel_of(each.terms)
             for each in book.instructions.values()
             if each.account == account.name and each.terms.direction == "lodgement"
         ]
         total = added + sum(
-            value(book, account, *parcel).value
+            value(book, account, parcel).value
             for parcel in held + due
-            if subject in _subjects(book, parcel[0])
+            if subject in _subjects(book, parcel.asset)
         )
         if total > limit:
             raise Rejection(
@@ -89,7 +88,7 @@ def value_holdings(
     room, valuations = dict(book.market.concentration_limits), []
     for name, holding in sorted(account.holdings.items()):
         held = max(ZERO, holding.quantity - without[name]) if name in without else holding.quantity
-        valuation = value(book, account, holding.asset, holding.method, held)
+        valuation = value(book, account, Parcel(holding.asset, holding.method, held))
         limited = [subject for subject in _subjects(book, holding.asset) if subject in room]
         counted = min([valuation.value, *(room[subject] for subject in limited)])
         if counted < valuation.value:
@@ -100,8 +99,9 @@ def value_holdings(
     return valuations
 
 
-def value(book: Book, account: Account, asset: str, method: str, quantity: Decimal) -> Valuation:
+def value(book: Book, account: Account, parcel: Parcel) -> Valuation:
     """Quantity x price/100 x (1 - haircut) x (1 - FX haircut) / FX rate, rounded down once."""
+    asset, method, quantity = parcel
     if _is_suspended(book, asset):
         return Valuation(asset, method, quantity, flags=("suspended",))
     try:
@@ -114,14 +114,32 @@ def value(book: Book, account: Account, asset: str, method: str, quantity: Decim
     quote = Price(asset, Decimal(100), book.today) if is_currency(asset) else quotes.get(asset)
     if fx is None or quote is None:
         return Valuation(
-            asset, method, quantity, ZERO, None, None, haircut, fx_haircut, ("missing_price",)
+            asset=asset,
+            method=method,
+            quantity=quantity,
+            value=ZERO,
+            price=None,
+            fx_rate=None,
+            haircut=haircut,
+            fx_haircut=fx_haircut,
+            flags=("missing_price",),
         )
     oldest = book.calendar.add(book.today, -book.parameters.price_max_age_days)
     flags = ("stale_price",) if min(fx.observed, quote.observed) < oldest else ()
     worth = quantity * quote.price * (1 - haircut) * (1 - fx_haircut) / (100 * fx.price)
     price = None if is_currency(asset) else quote.price
     worth = rounded_down(worth, book.base)
-    return Valuation(asset, method, quantity, worth, price, fx.price, haircut, fx_haircut, flags)
+    return Valuation(
+        asset=asset,
+        method=method,
+        quantity=quantity,
+        value=worth,
+        price=price,
+        fx_rate=fx.price,
+        haircut=haircut,
+        fx_haircut=fx_haircut,
+        flags=flags,
+    )
 
 
 def _haircuts(book: Book, account: Account, asset: str, method: str) -> tuple[Decimal, Decimal]:

@@ -7,19 +7,15 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.state import open_trades
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.contracts import Arrivals
 from novate.clearing.reference.models import closing_value, measure
-from novate.clearing.reference.products import ELIGIBILITY
+from novate.clearing.swapclear.state import swap_part
 from novate.clearing.swapclear.swaps import FAMILIES, contract_of, legs_of
-from novate.clearing.trading.trades import (
-    holders,
-    listed_trades,
-    open_trades,
-    replace_trades,
-    trading_account,
-)
+from novate.clearing.trading.trades import holders, listed_trades, replace_trades, trading_account
 from novate.clearing.trading.variation import exchange
 from novate.risk.errors import ModelError
 from novate.risk.rate_indices import index_named
@@ -67,15 +63,28 @@ def split_basis_swaps(book: Book, command: SplitBasisSwaps) -> Events:
         return [(name, sign * trade.notional) for name, sign in halves[trade.product]]
 
     for trade in trades:
-        yield from replace_trades(book, account.name, [trade], BASIS_SPLIT, _SPLIT, into)
+        yield from replace_trades(
+            book, account.name, [trade], BASIS_SPLIT, clause=_SPLIT, into=into
+        )
 
 
 def _fixed_like(leg: Leg, rate: Decimal) -> Leg:
     """A fixed leg with the dates and notionals of a floating one."""
     return replace(
-        leg, rate=rate, index=None, tenor=None, compounding=None, fixing_lag=0, fixing_centres=(),
-        in_arrears=False, initial_rate=None, rates=(), first_stub=(), last_stub=(), successor=None,
-    )  # fmt: skip
+        leg,
+        rate=rate,
+        index=None,
+        tenor=None,
+        compounding=None,
+        fixing_lag=0,
+        fixing_centres=(),
+        in_arrears=False,
+        initial_rate=None,
+        rates=(),
+        first_stub=(),
+        last_stub=(),
+        successor=None,
+    )
 
 
 def _first_value(book: Book, name: str) -> Events:
@@ -91,7 +100,7 @@ def convert_rates(book: Book, command: ConvertRates) -> Events:
     if terms is None:
         known = ", ".join(book.rules.conversions)
         raise Rejection(Code.INVALID, f"no conversion is called {command.conversion}: {known} are")
-    if command.conversion in book.conversions:
+    if command.conversion in swap_part(book).conversions:
         raise Rejection(Code.WRONG_STATE, f"{command.conversion} is done", terms.clause)
     if bool(command.curve) == bool(terms.index) or (command.spreads and not terms.spread_days):
         takes = "`spreads`" if terms.spread_days else "nothing more" if terms.index else "a `curve`"
@@ -128,7 +137,9 @@ def convert_rates(book: Book, command: ConvertRates) -> Events:
         yield from _first_value(book, heir)
         for account in holders(book, name):
             trades = open_trades(book.accounts[account], name)
-            yield from replace_trades(book, account, trades, "converted", terms.clause, into)
+            yield from replace_trades(
+                book, account, trades, "converted", clause=terms.clause, into=into
+            )
 
 
 def _value(book: Book, name: str, terms: Conversion) -> Decimal:
@@ -156,9 +167,17 @@ def _compensate(
             was, becomes = (rounded(each, currency) for each in values)
             owed[account] = becomes - was
             yield ConversionCompensated(
-                account, name, currency, was, becomes, due, clause=terms.clause
+                account=account,
+                conversion=name,
+                currency=currency,
+                before=was,
+                after=becomes,
+                due=due,
+                clause=terms.clause,
             )
-        yield from exchange("compensation", currency, owed, due, terms.clause, name)
+        yield from exchange(
+            "compensation", currency, owed, due=due, clause=terms.clause, reference=name
+        )
 
 
 def _is_on(index: str | None, ceased: str | None) -> bool:
@@ -195,11 +214,22 @@ def _still_fixes_on(leg: Leg, index: str | None, after: date | None) -> bool:
 
 def _as_swap(fra: Fra) -> Swap:
     """An affected FRA is paid at its end, undiscounted (Schedule 2.1D, section 4)."""
-    fixed = Leg(fra.start, fra.end, TERM, fra.day_count, UNADJUSTED, fra.rate)
+    fixed = Leg(
+        start=fra.start,
+        end=fra.end,
+        frequency=TERM,
+        day_count=fra.day_count,
+        adjust=UNADJUSTED,
+        rate=fra.rate,
+    )
     floating = replace(
-        fixed, rate=None, index=fra.index, tenor=fra.tenors[-1], fixing_lag=fra.fixing_lag,
+        fixed,
+        rate=None,
+        index=fra.index,
+        tenor=fra.tenors[-1],
+        fixing_lag=fra.fixing_lag,
         fixing_centres=fra.fixing_centres,
-    )  # fmt: skip
+    )
     return Swap(fra.currency, fixed, floating, other_terms=fra.other_terms)
 
 
@@ -207,32 +237,47 @@ def _succeeded(leg: Leg, terms: Conversion, spreads: Mapping[str, Decimal]) -> L
     is_affected = _is_on(leg.index, terms.index)
     if terms.after is None:
         return replace(leg, index=terms.successor) if is_affected else leg
-    paid = terms.payment_lag, (terms.centre,) if terms.centre else ()
     if not is_affected:
-        return replace(leg, successor=leg.successor or Successor(terms.after, None, ZERO, *paid))
+        return replace(
+            leg,
+            successor=leg.successor
+            or Successor(
+                after=terms.after,
+                index=None,
+                spread=ZERO,
+                payment_lag=terms.payment_lag,
+                payment_centres=(terms.centre,) if terms.centre else (),
+            ),
+        )
     spread = ZERO
     if terms.spread_days:
         if (tenor := in_months(leg.tenor or TERM)) not in spreads:
             raise Rejection(Code.INVALID, f"spreads: one for {tenor} is needed", terms.clause)
         spread = to_places(spreads[tenor] * terms.spread_days / 360, MAX_RATE_DECIMALS)
-    return replace(leg, successor=Successor(terms.after, terms.successor, spread, *paid))
+    return replace(
+        leg,
+        successor=Successor(
+            after=terms.after,
+            index=terms.successor,
+            spread=spread,
+            payment_lag=terms.payment_lag,
+            payment_centres=(terms.centre,) if terms.centre else (),
+        ),
+    )
 
 
-def _require_no_ceased_index(book: Book, product: Product) -> None:
+def require_no_ceased_index(book: Book, product: Product) -> None:
     """A trade on an index that has been converted must name its successor."""
-    if not (book.conversions and product.contract):
+    if not (swap_part(book).conversions and product.contract):
         return
     contract = contract_of(product)
     legs = legs_of(_as_swap(contract) if isinstance(contract, Fra) else contract)
-    for terms in (book.rules.conversions[name] for name in book.conversions):
+    for terms in (book.rules.conversions[name] for name in swap_part(book).conversions):
         if any(_still_fixes_on(leg, terms.index, terms.after) for leg in legs):
             message = f"{terms.index} has been converted to {terms.successor}"
             raise Rejection(Code.INELIGIBLE, message, terms.clause)
 
 
-ELIGIBILITY.update(dict.fromkeys(FAMILIES, _require_no_ceased_index))
-
-
 @on(RatesConverted)
 def _rates_converted(book: Book, event: RatesConverted) -> None:
-    book.conversions.append(event.conversion)
+    swap_part(book).conversions.append(event.conversion)

@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.models import daily, remember_history, require_past
+from novate.clearing.swapclear.state import swap_part
 from novate.clearing.trading.flows import correct_flows
-from novate.clearing.trading.variation import BEFORE_MARKS
 from novate.risk.errors import ModelError
 from novate.risk.rate_indices import index_named, series_named
 from novate_events.fixings import CurveHistoryLoaded, FixingsSet, LoadCurveHistory, SetFixings
@@ -25,12 +26,12 @@ _MARGIN = "FCM 2.1.10(c)"
 
 def market(book: Book) -> "Market":
     """Kept for the day, or until a curve or a fixing arrives."""
-    known: Market | None = book.scratch.rates
+    known: Market | None = swap_part(book).cached.market
     if known is None or known.day != book.today.toordinal():
         from novate.risk import rate_market
 
         curves = book.pricing.curves
-        known = book.scratch.rates = rate_market.Market(
+        known = swap_part(book).cached.market = rate_market.Market(
             book.today,
             lambda name: [(point.date, float(point.rate)) for point in curves.get(name, ())],
             book.pricing.fixings,
@@ -69,10 +70,10 @@ def load_curve_history(book: Book, command: LoadCurveHistory) -> Events:
     yield from _scenarios(book, curve)
 
 
-def _extend_histories(book: Book) -> Events:
+def extend_histories(book: Book) -> Events:
     """Each curve set today joins its history, and the scenarios move on by a day."""
-    for curve, day in sorted(book.pricing.curve_days.items()):
-        if day == book.today and curve in book.pricing.curve_history:
+    for curve, day in sorted(swap_part(book).curve_days.items()):
+        if day == book.today and curve in swap_part(book).curve_history:
             try:
                 rates = _scaled(market(book).zero_rates(curve))
             except ModelError:
@@ -81,40 +82,43 @@ def _extend_histories(book: Book) -> Events:
             yield from _scenarios(book, curve)
 
 
-BEFORE_MARKS.append(_extend_histories)
-
-
 def _scaled(rates: Iterable[float]) -> tuple[int, ...]:
     return tuple(round(rate * _SCALE) for rate in rates)
 
 
 def _scenarios(book: Book, curve: str) -> Events:
     """Rates may be negative, so their moves are differences: the log returns of e^rate."""
-    if rows := daily(book, book.pricing.curve_history[curve]):
+    if rows := daily(book, swap_part(book).curve_history[curve]):
         import numpy
 
         from novate.risk.scenarios import filtered_returns
 
         p = book.parameters
-        terms = p.scenario_count, p.scenario_horizon_days, float(p.scenario_decay)
         pillars = numpy.exp(numpy.array(rows).T / _SCALE)
-        moves = tuple(_scaled(filtered_returns(levels, *terms).tolist()) for levels in pillars)
+        moves = tuple(
+            _scaled(
+                filtered_returns(
+                    levels, p.scenario_count, p.scenario_horizon_days, float(p.scenario_decay)
+                ).tolist()
+            )
+            for levels in pillars
+        )
         yield FactorScenariosSet(curve, moves, clause=_MARGIN)
 
 
 @on(CurveSet)
 def _curve_set(book: Book, event: CurveSet) -> None:
-    book.pricing.curve_days[event.index or event.currency] = book.today
-    book.scratch.rates = None
+    swap_part(book).curve_days[event.index or event.currency] = book.today
+    swap_part(book).cached.market = None
 
 
 @on(FixingsSet)
 def _fixings_set(book: Book, event: FixingsSet) -> None:
     book.pricing.fixings.setdefault(event.series, {}).update(event.fixings)
-    book.scratch.rates = None
+    swap_part(book).cached.market = None
 
 
 @on(CurveHistoryLoaded)
 def _curve_history_loaded(book: Book, event: CurveHistoryLoaded) -> None:
-    history = book.pricing.curve_history.setdefault(event.curve, {})
+    history = swap_part(book).curve_history.setdefault(event.curve, {})
     remember_history(book, history, event.last, event.rates)

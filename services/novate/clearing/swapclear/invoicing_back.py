@@ -7,8 +7,9 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, rule
+from novate.clearing.kernel.engine import rule
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.swapclear.swaps import FAMILIES
 from novate.clearing.trading.trades import end_product, holders
 from novate.clearing.trading.variation import SETTLEMENT, VARIATION, book_rounding, settle_position
@@ -38,7 +39,7 @@ def invoice_back(book: Book, command: InvoiceBack) -> Events:
             amount = rounded(account.positions.get(name, ZERO) * value, product.currency)
             totals[SETTLEMENT, product.currency] -= amount
             totals[VARIATION["ctm"], product.currency] += account.marked.get(name, ZERO)
-            yield from settle_position(account, product, amount, due, _CLAUSE)
+            yield from settle_position(account, product, amount, due=due, clause=_CLAUSE)
         yield from end_product(book, name, "invoiced_back", _CLAUSE)
     for (kind, currency), left in totals.items():
         yield from book_rounding(kind, currency, left, _CLAUSE)

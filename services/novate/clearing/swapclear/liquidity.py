@@ -3,8 +3,9 @@
 from decimal import Decimal
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, step
+from novate.clearing.kernel.engine import step
 from novate.clearing.kernel.state import Account
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.cover import set_additions
 from novate.clearing.margin.initial import exposure_to
 from novate.clearing.swapclear.swaps import FAMILIES

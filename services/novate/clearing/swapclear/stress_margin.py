@@ -3,10 +3,12 @@
 from novate.clearing.defaults.fund import STRESS, stress_loss
 from novate.clearing.defaults.stakes import terms_of
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.cover import assess, set_additions
 from novate.clearing.reference.membership import is_client
+from novate.clearing.swapclear.state import swap_part
 from novate_events.fund import ElectStressMargin, StressMarginElected
 from novate_events.money import ZERO, rounded_up
 from novate_events.outcomes import Code
@@ -16,7 +18,9 @@ _NOTICE_DAYS = 3
 
 
 def _in_force(book: Book, account: str) -> StressMarginElected | None:
-    started = [e for e in book.fund.elections.get(account, ()) if e.starts <= book.today]
+    started = [
+        e for e in swap_part(book).stress_elections.get(account, ()) if e.starts <= book.today
+    ]
     return started[-1] if started else None
 
 
@@ -35,11 +39,11 @@ def elect_stress_margin(book: Book, command: ElectStressMargin) -> Events:
 @step
 def margin_stress(book: Book, subject: str) -> Events:
     """The exposure is the stress loss above all the account's other margin."""
-    if not book.fund.elections:
+    if not swap_part(book).stress_elections:
         return
     yield from assess(book)
     added = {}
-    for name in book.fund.elections:
+    for name in swap_part(book).stress_elections:
         if chosen := _in_force(book, name):
             pool = book.accounts[name]
             margin = pool.cover.requirement - pool.additions.get(STRESS, ZERO)
@@ -52,4 +56,4 @@ def margin_stress(book: Book, subject: str) -> Events:
 @on(StressMarginElected)
 def _elected(book: Book, event: StressMarginElected) -> None:
     now = _in_force(book, event.account)
-    book.fund.elections[event.account] = [now, event] if now else [event]
+    swap_part(book).stress_elections[event.account] = [now, event] if now else [event]

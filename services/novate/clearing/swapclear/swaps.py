@@ -10,8 +10,9 @@ from msgspec.structs import replace
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
 from novate.clearing.reference.market import fx_rate
-from novate.clearing.reference.models import MODELS, Flow, Model, Valued
+from novate.clearing.reference.models import Flow, Model, Valued
 from novate.clearing.swapclear.fixings import market
+from novate.clearing.swapclear.state import swap_part
 from novate.risk.errors import ModelError
 from novate_events.money import ONE
 from novate_events.outcomes import Code
@@ -49,15 +50,15 @@ def worth_of(book: Book, product: Product) -> "Worth":
     from novate.risk.swaps import worth
 
     today, rate = market(book), float(spot(book, product))
-    asked, last = (today, product.contract, rate), book.scratch.last_worth
+    asked, last = (today, product.contract, rate), swap_part(book).cached.last_worth
     if last is None or last[0] != asked:
         found = worth(contract_of(product), today, book.calendar.add(book.today, 1), rate)
-        last = book.scratch.last_worth = asked, found
+        last = swap_part(book).cached.last_worth = asked, found
     result: Worth = last[1]
     return result
 
 
-class _Rates(Model):
+class RatesModel(Model):
     needs_contract = True
 
     def admit(self, book: Book, product: Product) -> Product:
@@ -80,7 +81,7 @@ class _Rates(Model):
 
     def value(self, book: Book, product: Product) -> Valued:
         found = worth_of(book, product)
-        observed = min(book.pricing.curve_days[curve] for curve in found.gains)
+        observed = min(swap_part(book).curve_days[curve] for curve in found.gains)
         flag = "" if found.is_known else "missing_fixing"
         return Valued(found.value / float(spot(book, product)), observed, flag)
 
@@ -95,7 +96,8 @@ class _Rates(Model):
         contract, today = contract_of(product), market(book)
         for leg, due, amount, is_known in payments(contract, today, after, through):
             if isinstance(contract, Swap) and contract.settlement:
-                rate = today.known(*fx_fixing(contract.currency, contract.settlement, due))
+                series, day = fx_fixing(contract.currency, contract.settlement, due)
+                rate = today.known(series, day)
                 amount, is_known = amount / (rate or spot(book, product)), is_known and bool(rate)
             yield Flow(leg, due, amount, not is_known)
 
@@ -113,6 +115,3 @@ def _require_eligible_inflation(leg: Leg) -> None:
     if leg.inflation and not leg.inflation.bond and not leg.is_zero_coupon():
         message = "a standard coupon inflation swap needs its related bond's ISIN"
         raise Rejection(Code.INELIGIBLE, message, "FCM 2.1.3(i)")
-
-
-MODELS.update(dict.fromkeys(FAMILIES, _Rates()))

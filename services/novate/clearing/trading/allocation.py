@@ -4,10 +4,11 @@ from collections.abc import Generator, Sequence
 from decimal import Decimal
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, rule
+from novate.clearing.kernel.engine import rule
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.sessions import require_open
 from novate.clearing.kernel.state import Account, Submission
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.cover import require_cover
 from novate.clearing.trading.novation import advanced, legs_of, queued, require_may_trade
 from novate.clearing.trading.trades import is_listed, listed_trades, replace_trades, trading_account
@@ -79,7 +80,9 @@ def part_of(
     """A trade of that size: this one, or one split off it."""
     if part == trade.notional:
         return trade
-    yield from _split(book, account, trade, [trade.notional - part, part], "split", clause)
+    yield from _split(
+        book, account, trade, [trade.notional - part, part], reason="split", clause=clause
+    )
     return next(reversed(account.trades[trade.product].values()))
 
 
@@ -91,14 +94,16 @@ def decompress(book: Book, command: Decompress) -> Events:
     if sum(parts) != trade.notional:
         message = f"the notionals add up to {sum(parts)}, not {trade.notional}"
         raise Rejection(Code.AMOUNT_MISMATCH, message, clause, account=account.name)
-    yield from _split(book, account, trade, parts, "decompressed", clause)
+    yield from _split(book, account, trade, parts, reason="decompressed", clause=clause)
 
 
 def _split(
     book: Book, account: Account, trade: Trade, parts: Sequence[Decimal], reason: str, clause: str
 ) -> Events:
     heirs = [(trade.product, part) for part in parts]
-    yield from replace_trades(book, account.name, [trade], reason, clause, lambda _: heirs)
+    yield from replace_trades(
+        book, account.name, [trade], reason, clause=clause, into=lambda _: heirs
+    )
 
 
 def _in_units(book: Book, trade: Trade, notional: Decimal) -> Decimal:

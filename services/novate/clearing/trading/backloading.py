@@ -5,9 +5,10 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, rule, step
+from novate.clearing.kernel.engine import rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account, Submission
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.cover import Legs, assess, cover_with, require_cover, set_additions
 from novate.clearing.reference.market import fx_rate
 from novate.clearing.reference.models import closing_value
@@ -78,8 +79,12 @@ def simulate_backloading(book: Book, subject: str) -> Events:
     waiting = (each for each in book.submissions.values() if each.cycle)
     legs = legs_of(book, (side for each in waiting for side in each.sides))
     for pool in (book.accounts[name] for name in sorted({account.pool for account, _, _ in legs})):
-        figures = pool.cover.requirement, cover_with(book, pool, legs).requirement
-        yield MarginSimulated(pool.name, *figures, clause="CDS 5.16(a)(i)(D)")
+        yield MarginSimulated(
+            pool.name,
+            pool.cover.requirement,
+            cover_with(book, pool, legs).requirement,
+            clause="CDS 5.16(a)(i)(D)",
+        )
 
 
 def _value_owed(book: Book, pool: Account, legs: Legs) -> Decimal:

@@ -3,17 +3,18 @@
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Account
+from novate.clearing.kernel.state import Account, open_trades
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.payments.obligations import portions
 from novate.clearing.trading.trades import (
+    Tags,
     awaits_upfront,
     closing,
     is_portfolio_margined,
     listed_trades,
     new_trade,
-    open_trades,
     trading_account,
 )
 from novate_events.money import ZERO
@@ -51,7 +52,9 @@ def compress(book: Book, command: Compress) -> Events:
         message = f"the trades net to {found}, not {command.result}"
         raise Rejection(Code.AMOUNT_MISMATCH, message, clause, account=account.name)
     for trades in sets:
-        yield from _net_down(book, account.name, trades, clause, command.desk, command.reference)
+        yield from _net_down(
+            book, account.name, trades, clause, desk=command.desk, reference=command.reference
+        )
 
 
 @rule(ElectCompression)
@@ -59,8 +62,17 @@ def elect_compression(book: Book, command: ElectCompression) -> Events:
     """An election by 19:30 holds from the next clearing day, a later one from the day after."""
     account = trading_account(book, command.account)
     effective = book.calendar.add(book.today, 1 if book.is_within("election") else 2)
-    choices = command.frequency, command.level, command.on_backloading, command.excluded
-    yield CompressionElected(account.name, Election(effective, *choices), clause="CDS 5.5(b)")
+    yield CompressionElected(
+        account.name,
+        Election(
+            effective=effective,
+            frequency=command.frequency,
+            level=command.level,
+            on_backloading=command.on_backloading,
+            excluded=command.excluded,
+        ),
+        clause="CDS 5.5(b)",
+    )
 
 
 def election_of(book: Book, account: Account) -> Election | None:
@@ -110,12 +122,16 @@ def _net_down(
     reference: str | None = None,
 ) -> Events:
     """Replace trades in one product by their net. A long list goes in several rounds."""
-    tags = desk or _shared(t.desk for t in trades), _shared(t.branch for t in trades), reference
+    tags = Tags(
+        desk or _shared(t.desk for t in trades), _shared(t.branch for t in trades), reference
+    )
     carried: tuple[Trade, ...] = ()
     for portion in portions(trades):
         closed = (*carried, *portion)
         net, parents = sum((t.notional for t in closed), ZERO), tuple(t.trade for t in closed)
-        carried = (new_trade(book, closed[0].product, net, parents, tags),) if net else ()
+        carried = (
+            (new_trade(book, closed[0].product, net, parents=parents, tags=tags),) if net else ()
+        )
         yield Compressed(account, closing(closed), carried, clause=clause)
 
 

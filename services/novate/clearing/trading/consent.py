@@ -1,9 +1,10 @@
 """Members' answers to trades, packages and allocations that wait (CDS 5.3(c), FCM 2.1.3(b))."""
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, rule, step
+from novate.clearing.kernel.engine import rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Submission
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.trading.allocation import finish_allocation, require_allocable
 from novate.clearing.trading.novation import (
     advanced,

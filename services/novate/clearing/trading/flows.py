@@ -9,11 +9,12 @@ from decimal import Decimal
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import DAY
-from novate.clearing.kernel.engine import Events, on
+from novate.clearing.kernel.engine import on
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.payments.obligations import obligation
 from novate.clearing.reference.models import Flow, model_of
 from novate.clearing.trading.trades import end_product
-from novate.clearing.trading.variation import BEFORE_MARKS, book_rounding
+from novate.clearing.trading.variation import book_rounding
 from novate_events.marks import FlowBooked
 from novate_events.money import ZERO, rounded, to_places
 from novate_events.products import Product
@@ -21,7 +22,7 @@ from novate_events.products import Product
 _CLAUSE = "FCM 2.1.9(g)"
 
 
-def _book_flows(book: Book) -> Events:
+def book_flows(book: Book) -> Events:
     tomorrow = book.calendar.add(book.today, 1)
     positions: dict[str, dict[str, Decimal]] = {}
     for account in book.accounts.values():
@@ -29,14 +30,11 @@ def _book_flows(book: Book) -> Events:
             positions.setdefault(name, {})[account.name] = net
     for name, nets in sorted(positions.items()):
         product = book.products[name]
-        model = model_of(product)
+        model = model_of(book, product)
         for flow in model.flows(book, product, book.today, tomorrow):
             yield from _pay(book, product, flow, nets, {})
         if model.has_ended(book, product):
             yield from end_product(book, name, "matured", _CLAUSE)
-
-
-BEFORE_MARKS.append(_book_flows)
 
 
 def correct_flows(book: Book) -> Events:
@@ -44,7 +42,7 @@ def correct_flows(book: Book) -> Events:
     for booked in [dict(each) for each in book.pricing.provisional.values()]:
         first = next(iter(booked.values()))
         product = book.products[first.product]
-        for flow in model_of(product).flows(book, product, first.due - DAY, first.due):
+        for flow in model_of(book, product).flows(book, product, first.due - DAY, first.due):
             if flow.name == first.flow and not flow.provisional:
                 nets = {account: each.net for account, each in booked.items()}
                 paid = {account: each.amount for account, each in booked.items()}
@@ -65,11 +63,22 @@ def _pay(
             continue
         # A fraction such as 91/360 never ends, which would tip an exact half cent either way.
         amount = rounded(to_places(net * flow.amount, 20), currency)
-        terms = name, flow.name, flow.due, currency, net, amount, flow.provisional
-        yield FlowBooked(account, *terms, clause=_CLAUSE)
+        yield FlowBooked(
+            account=account,
+            product=name,
+            flow=flow.name,
+            due=flow.due,
+            currency=currency,
+            net=net,
+            amount=amount,
+            provisional=flow.provisional,
+            clause=_CLAUSE,
+        )
         if owed := amount - paid.get(account, ZERO):
             left += owed
-            yield obligation(account, flow.kind, currency, owed, due, _CLAUSE, name)
+            yield obligation(
+                account, flow.kind, currency, owed, due=due, clause=_CLAUSE, reference=name
+            )
     yield from book_rounding(flow.kind, currency, left, _CLAUSE)
 
 

@@ -7,12 +7,13 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from novate.clearing.fcm.facilitation import require_venue
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import on, rule
+from novate.clearing.kernel.extensions import Hook, Table
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.sessions import next_span, require_open, session_of
 from novate.clearing.kernel.state import Account, Submission
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.cover import Legs, require_cover
 from novate.clearing.payments.accruals import clearing_fee
 from novate.clearing.payments.obligations import upfront_due
@@ -21,7 +22,7 @@ from novate.clearing.reference.market import fx_rate
 from novate.clearing.reference.membership import is_client
 from novate.clearing.reference.models import model_of
 from novate.clearing.reference.products import eligible_product
-from novate.clearing.trading.trades import new_trade, trading_account
+from novate.clearing.trading.trades import new_trade, tags_of, trading_account
 from novate.clearing.trading.variation import carry_at
 from novate_events.collateral import Cover
 from novate_events.futures import MAX_LOTS, Listed
@@ -45,7 +46,10 @@ RISK_PENDING: Final = "risk_pending"
 _PARTY = "party:"
 _PACKAGES = "FCM 2.1.3(h)"
 
-SCREENS: dict[str, Callable[[Book, SubmitTrade, Submission], None]] = {}
+VENUE_CHECKS = Hook[Callable[[Book, str, Account], None]]()
+"""What may refuse an account's trade for the venue on which it was made."""
+
+SCREENS = Table[str, Callable[[Book, SubmitTrade, Submission], None]]()
 """A family's own checks, which may reject a trade or change its `checks`.
 
 Both sides of such a family's trades show as one submission, whether or not they wait.
@@ -92,7 +96,7 @@ def _register(book: Book, trades: Mapping[str, SubmitTrade], package: str | None
             if name in book.submissions:
                 raise Rejection(Code.ALREADY_EXISTS, f"another trade waits as {name}")
             group[name] = Submission(sides, cycle, package=package, sub_block=trade.sub_block)
-            if screen := SCREENS.get(book.products[sides[0].product].family):
+            if screen := SCREENS.of(book).get(book.products[sides[0].product].family):
                 screen(book, trade, group[name])
                 is_queued, is_held = True, is_held or group[name].checks == RISK_PENDING
         covers = None if undecided or cycle or is_held else require_funded(book, group.values())
@@ -133,11 +137,23 @@ def require_funded(book: Book, group: Collection[Submission]) -> dict[str, Cover
 
 def queued(book: Book, name: str, waiting: Submission, undecided: Collection[str]) -> Events:
     expires = _cut_off(book, waiting) if undecided else None
-    terms = waiting.sides, waiting.cycle, waiting.package, waiting.allocates, expires
     usual: SubmissionStatus = RISK_PENDING if waiting.checks == RISK_PENDING else "accepted"
     product = book.products[waiting.sides[0].product]
-    clause = model_of(product).registered_under if product.family in SCREENS else "CDS 5.3(a)"
-    yield TradeQueued(name, *terms, waiting.checks, clause=clause)
+    clause = (
+        model_of(book, product).registered_under
+        if product.family in SCREENS.of(book)
+        else "CDS 5.3(a)"
+    )
+    yield TradeQueued(
+        submission=name,
+        sides=waiting.sides,
+        cycle=waiting.cycle,
+        package=waiting.package,
+        allocates=waiting.allocates,
+        expires=expires,
+        checks=waiting.checks,
+        clause=clause,
+    )
     for side in waiting.sides:
         status: SubmissionStatus = "awaiting_consent" if side.account in undecided else usual
         yield advanced(book, name, side, status, clause)
@@ -182,19 +198,38 @@ def sides_of(book: Book, c: SubmitTrade, arrivals: Arrivals) -> tuple[Side, Side
         raise Rejection(Code.INVALID, f"the amounts have more decimals than {product.currency}")
     due = c.upfront_date and book.require_near("upfront_date", c.upfront_date)
     original = Original(c.original_uti, c.original_repository) if c.original_uti else None
-    bought = c.buyer_desk, c.buyer_branch, c.buyer_reference, c.price, original
-    sold = c.seller_desk, c.seller_branch, c.seller_reference, c.price, original
-    sides = (
-        Side(buyer.name, product.product, sign * notional, upfront, due, *bought),
-        Side(seller.name, product.product, -sign * notional, -upfront, due, *sold),
+    bought = Side(
+        account=buyer.name,
+        product=product.product,
+        notional=sign * notional,
+        upfront=upfront,
+        upfront_date=due,
+        desk=c.buyer_desk,
+        branch=c.buyer_branch,
+        reference=c.buyer_reference,
+        price=c.price,
+        original=original,
     )
-    for account, side in ((buyer, sides[0]), (seller, sides[1])):
+    sold = Side(
+        account=seller.name,
+        product=product.product,
+        notional=-sign * notional,
+        upfront=-upfront,
+        upfront_date=due,
+        desk=c.seller_desk,
+        branch=c.seller_branch,
+        reference=c.seller_reference,
+        price=c.price,
+        original=original,
+    )
+    for account, side in ((buyer, bought), (seller, sold)):
         require_may_trade(book, account, product)
         if c.venue and book.provides("approved_venues"):
-            require_venue(book, c.venue, account)
+            for check in VENUE_CHECKS.of(book):
+                check(book, c.venue, account)
         if side.branch and not is_client(account):
             raise Rejection(Code.INVALID, "only a client has branches", "CDS 5.3(f)")
-    return sides
+    return bought, sold
 
 
 def require_price(product: Product, lots: Decimal, price: Decimal | None) -> None:
@@ -268,21 +303,25 @@ def novate(
     """Open each side's trade and book its upfront. `covers` is what the check found, if one ran."""
     for side in sides:
         account, product = side.account, book.products[side.product]
-        tags = side.desk, side.branch, side.reference
-        trade = new_trade(book, side.product, side.notional, (), tags)
+        trade = new_trade(book, side.product, side.notional, tags=tags_of(side))
         cover = covers.get(book.accounts[account].pool)
         if side.price is not None:
             trade = replace(trade, price=side.price, executed=book.today)
-        cited = clause or model_of(product).registered_under
-        yield Novated(account, (), (trade,), cover, submission, side.original, clause=cited)
+        cited = clause or model_of(book, product).registered_under
+        yield Novated(
+            account=account,
+            closed=(),
+            opened=(trade,),
+            cover=cover,
+            submission=submission,
+            original=side.original,
+            clause=cited,
+        )
         if side.price is not None:
             yield from carry_at(account, product, side.notional, side.price)
         if side.upfront:
             yield upfront_due(book, side, side.upfront, "CDS 3.18(a)", trade.trade)
-        if book.market.tariff:
-            currency = product.notional_currency or product.currency
-            size = product.contract.size if isinstance(product.contract, Listed) else 1
-            yield from clearing_fee(book, account, currency, side.notional * size)
+        yield from clearing_fee(book, account, product, side.notional)
 
 
 def require_still_eligible(book: Book, waiting: Submission) -> None:
@@ -295,7 +334,9 @@ def advanced(
     book: Book, name: str, side: Side, status: SubmissionStatus, clause: str
 ) -> SubmissionAdvanced:
     cycle = book.submissions[name].cycle if name in book.submissions else None
-    return SubmissionAdvanced(side.account, name, status, side, cycle, clause=clause)
+    return SubmissionAdvanced(
+        account=side.account, submission=name, status=status, side=side, cycle=cycle, clause=clause
+    )
 
 
 def refuse(book: Book, name: str, reason: str, clause: str) -> Events:
@@ -305,7 +346,13 @@ def refuse(book: Book, name: str, reason: str, clause: str) -> Events:
     for each, waiting in together_with(book, name).items():
         for side in waiting.sides:
             yield SubmissionAdvanced(
-                side.account, each, "rejected", side, waiting.cycle, reason, clause=clause
+                account=side.account,
+                submission=each,
+                status="rejected",
+                side=side,
+                cycle=waiting.cycle,
+                reason=reason,
+                clause=clause,
             )
 
 
@@ -324,8 +371,15 @@ def set_alias(book: Book, command: SetAlias) -> Events:
 
 @on(TradeQueued)
 def _trade_queued(book: Book, event: TradeQueued) -> None:
-    terms = event.package, event.allocates, event.expires, event.checks
-    book.submissions[event.submission] = Submission(event.sides, event.cycle, {}, *terms)
+    book.submissions[event.submission] = Submission(
+        sides=event.sides,
+        cycle=event.cycle,
+        statuses={},
+        package=event.package,
+        allocates=event.allocates,
+        expires=event.expires,
+        checks=event.checks,
+    )
     if event.expires:
         book.set_timer(event.expires, "lapse_consents")
 

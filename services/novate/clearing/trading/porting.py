@@ -7,9 +7,10 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Account, OpenPort
+from novate.clearing.kernel.state import Account, OpenPort, Parcel, open_trades
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.margin.cover import (
     assess,
@@ -21,7 +22,7 @@ from novate.clearing.margin.cover import (
 from novate.clearing.payments.obligations import RETURN, WHEN_PAID, rebook, waiting
 from novate.clearing.reference.membership import NET_STRUCTURES, is_client
 from novate.clearing.reference.valuation import require_acceptable, value
-from novate.clearing.trading.trades import listed_trades, open_trades, trading_account
+from novate.clearing.trading.trades import listed_trades, trading_account
 from novate.clearing.trading.transfers import (
     legs_of_move,
     move,
@@ -45,7 +46,9 @@ Move = tuple[Account, Account, list[Trade]]
 @rule(RequestPort)
 def request_port(book: Book, command: RequestPort) -> Events:
     source, target = trading_account(book, command.source), trading_account(book, command.target)
-    if not (is_client(source) and is_client(target)) or source.name[:3] == target.name[:3]:
+    if not (is_client(source) and is_client(target)) or member_of(source.name) == member_of(
+        target.name
+    ):
         raise Rejection(Code.INVALID, "a port is between two members' client accounts", "CDS 5.6")
     if (
         command.with_collateral
@@ -61,7 +64,14 @@ def request_port(book: Book, command: RequestPort) -> Events:
     day = book.calendar.following(book.today)
     if book.now > book.deadline("port_request", day):
         day = book.calendar.add(day, 1)
-    port = Port(command.id, source.name, target.name, day, command.trades, command.with_collateral)
+    port = Port(
+        id=command.id,
+        source=source.name,
+        target=target.name,
+        day=day,
+        trades=command.trades,
+        with_collateral=command.with_collateral,
+    )
     moves_of(book, port)
     yield from advance(port, "requested")
 
@@ -98,11 +108,11 @@ def _named(book: Book, port: Port, command: AnswerPort) -> tuple[Asked, ...]:
     if not (port.with_collateral and is_pooled):
         raise Rejection(Code.INVALID, "this port leaves no assets to choose", "CDS 5.6(c)")
     totals: dict[tuple[str, str], Decimal] = {}
-    for parcel in command.assets or ():
-        key = parcel.asset, holdings.method_for(parcel.asset, parcel.method)
-        totals[key] = rounded(totals.get(key, ZERO) + parcel.amount, parcel.asset)
-        holdings.require_held(book, book.accounts[source.pool], *key, totals[key], "CDS 5.6(c)")
-    return tuple(Asked(*key, amount) for key, amount in totals.items())
+    for asset, method, amount in map(holdings.asked_for, command.assets or ()):
+        total = totals[asset, method] = rounded(totals.get((asset, method), ZERO) + amount, asset)
+        parcel = Parcel(asset, method, total)
+        holdings.require_held(book, book.accounts[source.pool], parcel, "CDS 5.6(c)")
+    return tuple(Asked(asset, method, amount) for (asset, method), amount in totals.items())
 
 
 @step
@@ -154,13 +164,13 @@ def _require_nothing_overdue(book: Book, port: Port) -> None:
 def requirements_after(book: Book, port: Port) -> dict[str, Decimal]:
     """What each side's present collateral would have to cover, once the port has happened."""
     moves = moves_of(book, port)
-    legs = [leg for each in moves for leg in legs_of_move(*each)]
+    legs = [leg for giver, taker, trades in moves for leg in legs_of_move(giver, taker, trades)]
     giving, taking = (book.accounts[book.accounts[name].pool] for name in _ends(port))
     outside = ZERO if port.trades else sum(_outside(source) for source, _, _ in moves)
     assets = list(_assets(book, port))
     leaving = [(holdings.key(each.asset, each.method), each.amount) for each in assets]
     lost = share_of_balance(book, giving, leaving)
-    gained = sum(value(book, taking, each.asset, each.method, each.amount).value for each in assets)
+    gained = sum(value(book, taking, each).value for each in assets)
     left = cover_with(book, giving, legs).requirement - outside
     return {
         giving.name: left + lost if left else ZERO,
@@ -189,10 +199,9 @@ def effect(book: Book, port: Port, clause: str) -> Events:
         if not port.trades:
             yield from _follow(book, source, target, with_cash=port.with_collateral, clause=clause)
     giving, taking = (book.accounts[name].pool for name in _ends(port))
-    for each in assets:
-        parcel = each.asset, each.method, each.amount
-        yield holdings.returned(giving, *parcel, reference=port.id, clause="CDS 5.6(c)")
-        yield holdings.lodged(taking, *parcel, reference=port.id, clause="CDS 5.6(c)")
+    for parcel in assets:
+        yield holdings.returned(giving, parcel, reference=port.id, clause="CDS 5.6(c)")
+        yield holdings.lodged(taking, parcel, reference=port.id, clause="CDS 5.6(c)")
 
 
 def _follow(book: Book, source: Account, target: Account, with_cash: bool, clause: str) -> Events:
@@ -206,16 +215,18 @@ def _follow(book: Book, source: Account, target: Account, with_cash: bool, claus
         yield LiabilitySet(source.name, currency, ZERO, clause=clause)
         yield LiabilitySet(target.name, currency, total, clause=clause)
     for number, each in waiting(book) if with_cash else ():
-        is_collateral = each.kind in WHEN_PAID or each.kind == RETURN
+        is_collateral = each.kind in WHEN_PAID.of(book) or each.kind == RETURN
         if each.account == source.name and not is_collateral and not each.overdue:
-            yield from rebook(book, number, target.name, each.currency, each.amount, "CDS 5.6(c)")
+            yield from rebook(
+                book, number, target.name, each.currency, amount=each.amount, clause="CDS 5.6(c)"
+            )
 
 
 def _outside(account: Account) -> Decimal:
     return account.additions.get("external", ZERO)
 
 
-def _assets(book: Book, port: Port) -> Iterator[Asked]:
+def _assets(book: Book, port: Port) -> Iterator[Parcel]:
     """The client's assets that the receiving member takes and may hold.
 
     Unless the carrying member named them, a gross omnibus's client has its pro rata share.
@@ -237,11 +248,11 @@ def _assets(book: Book, port: Port) -> Iterator[Asked]:
             )
             amount = min(free, sum(named, ZERO))
         try:
-            require_acceptable(book, taking, asset, method, amount)
+            require_acceptable(book, taking, Parcel(asset, method, amount))
         except Rejection:
             continue
         if amount > 0 and asset not in port.declined:
-            yield Asked(asset, method, amount)
+            yield Parcel(asset, method, amount)
 
 
 def _ends(port: Port) -> Sequence[str]:

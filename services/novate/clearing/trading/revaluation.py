@@ -8,14 +8,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, rule
+from novate.clearing.kernel.close import end_of_day
+from novate.clearing.kernel.engine import rule
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account, Obligation
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.cover import set_additions
 from novate.clearing.payments.obligations import UPFRONTS
 from novate.clearing.reference.market import fx_rate
 from novate.clearing.reference.models import closing_value, model_of
-from novate.clearing.trading.variation import BEFORE_MARKS, end_of_day, marks_at
+from novate.clearing.trading.variation import marks_at
 from novate_events.ids import member_of
 from novate_events.money import ZERO, rounded, rounded_up
 from novate_events.outcomes import Code
@@ -35,7 +37,7 @@ def revalue_positions(book: Book, command: RevaluePositions) -> Events:
         product = book.products[name]
         if (value := closing_value(book, product).value) is not None:
             prices[name] = value
-        due = model_of(product).flows(book, product, book.today, tomorrow)
+        due = model_of(book, product).flows(book, product, book.today, tomorrow)
         flows[name] = sum((flow.amount for flow in due), ZERO)
     booked = defaultdict(list)
     for each in book.obligations.values():
@@ -75,12 +77,16 @@ def _revalued(
     for each in booked:
         parts[each.currency][2] += each.amount
     for currency, amounts in sorted(parts.items()):
-        figures = (rounded(amount, currency) for amount in amounts)
-        yield AccountRevalued(account.name, currency, *figures, clause=_CLAUSE)
+        variation, coupons, unpaid = (rounded(amount, currency) for amount in amounts)
+        yield AccountRevalued(
+            account=account.name,
+            currency=currency,
+            variation=variation,
+            flows=coupons,
+            booked=unpaid,
+            clause=_CLAUSE,
+        )
 
 
-def _release(book: Book) -> Events:
+def release_losses(book: Book) -> Events:
     return set_additions(book, INTRADAY_LOSS, {}, _CLAUSE)
-
-
-BEFORE_MARKS.append(_release)

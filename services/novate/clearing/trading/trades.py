@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on
+from novate.clearing.kernel.engine import on
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Account
-from novate.clearing.margin import holdings
+from novate.clearing.kernel.state import Account, open_trades
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.cover import record_cover
 from novate.clearing.margin.initial import positions_changed
 from novate.clearing.payments.obligations import portions
@@ -24,6 +24,7 @@ from novate_events.trades import (
     Novated,
     PairMatched,
     Purpose,
+    Side,
     Trade,
     TradeAmended,
     TradesChanged,
@@ -35,16 +36,22 @@ Successors = Callable[[Trade], Iterable[tuple[str, Decimal]]]
 """The products and notionals that take a trade's place."""
 
 
+class Tags(NamedTuple):
+    """What a member has written on a trade."""
+
+    desk: str | None = None
+    branch: str | None = None
+    reference: str | None = None
+
+
+_UNTAGGED = Tags()
+
+
 def trading_account(book: Book, name: str) -> Account:
     account = book.account(name)
     if account.structure in (BUFFER, UNALLOCATED):
         raise Rejection(Code.INVALID, f"{name} holds no trades", "CDS 3.3")
     return account
-
-
-def open_trades(account: Account, product: str | None = None) -> list[Trade]:
-    products = account.trades if product is None else [product]
-    return [trade for name in products for trade in account.trades.get(name, {}).values()]
 
 
 def listed_trades(account: Account, names: Sequence[str]) -> list[Trade]:
@@ -70,19 +77,29 @@ def new_trade(
     book: Book,
     product: str,
     notional: Decimal,
+    *,
     parents: tuple[str, ...] = (),
-    tags: Sequence[str | None] = (),
+    tags: Tags = _UNTAGGED,
     nth: int = 1,
 ) -> Trade:
-    """The `nth` trade that the next event opens. `tags` are its desk, branch and reference."""
+    """The `nth` trade that the next event opens."""
     name = f"T{book.trade_count + nth}"
     uti = f"{book.parameters.house_lei}{book.ledger[:12].upper()}{name}"
-    desk, branch, reference = tags or (None, None, None)
-    return Trade(name, uti, product, notional, parents, desk, branch, reference)
+    desk, branch, reference = tags
+    return Trade(
+        trade=name,
+        uti=uti,
+        product=product,
+        notional=notional,
+        parents=parents,
+        desk=desk,
+        branch=branch,
+        reference=reference,
+    )
 
 
-def tags_of(trade: Trade) -> tuple[str | None, ...]:
-    return trade.desk, trade.branch, trade.reference
+def tags_of(trade: Trade | Side) -> Tags:
+    return Tags(trade.desk, trade.branch, trade.reference)
 
 
 def closing(trades: Sequence[Trade]) -> tuple[ClosedTrade, ...]:
@@ -96,7 +113,10 @@ def succeeding(book: Book, trades: Iterable[Trade], into: Successors) -> tuple[T
     """
     heirs = [(old, *terms) for old in trades for terms in into(old) if terms[1]]
     return tuple(
-        _as_executed(new_trade(book, product, notional, (old.trade,), tags_of(old), nth), old)
+        _as_executed(
+            new_trade(book, product, notional, parents=(old.trade,), tags=tags_of(old), nth=nth),
+            old,
+        )
         for nth, (old, product, notional) in enumerate(heirs, 1)
     )
 
@@ -166,7 +186,9 @@ def take_out(
         yield product, trade.notional - taken[trade.trade]
         yield from ((name, each[trade.trade]) for name, each in shares.items())
 
-    yield from replace_trades(book, account.name, trades[: len(taken)], reason, clause, successors)
+    yield from replace_trades(
+        book, account.name, trades[: len(taken)], reason, clause=clause, into=successors
+    )
 
 
 def apportion(notionals: Mapping[K, Decimal], ratio: Decimal, currency: str) -> dict[K, Decimal]:
@@ -207,8 +229,22 @@ def counterparts(book: Book, product: str, account: str, amount: Decimal) -> dic
 
 def announce_pairs(book: Book, product: str, purpose: Purpose, clause: str) -> Events:
     for buyer, seller, amount in matched_pairs(book, product):
-        yield PairMatched(buyer, purpose, product, amount, member_of(seller), clause=clause)
-        yield PairMatched(seller, purpose, product, -amount, member_of(buyer), clause=clause)
+        yield PairMatched(
+            account=buyer,
+            purpose=purpose,
+            product=product,
+            notional=amount,
+            counterparty=member_of(seller),
+            clause=clause,
+        )
+        yield PairMatched(
+            account=seller,
+            purpose=purpose,
+            product=product,
+            notional=-amount,
+            counterparty=member_of(buyer),
+            clause=clause,
+        )
 
 
 @on(TradesChanged)
@@ -234,7 +270,7 @@ def _trades_changed(book: Book, event: TradesChanged) -> None:
     if isinstance(event, Novated) and event.cover:
         record_cover(book, event.cover)
     else:
-        holdings.reassess(book, account.name)
+        book.reassess(account.name)
 
 
 @on(ObligationsMoved)

@@ -6,28 +6,26 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule
+from novate.clearing.kernel.engine import rule
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Account
+from novate.clearing.kernel.state import Account, open_trades
+from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.cover import Legs, require_cover
 from novate.clearing.payments.obligations import UPFRONTS, portions, rebook, waiting
 from novate.clearing.reference.membership import is_client
 from novate.clearing.trading.novation import require_may_trade
 from novate.clearing.trading.trades import (
+    Tags,
     closing,
     is_portfolio_margined,
     listed_trades,
     new_trade,
-    open_trades,
     succeeding,
     trading_account,
 )
 from novate.clearing.trading.variation import carry_at, carry_marks
-from novate_events.credit import ExerciseDelegated
-from novate_events.ids import member_of
 from novate_events.money import ZERO, rounded
 from novate_events.outcomes import Code
-from novate_events.porting import ClientTerminated, TerminateClient
 from novate_events.trades import (
     AmendTrade,
     Trade,
@@ -103,7 +101,9 @@ def move(
     for number, each in waiting(book) if unpaid else ():
         is_theirs = each.kind in UPFRONTS and each.reference in unpaid
         if is_theirs and each.account == source.name and not each.overdue:
-            yield from rebook(book, number, target.name, each.currency, each.amount, clause)
+            yield from rebook(
+                book, number, target.name, each.currency, amount=each.amount, clause=clause
+            )
     if not as_executed:
         yield from carry_marks(book, source, target, values, clause)
     for trade in trades if as_executed else ():
@@ -128,22 +128,6 @@ def _nets(trades: Sequence[Trade]) -> Mapping[str, Decimal]:
     return nets
 
 
-@rule(TerminateClient)
-def terminate_client(book: Book, command: TerminateClient) -> Events:
-    """The member takes the client's trades on its own cover. The client's collateral stays."""
-    client, clause = trading_account(book, command.account), "CDS 5.7"
-    if not is_client(client) or client.terminated:
-        raise Rejection(Code.WRONG_STATE, f"{client.name} is not a current client", clause)
-    house, trades = book.accounts[f"{member_of(client.name)}/house"], open_trades(client)
-    require_may_take(book, house, trades)
-    require_cover(book, legs_of_move(client, house, trades), clause)
-    notices = command.termination_notice, command.transfer_notice
-    yield ClientTerminated(client.name, *notices, clause=clause)
-    if client.exercise_delegate:
-        yield ExerciseDelegated(client.name, clause="CDS 5.19.1")
-    yield from move(book, client, house, trades, clause)
-
-
 @rule(AmendTrade)
 def amend_trade(book: Book, command: AmendTrade) -> Events:
     """A new branch ends the trade and opens another; a reference or desk changes in place."""
@@ -156,8 +140,8 @@ def amend_trade(book: Book, command: AmendTrade) -> Events:
     if command.branch and command.branch != old.branch:
         if not is_client(account):
             raise Rejection(Code.INVALID, "only a client has branches", "CDS 5.3(f)")
-        tags = desk, command.branch, reference
-        opened = (new_trade(book, old.product, old.notional, (old.trade,), tags),)
+        tags = Tags(desk, command.branch, reference)
+        opened = (new_trade(book, old.product, old.notional, parents=(old.trade,), tags=tags),)
         yield TradesReplaced(
             account.name, closing([old]), opened, "reallocated", clause="CDS 5.3(f)"
         )
@@ -166,8 +150,3 @@ def amend_trade(book: Book, command: AmendTrade) -> Events:
         yield TradeAmended(account.name, amended, old.reference, clause="CDS 5.8(d)")
     else:
         raise Rejection(Code.INVALID, f"this changes nothing about {old.trade}")
-
-
-@on(ClientTerminated)
-def _client_terminated(book: Book, event: ClientTerminated) -> None:
-    book.accounts[event.account].terminated = True

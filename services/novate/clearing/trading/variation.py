@@ -4,35 +4,30 @@ The house is only a conduit for these amounts, so across members they add up to 
 rounding leaves goes to the book `rounding` of the house's own account.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import Events, on, rule, step
-from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.engine import on
 from novate.clearing.kernel.state import Account
-from novate.clearing.payments.accruals import overnight_rate, year_days
+from novate.clearing.kernel.wiring import Events
+from novate.clearing.payments.accruals import year_days
 from novate.clearing.payments.obligations import obligation, portions
+from novate.clearing.reference.market import overnight_rate
 from novate.clearing.reference.models import closing_value, measure, refresh_scenarios
-from novate.clearing.trading.trades import is_listed, trading_account
+from novate.clearing.trading.trades import is_listed
 from novate_events import books
 from novate_events.base import Posting
 from novate_events.futures import Listed
 from novate_events.marks import Mark, MarksCarried, PositionsMarked, RoundingBooked
-from novate_events.membership import ConvertToStm, StmConversionAdvanced
 from novate_events.money import ZERO, rounded
-from novate_events.outcomes import Code
 from novate_events.products import Product
 
 VARIATION = {"ctm": "variation_margin", "stm": "npv_payment"}
 SETTLEMENT = "settlement_amount"
 _CLAUSE = "CDS 3.18(a)"
 _DAILY = "daily_settlement", "FCM 2.3.5(b)"
-_CONVERSION = "CDS 5.11(d)"
-
-BEFORE_MARKS: list[Callable[[Book], Events]] = []
-"""What other subjects do at the close, before products are valued."""
 
 
 def exchange(
@@ -47,7 +42,9 @@ def exchange(
     amounts = {account: rounded(amount, currency) for account, amount in owed.items()}
     for account, amount in amounts.items():
         if amount:
-            yield obligation(account, kind, currency, amount, due, clause, reference)
+            yield obligation(
+                account, kind, currency, amount, due=due, clause=clause, reference=reference
+            )
     yield from book_rounding(kind, currency, sum(amounts.values(), ZERO), clause)
 
 
@@ -57,21 +54,24 @@ def book_rounding(kind: str, currency: str, left: Decimal, clause: str) -> Event
         yield RoundingBooked(kind, currency, left, clause=clause, postings=postings)
 
 
-@step
-def end_of_day(book: Book, subject: str) -> Events:
-    """Value every product held or quoted, mark every position, and renew the scenarios."""
-    tomorrow = book.calendar.add(book.today, 1)
-    accounts = [account for account in book.accounts.values() if account.trades or account.marked]
-    yield from _align_prices(book, accounts, tomorrow)
-    for action in BEFORE_MARKS:
-        yield from action(book)
-    live = [p for p in book.products.values() if book.today < (p.expiry or p.maturity) and p.factor]
-    quoted = {product.product for product in live} & book.pricing.quotes.keys()
-    for name in sorted(quoted.union(*(account.trades for account in accounts))):
+def live_products(book: Book) -> list[Product]:
+    return [p for p in book.products.values() if book.today < (p.expiry or p.maturity) and p.factor]
+
+
+def value_products(book: Book) -> Events:
+    """Every product that is held, or that is quoted and has not ended."""
+    quoted = {product.product for product in live_products(book)} & book.pricing.quotes.keys()
+    held = {name for account in book.accounts.values() for name in account.trades}
+    for name in sorted(quoted | held):
         yield closing_value(book, book.products[name])
         yield from measure(book, book.products[name])
+
+
+def mark_positions(book: Book) -> Events:
+    """The change in each position's value is owed on the next business day."""
+    tomorrow = book.calendar.add(book.today, 1)
     totals: dict[str, Decimal] = {}
-    for account in accounts:
+    for account in book.accounts.values():
         marks = list(marks_at(book, account, book.pricing.values))
         for portion in portions(marks):
             yield PositionsMarked(account.name, tuple(portion), clause=_CLAUSE)
@@ -81,10 +81,15 @@ def end_of_day(book: Book, subject: str) -> Events:
             for currency, owed in _by_currency(same).items():
                 totals[currency] = totals.get(currency, ZERO) + owed
                 if owed:
-                    yield obligation(account.name, kind, currency, owed, tomorrow, clause)
+                    yield obligation(
+                        account.name, kind, currency, owed, due=tomorrow, clause=clause
+                    )
     for currency, left in totals.items():
         yield from book_rounding(VARIATION["ctm"], currency, left, _CLAUSE)
-    for product in live:
+
+
+def renew_scenarios(book: Book) -> Events:
+    for product in live_products(book):
         yield from refresh_scenarios(book, product)
 
 
@@ -96,20 +101,28 @@ def marks_at(book: Book, account: Account, prices: Mapping[str, Decimal]) -> Ite
         if price is not None and (net or name in account.marked):
             currency = book.products[name].currency
             value = rounded(net * price, currency)
-            yield Mark(name, currency, net, price, value, value - account.marked.get(name, ZERO))
+            yield Mark(
+                product=name,
+                currency=currency,
+                net=net,
+                price=price,
+                value=value,
+                change=value - account.marked.get(name, ZERO),
+            )
 
 
-def _align_prices(book: Book, accounts: list[Account], due: date) -> Events:
+def align_prices(book: Book) -> Events:
     """Whoever holds variation margin overnight pays the overnight rate on it."""
+    due = book.calendar.add(book.today, 1)
     held: dict[str, dict[str, Decimal]] = {}
-    for account in accounts:
+    for account in book.accounts.values():
         for currency, amount in _accumulated(book, account.marked).items():
             held.setdefault(currency, {})[account.name] = amount
     for currency, amounts in sorted(held.items()):
         if rate := overnight_rate(book, currency, book.today):
             factor = rate * (due - book.today).days / year_days(book, currency)
             owed = {name: amount * factor for name, amount in amounts.items()}
-            yield from exchange("price_alignment", currency, owed, due, _CLAUSE)
+            yield from exchange("price_alignment", currency, owed, due=due, clause=_CLAUSE)
 
 
 def _accumulated(book: Book, values: Mapping[str, Decimal]) -> dict[str, Decimal]:
@@ -133,7 +146,9 @@ def settle_position(
     name, variation = product.product, account.marked.get(product.product, ZERO)
     for kind, part in ((SETTLEMENT, -amount), (VARIATION[account.settlement], variation)):
         if part:
-            yield obligation(account.name, kind, product.currency, part, due, clause, name)
+            yield obligation(
+                account.name, kind, product.currency, part, due=due, clause=clause, reference=name
+            )
     if variation:
         yield MarksCarried(account.name, {name: -variation}, clause=clause)
 
@@ -152,11 +167,11 @@ def carry_marks(
     for portion in portions([(name, value) for name, value in values.items() if value]):
         for account, sign in ((source, -1), (target, 1)):
             moved = {name: sign * value for name, value in portion}
-            postings = _reclassed(book, account, moved, VARIATION[account.settlement], "ported")
+            postings = reclassed(book, account, moved, VARIATION[account.settlement], "ported")
             yield MarksCarried(account.name, moved, clause=clause, postings=postings)
 
 
-def _reclassed(
+def reclassed(
     book: Book, account: Account, values: Mapping[str, Decimal], debit: str, credit: str
 ) -> tuple[Posting, ...]:
     house = books.facing(account.name)
@@ -165,41 +180,6 @@ def _reclassed(
         for currency, amount in _accumulated(book, values).items()
         for posting in books.entry((house, debit), (house, credit), currency, amount)
     )
-
-
-@rule(ConvertToStm)
-def convert_to_stm(book: Book, command: ConvertToStm) -> Events:
-    account = trading_account(book, command.account)
-    earliest = book.calendar.add(book.today, 1)
-    day = book.require_near("effective", command.effective or earliest)
-    if account.settlement == "stm":
-        raise Rejection(Code.WRONG_STATE, f"{account.name} is settled to market", _CONVERSION)
-    if day < earliest or not book.calendar.is_open(day):
-        raise Rejection(Code.INVALID, f"name a business day from {earliest} on", _CONVERSION)
-    yield StmConversionAdvanced(account.name, "scheduled", day, clause=_CONVERSION)
-
-
-@step
-def convert_accounts(book: Book, subject: str) -> Events:
-    """The variation margin already paid settles the trades, which stay as they are."""
-    for account in (each for each in book.accounts.values() if each.stm_from == book.today):
-        owed = (each for each in book.obligations.values() if each.account == account.name)
-        reason = ""
-        if account.name[:3] in book.defaults:
-            reason = "the member is in default"
-        elif account.terminated:
-            reason = "the client's agreement has ended"
-        elif any(each.amount > 0 and each.value_date < book.today for each in owed):
-            reason = "earlier obligations are unpaid"
-        paid = (
-            ()
-            if reason
-            else _reclassed(book, account, account.marked, "npv_payment", "variation_margin")
-        )
-        yield StmConversionAdvanced(
-            account.name, "refused" if reason else "converted", book.today, reason,
-            clause=_CONVERSION, postings=paid,
-        )  # fmt: skip
 
 
 @on(PositionsMarked)
@@ -216,11 +196,3 @@ def _add_marks(account: Account, changes: Iterable[tuple[str, Decimal]]) -> None
     for product, change in changes:
         if value := account.marked.pop(product, ZERO) + change:
             account.marked[product] = value
-
-
-@on(StmConversionAdvanced)
-def _conversion_advanced(book: Book, event: StmConversionAdvanced) -> None:
-    account = book.accounts[event.account]
-    account.stm_from = event.effective if event.status == "scheduled" else None
-    if event.status == "converted":
-        account.settlement = "stm"

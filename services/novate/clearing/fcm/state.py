@@ -1,15 +1,13 @@
-"""The part of the book that the FCM rulebook adds: members' elections, and cash in transit."""
+"""The FCM rulebook's part of the book: members' standing and elections, and cash in transit."""
 
-from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
-from typing import TypeVar
 
 from msgspec import Struct
 
+from novate.clearing.kernel.book import Book
 from novate_events.pps import Preferences, Use
-
-T = TypeVar("T")
+from novate_events.supervision import ApplicationAdvanced, CapitalReported
 
 
 class Omnibus(Struct):
@@ -33,9 +31,23 @@ class Replacement(Struct):
     matures: date
 
 
-class Treasury(Struct):
+class Supervised(Struct):
+    """What the daily review knows of a member. `returns` are its last two reports of capital."""
+
+    traded_on: date | None = None
+    returns: list[CapitalReported] = []
+    filings: dict[str, date] = {}
+    findings: dict[str, str] = {}
+
+
+class Fcm(Struct):
     """Keys are members, accounts, or a member's payment group as MEMBER/GROUP."""
 
+    applications: dict[str, ApplicationAdvanced] = {}
+    supervised: dict[str, Supervised] = {}
+    venues: dict[str, list[str]] = {}
+    tolerances: dict[str, Decimal] = {}
+    standing_orders: dict[str, Decimal] = {}
     preferences: dict[str, list[tuple[date, Preferences]]] = {}
     intraday_currencies: dict[str, list[tuple[date, str]]] = {}
     applied: dict[str, tuple[Use, ...]] = {}
@@ -49,7 +61,5 @@ class Treasury(Struct):
     excess_charges: dict[str, tuple[date, Decimal]] = {}
 
 
-def in_force(changes: Iterable[tuple[date, T]], day: date, default: T) -> T:
-    """Of the changes that have taken effect, the latest; of two on one day, the later made."""
-    started = [change for change in changes if change[0] <= day]
-    return max(reversed(started), key=lambda change: change[0])[1] if started else default
+def fcm_part(book: Book) -> Fcm:
+    return book.part(Fcm)

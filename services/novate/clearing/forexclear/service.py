@@ -1,0 +1,33 @@
+"""All that this package gives a ledger."""
+
+from novate.clearing.forexclear import (
+    checks,
+    forwards,
+    fund_transfers,
+    margin_runs,
+    market,
+    settlement,
+    state,
+    suggestions,
+)
+from novate.clearing.kernel.close import STAGES, Stage
+from novate.clearing.kernel.engine import Subject
+from novate.clearing.margin.cover import EXCESS_BUFFERS
+from novate.clearing.reference.models import MODELS
+from novate.clearing.trading.novation import SCREENS
+
+SERVICE = Subject(
+    modules=(checks, market, settlement, margin_runs, suggestions, fund_transfers),
+    part=state.Forex,
+    adds=(
+        MODELS.add(dict.fromkeys(forwards.FAMILIES, forwards.ForexModel())),
+        SCREENS.add(dict.fromkeys(forwards.FAMILIES, checks.screen)),
+        EXCESS_BUFFERS.add(margin_runs.buffer_of),
+        STAGES.add(
+            {
+                Stage.EXTEND_SPOT_HISTORIES: market.extend_histories,
+                Stage.SETTLE_FOREX: settlement.settle_contracts,
+            }
+        ),
+    ),
+)

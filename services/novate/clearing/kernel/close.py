@@ -1,0 +1,43 @@
+"""The close of a clearing day: its stages, in the one order in which they run."""
+
+from collections.abc import Callable
+from enum import Enum, auto
+
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.engine import step
+from novate.clearing.kernel.extensions import Table
+from novate.clearing.kernel.wiring import Events
+
+
+class Stage(Enum):
+    """The order decides what members pay. A ledger skips the stages of services that it lacks."""
+
+    ALIGN_PRICES = auto()
+    """Interest on the variation margin held since the last close, so before anything changes it."""
+    RELEASE_INTRADAY_LOSSES = auto()
+    """Tonight's variation margin takes their place."""
+    BOOK_FLOWS = auto()
+    """Coupons due by the next business day, which leave tonight's values; then what has matured."""
+    EXTEND_CURVE_HISTORIES = auto()
+    EXPIRE_LISTED = auto()
+    """After the curves, on which an expiring contract's successors are margined."""
+    EXTEND_SPOT_HISTORIES = auto()
+    SETTLE_FOREX = auto()
+    """After the spot rates, on whose scenarios a contract that has just fixed is measured."""
+    VALUE_PRODUCTS = auto()
+    """Only now, when every contract that ends tonight has gone."""
+    MARK_POSITIONS = auto()
+    RENEW_SCENARIOS = auto()
+    """Last, so that tomorrow's margin starts from tonight's values."""
+
+
+STAGES = Table[Stage, Callable[[Book], Events]]()
+
+
+@step
+def end_of_day(book: Book, subject: str) -> Events:
+    """Value every product held or quoted, mark every position, and renew the scenarios."""
+    stages = STAGES.of(book)
+    for stage in Stage:
+        if stage in stages:
+            yield from stages[stage](book)

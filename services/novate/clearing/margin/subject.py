@@ -1,0 +1,8 @@
+"""All that this package gives a ledger."""
+
+from novate.clearing.kernel.engine import Subject
+from novate.clearing.margin import cover, holdings, hypothetical
+
+SUBJECT = Subject(
+    modules=(holdings, cover, hypothetical),
+)

@@ -1,0 +1,36 @@
+"""SwapClear's part of the book."""
+
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+from msgspec import Struct
+
+from novate.clearing.kernel.book import Book
+from novate_events.conversion import PollAnswered
+from novate_events.fund import StressMarginElected
+
+
+class Cached:
+    """Today's market and the last swap valued in it, which are kept out of snapshots."""
+
+    market: Any = None
+    last_worth: Any = None
+
+
+class SwapClear(Struct, dict=True):
+    """`curve_days` gives the day on which each curve was last set."""
+
+    curve_days: dict[str, date] = {}
+    curve_history: dict[str, dict[date, tuple[int, ...]]] = {}
+    conversions: list[str] = []
+    polls: dict[str, list[PollAnswered]] = {}
+    stress_elections: dict[str, list[StressMarginElected]] = {}
+
+    @cached_property
+    def cached(self) -> Cached:
+        return Cached()
+
+
+def swap_part(book: Book) -> SwapClear:
+    return book.part(SwapClear)

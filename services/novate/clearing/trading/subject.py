@@ -1,0 +1,45 @@
+"""All that this package gives a ledger."""
+
+from novate.clearing.kernel.close import STAGES, Stage
+from novate.clearing.kernel.engine import Subject
+from novate.clearing.trading import (
+    allocation,
+    backloading,
+    compression,
+    consent,
+    flows,
+    novation,
+    porting,
+    revaluation,
+    trades,
+    transfers,
+    variation,
+)
+
+SUBJECT = Subject(
+    modules=(
+        trades,
+        novation,
+        consent,
+        backloading,
+        compression,
+        allocation,
+        transfers,
+        porting,
+        variation,
+        flows,
+        revaluation,
+    ),
+    adds=(
+        STAGES.add(
+            {
+                Stage.ALIGN_PRICES: variation.align_prices,
+                Stage.RELEASE_INTRADAY_LOSSES: revaluation.release_losses,
+                Stage.BOOK_FLOWS: flows.book_flows,
+                Stage.VALUE_PRODUCTS: variation.value_products,
+                Stage.MARK_POSITIONS: variation.mark_positions,
+                Stage.RENEW_SCENARIOS: variation.renew_scenarios,
+            }
+        ),
+    ),
+)

@@ -1,10 +1,12 @@
 """The schemas describe what is really written."""
 
 import json
+import re
 
 import pytest
 from jsonschema import Draft7Validator, Draft202012Validator
 
+from novate.web import openapi
 from terminal import novate
 
 
@@ -41,3 +43,17 @@ def test_asyncapi_describes_each_topics_messages(house, written):
         assert channel["address"] == f"{{ledger}}.{topic}"
         assert (payload.is_valid(sample), payload.is_valid({})) == (True, False), topic
     assert '"discriminator"' not in json.dumps(document)
+
+
+def test_openapi_keeps_the_names_under_which_rows_were_released():
+    released = """
+        authority.Proposal contribution.Contribution contribution.CrossTrade conversions.Conversion
+        defaults.Auction defaults.Tranche deliveries.Delivery deliveries.Notice fund.Contribution
+        fund.Notice instructions.Instruction listed.GiveUp listed.Instruction listed.Outcome
+        market.Price market.Security marks.Mark members.SettlementAccount products.Product
+        products.Quote submissions.Port
+    """
+    document = openapi.document()
+    described = document["components"]["schemas"].keys()
+    assert {f"novate_projections.{name}" for name in released.split()} <= described
+    assert set(re.findall(r'"#/components/schemas/(.*?)"', json.dumps(document))) <= described

@@ -1,6 +1,7 @@
 """JSON Schema for commands, events and rows, and AsyncAPI for the topics: all from the types."""
 
 import inspect
+import re
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -16,6 +17,8 @@ from novate_projections.catalogue import PUBLISHED, projections
 Json = dict[str, Any]
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"
 _TEXT = {"type": "string"}
+_RELEASED_AS = {"listed.futures": "listed", "defaults.management": "defaults"}
+"""Modules of views that had another name when their rows were first described."""
 
 
 class Schemas:
@@ -35,8 +38,32 @@ class Schemas:
             kinds, ref_template="#/components/schemas/{name}"
         )
         for (_, schema), content in zip(self._wanted, found, strict=True):
-            schema.update(content)
-        return shared
+            schema.update(_with_released_names(content))
+        return {_released(name): _with_released_names(each) for name, each in shared.items()}
+
+
+def _released(name: str) -> str:
+    """A component's name, or a reference to one, without the folder that its row is kept in.
+
+    msgspec tells classes of one name apart by their modules. Generated clients take their own
+    names from these, so they must not follow a private module when it moves.
+    """
+    return re.sub(
+        r"novate_projections\.(\w+\.(\w+))(?=\.\w+$)",
+        lambda found: f"novate_projections.{_RELEASED_AS.get(found[1], found[2])}",
+        name,
+    )
+
+
+def _with_released_names(schema: Any) -> Any:
+    if isinstance(schema, list):
+        return [_with_released_names(each) for each in schema]
+    if isinstance(schema, dict):
+        return {
+            key: _released(each) if key == "$ref" else _with_released_names(each)
+            for key, each in schema.items()
+        }
+    return schema
 
 
 @cache

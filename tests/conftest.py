@@ -17,6 +17,7 @@ SLOW = (
     "tests/test_releases.py::test_each_stored_journal",
     "tests/web/test_browser.py",
     "tests/web/test_console.py::test_every_link",
+    "tests/web/test_privacy.py::test_no_view_or_event_of_a_demo",
     "tests/web/test_specification.py",
 )
 """What `make check` leaves out, by the start of a test's id. A test may also mark itself `slow`."""

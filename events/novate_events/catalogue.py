@@ -15,6 +15,7 @@ from novate_events import (
     fixings,
     forex,
     fund,
+    incidents,
     income,
     listed,
     margin_runs,
@@ -63,6 +64,7 @@ SUBJECTS = (
     defaults,
     outcomes,
     authority,
+    incidents,
 )
 """The modules that declare commands or events, in the order of `COMMANDS` and `EVENTS`."""
 

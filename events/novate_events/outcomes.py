@@ -15,6 +15,7 @@ class Code(StrEnum):
     ALREADY_REVERSED = "already_reversed"
     ALREADY_SETTLED = "already_settled"
     AMOUNT_MISMATCH = "amount_mismatch"
+    BATCH_FAILED = "batch_failed"
     CAP_EXCEEDED = "cap_exceeded"
     CLOCK_JUMP = "clock_jump"
     CLOCK_MODE = "clock_mode"
@@ -72,12 +73,16 @@ class Reverse(Command, frozen=True, tag="reverse"):
 
 
 class Rejected(Event, frozen=True, tag="rejected"):
-    """A command was refused. `member` is the one whose figures the message gives, if any."""
+    """A command was refused. `member` is the one whose figures the message gives, if any.
+
+    In an atomic batch, `batch` is the id of the command that brought all of them down.
+    """
 
     code: str
     message: str
     figures: dict[str, str] = {}
     member: str | None = None
+    batch: str | None = None
 
 
 class Reversed(Event, frozen=True, tag="reversed"):

@@ -7,7 +7,7 @@ from typing import Any
 
 from novate_projections.cdsclear import contribution, exercises
 from novate_projections.collateral import holdings, instructions
-from novate_projections.corrections import authority, rejections
+from novate_projections.corrections import authority, incidents, rejections
 from novate_projections.defaults import fund, management
 from novate_projections.fcm import invoices, pps, segregation, supervision
 from novate_projections.fold import Projection
@@ -79,6 +79,7 @@ _BUILT_IN: tuple[Projection[Any], ...] = (
     # corrections
     authority.PROPOSALS,
     authority.REPORT_FEEDS,
+    incidents.INCIDENTS,
     rejections.REJECTIONS,
     # cdsclear
     contribution.CONTRIBUTIONS,

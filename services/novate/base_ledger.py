@@ -61,21 +61,36 @@ class BaseLedger:
         self._journal.close()
 
     def submit(
-        self, commands: Commands, *, dry_run: bool = False, actor: str | None = None
+        self,
+        commands: Commands,
+        *,
+        dry_run: bool = False,
+        actor: str | None = None,
+        atomic: bool = False,
     ) -> list[Answer]:
-        """Decide commands in order. If any is malformed, none is submitted."""
-        batches = self.submit_in_batches(commands, dry_run=dry_run, actor=actor)
+        """Decide commands in order. If any is malformed, none is submitted.
+
+        With `atomic`, either all are accepted or all are rejected.
+        """
+        batches = self.submit_in_batches(commands, dry_run=dry_run, actor=actor, atomic=atomic)
         return [answer for batch in batches for answer in batch]
 
     def submit_in_batches(
-        self, commands: Commands, *, dry_run: bool = False, actor: str | None = None
+        self,
+        commands: Commands,
+        *,
+        dry_run: bool = False,
+        actor: str | None = None,
+        atomic: bool = False,
     ) -> Iterator[list[Answer]]:
         """Like `submit`, but hands over each batch of answers as soon as it is durable."""
-        from novate.sequencer.core import Sequencer
+        from novate.sequencer.core import Sequencer, as_one
         from novate.sequencer.decisions import Request
 
         actor = _valid_actor(actor or self._actor)
         requests = [Request(command, actor) for command in well_formed(commands)]
+        if atomic:
+            requests = as_one(requests)
         if dry_run:
             yield Sequencer(self._journal.local(), self._journal.folder()).decide(requests).answers
             return

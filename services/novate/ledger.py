@@ -152,11 +152,13 @@ class Ledger(BaseLedger):
         moment = self._resolve(None)
         with self._reader.store() as store:
             lags = local_lags(store, self._journal.local(), moment.seq)
+        incidents = self.show("incidents", as_of=moment.seq, where={"status": "open"}).rows
+        local = Status(moment, lags, open_incidents=len(incidents))
         if not is_kafka(self.location):
-            return Status(moment, lags)
+            return local
         from novate.status.kafka import with_services
 
-        return with_services(Status(moment, lags), cast("KafkaJournal", self._journal))
+        return with_services(local, cast("KafkaJournal", self._journal))
 
     def checkpoint(self) -> Checkpoint:
         """The journal's head. Kept elsewhere, it lets `verify` catch a rewritten journal."""

@@ -6,6 +6,7 @@ from novate.errors import UnavailableError
 
 SEQ = Gauge("novate_sequencer_seq", "The last event that this sequencer knows.")
 WRITING = Gauge("novate_sequencer_writing", "1 for the writer, 0 for a standby.")
+INCIDENTS = Gauge("novate_open_incidents", "Incidents that wait for an operator.")
 COMMANDS = Counter("novate_sequencer_commands", "Commands answered.", ["outcome"])
 COMMIT_SECONDS = Histogram("novate_sequencer_commit_seconds", "Time taken by each commit.")
 INTERRUPTIONS = Counter("novate_interruptions", "Errors after which a service began again.")

@@ -54,7 +54,7 @@ def test_a_changed_rule_is_listed_and_what_followed_it_is_not(day, monkeypatch):
 def test_a_rule_that_now_breaks_is_listed(day, monkeypatch):
     monkeypatch.setitem(RULES, COMMANDS["compress"], lambda book, command: 1 / 0)
     found = day.ledger.verify_decisions()
-    assert [(d.command_id, d.today[0].code) for d in found] == [
+    assert [(d.command_id, d.today[-1].code) for d in found] == [
         ("compress", "internal_error"),
         ("refused", "internal_error"),
     ]

@@ -4,21 +4,16 @@ No model predicts the answers. What must hold is that no rule breaks, that the j
 and that a book recovered from it decides as the live one did.
 """
 
-import json
 import random
 import re
 from collections import defaultdict
 from datetime import timedelta
-from itertools import chain
-from pathlib import Path
 
 import pytest
 
 from novate import Ledger
 from novate_events.parsing import MalformedCommandError, to_command
-from tools.fixture import unpacked
 
-ARCHIVES = sorted((Path(__file__).parents[1] / "fixtures").glob("*.tar.xz"))
 ACCOUNT = re.compile(r"[A-Z]{3}/(house|client|swaps|futures|sbs|dma)[\w/]*")
 VIEWS = {
     "payment": "netting",
@@ -27,20 +22,6 @@ VIEWS = {
     "product": "products",
     "trade": "trades",
 }
-
-
-@pytest.fixture(scope="module")
-def stories(tmp_path_factory):
-    """Each stored ledger's rulebook and commands."""
-    found = []
-    folders = (unpacked(each, tmp_path_factory.mktemp("stories")) for each in ARCHIVES)
-    for folder in chain.from_iterable(folders):
-        with Ledger(folder) as ledger:
-            first, *records = ledger.events()
-        sent = [json.loads(bytes(record.command)) for record in records]
-        if first.event.clock == "manual":
-            found.append((first.event.rulebook.name, [c for c in sent if isinstance(c, dict)]))
-    return found
 
 
 def bound(command, ledger, chance):

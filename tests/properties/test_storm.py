@@ -96,7 +96,7 @@ class Storm:
 
 def decided(memory, journal, command):
     batch = Batch(memory, journal)
-    batch.decide([Request(to_command(command), "operator")], datetime.now(UTC), {})
+    batch.decide([Request(to_command(command), "operator")], datetime.now(UTC))
     return told(batch.page.stored)
 
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
+from itertools import count
 
 import msgspec
 
 from novate.journal.chain import decode
 from novate.journal.sqlite import RecordFile
-from novate.sequencer.decisions import TIMETABLE, Batch, DefectError, Request
-from novate.sequencer.memory import blank, restored
+from novate.sequencer.decisions import TIMETABLE, Batch, Request, decided
+from novate.sequencer.memory import Memory, blank, restored
 from novate.views.keeper import Progress
 from novate_events.base import Event
 from novate_events.outcomes import Code, Rejected
@@ -69,7 +70,7 @@ class _Trial:
             yield from self._compare(
                 records, first.command_id, first.at, lambda batch: batch.pass_time(first.at)
             )
-        elif bytes(first.command).startswith(b"{"):
+        elif bytes(first.command).startswith(b"{") and not _fell_with_its_batch(records[-1]):
             yield from self._compare(
                 records, first.command_id, first.at, lambda batch: _decide(batch, first)
             )
@@ -79,23 +80,32 @@ class _Trial:
     def _compare(
         self, records: Sequence[Record], name: str, at: datetime, run: Callable[[Batch], None]
     ) -> Iterator[Divergence]:
-        batch, recorded = Batch(self._memory, self), [record.event for record in records]
+        recorded, started = [record.event for record in records], self._memory.book.now
+        tries, batch = count(), None
+
+        def unspoilt() -> Memory:
+            if next(tries):
+                self._put_back(self._before - 1, started)
+            return self._memory
+
         try:
-            run(batch)
+            batch = decided(unspoilt, self, run)
             # Read back from its bytes, an event has the same types as a recorded one.
             today = [decode(data, r.seq).event for r, data in zip(*batch.page, strict=True)]
         except MalformedCommandError as error:
             today = [Rejected(Code.MALFORMED.value, str(error))]
         except Exception as error:
-            cause = error.__cause__ if isinstance(error, DefectError) else error
-            today = [Rejected(Code.INTERNAL_ERROR.value, repr(cause)[:300])]
+            today = [Rejected(Code.INTERNAL_ERROR.value, repr(error)[:300])]
         if today == recorded:
             return
-        if not records and batch.page.records:
+        if not records and batch and batch.page.records:
             name = batch.page.records[0].command_id
         yield Divergence(self._before, name, recorded, today)
+        self._put_back(self._before - 1 + len(records), at)
+
+    def _put_back(self, seq: int, at: datetime) -> None:
         self._memory = restored(self._kept)
-        self._memory.absorb(self._journal.records(self._kept_seq, self._before - 1 + len(records)))
+        self._memory.absorb(self._journal.records(self._kept_seq, seq))
         self._memory.book.set_time(at)
         self._keep()
 
@@ -104,4 +114,9 @@ class _Trial:
 
 
 def _decide(batch: Batch, first: Record) -> None:
-    batch.decide([Request(decode_command(bytes(first.command)), first.actor)], first.at, {})
+    batch.decide([Request(decode_command(bytes(first.command)), first.actor)], first.at)
+
+
+def _fell_with_its_batch(last: Record) -> bool:
+    """Such a rejection rests on commands that were undone, and so cannot be judged alone."""
+    return isinstance(last.event, Rejected) and last.event.batch is not None

@@ -58,6 +58,8 @@ def status(form: str) -> None:
         return
     print_rows(form, ("view", "kept", "lag"), [structs.asdict(lag) for lag in found.projections])
     lines = [f"As of {moment(found.as_of)}. A local view catches up when it is next read."]
+    if found.open_incidents:
+        lines += [f"Open incidents: {found.open_incidents:,}. See `novate show incidents`."]
     if found.sequencers is not None:
         lines += [
             f"Sequencers: {found.sequencers}. Workers: {found.workers}. "

@@ -49,6 +49,7 @@ def init(rulebook: str, clock: Literal["wall", "manual"], if_missing: bool) -> N
 @ledger_option
 @format_option
 @click.option("--dry-run", is_flag=True, help="Give the answers, and write nothing.")
+@click.option("--atomic", is_flag=True, help="Accept all the commands, or none.")
 @click.option("--actor", default="operator", show_default=True, help="Who is asking; recorded.")
 @click.option(
     "--timeout",
@@ -57,7 +58,13 @@ def init(rulebook: str, clock: Literal["wall", "manual"], if_missing: bool) -> N
 )
 @reading_options
 def submit(
-    file: Path, form: str, dry_run: bool, actor: str, timeout: float | None, **reading: Any
+    file: Path,
+    form: str,
+    dry_run: bool,
+    atomic: bool,
+    actor: str,
+    timeout: float | None,
+    **reading: Any,
 ) -> None:
     """Submit the commands in FILE, and print an answer to each.
 
@@ -67,7 +74,7 @@ def submit(
     outcomes: Counter[str] = Counter()
     listed: list[Answer] = []
     with opened("Submitting", actor=actor, timeout=timeout) as ledger:
-        for answers in ledger.submit_in_batches(commands, dry_run=dry_run):
+        for answers in ledger.submit_in_batches(commands, dry_run=dry_run, atomic=atomic):
             if form == "json":
                 print_json_lines(answers)
             elif form == "csv":

@@ -1,21 +1,24 @@
 """A sequencer without its transport. The embedded and the Kafka one both drive this."""
 
-import logging
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Protocol
 
+from msgspec.structs import replace
+
 from novate import rulebooks
 from novate.clearing.assembly import new_book
+from novate.clearing.kernel.book import EPOCH
 from novate.clearing.kernel.engine import evolve
+from novate.errors import InputError
 from novate.journal.chain import Page
 from novate.journal.sqlite import RecordFile
-from novate.sequencer.decisions import Batch, DefectError, Request
+from novate.sequencer.decisions import Batch, Request, decided
 from novate.sequencer.memory import Memory, load_snapshot, recover, save_snapshot
 from novate_events.outcomes import Answer
-from novate_events.record import Record
+from novate_events.record import MAX_RECORD_BYTES, Record, encode
 from novate_events.rulebook import Clock, LedgerOpened
 
 BATCH = 1000
@@ -23,11 +26,21 @@ BATCH = 1000
 
 _SNAPSHOT_EVERY = 20_000
 _SNAPSHOT_ON_STOP = 500
-_log = logging.getLogger(__name__)
 
 
 def wall_clock() -> datetime:
     return datetime.now(UTC)
+
+
+def as_one(requests: list[Request]) -> list[Request]:
+    """Make requests an atomic batch, which must fit one commit and one Kafka message."""
+    size = len(encode([request.command for request in requests]))
+    if len(requests) > BATCH or size > MAX_RECORD_BYTES:
+        raise InputError(
+            f"an atomic batch holds at most {BATCH:,} commands and {MAX_RECORD_BYTES:,} bytes; "
+            f"this has {len(requests):,} and {size:,}"
+        )
+    return [replace(first, atomic=len(requests)) for first in requests[:1]] + requests[1:]
 
 
 class Sender(Protocol):
@@ -65,23 +78,31 @@ class Sequencer:
 
     def decide(self, requests: Sequence[Request]) -> Batch:
         """With no requests, run the timetable of a wall clock up to now."""
-        defects: dict[int, str] = {}
-        while True:
-            memory, self._memory = self.recover(), None
-            batch = Batch(memory, self._journal)
-            try:
-                if not requests and memory.book.clock == "wall":
-                    batch.pass_time(self._clock())
-                batch.decide(requests, self._clock(), defects)
-            except DefectError as defect:
-                # One command that breaks a rule must not block those behind it.
-                if defect.index in defects:
-                    raise
-                _log.exception("a rule failed on command %s", requests[defect.index].command.id)
-                defects[defect.index] = repr(defect.__cause__)[:300]
-            else:
-                self._memory = memory
-                return batch
+        wall = self._clock()
+        if requests:
+            return self._decided(lambda batch: batch.decide(requests, wall))
+        is_wall = self.recover().book.clock == "wall"
+        return self.pass_time(wall if is_wall else EPOCH)
+
+    def pass_time(self, until: datetime) -> Batch:
+        return self._decided(lambda batch: batch.pass_time(until))
+
+    def _decided(self, work: Callable[[Batch], None]) -> Batch:
+        """The memory is ours again only if the work ends well."""
+        lent: list[Memory] = []
+
+        def lend() -> Memory:
+            lent[:] = [self.recover()]
+            self._memory = None
+            return lent[0]
+
+        batch = decided(lend, self._journal, work)
+        self._memory = lent[0]
+        return batch
+
+    @property
+    def open_incidents(self) -> int:
+        return len((self._memory or self.recover()).book.incidents)
 
     def snapshot(self, *, stopping: bool = False) -> None:
         """Save the memory if enough has happened. A larger book waits longer, as it costs more."""

@@ -1,22 +1,28 @@
 """The one write path: idempotency, the clock, the timetable, a rule, and the envelope."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone
 from hashlib import sha256
 from typing import Protocol
 
 from msgspec import Raw, Struct
+from msgspec.structs import replace
 
 from novate.clearing.kernel.book import EPOCH, Book
 from novate.clearing.kernel.citation import cited
 from novate.clearing.kernel.engine import evolve
+from novate.clearing.kernel.incidents import attempt
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
+from novate.clearing.kernel.state import Unit
 from novate.clearing.kernel.timetable import next_steps
 from novate.clearing.margin.cover import assess
 from novate.journal.chain import Page
 from novate.rulebooks import FIRST_YEAR, LAST_YEAR, foreign_commands
+from novate.sequencer.failures import Failures, SpoiltError
 from novate.sequencer.memory import Memory
 from novate_events.base import Command, Event, type_name
+from novate_events.ids import member_of
 from novate_events.money import exact
 from novate_events.outcomes import Answer, Code, Rejected
 from novate_events.parsing import decode_command
@@ -38,8 +44,11 @@ class Garbage(Struct, frozen=True):
 
 
 class Request(Struct, frozen=True, gc=False):
+    """`atomic` is, on the first request of an atomic batch, the number of requests in it."""
+
     command: Command | Garbage
     actor: str
+    atomic: int = 0
 
 
 class History(Protocol):
@@ -50,46 +59,40 @@ class History(Protocol):
     def command(self, first: int) -> list[Record]: ...
 
 
-class DefectError(Exception):
-    """A rule broke while deciding the request at `index`. The memory is spoilt."""
-
-    def __init__(self, index: int) -> None:
-        self.index = index
-
-
 class Batch:
-    """Decides requests against a memory, and collects the records to commit and the answers."""
+    """Decides requests against a memory, and collects the records to commit and the answers.
 
-    def __init__(self, memory: Memory, history: History) -> None:
+    After a `SpoiltError` both are worthless: see `decided`.
+    """
+
+    def __init__(self, memory: Memory, history: History, failures: Failures | None = None) -> None:
         self.page = Page([], [])
         self.answers: list[Answer] = []
         self._memory, self._book, self._history = memory, memory.book, history
+        self._failures = failures or Failures()
+        self._earlier: Mapping[str, int] = {}
         self._decided: dict[str, slice] = {}
+        self._units: dict[int, Unit] = {}
         self._at: datetime | None = None
         self._clauses = memory.book.rules.clauses
         self._foreign = foreign_commands(memory.book.rules.name)
-
-    def decide(
-        self, requests: Sequence[Request], wall: datetime, defects: Mapping[int, str]
-    ) -> None:
-        """Answer each request. Those in `defects` broke a rule before, and are only rejected."""
+        self._book.scratch.failed = self._failures.steps
         self._book.scratch.recall = self._recall
-        earlier = self._history.find([request.command.id for request in requests])
+
+    def decide(self, requests: Sequence[Request], wall: datetime) -> None:
+        """Answer each request."""
+        self._earlier = self._history.find([request.command.id for request in requests])
+        atomic = range(0)
         with exact():
             for index, request in enumerate(requests):
-                command = request.command
-                if isinstance(command, Garbage):
-                    refusal = Rejected(Code.MALFORMED.value, command.cause)
-                    answer = self._refuse(request, command.excerpt, refusal)
-                elif command.id in earlier:
-                    answer = _again(command, self._history.command(earlier[command.id]))
-                elif command.id in self._decided:
-                    answer = _again(command, self.page.records[self._decided[command.id]])
-                else:
-                    try:
-                        answer = self._decide(request, command, wall, defects.get(index))
-                    except Exception as error:
-                        raise DefectError(index) from error
+                if request.atomic:
+                    atomic = range(index, index + request.atomic)
+                if index not in atomic:
+                    answer = self._answer(index, request, wall)
+                elif failed := self._failures.batches.get(atomic.start):
+                    answer = self._answer(index, request, wall, _fallen(requests, index, failed))
+                elif (answer := self._answer(index, request, wall)).outcome != "accepted":
+                    raise self._failures.of_batch(atomic.start, index, _rejection(answer))
                 self.answers.append(answer)
 
     def pass_time(self, until: datetime) -> None:
@@ -101,48 +104,97 @@ class Batch:
             if due > until:
                 break
             book.set_time(due)
-            events: list[Event] = []
-            with exact():
-                for action, subject in actions:
-                    self._run(book.scratch.wiring.actions[action](book, subject), events)
-            self.record(events, f"{TIMETABLE}/{book.calendar.shown(due)}", TIMETABLE)
+            self._run_steps(actions)
         if until > book.now:
             book.set_time(until)
 
-    def _decide(
-        self, request: Request, command: Command, wall: datetime, defect: str | None
-    ) -> Answer:
-        events: list[Event] = []
-        book, kind = self._book, type(command)
+    def _run_steps(self, actions: Iterable[tuple[str, str]]) -> None:
+        book, scratch, events = self._book, self._book.scratch, list[Event]()
+        scratch.is_unattended = True
         try:
-            if defect:
-                raise Rejection(Code.INTERNAL_ERROR, f"Novate could not decide this: {defect}")
-            # Times in two zones compare slowly, and a file's commands often share one time.
-            if command.at is None or command.at != self._at:
-                if (moment := _moment(book, command, wall)) is not book.now:
-                    self.pass_time(moment)
-                # Only a fixed offset: within one named zone, a repeated hour's two times are equal.
-                is_fixed = command.at and type(command.at.tzinfo) is timezone
-                self._at = command.at if is_fixed else None
+            with exact():
+                for action, subject in actions:
+                    self._run(attempt(book, scratch.wiring.actions[action], subject), events)
+            self.record(events, f"{TIMETABLE}/{book.calendar.shown(book.now)}", TIMETABLE)
+        except Exception as error:
+            if scratch.unit is None:
+                raise
+            raise self._failures.of_step(scratch.unit, error) from None
+        scratch.is_unattended = False
+
+    def _answer(
+        self, index: int, request: Request, wall: datetime, fallen: Rejected | None = None
+    ) -> Answer:
+        """`fallen` is its rejection, if it is part of an atomic batch that has failed."""
+        command = request.command
+        if isinstance(command, Garbage):
+            refusal = Rejected(Code.MALFORMED.value, command.cause)
+            evolve(self._book, refusal)
+            self.record([refusal], command.id, request.actor, Raw(encode(command.excerpt)))
+            return _answer_in(self.page.records[-1])
+        if command.id in self._earlier:
+            return _again(command, self._history.command(self._earlier[command.id]))
+        if command.id in self._decided:
+            return _again(command, self.page.records[self._decided[command.id]])
+        failed, events, is_timed = self._failures.commands.get(index), list[Event](), False
+        try:
+            if fallen:
+                # Not even its `at` takes effect. A wall clock goes on regardless.
+                if self._book.clock == "wall":
+                    self.pass_time(wall)
+                self._take((*(failed.events[:-1] if failed else ()), fallen), events)
+            elif failed and not failed.moves_clock:
+                self._take(failed.events, events)
+            else:
+                refused = self._set_clock(command, wall)
+                is_timed = True
+                self._decide(request, command, refused or (failed.events if failed else ()), events)
+            start = len(self.page.records)
+            self.record(events, command.id, request.actor, Raw(encode(command)))
+        except SpoiltError:
+            raise
+        except Exception as error:
+            if unit := self._book.scratch.unit:
+                raise self._failures.of_step(unit, error) from None
+            raise self._failures.of_command(
+                index, command.id, error, moves_clock=is_timed
+            ) from None
+        self._decided[command.id] = slice(start, start + len(events))
+        return _answer_in(self.page.records[-1])
+
+    def _set_clock(self, command: Command, wall: datetime) -> Sequence[Event]:
+        """Bring the timetable up to a command's time, or return the rejection of that time."""
+        # Times in two zones compare slowly, and a file's commands often share one time.
+        if command.at is None or command.at != self._at:
+            try:
+                moment = _moment(self._book, command, wall)
+            except Rejection as rejection:
+                return (rejection.event,)
+            if moment is not self._book.now:
+                self.pass_time(moment)
+            # Only a fixed offset: within one named zone, a repeated hour's two times are equal.
+            is_fixed = command.at and type(command.at.tzinfo) is timezone
+            self._at = command.at if is_fixed else None
+        return ()
+
+    def _decide(
+        self, request: Request, command: Command, refusal: Sequence[Event], events: list[Event]
+    ) -> None:
+        book, kind = self._book, type(command)
+        if refusal:
+            self._take(refusal, events)
+            return
+        try:
             if kind in self._foreign:
                 raise self._not_offered(kind)
             book.scratch.actor = request.actor
             self._run(book.scratch.wiring.rules[kind](book, command), events)
         except Rejection as rejection:
             if events:
-                raise BrokenInvariantError(f"rejected halfway: {rejection}") from rejection
+                raise
             self._take((rejection.event,), events)
         if not events:
             raise BrokenInvariantError("the rule neither accepted nor rejected")
-        start = len(self.page.records)
-        self.record(events, command.id, request.actor, Raw(encode(command)))
-        self._decided[command.id] = slice(start, start + len(events))
-        return _answer(self.page.records[-1])
-
-    def _refuse(self, request: Request, excerpt: str, refusal: Rejected) -> Answer:
-        evolve(self._book, refusal)
-        self.record([refusal], request.command.id, request.actor, Raw(encode(excerpt)))
-        return _answer(self.page.records[-1])
 
     def _run(self, source: Iterable[Event], events: list[Event]) -> None:
         self._take(source, events)
@@ -154,8 +206,12 @@ class Batch:
         if self._clauses:
             source = (cited(self._clauses, event) for event in source)
         for event in source:
+            if event.postings:
+                require_balanced(event)
             events.append(event)
             evolve(book, event)
+            if book.scratch.unit:
+                self._units[book.seq] = book.scratch.unit
 
     def _not_offered(self, kind: type[Command]) -> Rejection:
         theirs, ours = self._foreign[kind], self._book.rules.name
@@ -169,8 +225,6 @@ class Batch:
         memory, book = self._memory, self._book
         streams, seq = memory.streams, book.seq - len(events)
         for event in events:
-            if event.postings:
-                require_balanced(event)
             seq += 1
             stream = event.stream()
             number = streams[stream] = streams.get(stream, 0) + 1
@@ -181,6 +235,7 @@ class Batch:
             )  # fmt: skip
             stored = encode(record)
             if len(stored) > MAX_RECORD_BYTES:
+                book.scratch.unit = self._units.get(seq)
                 raise BrokenInvariantError(f"an event of {len(stored)} bytes is too large")
             memory.digest, command = sha256(stored).hexdigest(), NO_COMMAND
             self.page.records.append(record)
@@ -191,6 +246,34 @@ class Batch:
             return self.page.records[self._decided[command_id]]
         first = self._history.find([command_id]).get(command_id)
         return self._history.command(first) if first else ()
+
+
+def decided(
+    recover: Callable[[], Memory], history: History, work: Callable[[Batch], None]
+) -> Batch:
+    """Do some work on a batch until nothing fails halfway. `recover` gives an unspoilt memory."""
+    failures = Failures()
+    while True:
+        batch = Batch(recover(), history, failures)
+        with suppress(SpoiltError):
+            work(batch)
+            return batch
+
+
+def _rejection(answer: Answer) -> Rejected:
+    figures, clause = answer.figures or {}, answer.clause or ""
+    member = member_of(figures["account"]) if "account" in figures else None
+    return Rejected(answer.code or "", answer.message or "", figures, member, clause=clause)
+
+
+def _fallen(requests: Sequence[Request], index: int, failed: tuple[int, Rejected]) -> Rejected:
+    """The command that brought an atomic batch down keeps its own reason. The others name it."""
+    culprit, rejected = failed
+    name = requests[culprit].command.id
+    if index == culprit:
+        return replace(rejected, batch=name)
+    message = f"its atomic batch failed, since {name} was rejected as {rejected.code}"
+    return Rejected(Code.BATCH_FAILED.value, message, batch=name)
 
 
 def require_balanced(event: Event) -> None:
@@ -227,7 +310,7 @@ def _moment(book: Book, command: Command, wall: datetime) -> datetime:
     return at.astimezone(UTC)
 
 
-def _answer(last: Record) -> Answer:
+def _answer_in(last: Record) -> Answer:
     event = last.event
     if isinstance(event, Rejected):
         reasons = event.code, event.message, event.clause or None, event.figures or None
@@ -239,6 +322,6 @@ def _again(command: Command, records: Sequence[Record]) -> Answer:
     """The first answer again, unless the id has come back with other content."""
     stored = bytes(records[0].command)
     if stored == encode(command) or decode_command(stored) == command:
-        return _answer(records[-1])
+        return _answer_in(records[-1])
     message = f"the id {command.id} was used for another command, in event {records[0].seq}"
     return Answer(command.id, "rejected", records[-1].seq, Code.ID_CONFLICT.value, message)

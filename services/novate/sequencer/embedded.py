@@ -49,6 +49,10 @@ class EmbeddedSender:
                 yield batch.answers
                 self._sequencer.snapshot()
 
+    @property
+    def open_incidents(self) -> int:
+        return self._sequencer.open_incidents
+
     def close(self) -> None:
         self._sequencer.snapshot(stopping=True)
 

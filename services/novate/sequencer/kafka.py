@@ -114,6 +114,7 @@ class _Term:
     def _step(self, taken: list[tuple[ConsumerRecord, list[Request]]]) -> None:
         """With no messages, this runs the timetable of a wall clock."""
         batch = self._sequencer.decide([request for _, some in taken for request in some])
+        metrics.INCIDENTS.set(self._sequencer.open_incidents)
         page, messages, offsets = batch.page, writing.Messages(), {}
         if page.records:
             messages = messages_of(self._address, page, self._journal.origin.partitions)

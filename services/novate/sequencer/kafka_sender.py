@@ -19,6 +19,8 @@ from novate.sequencer import wire
 from novate.sequencer.decisions import Request
 from novate_events.outcomes import Answer
 
+_Headers = list[tuple[str, bytes]]
+
 _WINDOW = 16
 """Messages on their way at once: enough that the sequencer never waits for this sender."""
 
@@ -44,10 +46,10 @@ class KafkaSender:
         window: deque[tuple[bytes, int, asyncio.Future[object]]] = deque()
         try:
             while done < len(requests):
-                for count, value, actor in islice(unsent, _WINDOW - len(window)):
+                for count, value, headers in islice(unsent, _WINDOW - len(window)):
                     sent += count
                     key = f"{token}/{sent}".encode()
-                    window.append((key, sent, loop.run(self._write(key, value, actor))))
+                    window.append((key, sent, loop.run(self._write(key, value, headers))))
                 key, upto, written = window.popleft()
                 answers = loop.run(self._read(key, written, requests[done:upto]))
                 done = upto
@@ -89,8 +91,7 @@ class KafkaSender:
         self._consumer.seek(self._answers, end)
         self._used = time.monotonic()
 
-    async def _write(self, key: bytes, value: bytes, actor: str) -> asyncio.Future[object]:
-        headers = [("actor", actor.encode())]
+    async def _write(self, key: bytes, value: bytes, headers: _Headers) -> asyncio.Future[object]:
         topic = self._address.named("commands")
         written: asyncio.Future[object]
         written = await self._producer.send(topic, value, key, 0, headers=headers)
@@ -117,7 +118,9 @@ class KafkaSender:
         return answers
 
 
-def _messages(requests: Sequence[Request]) -> Iterator[tuple[int, bytes, str]]:
+def _messages(requests: Sequence[Request]) -> Iterator[tuple[int, bytes, _Headers]]:
+    """An atomic batch is sent by itself, and fits one message."""
+    atomic = [("atomic", b"true")] if requests[0].atomic else []
     for actor, some in groupby(requests, attrgetter("actor")):
         for count, value in wire.arrays(request.command for request in some):
-            yield count, value, actor
+            yield count, value, [("actor", actor.encode()), *atomic]

@@ -7,7 +7,7 @@ from threading import Event
 from novate import metrics
 from novate.errors import InputError, UnavailableError
 from novate.location import journal_at
-from novate.sequencer.senders import sender_to
+from novate.sequencer.embedded import EmbeddedSender
 from novate.views.moments import opening
 
 _TICK_SECONDS = 0.5
@@ -21,12 +21,13 @@ def run(location: str, stopping: Event) -> None:
             raise InputError(
                 f"{location} is embedded and has a manual clock: it needs no sequencer"
             )
-        with closing(sender_to(journal, _TICK_SECONDS)) as sender:
+        with closing(EmbeddedSender(journal, _TICK_SECONDS)) as sender:
             _log.info("writing", extra={"seq": file.head().seq})
             metrics.WRITING.set(1)
             while not stopping.is_set():
                 try:
                     list(sender.send([]))
+                    metrics.INCIDENTS.set(sender.open_incidents)
                 except UnavailableError as error:
                     _log.warning("interrupted", extra={"cause": str(error)})
                     metrics.INTERRUPTIONS.inc()

@@ -45,6 +45,13 @@ def arrays(items: Iterable[object]) -> Iterator[tuple[int, bytes]]:
 
 def requests_in(message: ConsumerRecord) -> list[Request]:
     """At least one request. Whatever is no command comes back as garbage, never as an error."""
+    requests = _requests_in(message)
+    if header(message, "atomic") is not None:
+        requests[0] = msgspec.structs.replace(requests[0], atomic=len(requests))
+    return requests
+
+
+def _requests_in(message: ConsumerRecord) -> list[Request]:
     value, place = message.value or b"", f"commands/{message.offset}"
     actor = (header(message, "actor") or ANONYMOUS.encode()).decode(errors="replace")
     if not re.fullmatch(r"[\w.:@/+ -]{1,100}", actor) or actor == TIMETABLE:

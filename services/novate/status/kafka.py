@@ -24,6 +24,7 @@ def with_services(local: Status, journal: KafkaJournal) -> Status:
     waiting = journal.end(commands) - max(taken, journal.start(commands))
     return Status(
         as_of=local.as_of,
+        open_incidents=local.open_incidents,
         projections=lags + local.projections,
         waiting_messages=waiting,
         sequencers=run(_members(address, "sequencer")),

@@ -25,13 +25,14 @@ class Lag(Struct, frozen=True):
 
 
 class Status(Struct, frozen=True):
-    """The last three are for Kafka only. `sequencers` counts the standbys too."""
+    """Messages, sequencers (standbys too) and workers are counted on Kafka only."""
 
     as_of: AsOf
     projections: list[Lag]
     waiting_messages: int | None = None
     sequencers: int | None = None
     workers: int | None = None
+    open_incidents: int = 0
 
 
 def local_lags(store: "Store", journal: RecordFile, seq: int) -> list[Lag]:

@@ -29,6 +29,10 @@ class Sending(Query, frozen=True):
     dry_run: Annotated[bool, Meta(description="Give the answer, and write nothing.")] = False
 
 
+class SendingMany(Sending, frozen=True):
+    atomic: Annotated[bool, Meta(description="Accept all the commands, or none.")] = False
+
+
 class Answers(Struct, frozen=True):
     """An answer to each command, in order."""
 
@@ -50,7 +54,7 @@ def send_command(call: Call, query: Sending) -> Answer:
 
 
 @route("POST /v1/batches", _SENDERS, body=_Batch)
-def send_batch(call: Call, query: Sending) -> Answers:
+def send_batch(call: Call, query: SendingMany) -> Answers:
     """Decide commands in order. If any is malformed or not yours to send, none is submitted."""
     try:
         texts = msgspec.json.decode(call.body, type=list[Raw])
@@ -60,7 +64,7 @@ def send_batch(call: Call, query: Sending) -> Answers:
         code = "too_large" if texts else "malformed"
         raise RefusalError(code, f"a batch holds 1 to {MAX_BATCH} commands, not {len(texts)}")
     commands = [_decoded(bytes(text), f"command {n}, ") for n, text in enumerate(texts, 1)]
-    return Answers(_submit(call, commands, query.dry_run))
+    return Answers(_submit(call, commands, query.dry_run, atomic=query.atomic))
 
 
 @route("GET /v1/commands/{id}", (*_SENDERS, "auditor"))
@@ -95,7 +99,9 @@ def _decoded(text: bytes, place: str = "") -> Command:
         raise RefusalError("malformed", f"{place}{error}") from None
 
 
-def _submit(call: Call, commands: list[Command], dry_run: bool) -> list[Answer]:
+def _submit(
+    call: Call, commands: list[Command], dry_run: bool, *, atomic: bool = False
+) -> list[Answer]:
     for command in commands:
         require_may_send(call.who, command)
     commands = [structs.replace(each, id=_new_id(call, each.id)) for each in commands]
@@ -103,7 +109,7 @@ def _submit(call: Call, commands: list[Command], dry_run: bool) -> list[Answer]:
         _require_own_instructions(call, commands)
     if call.service.opened.clock == "manual":
         commands = _timed(call, commands)
-    answers = call.ledger.submit(commands, dry_run=dry_run, actor=call.who.actor)
+    answers = call.ledger.submit(commands, dry_run=dry_run, actor=call.who.actor, atomic=atomic)
     for answer in () if dry_run else answers:
         call.service.commands.labels(answer.outcome).inc()
     return list(map(Disclosure(call.who, call.ledger).answer, answers))

@@ -224,5 +224,6 @@ def stream_events(call: Call, query: Following) -> Listing:
 def metrics(call: Call, query: Query) -> Document:
     """Prometheus metrics of this process."""
     call.service.head.set(call.ledger.moment().seq)
+    call.service.incidents.set(len(call.ledger.show("incidents", where={"status": "open"}).rows))
     text = prometheus.generate_latest(call.service.registry)
     return Document(text, "text/plain; version=0.0.4")

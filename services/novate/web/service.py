@@ -67,6 +67,9 @@ class Service:
             "novate_http_commands", "Commands answered", ["outcome"], registry=registry
         )
         self.head = prometheus.Gauge("novate_journal_seq", "The last event", registry=registry)
+        self.incidents = prometheus.Gauge(
+            "novate_open_incidents", "Incidents that wait for an operator", registry=registry
+        )
         streams = prometheus.Gauge("novate_http_streams", "Open event streams", registry=registry)
         streams.set_function(self.streams.total)
 

@@ -57,12 +57,9 @@ class _ForkSender:
         return self._book.now
 
     def pass_time(self, until: datetime) -> None:
-        memory = self._sequencer.recover()
-        if until - memory.book.now > MAX_JUMP:
+        if until - self.now > MAX_JUMP:
             raise InputError(f"a fork's clock moves at most {MAX_JUMP.days} days at a time")
-        batch = Batch(memory, self._file)
-        batch.pass_time(until.astimezone(UTC))
-        self._commit(batch)
+        self._commit(self._sequencer.pass_time(until.astimezone(UTC)))
 
     def pass_step(self, action: str) -> None:
         """Run the timetable until a step has happened, unless the rulebook has no such step."""

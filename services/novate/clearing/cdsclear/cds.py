@@ -1,6 +1,6 @@
 """Credit default swaps and index swaptions: their models, coupons and maturity (CDS 3.18(a))."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, TypedDict
@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, TypedDict
 from novate.clearing.cdsclear.state import cds_part
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import DAY
-from novate.clearing.kernel.engine import step
+from novate.clearing.kernel.engine import dated_step
+from novate.clearing.kernel.incidents import attempt, step_positions
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.models import (
     Model,
@@ -18,7 +19,7 @@ from novate.clearing.reference.models import (
     past_levels,
     to_decimal,
 )
-from novate.clearing.trading.trades import end_product, holders
+from novate.clearing.trading.trades import end_product
 from novate.clearing.trading.variation import exchange
 from novate.risk.cds_dates import Period, coupon_periods
 from novate.risk.errors import ModelError
@@ -202,25 +203,33 @@ class SwaptionModel(Model):
         return option_terms(book, product, quote.volatility)
 
 
-@step
+@dated_step
 def pay_coupons(book: Book, subject: str) -> Events:
+    for name, nets in sorted(step_positions(book).items()):
+        if book.products[name].family in SWAPS:
+            yield from attempt(book, pay_coupon, name, _coupon_of(book, name, nets))
+
+
+@dated_step
+def pay_coupon(book: Book, name: str) -> Events:
+    return _coupon_of(book, name, step_positions(book).get(name, {}))
+
+
+def _coupon_of(book: Book, name: str, nets: Mapping[str, Decimal]) -> Events:
     """Book a coupon at the midnight from which new trades no longer pay it; end what has matured.
 
     A contract with a credit event pending lives until that has settled.
     """
-    held = {name for account in book.accounts.values() for name in account.trades}
-    for product in (book.products[name] for name in sorted(held)):
-        if product.family not in SWAPS:
-            continue
-        name = product.product
-        before = coupon_periods(book.today - DAY, product.maturity)[:1]
-        if before and before != coupon_periods(book.today, product.maturity)[:1]:
-            rate, due = _coupon(product, before[0]), book.calendar.following(before[0].payment)
-            owed = {account: net * rate for account, net in holders(book, name).items()}
-            yield from exchange(
-                "coupon", product.currency, owed, due=due, clause="CDS 3.18(a)", reference=name
-            )
-            if due > book.calendar.following(book.today):
-                yield from paid_out(book, name, -rate, "CDS 3.18(a)")
-        if product.maturity < book.today and not _awaiting_auction(book, name):
-            yield from end_product(book, name, "matured", "CDS 5.8(a)")
+    product, day, clause = book.products[name], book.step_day, "CDS 3.18(a)"
+    before = coupon_periods(day - DAY, product.maturity)[:1]
+    if before and before != coupon_periods(day, product.maturity)[:1]:
+        rate = _coupon(product, before[0])
+        due = book.calendar.following(max(before[0].payment, book.today))
+        owed = {account: net * rate for account, net in sorted(nets.items())}
+        yield from exchange(
+            "coupon", product.currency, owed, due=due, clause=clause, reference=name
+        )
+        if due > book.calendar.following(book.today):
+            yield from paid_out(book, name, -rate, clause)
+    if product.maturity < book.today and not _awaiting_auction(book, name):
+        yield from end_product(book, name, "matured", "CDS 5.8(a)")

@@ -1,5 +1,7 @@
 """Turning an account's variation margin into settlement (CDS 5.11(d))."""
 
+from datetime import date
+
 from novate.clearing.cdsclear.state import cds_part
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule, step
@@ -30,7 +32,8 @@ def convert_to_stm(book: Book, command: ConvertToStm) -> Events:
 def convert_accounts(book: Book, subject: str) -> Events:
     """The variation margin already paid settles the trades, which stay as they are."""
     days = cds_part(book).stm_from
-    for account in (each for each in book.accounts.values() if days.get(each.name) == book.today):
+    due = (each for each in book.accounts.values() if days.get(each.name, date.max) <= book.today)
+    for account in due:
         owed = (each for each in book.obligations.values() if each.account == account.name)
         reason = ""
         if member_of(account.name) in book.defaults:

@@ -1,5 +1,6 @@
 """Exercising and abandoning index swaptions (CDS 5.19)."""
 
+from datetime import date
 from decimal import Decimal
 
 from novate.clearing.cdsclear.cds import departed_terms, past_losses, spin_offs, value_at
@@ -155,9 +156,10 @@ def match_exercise_pairs(book: Book, subject: str) -> Events:
 @step
 def lapse_swaptions(book: Book, subject: str) -> Events:
     """What nobody exercised is abandoned."""
-    for product in book.products.values():
-        if product.underlying and product.expiry == book.today:
-            yield from end_product(book, product.product, "expired", _CLAUSE)
+    held = book.positions_by_product()
+    for name, product in book.products.items():
+        if name in held and product.underlying and (product.expiry or date.max) <= book.step_day:
+            yield from end_product(book, name, "expired", _CLAUSE)
 
 
 @on(ExerciseDelegated)

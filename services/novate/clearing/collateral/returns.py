@@ -19,6 +19,7 @@ from novate.clearing.collateral.lodgement import notice_of_lodgement
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.extensions import Hook, Table
+from novate.clearing.kernel.incidents import attempt_each
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account, Obligation, OpenInstruction, Parcel, parcel_of
 from novate.clearing.kernel.wiring import Events
@@ -136,14 +137,16 @@ def _first_day_covered(book: Book, coming: Instruction, leaving: Route) -> date:
 
 @step
 def process_returns(book: Book, subject: str) -> Events:
-    for name, each in list(book.instructions.items()):
-        if each.terms.direction == "return":
-            yield from process_return(book, name)
+    asked = (name for name, each in book.instructions.items() if each.terms.direction == "return")
+    yield from attempt_each(book, process_return, asked)
 
 
+@step
 def process_return(book: Book, name: str) -> Events:
     """Take a return as far as the time of day allows."""
-    open_ = book.instructions[name]
+    open_ = book.instructions.get(name)
+    if open_ is None:
+        return
     route, day = book.rules.routes[open_.terms.route], open_.terms.value_date
     is_shut = book.provides("depositories") and not book.is_within("collateral")
     if is_shut or open_.terms.follows in book.instructions:

@@ -39,7 +39,7 @@ def reverse(book: Book, command: Reverse) -> Events:
         raise Rejection(Code.UNKNOWN_COMMAND, f"no command {command.original} is in the journal")
     if command.original in book.reversed:
         raise Rejection(Code.ALREADY_REVERSED, f"{command.original} has been reversed already")
-    if isinstance(records[0].event, Rejected):
+    if isinstance(records[-1].event, Rejected):
         raise Rejection(Code.NOT_REVERSIBLE, f"{command.original} was rejected and did nothing")
     if any(isinstance(record.event, TradeQueued) for record in records):
         message = f"{command.original} had to wait, and is reversed by an opposite trade"

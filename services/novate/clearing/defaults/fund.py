@@ -8,7 +8,7 @@ from heapq import nlargest
 from novate.clearing.defaults.stakes import fund_amount, require, stake_of, terms_of
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import DAY
-from novate.clearing.kernel.engine import on, rule, step
+from novate.clearing.kernel.engine import dated_step, on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
@@ -112,13 +112,13 @@ def determine_contributions(book: Book, command: DetermineContributions) -> Even
     yield from _call_within_cap(book, member, _shares(book, book.fund.size)[member])
 
 
-@step
+@dated_step
 def determine_monthly(book: Book, subject: str) -> Events:
     """On the month's determination day, and on the first day after a suspension."""
-    fund, last_month = book.fund, book.today.replace(day=1) - DAY
+    fund, last_month = book.fund, book.step_day.replace(day=1) - DAY
     if fund.terms is None or fund.sized_on is None or is_suspended(book):
         return
-    is_due = book.today == book.calendar.add(last_month, fund.terms.determination_day)
+    is_due = book.step_day == book.calendar.add(last_month, fund.terms.determination_day)
     if (is_due or fund.suspended_until) and book.contributors():
         day = book.rules.posting_days.get("contribution") if is_due else None
         due = max(book.today, book.calendar.add(last_month, day)) if day else None

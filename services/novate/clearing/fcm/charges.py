@@ -8,7 +8,7 @@ from novate.clearing.fcm.application import apply_collateral
 from novate.clearing.fcm.state import fcm_part
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import DAY, in_force
-from novate.clearing.kernel.engine import on, rule, step
+from novate.clearing.kernel.engine import dated_step, on, rule
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
@@ -68,10 +68,10 @@ def notify_excess_charge(book: Book, command: NotifyExcessCharge) -> Events:
     )
 
 
-@step
+@dated_step
 def accrue_charges(book: Book, subject: str) -> Events:
     """At midnight, for the day that has ended."""
-    day, tariff = book.today - DAY, book.market.tariff
+    day, tariff = book.step_day - DAY, book.market.tariff
     if rate := tariff.get("accommodation"):
         yield from _accommodation(book, day, rate)
     if rate := tariff.get("cash_management"):
@@ -171,11 +171,11 @@ def charge_vat(book: Book, posted: AccrualPosted, payer: str, due: date) -> Even
         yield obligation(payer, "vat", currency, vat, due=due, clause=clause, reference=reference)
 
 
-@step
+@dated_step
 def reset_contribution_interest(book: Book, subject: str) -> Events:
     """A period runs from one reset day to the eve of the next, and is paid a day later."""
-    days, last_month = book.rules.posting_days, book.today.replace(day=1) - DAY
-    if book.today == book.calendar.add(last_month, days["contribution"]):
+    days, last_month = book.rules.posting_days, book.step_day.replace(day=1) - DAY
+    if book.step_day == book.calendar.add(last_month, days["contribution"]):
         key = f"{CONTRIBUTION_INTEREST}/{book.base}"
         due = book.calendar.add(last_month, days[CONTRIBUTION_INTEREST])
         for account in (each for each in book.accounts.values() if key in each.accruals):

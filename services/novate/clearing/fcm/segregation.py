@@ -15,6 +15,7 @@ from novate.clearing.fcm.buffers import (
 )
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule, step
+from novate.clearing.kernel.incidents import attempt_each
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.sessions import require_open
 from novate.clearing.kernel.wiring import Events
@@ -161,14 +162,19 @@ def _sweep(book: Book, member: str) -> Events:
 @step
 def close_client_accounts(book: Book, subject: str) -> Events:
     """After the day's margin run. A defaulter's clients keep the values that they had."""
-    for member in book.contributors():
-        omnibus = omnibus_of(book, member)
-        if omnibus.model not in _WITH_EXCESS:
-            yield from _sweep(book, member)
-        elif omnibus.reported_on != book.today:
-            yield CollateralReportMissed(member, clause="FCM 4.10")
-        yield from encumber(book, member)
-        yield from settle_from_buffer(book, member)
+    yield from attempt_each(book, close_omnibus, book.contributors())
+
+
+@step
+def close_omnibus(book: Book, member: str) -> Events:
+    book.require_sound(member)
+    omnibus = omnibus_of(book, member)
+    if omnibus.model not in _WITH_EXCESS:
+        yield from _sweep(book, member)
+    elif omnibus.reported_on != book.today:
+        yield CollateralReportMissed(member, clause="FCM 4.10")
+    yield from encumber(book, member)
+    yield from settle_from_buffer(book, member)
 
 
 @step

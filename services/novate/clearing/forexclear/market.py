@@ -3,7 +3,7 @@
 from novate.clearing.forexclear.state import forex_part
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import in_force
-from novate.clearing.kernel.engine import on, rule
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.models import daily, remember_history, require_past
@@ -82,7 +82,8 @@ def set_currency_pair(book: Book, c: SetCurrencyPair) -> Events:
     )
 
 
-def extend_histories(book: Book) -> Events:
+@step
+def extend_spot_histories(book: Book, subject: str) -> Events:
     for currency, curve in sorted(forex_part(book).curves.items()):
         if curve.day == book.today and currency in forex_part(book).spots:
             yield SpotHistoryLoaded(currency, book.today, (curve.spot,), clause=_MARGIN)

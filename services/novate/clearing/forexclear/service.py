@@ -25,7 +25,7 @@ SERVICE = Subject(
         EXCESS_BUFFERS.add(margin_runs.buffer_of),
         STAGES.add(
             {
-                Stage.EXTEND_SPOT_HISTORIES: market.extend_histories,
+                Stage.EXTEND_SPOT_HISTORIES: market.extend_spot_histories,
                 Stage.SETTLE_FOREX: settlement.settle_contracts,
             }
         ),

@@ -1,15 +1,21 @@
 """Fixing, exercise and settlement of FX contracts (FCM 2.2.9(k)-(p), 2.2.23)."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from datetime import date, timedelta
 from decimal import Decimal
 from typing import Literal
 
-from novate.clearing.forexclear.forwards import contract_of, dates_of, forex_positions, payoff
+from novate.clearing.forexclear.forwards import (
+    contract_of,
+    dates_of,
+    is_forex,
+    payoff,
+)
 from novate.clearing.forexclear.market import pair_terms
 from novate.clearing.forexclear.state import forex_part
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import on
+from novate.clearing.kernel.engine import on, step
+from novate.clearing.kernel.incidents import attempt
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.models import measure, refresh_scenarios
 from novate.clearing.trading.trades import end_product, holders
@@ -24,35 +30,41 @@ _FIXING, _SETTLEMENT = "FCM 2.2.9(k)", "FCM 2.2.9(n)"
 _DAYS_TO_SETTLE = 2
 
 
-def _held(book: Book) -> Iterator[tuple[Product, dict[str, Decimal]]]:
+def _held(book: Book) -> list[tuple[str, dict[str, Decimal]]]:
     """Each FX product with open trades, and its holders' net positions."""
-    found: dict[str, dict[str, Decimal]] = {}
-    for account in book.accounts.values():
-        for name, net in forex_positions(book, account).items():
-            found.setdefault(name, {})[account.name] = net
-    return ((book.products[name], nets) for name, nets in sorted(found.items()))
+    return sorted(each for each in book.positions_by_product().items() if is_forex(book, each[0]))
 
 
 def fix_contracts(book: Book) -> Events:
     """Apply the fixings that have come. A rate that has been applied is final."""
-    for product, nets in _held(book):
-        yield from _adjust_dates(book, product)
-        if product.product not in forex_part(book).fixed and (fixed := _fixing(book, product)):
-            yield fixed
-            for account, net in nets.items():
-                amount = rounded(payoff(contract_of(product), fixed, net), DOLLAR)
-                yield PositionFixed(
-                    account=account,
-                    product=product.product,
-                    net=net,
-                    rate=fixed.rate,
-                    settlement=fixed.settlement,
-                    amount=amount,
-                    outcome=fixed.outcome,
-                    clause=fixed.clause,
-                )
-            yield from measure(book, product)
-            yield from refresh_scenarios(book, product)
+    for name, nets in _held(book):
+        yield from attempt(book, fix_contract, name, _fix(book, name, nets))
+
+
+@step
+def fix_contract(book: Book, name: str) -> Events:
+    return _fix(book, name, holders(book, name))
+
+
+def _fix(book: Book, name: str, nets: Mapping[str, Decimal]) -> Events:
+    product = book.products[name]
+    yield from _adjust_dates(book, product)
+    if nets and name not in forex_part(book).fixed and (fixed := _fixing(book, product)):
+        yield fixed
+        for account, net in nets.items():
+            amount = rounded(payoff(contract_of(product), fixed, net), DOLLAR)
+            yield PositionFixed(
+                account=account,
+                product=name,
+                net=net,
+                rate=fixed.rate,
+                settlement=fixed.settlement,
+                amount=amount,
+                outcome=fixed.outcome,
+                clause=fixed.clause,
+            )
+        yield from measure(book, product)
+        yield from refresh_scenarios(book, product)
 
 
 def _adjust_dates(book: Book, product: Product) -> Events:
@@ -108,38 +120,44 @@ def _outcome(
     return "exercised" if excess * 10_000 >= points else "expired"
 
 
-def settle_contracts(book: Book) -> Events:
-    """At the close before settlement, book the amount and hand back the variation, each gross."""
+@step
+def settle_contracts(book: Book, subject: str) -> Events:
     yield from fix_contracts(book)
-    tomorrow = book.calendar.add(book.today, 1)
-    for product, nets in _held(book):
-        name, due = product.product, dates_of(book, product)[1]
-        if name not in forex_part(book).fixed or due > tomorrow:
-            continue
-        owed = returned = ZERO
-        for holder, net in nets.items():
-            account = book.accounts[holder]
-            amount = rounded(
-                payoff(contract_of(product), forex_part(book).fixed[name], net), DOLLAR
-            )
-            variation = account.marked.get(name, ZERO)
-            owed, returned = owed - amount, returned + variation
-            yield PositionSettled(
-                account=holder,
-                product=name,
-                net=net,
-                settlement=due,
-                amount=amount,
-                variation=variation,
-                clause=_SETTLEMENT,
-            )
-            yield from settle_position(account, product, amount, due=due, clause=_SETTLEMENT)
-        yield from book_rounding(SETTLEMENT, DOLLAR, owed, _SETTLEMENT)
-        yield from book_rounding(VARIATION["ctm"], DOLLAR, returned, _SETTLEMENT)
-        outcome = forex_part(book).fixed[name].outcome
-        yield from end_product(
-            book, name, "settled" if outcome == "fixed" else outcome, _SETTLEMENT
+    for name, nets in _held(book):
+        yield from attempt(book, settle_contract, name, _settle(book, name, nets))
+
+
+@step
+def settle_contract(book: Book, name: str) -> Events:
+    return _settle(book, name, holders(book, name))
+
+
+def _settle(book: Book, name: str, nets: Mapping[str, Decimal]) -> Events:
+    """At the close before settlement, book the amount and hand back the variation, each gross."""
+    product = book.products[name]
+    due = dates_of(book, product)[1]
+    if name not in forex_part(book).fixed or due > book.calendar.add(book.today, 1):
+        return
+    owed = returned = ZERO
+    for holder, net in nets.items():
+        account = book.accounts[holder]
+        amount = rounded(payoff(contract_of(product), forex_part(book).fixed[name], net), DOLLAR)
+        variation = account.marked.get(name, ZERO)
+        owed, returned = owed - amount, returned + variation
+        yield PositionSettled(
+            account=holder,
+            product=name,
+            net=net,
+            settlement=due,
+            amount=amount,
+            variation=variation,
+            clause=_SETTLEMENT,
         )
+        yield from settle_position(account, product, amount, due=due, clause=_SETTLEMENT)
+    yield from book_rounding(SETTLEMENT, DOLLAR, owed, _SETTLEMENT)
+    yield from book_rounding(VARIATION["ctm"], DOLLAR, returned, _SETTLEMENT)
+    outcome = forex_part(book).fixed[name].outcome
+    yield from end_product(book, name, "settled" if outcome == "fixed" else outcome, _SETTLEMENT)
 
 
 @on(DatesAdjusted)

@@ -1,7 +1,8 @@
 """The book: all that the rules know. Only events change it, through `engine.evolve`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, date, datetime, time
+from decimal import Decimal
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -13,6 +14,7 @@ from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import (
     Account,
     Announcement,
+    Incident,
     Market,
     Member,
     Obligation,
@@ -21,6 +23,7 @@ from novate.clearing.kernel.state import (
     Payment,
     Pricing,
     Submission,
+    Unit,
 )
 from novate.clearing.kernel.wiring import Wiring
 from novate_events.ids import member_of
@@ -50,6 +53,11 @@ class Scratch:
         self.next_step: datetime | None = None
         self.day_ends = EPOCH
         self.actor = ""
+        self.unit: Unit | None = None
+        self.complaint = ""
+        self.failed: Mapping[Unit, str] = {}
+        self.is_unattended = False
+        self.retried: Incident | None = None
         self.recall: Callable[[str], Sequence[Record]] = lambda command_id: ()
 
 
@@ -86,6 +94,7 @@ class Book(Struct, dict=True):
     open_trades: int = 0
     reversed: set[str] = set()
     proposals: dict[str, str] = {}
+    incidents: dict[str, Incident] = {}
     parts: dict[str, Any] = {}
     """What each service keeps, by the name of its type."""
 
@@ -131,6 +140,23 @@ class Book(Struct, dict=True):
     @property
     def base(self) -> str:
         return self.rules.base_currency
+
+    @property
+    def step_time(self) -> datetime:
+        """When the running step fell due: now, unless an operator is running it again."""
+        return self.scratch.retried.at if self.scratch.retried else self.now
+
+    @property
+    def step_day(self) -> date:
+        return self.calendar.day_of(self.step_time) if self.scratch.retried else self.today
+
+    def positions_by_product(self) -> dict[str, dict[str, Decimal]]:
+        """Each product with open trades, and its holders' net positions."""
+        positions: dict[str, dict[str, Decimal]] = {}
+        for account in self.accounts.values():
+            for product, net in account.positions.items():
+                positions.setdefault(product, {})[account.name] = net
+        return positions
 
     def set_time(self, now: datetime) -> None:
         self.now = now

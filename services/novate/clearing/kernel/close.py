@@ -1,11 +1,11 @@
 """The close of a clearing day: its stages, in the one order in which they run."""
 
-from collections.abc import Callable
 from enum import Enum, auto
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import step
+from novate.clearing.kernel.engine import Action, dated_step
 from novate.clearing.kernel.extensions import Table
+from novate.clearing.kernel.incidents import attempt
 from novate.clearing.kernel.wiring import Events
 
 
@@ -31,13 +31,13 @@ class Stage(Enum):
     """Last, so that tomorrow's margin starts from tonight's values."""
 
 
-STAGES = Table[Stage, Callable[[Book], Events]]()
+STAGES = Table[Stage, Action]()
 
 
-@step
+@dated_step
 def end_of_day(book: Book, subject: str) -> Events:
     """Value every product held or quoted, mark every position, and renew the scenarios."""
     stages = STAGES.of(book)
     for stage in Stage:
         if stage in stages:
-            yield from stages[stage](book)
+            yield from attempt(book, stages[stage])

@@ -51,8 +51,17 @@ def rule(kind: type[C]) -> Callable[[Rule[C]], Rule[C]]:
 
 
 def step(function: Action) -> Action:
-    """Label an action that the timetable or a timer calls by its name. It never rejects."""
+    """Label an action that the timetable or a timer calls by its name.
+
+    If it fails, its next good run makes up for that.
+    """
     return _labelled(function, _Label("actions", function.__name__))
+
+
+def dated_step(function: Action) -> Action:
+    """Label a step whose every run has its own day's work. It reads the day from `step_day`."""
+    vars(function)["is_dated"] = True
+    return step(function)
 
 
 def on(kind: type[E]) -> Callable[[Change[E]], Change[E]]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from novate_events.collateral import CollateralMoved, Cover, Instruction, Valuation
+from novate_events.incidents import IncidentRaised
 from novate_events.income import CorporateEvent, EntitlementFixed
 from novate_events.market import Price, Security
 from novate_events.marks import CurvePoint, FlowBooked, Quote, ScenariosSet, SensitivitiesSet
@@ -175,3 +176,21 @@ class Pricing(Struct):
     factors: dict[str, tuple[tuple[int, ...], ...]] = {}
     fixings: dict[str, dict[date, Decimal]] = {}
     provisional: dict[str, dict[str, FlowBooked]] = {}
+
+
+class Incident(Struct):
+    """An open incident. A dated one keeps the `positions` of its moment, by product and account."""
+
+    number: int
+    at: datetime
+    raised: IncidentRaised
+    positions: dict[str, dict[str, Decimal]] = {}
+
+
+class Unit(NamedTuple):
+    """One run of a step on a subject, which is the same each time that its batch is decided."""
+
+    seq: int
+    at: datetime
+    step: str
+    subject: str

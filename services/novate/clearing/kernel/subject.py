@@ -1,8 +1,8 @@
 """All that this package gives a ledger."""
 
-from novate.clearing.kernel import close
+from novate.clearing.kernel import close, incidents
 from novate.clearing.kernel.engine import Subject
 
 SUBJECT = Subject(
-    modules=(close,),
+    modules=(close, incidents),
 )

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule, step
+from novate.clearing.kernel.incidents import attempt
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.listed.futures import draw, due, held_overnight, option_of, quotation
@@ -135,15 +136,25 @@ def exercise_options(book: Book, subject: str) -> Events:
 def expire_options(book: Book, *, at_close: bool) -> Events:
     held = {name for account in book.accounts.values() for name in account.trades}
     for name in sorted(held | {each.product for each in listed_part(book).exercises.values()}):
-        option = book.products[name].contract
-        if not isinstance(option, FutureOption) or book.now < due(book, option, "positions"):
-            continue
-        price = listed_part(book).final_prices.get(name, {}).get(option.last_trading)
-        if price is None and at_close:
-            final = listed_part(book).final_prices.get(option.underlying, {})
-            price = final.get(option.last_trading, quotation(book, option.underlying))
-        if price is not None:
-            yield from _exercise(book, name, price)
+        if isinstance(book.products[name].contract, FutureOption):
+            yield from attempt(book, expire_option, name, _expire(book, name, at_close=at_close))
+
+
+@step
+def expire_option(book: Book, name: str) -> Events:
+    return _expire(book, name, at_close=book.today > option_of(book, name).last_trading)
+
+
+def _expire(book: Book, name: str, *, at_close: bool) -> Events:
+    option, final_prices = option_of(book, name), listed_part(book).final_prices
+    if book.now < due(book, option, "positions"):
+        return
+    price = final_prices.get(name, {}).get(option.last_trading)
+    if price is None and at_close:
+        final = final_prices.get(option.underlying, {})
+        price = final.get(option.last_trading, quotation(book, option.underlying))
+    if price is not None:
+        yield from _exercise(book, name, price)
 
 
 def _exercise(book: Book, name: str, final: Decimal | None) -> Events:

@@ -3,7 +3,8 @@
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import on, rule
+from novate.clearing.kernel.engine import on, rule, step
+from novate.clearing.kernel.incidents import attempt_each
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import open_trades
 from novate.clearing.kernel.wiring import Events
@@ -39,14 +40,19 @@ def set_final_price(book: Book, command: SetFinalPrice) -> Events:
     yield from allocate_deliveries(book, "")
 
 
-def expire(book: Book) -> Events:
+@step
+def expire_listed(book: Book, subject: str) -> Events:
     """Options go first, since they may open futures that expire on the same day."""
     yield from expire_options(book, at_close=True)
-    for name, prices in sorted(listed_part(book).final_prices.items()):
-        contract = listed(book, name)
-        if kind_of(contract) == "cash" and book.now >= due(book, contract, "positions"):
-            price = prices[contract.last_trading]
-            yield from close_at(book, book.products[name], price, "expired", _SETTLEMENT)
+    yield from attempt_each(book, expire_future, sorted(listed_part(book).final_prices))
+
+
+@step
+def expire_future(book: Book, name: str) -> Events:
+    contract = listed(book, name)
+    if kind_of(contract) == "cash" and book.now >= due(book, contract, "positions"):
+        price = listed_part(book).final_prices[name][contract.last_trading]
+        yield from close_at(book, book.products[name], price, "expired", _SETTLEMENT)
 
 
 @rule(ConvertListed)

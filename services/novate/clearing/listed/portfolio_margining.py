@@ -6,6 +6,7 @@ from functools import cache
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule, step
+from novate.clearing.kernel.incidents import attempt_each
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account, open_trades
 from novate.clearing.kernel.wiring import Events
@@ -69,10 +70,15 @@ def _require_eligible(book: Book, swaps: Account, futures: Account) -> None:
 
 @step
 def margin_portfolios(book: Book, subject: str) -> Events:
-    for name, other in sorted(listed_part(book).margined.items()):
-        if member_of(name) not in book.defaults:
-            swaps, futures = book.accounts[name], book.accounts[other]
-            yield from _rebalance(book, swaps, futures, _offsetting(book, swaps, futures))
+    yield from attempt_each(book, margin_portfolio, sorted(listed_part(book).margined))
+
+
+@step
+def margin_portfolio(book: Book, name: str) -> Events:
+    other = listed_part(book).margined.get(name)
+    if other and member_of(name) not in book.defaults:
+        swaps, futures = book.accounts[name], book.accounts[other]
+        yield from _rebalance(book, swaps, futures, _offsetting(book, swaps, futures))
 
 
 def _offsetting(book: Book, swaps: Account, futures: Account) -> dict[str, Decimal]:

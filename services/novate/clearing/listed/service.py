@@ -24,6 +24,6 @@ SERVICE = Subject(
         MODELS.add(dict.fromkeys(futures.FAMILIES, futures.ListedModel())),
         SCREENS.add(dict.fromkeys(futures.FAMILIES, risk_pending.screen)),
         RESERVED.add(deliveries.DEPOSITORY),
-        STAGES.add({Stage.EXPIRE_LISTED: expiry.expire}),
+        STAGES.add({Stage.EXPIRE_LISTED: expiry.expire_listed}),
     ),
 )

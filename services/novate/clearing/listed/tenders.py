@@ -7,6 +7,7 @@ from decimal import ROUND_HALF_DOWN, Decimal
 from novate.clearing.fcm.application import group_key
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule, step
+from novate.clearing.kernel.incidents import attempt_each
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.listed.deliveries import margin_deliveries
@@ -121,19 +122,22 @@ def _final_list(book: Book, name: str) -> Sequence[Deliverable]:
 
 @step
 def allocate_deliveries(book: Book, subject: str) -> Events:
+    yield from attempt_each(book, allocate_contract, sorted(listed_part(book).final_prices))
+
+
+@step
+def allocate_contract(book: Book, name: str) -> Events:
     """Each round that is due goes ahead once it has its final price, and the final list."""
-    for name, prices in sorted(listed_part(book).final_prices.items()):
-        contract = listed(book, name)
-        if not _final_list(book, name):
-            continue
-        for day in sorted(
-            {t.day for t in listed_part(book).tenders if t.product == name} & set(prices)
-        ):
-            if _early(contract, day) and book.now >= due(book, contract, "allocation", day):
-                yield from _allocate(book, name, prices[day], day)
-        is_due = contract.last_trading in prices and book.now >= due(book, contract, "allocation")
-        if is_due and holders(book, name):
-            yield from _allocate(book, name, prices[contract.last_trading], None)
+    contract, prices = listed(book, name), listed_part(book).final_prices.get(name, {})
+    if not _final_list(book, name):
+        return
+    tendered = {each.day for each in listed_part(book).tenders if each.product == name}
+    for day in sorted(tendered & set(prices)):
+        if _early(contract, day) and book.now >= due(book, contract, "allocation", day):
+            yield from _allocate(book, name, prices[day], day)
+    is_due = contract.last_trading in prices and book.now >= due(book, contract, "allocation")
+    if is_due and holders(book, name):
+        yield from _allocate(book, name, prices[contract.last_trading], None)
 
 
 def _allocate(book: Book, name: str, price: Decimal, early: date | None) -> Events:

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.extensions import Hook
+from novate.clearing.kernel.incidents import attempt
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account, Parcel
 from novate.clearing.kernel.wiring import Events
@@ -55,10 +56,12 @@ def assess(book: Book) -> Events:
         names = sorted(unassessed, key=lambda name: (name.endswith(BUFFER), name))
         for name in names:
             unassessed.discard(name)
-            yield from _assess(book, book.accounts[name])
+            yield from attempt(book, assess_account, name)
 
 
-def _assess(book: Book, pool: Account) -> Events:
+@step
+def assess_account(book: Book, name: str) -> Events:
+    pool = book.accounts[name]
     balance, notice = ZERO, notice_in_force(book)
     for valuation in value_holdings(book, pool):
         balance += valuation.value

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import DAY
-from novate.clearing.kernel.engine import on, rule, step
+from novate.clearing.kernel.engine import dated_step, on, rule
 from novate.clearing.kernel.extensions import Hook
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.wiring import Events
@@ -62,10 +62,10 @@ def year_days(book: Book, currency: str) -> int:
     return book.rules.year_days.get(currency, 360)
 
 
-@step
+@dated_step
 def accrue(book: Book, subject: str) -> Events:
     """At midnight, accrue the day that has ended; on the first of a month, book the last one."""
-    day = book.today - DAY
+    day = book.step_day - DAY
     if book.market.interest_rates:
         yield from _interest(book, day)
     if custody := book.market.tariff.get("custody"):
@@ -82,7 +82,7 @@ def accrue(book: Book, subject: str) -> Events:
                     rate=custody,
                     owed=fee,
                 )
-    if book.today.day == 1:
+    if book.step_day.day == 1:
         if monthly := book.market.tariff.get("membership"):
             for member in book.contributors():
                 house = f"{member}/house"

@@ -5,6 +5,8 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Final, NamedTuple
 
+from msgspec.structs import replace
+
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.extensions import Hook
@@ -66,9 +68,17 @@ def value_date(book: Book, currency: str) -> date:
 
 @step
 def open_slot(book: Book, name: str) -> Events:
+    """Run again after its time, a slot opens at once under a name of its own."""
     slot = slot_named(book, name)
+    closes_at = book.today_at(slot.closes, slot.zone)
+    if book.scratch.retried:
+        if not book.calendar.is_open(book.today):
+            raise Rejection(Code.OUTSIDE_HOURS, f"{book.today} is not a business day", _CLAUSE)
+        closes_at = book.now + (closes_at - book.today_at(slot.opens, slot.zone))
+        slot = replace(slot, name=next_slot_name(book, f"{name}_again"), closes_later={})
+        yield ExceptionalSlotOpened(slot.name, closes_at, clause="CDS 3.7(c)")
     if slot.pps != US or book.calendar_for(book.base).is_open(book.today):
-        yield from run_slot(book, slot, book.today_at(slot.closes, slot.zone))
+        yield from run_slot(book, slot, closes_at)
 
 
 @rule(OpenExceptionalSlot)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import on, rule
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.models import daily, remember_history, require_past
@@ -70,7 +70,8 @@ def load_curve_history(book: Book, command: LoadCurveHistory) -> Events:
     yield from _scenarios(book, curve)
 
 
-def extend_histories(book: Book) -> Events:
+@step
+def extend_curve_histories(book: Book, subject: str) -> Events:
     """Each curve set today joins its history, and the scenarios move on by a day."""
     for curve, day in sorted(swap_part(book).curve_days.items()):
         if day == book.today and curve in swap_part(book).curve_history:

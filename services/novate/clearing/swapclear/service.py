@@ -21,6 +21,6 @@ SERVICE = Subject(
     adds=(
         MODELS.add(dict.fromkeys(swaps.FAMILIES, swaps.RatesModel())),
         ELIGIBILITY.add(dict.fromkeys(swaps.FAMILIES, conversion.require_no_ceased_index)),
-        STAGES.add({Stage.EXTEND_CURVE_HISTORIES: fixings.extend_histories}),
+        STAGES.add({Stage.EXTEND_CURVE_HISTORIES: fixings.extend_curve_histories}),
     ),
 )

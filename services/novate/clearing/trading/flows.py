@@ -9,7 +9,8 @@ from decimal import Decimal
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import DAY
-from novate.clearing.kernel.engine import on
+from novate.clearing.kernel.engine import dated_step, on
+from novate.clearing.kernel.incidents import attempt, step_positions
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.payments.obligations import obligation
 from novate.clearing.reference.models import Flow, model_of
@@ -22,19 +23,26 @@ from novate_events.products import Product
 _CLAUSE = "FCM 2.1.9(g)"
 
 
-def book_flows(book: Book) -> Events:
-    tomorrow = book.calendar.add(book.today, 1)
-    positions: dict[str, dict[str, Decimal]] = {}
-    for account in book.accounts.values():
-        for name, net in account.positions.items():
-            positions.setdefault(name, {})[account.name] = net
-    for name, nets in sorted(positions.items()):
-        product = book.products[name]
-        model = model_of(book, product)
-        for flow in model.flows(book, product, book.today, tomorrow):
-            yield from _pay(book, product, flow, nets, {})
-        if model.has_ended(book, product):
-            yield from end_product(book, name, "matured", _CLAUSE)
+@dated_step
+def book_flows(book: Book, subject: str) -> Events:
+    for name, nets in sorted(step_positions(book).items()):
+        yield from attempt(book, book_product_flows, name, _flows_of(book, name, nets))
+
+
+@dated_step
+def book_product_flows(book: Book, name: str) -> Events:
+    return _flows_of(book, name, step_positions(book).get(name, {}))
+
+
+def _flows_of(book: Book, name: str, nets: Mapping[str, Decimal]) -> Events:
+    product, day = book.products[name], book.step_day
+    model = model_of(book, product)
+    flows = list(model.flows(book, product, day, book.calendar.add(day, 1)))
+    has_ended = model.has_ended(book, product)
+    for flow in flows:
+        yield from _pay(book, product, flow, nets, {})
+    if has_ended:
+        yield from end_product(book, name, "matured", _CLAUSE)
 
 
 def correct_flows(book: Book) -> Events:

@@ -7,7 +7,8 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import on, rule, step
+from novate.clearing.kernel.engine import dated_step, on, rule
+from novate.clearing.kernel.incidents import attempt
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account, OpenPort, Parcel, open_trades
 from novate.clearing.kernel.wiring import Events
@@ -115,15 +116,23 @@ def _named(book: Book, port: Port, command: AnswerPort) -> tuple[Asked, ...]:
     return tuple(Asked(asset, method, amount) for (asset, method), amount in totals.items())
 
 
-@step
+@dated_step
 def run_ports(book: Book, subject: str) -> Events:
-    for port, status in [(each.terms, each.status) for each in book.ports.values()]:
-        if status == "requested" and book.now > book.deadline("port_consent", port.day):
-            yield from advance(port, "lapsed", "the receiving member did not consent in time")
-        elif book.now == book.deadline("port_margin", port.day):
-            yield from _call_margin(book, port)
-        elif book.now == book.deadline("port_transfer", port.day):
-            yield from _complete(book, port)
+    for name in list(book.ports):
+        yield from attempt(book, run_port, name)
+
+
+@dated_step
+def run_port(book: Book, name: str) -> Events:
+    if name not in book.ports:
+        return
+    port, status, now = book.ports[name].terms, book.ports[name].status, book.step_time
+    if status == "requested" and now > book.deadline("port_consent", port.day):
+        yield from advance(port, "lapsed", "the receiving member did not consent in time")
+    elif now == book.deadline("port_margin", port.day):
+        yield from _call_margin(book, port)
+    elif now == book.deadline("port_transfer", port.day):
+        yield from _complete(book, port)
 
 
 def _call_margin(book: Book, port: Port) -> Events:

@@ -9,7 +9,7 @@ from decimal import Decimal
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.close import end_of_day
-from novate.clearing.kernel.engine import rule
+from novate.clearing.kernel.engine import rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account, Obligation
 from novate.clearing.kernel.wiring import Events
@@ -88,5 +88,6 @@ def _revalued(
         )
 
 
-def release_losses(book: Book) -> Events:
+@step
+def release_losses(book: Book, subject: str) -> Events:
     return set_additions(book, INTRADAY_LOSS, {}, _CLAUSE)

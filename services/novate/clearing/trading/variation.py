@@ -9,7 +9,8 @@ from datetime import date
 from decimal import Decimal
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import on
+from novate.clearing.kernel.engine import dated_step, on, step
+from novate.clearing.kernel.incidents import attempt_each
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.payments.accruals import year_days
@@ -58,16 +59,25 @@ def live_products(book: Book) -> list[Product]:
     return [p for p in book.products.values() if book.today < (p.expiry or p.maturity) and p.factor]
 
 
-def value_products(book: Book) -> Events:
+@step
+def value_products(book: Book, subject: str) -> Events:
     """Every product that is held, or that is quoted and has not ended."""
     quoted = {product.product for product in live_products(book)} & book.pricing.quotes.keys()
     held = {name for account in book.accounts.values() for name in account.trades}
-    for name in sorted(quoted | held):
-        yield closing_value(book, book.products[name])
-        yield from measure(book, book.products[name])
+    yield from attempt_each(book, value_product, sorted(quoted | held))
 
 
-def mark_positions(book: Book) -> Events:
+@step
+def value_product(book: Book, name: str) -> Events:
+    """If this fails, the product keeps its last value, and so nothing is paid on it tonight."""
+    product = book.products[name]
+    valued, measured = closing_value(book, product), list(measure(book, product))
+    yield valued
+    yield from measured
+
+
+@step
+def mark_positions(book: Book, subject: str) -> Events:
     """The change in each position's value is owed on the next business day."""
     tomorrow = book.calendar.add(book.today, 1)
     totals: dict[str, Decimal] = {}
@@ -88,9 +98,15 @@ def mark_positions(book: Book) -> Events:
         yield from book_rounding(VARIATION["ctm"], currency, left, _CLAUSE)
 
 
-def renew_scenarios(book: Book) -> Events:
-    for product in live_products(book):
-        yield from refresh_scenarios(book, product)
+@step
+def renew_scenarios(book: Book, subject: str) -> Events:
+    live = (product.product for product in live_products(book))
+    yield from attempt_each(book, renew_product_scenarios, live)
+
+
+@step
+def renew_product_scenarios(book: Book, name: str) -> Events:
+    return refresh_scenarios(book, book.products[name])
 
 
 def marks_at(book: Book, account: Account, prices: Mapping[str, Decimal]) -> Iterable[Mark]:
@@ -111,16 +127,18 @@ def marks_at(book: Book, account: Account, prices: Mapping[str, Decimal]) -> Ite
             )
 
 
-def align_prices(book: Book) -> Events:
+@dated_step
+def align_prices(book: Book, subject: str) -> Events:
     """Whoever holds variation margin overnight pays the overnight rate on it."""
-    due = book.calendar.add(book.today, 1)
+    day, due = book.step_day, book.calendar.add(book.today, 1)
+    nights = (book.calendar.add(day, 1) - day).days
     held: dict[str, dict[str, Decimal]] = {}
     for account in book.accounts.values():
         for currency, amount in _accumulated(book, account.marked).items():
             held.setdefault(currency, {})[account.name] = amount
     for currency, amounts in sorted(held.items()):
-        if rate := overnight_rate(book, currency, book.today):
-            factor = rate * (due - book.today).days / year_days(book, currency)
+        if rate := overnight_rate(book, currency, day):
+            factor = rate * nights / year_days(book, currency)
             owed = {name: amount * factor for name, amount in amounts.items()}
             yield from exchange("price_alignment", currency, owed, due=due, clause=_CLAUSE)
 

@@ -1,32 +1,8 @@
-"""What can go wrong outside a rule. A command that a rule refuses is an answer, not an error."""
+"""Novate's errors. Those that a subscriber can meet too are declared in `novate_events`."""
 
+from novate_events.errors import DamagedError, InputError, NovateError, UnavailableError
 
-class NovateError(Exception):
-    """The base of Novate's errors. The message says where, what and what to do."""
-
-    code = "error"
-
-
-class InputError(NovateError):
-    """A file, a command or a question is malformed or cannot be answered. Nothing was done."""
-
-    code = "bad_input"
-
-
-class UnavailableError(NovateError):
-    """The ledger cannot be reached or written just now. Sending the same again is safe."""
-
-    code = "unavailable"
-
-
-class DamagedError(NovateError):
-    """The journal, or something derived from it, is not what was written."""
-
-    code = "damaged"
-
-    def __init__(self, seq: int, cause: str) -> None:
-        super().__init__(f"event {seq}: {cause}")
-        self.seq = seq
+__all__ = ["DamagedError", "InputError", "LedgerExistsError", "NovateError", "UnavailableError"]
 
 
 class LedgerExistsError(InputError):

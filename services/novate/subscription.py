@@ -63,7 +63,7 @@ def subscribe(
         raise InputError("subscribe takes classes of events, such as those in novate_events.EVENTS")
     if member is not None and not re.fullmatch(f"[A-Z0-9]{{3}}|{HOUSE}", member):
         raise InputError(f"{member[:60]!r} is not a stream: give a member, such as AAA, or {HOUSE}")
-    from novate.kafka.subscriber import subscribed
+    from novate_events.kafka.subscriber import subscribed
 
     return subscribed(
         location, kinds=kinds or (Event,), member=member, position=position, follow=follow

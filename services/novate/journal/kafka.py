@@ -14,13 +14,16 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from novate.errors import DamagedError, InputError, LedgerExistsError, NovateError
 from novate.journal.chain import START, Head, Page, checked, decode
 from novate.journal.replica import Replica, cache_folder
-from novate.kafka import clients, topics, writing
-from novate.kafka.address import Address
-from novate.kafka.clients import patiently
+from novate.kafka import topics, writing
 from novate.kafka.loop import Loop
-from novate.kafka.reading import BulkReader, LostHistoryError, bulk_reader, end_of, header
-from novate.kafka.writing import END, Headers, Message, Messages, partition_of
+from novate.kafka.writing import END, Headers, Message, Messages
 from novate_events.base import Event, type_name
+from novate_events.errors import LostHistoryError
+from novate_events.kafka import clients
+from novate_events.kafka.address import Address
+from novate_events.kafka.clients import patiently
+from novate_events.kafka.reading import BulkReader, bulk_reader, end_of, header
+from novate_events.kafka.streams import partition_of
 from novate_events.record import digest
 from novate_events.rulebook import LedgerOpened
 

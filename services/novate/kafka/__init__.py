@@ -1,4 +1,4 @@
-"""What every Kafka client of Novate shares: its settings, the topics, reading and writing.
+"""What the ledger's services add to `novate_events.kafka`: the topics, writing, and the election.
 
 It knows nothing of journals, sequencers or workers. Each of those keeps its Kafka side in its own
 package, built on this one.

@@ -16,8 +16,8 @@ from aiokafka.coordinator.protocol import (
     ConsumerProtocolMemberMetadata as Claim,
 )
 
-from novate.kafka import clients
-from novate.kafka.address import Address
+from novate_events.kafka import clients
+from novate_events.kafka.address import Address
 
 SESSION_SECONDS = 6
 """How long a silent member keeps its place: the least that a broker allows by default."""

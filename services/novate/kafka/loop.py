@@ -7,8 +7,8 @@ from concurrent.futures import Future
 from contextlib import AbstractAsyncContextManager, AsyncExitStack
 from typing import Any, TypeVar
 
-from novate.kafka.address import Address
-from novate.kafka.clients import translated
+from novate_events.kafka.address import Address
+from novate_events.kafka.clients import translated
 
 T = TypeVar("T")
 

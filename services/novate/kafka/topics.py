@@ -8,8 +8,8 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from novate.errors import InputError
-from novate.kafka import clients
-from novate.kafka.address import Address, count_setting
+from novate_events.kafka import clients
+from novate_events.kafka.address import Address, count_setting
 from novate_projections.catalogue import PUBLISHED
 
 SEQUENCED = ("commands", "answers", "journal", "events")

@@ -3,16 +3,14 @@
 import asyncio
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
-from functools import lru_cache
 from itertools import zip_longest
 from time import time
 
 from aiokafka import AIOKafkaProducer, OffsetAndMetadata, TopicPartition
-from aiokafka.partitioner import DefaultPartitioner
 from aiokafka.producer.message_accumulator import BatchBuilder
 
-from novate.kafka import clients
-from novate.kafka.address import Address
+from novate_events.kafka import clients
+from novate_events.kafka.address import Address
 
 Headers = list[tuple[str, bytes]]
 Message = tuple[bytes | None, bytes | None, Headers]
@@ -25,13 +23,6 @@ TRANSACTION_SECONDS = 20
 
 END = "end"
 """The header on the last event that a commit adds to a partition: no command is cut there."""
-
-
-@lru_cache(maxsize=4096)
-def partition_of(stream: str, partitions: int) -> int:
-    """The partition that Kafka's own clients choose for this key."""
-    every = list(range(partitions))
-    return int(DefaultPartitioner()(stream.encode(), every, every))
 
 
 async def send(producer: AIOKafkaProducer, messages: Messages) -> dict[TopicPartition, int]:

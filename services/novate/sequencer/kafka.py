@@ -11,11 +11,12 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from novate import metrics
 from novate.errors import InputError, UnavailableError
 from novate.journal.kafka import KafkaJournal, messages_of
-from novate.kafka import clients, topics, writing
+from novate.kafka import topics, writing
 from novate.kafka.election import Candidate, candidacy
 from novate.sequencer import wire
 from novate.sequencer.core import BATCH, Sequencer
 from novate.sequencer.decisions import Batch, Request
+from novate_events.kafka import clients
 
 _MOST = 8 * BATCH
 """Commands in one transaction, when there is a backlog. Each takes several round trips."""

@@ -12,11 +12,11 @@ from aiokafka import TopicPartition
 
 from novate.errors import UnavailableError
 from novate.journal.kafka import KafkaJournal
-from novate.kafka import clients
 from novate.kafka.loop import Loop
-from novate.kafka.reading import end_of
 from novate.sequencer import wire
 from novate.sequencer.decisions import Request
+from novate_events.kafka import clients
+from novate_events.kafka.reading import end_of
 from novate_events.outcomes import Answer
 
 _Headers = list[tuple[str, bytes]]

@@ -7,11 +7,11 @@ from contextlib import suppress
 import msgspec
 from aiokafka import ConsumerRecord
 
-from novate.kafka.reading import header
 from novate.kafka.writing import Message
 from novate.sequencer.core import BATCH
 from novate.sequencer.decisions import TIMETABLE, Garbage, Request
 from novate_events.ids import CommandId
+from novate_events.kafka.reading import header
 from novate_events.outcomes import Answer
 from novate_events.parsing import MalformedCommandError, decode_command
 from novate_events.record import MAX_RECORD_BYTES, encode

@@ -3,11 +3,11 @@
 from aiokafka import TopicPartition, errors
 
 from novate.journal.kafka import KafkaJournal
-from novate.kafka import clients
-from novate.kafka.address import Address
 from novate.kafka.topics import partitions_of
 from novate.status.lags import Lag, Status
 from novate.workers.marks import committed, read_marks
+from novate_events.kafka import clients
+from novate_events.kafka.address import Address
 from novate_projections.catalogue import PUBLISHED
 
 

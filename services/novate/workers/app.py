@@ -18,10 +18,11 @@ from faust.types import TP
 from novate import metrics
 from novate.errors import UnavailableError
 from novate.journal.kafka import KafkaJournal
-from novate.kafka import clients, topics
-from novate.kafka.address import Address
+from novate.kafka import topics
 from novate.kafka.election import SESSION_SECONDS
 from novate.workers.share import Share
+from novate_events.kafka import clients
+from novate_events.kafka.address import Address
 from novate_projections.catalogue import PUBLISHED
 
 _STOP_SECONDS = 5

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import msgspec
 from aiokafka import OffsetAndMetadata, TopicPartition, errors
 
-from novate.kafka import clients
-from novate.kafka.address import Address
+from novate_events.kafka import clients
+from novate_events.kafka.address import Address
 from novate_projections.catalogue import PUBLISHED, projections
 
 

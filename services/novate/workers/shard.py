@@ -7,8 +7,8 @@ from typing import Any
 
 import msgspec
 
-from novate.kafka.streams import Message, next_record
 from novate.workers.marks import Mark, versions
+from novate_events.kafka.streams import Message, next_record
 from novate_events.money import exact
 from novate_events.record import decode_known
 from novate_projections.catalogue import PUBLISHED, projections

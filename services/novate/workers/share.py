@@ -13,12 +13,13 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 
 from novate import metrics
 from novate.errors import UnavailableError
-from novate.kafka import clients, writing
-from novate.kafka.address import Address
-from novate.kafka.reading import BulkReader, bulk_reader, end_of, header
-from novate.kafka.streams import Message
+from novate.kafka import writing
 from novate.workers.marks import Mark, read_marks
 from novate.workers.shard import Shard, remove
+from novate_events.kafka import clients
+from novate_events.kafka.address import Address
+from novate_events.kafka.reading import BulkReader, bulk_reader, end_of, header
+from novate_events.kafka.streams import Message
 from novate_projections.catalogue import PUBLISHED
 
 _BACKLOG = 1000

@@ -10,8 +10,8 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, errors
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import create_conn
 
-from novate.errors import UnavailableError
-from novate.kafka.address import Address
+from novate_events.errors import UnavailableError
+from novate_events.kafka.address import Address
 
 T = TypeVar("T")
 

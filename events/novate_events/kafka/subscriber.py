@@ -8,13 +8,12 @@ from typing import Annotated, NamedTuple, Self
 import msgspec
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition, errors
 
-from novate.errors import InputError
-from novate.kafka import clients
-from novate.kafka.address import Address
-from novate.kafka.reading import BulkReader, LostHistoryError, bulk_reader, ends_of
-from novate.kafka.streams import next_record
-from novate.kafka.writing import partition_of
 from novate_events.base import Event
+from novate_events.errors import InputError, LostHistoryError
+from novate_events.kafka import clients
+from novate_events.kafka.address import Address
+from novate_events.kafka.reading import BulkReader, bulk_reader, ends_of
+from novate_events.kafka.streams import next_record, partition_of
 from novate_events.record import Record, decode_record, digest
 
 _Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]

@@ -7,16 +7,12 @@ from contextlib import aclosing, asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition, errors
 
-from novate.errors import NovateError, UnavailableError
-from novate.kafka import clients
-from novate.kafka.address import Address
+from novate_events.errors import LostHistoryError, UnavailableError
+from novate_events.kafka import clients
+from novate_events.kafka.address import Address
 
 _CHUNK = 4000
 _POLL_MS = 5
-
-
-class LostHistoryError(NovateError):
-    code = "damaged"
 
 
 class BulkReader:

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from novate.errors import InputError
+from novate_events.errors import InputError
 
 _SERVER = r"(?:[A-Za-z0-9_.-]{1,253}|\[[0-9A-Fa-f:]{2,45}\]):([0-9]{1,5})"
 # A name has no dot, so that an ACL on the prefix `NAME.` covers one ledger and no other.

@@ -1,11 +1,13 @@
 """Taking each event of the `events` topic once, by its number within its stream."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Protocol
 
 import msgspec
+from aiokafka.partitioner import DefaultPartitioner
 
-from novate.kafka.reading import LostHistoryError
+from novate_events.errors import LostHistoryError
 from novate_events.record import Record
 
 
@@ -17,6 +19,13 @@ class Message(Protocol):
     offset: int
     value: bytes | None
     headers: list[tuple[str, bytes]]
+
+
+@lru_cache(maxsize=4096)
+def partition_of(stream: str, partitions: int) -> int:
+    """The partition that Kafka's own clients choose for this key."""
+    every = list(range(partitions))
+    return int(DefaultPartitioner()(stream.encode(), every, every))
 
 
 def next_record(

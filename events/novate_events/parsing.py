@@ -9,9 +9,9 @@ import msgspec
 from novate_events.base import Command
 from novate_events.catalogue import COMMANDS, AnyCommand
 from novate_events.ids import WORDING
+from novate_events.limits import MAX_COMMAND_BYTES as MAX_COMMAND_BYTES
+from novate_events.limits import TOO_DEEP, BeyondLimitsError, require_within_limits, walk
 from novate_events.record import encode
-
-MAX_COMMAND_BYTES = 256 * 1024
 
 _decode = msgspec.json.Decoder(AnyCommand).decode
 _PLACE = re.compile(r"(.*?)(?: - at `(?:key` in `)?\$\.?([^`]*)`)?$", re.DOTALL)
@@ -35,9 +35,26 @@ class MalformedCommandError(ValueError):
 
 
 def decode_command(text: bytes | str) -> Command:
-    """Read one command from JSON."""
+    """Read one command from JSON. It is the door through which every new command comes."""
     if len(text) > MAX_COMMAND_BYTES:
         raise MalformedCommandError("", f"a command is at most {MAX_COMMAND_BYTES} bytes")
+    command = recorded_command(text)
+    try:
+        # The journal writes a command its own way, in which `1e15` is four times as long.
+        written = encode(command)
+        require_within_limits(command, written)
+    except BeyondLimitsError as error:
+        raise MalformedCommandError(error.field, error.cause) from None
+    except RecursionError:
+        raise MalformedCommandError("", TOO_DEEP) from None
+    if len(written) > MAX_COMMAND_BYTES:
+        cause = f"a command is at most {MAX_COMMAND_BYTES} bytes; written out, this has "
+        raise MalformedCommandError("", f"{cause}{len(written)}")
+    return command
+
+
+def recorded_command(text: bytes | str) -> Command:
+    """Read a command that is in the journal, where the limits of its own day applied."""
     try:
         command: Command = _decode(text)
     except msgspec.ValidationError as error:
@@ -45,7 +62,10 @@ def decode_command(text: bytes | str) -> Command:
     except (msgspec.DecodeError, UnicodeError) as error:
         raise MalformedCommandError("", f"not valid JSON ({error})") from None
     except RecursionError:
-        raise MalformedCommandError("", "nested too deeply") from None
+        raise MalformedCommandError("", TOO_DEEP) from None
+    except Exception as error:
+        # A type's own check has met a value that it did not foresee. That must stop no service.
+        raise MalformedCommandError("", f"a value is out of range ({error!r:.100})") from error
     return command
 
 
@@ -53,7 +73,14 @@ def to_command(value: Command | Mapping[str, object]) -> Command:
     """Check a command built in Python, or a mapping of its fields, as if it had come as JSON."""
     try:
         text = encode(value if isinstance(value, Command | dict) else dict(value))
-    except (TypeError, ValueError, RecursionError) as error:
+        if b"null" in text:
+            # JSON has no NaN, and as `null` it would pass for a field that was left out.
+            walk(value)
+    except BeyondLimitsError as error:
+        raise MalformedCommandError(error.field, error.cause) from None
+    except RecursionError:
+        raise MalformedCommandError("", TOO_DEEP) from None
+    except (TypeError, ValueError, OverflowError) as error:
         raise MalformedCommandError("", f"not a command ({error})") from None
     return decode_command(text)
 

@@ -1,5 +1,6 @@
 """The envelope around each event, and its encoding. A record's hash is that of its stored bytes."""
 
+import re
 from datetime import date, datetime
 from hashlib import sha256
 
@@ -8,10 +9,13 @@ from msgspec import Raw
 
 from novate_events.base import Event, Fact
 from novate_events.catalogue import EVENTS, AnyEvent
+from novate_events.limits import MAX_DEPTH
+from novate_events.limits import MAX_RECORD_BYTES as MAX_RECORD_BYTES
+from novate_events.outcomes import Rejected
 
 FORMAT = 1
-MAX_RECORD_BYTES = 900_000
-"""Below Kafka's default message limit, so that every journal can move to Kafka."""
+EXCERPT_BYTES = 1000
+"""How much is kept of a message that is no command."""
 
 NO_DIGEST = "0" * 64
 NO_COMMAND = Raw(b"null")
@@ -49,8 +53,44 @@ class _Untyped(Fact, frozen=True):
     event: dict[str, object]
 
 
-decode_known = msgspec.json.Decoder(Record).decode
+_decode = msgspec.json.Decoder(Record).decode
 encode = msgspec.json.Encoder().encode
+_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"')
+
+
+def decode_known(stored: bytes) -> Record:
+    """Read a record whose event is of a type that is known here.
+
+    The first release recorded rejected commands of any depth, which can exhaust a reader's stack.
+    Such a command is read as an excerpt in a string, like a message that was no command.
+    """
+    try:
+        record = _decode(stored)
+    except RecursionError:
+        envelope, found, command = stored.partition(b',"command":{"type":')
+        record = _decode(envelope + b"}") if found else None
+        if record is None or type(record.event) is not Rejected:
+            raise
+        return _with_excerpt(record, b'{"type":' + command)
+    if type(record.event) is Rejected and _is_too_deep(command := bytes(record.command)):
+        return _with_excerpt(record, command)
+    return record
+
+
+def _is_too_deep(text: bytes) -> bool:
+    if text.count(b"[") + text.count(b"{") <= MAX_DEPTH:
+        return False
+    depth = 0
+    for bracket in re.findall(rb"[][{}]", _STRING.sub(b"", text)):
+        depth += 1 if bracket in b"[{" else -1
+        if depth > MAX_DEPTH:
+            return True
+    return False
+
+
+def _with_excerpt(record: Record, command: bytes) -> Record:
+    excerpt = command[:EXCERPT_BYTES].decode(errors="replace")
+    return msgspec.structs.replace(record, command=Raw(encode(excerpt)))
 
 
 def digest(stored: bytes) -> str:

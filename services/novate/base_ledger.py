@@ -46,7 +46,7 @@ class BaseLedger:
         self.location = os.fspath(location)
         self._actor, self._timeout = _valid_actor(actor), timeout
         self._progress = progress or (lambda done, total: None)
-        self._journal = journal_at(self.location)
+        self._journal = journal_at(self.location, timeout)
 
     def __enter__(self) -> Self:
         return self

@@ -11,11 +11,12 @@ def is_kafka(location: str) -> bool:
     return location.startswith("kafka://")
 
 
-def journal_at(location: str) -> Journal:
+def journal_at(location: str, timeout: float | None = None) -> Journal:
+    """`timeout` bounds the wait for the lock of a journal in a folder."""
     if is_kafka(location):
         from novate.journal.kafka import KafkaJournal
 
         return KafkaJournal(location)
     if "://" in location or not location:
         raise InputError(f"{location!r} is not a folder or kafka://HOST:PORT/NAME")
-    return EmbeddedJournal(Path(location))
+    return EmbeddedJournal(Path(location), timeout)

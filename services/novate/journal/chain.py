@@ -1,13 +1,14 @@
 """Reading records against the hash chain."""
 
+import re
 from collections.abc import Iterable, Iterator
 from hashlib import sha256
 from typing import NamedTuple
 
 import msgspec
 
-from novate.errors import DamagedError
-from novate_events.record import FORMAT, NO_DIGEST, Record, decode_known, digest
+from novate.errors import DamagedError, NovateError
+from novate_events.record import FORMAT, MAX_RECORD_BYTES, NO_DIGEST, Record, decode_known, digest
 
 
 class Head(NamedTuple):
@@ -29,6 +30,41 @@ class Page(NamedTuple):
 
 
 START = Head(0, NO_DIGEST)
+_PREV = re.compile(rb'"prev": ?"([0-9a-f]{64})"')
+
+
+class UnsoundPageError(NovateError):
+    """A writer's defect, caught before the commit. The journal is as it was."""
+
+    def __init__(self, seq: int, cause: str) -> None:
+        super().__init__(f"event {seq} was not committed, since {cause}")
+
+
+def require_sound(page: Page) -> None:
+    """Every journal asks this before a commit: whole commands, with no gap or broken link."""
+    first, last = page.records[0], page.records[-1]
+    seq, prev = first.seq - 1, first.prev
+    for record, stored in zip(page.records, page.stored, strict=True):
+        if record.seq != seq + 1 or record.prev != prev:
+            require_follows(record, Head(seq, prev))
+        if len(stored) > MAX_RECORD_BYTES:
+            raise UnsoundPageError(record.seq, f"it has {len(stored)} bytes")
+        seq, prev = record.seq, sha256(stored).hexdigest()
+    if not last.last:
+        raise UnsoundPageError(last.seq, "its command is cut short")
+
+
+def require_follows(record: Record, head: Head) -> None:
+    if record.seq != head.seq + 1:
+        raise UnsoundPageError(record.seq, f"it would follow event {head.seq}")
+    if record.prev != head.digest:
+        raise UnsoundPageError(record.seq, "it does not name the hash of the event before")
+
+
+def vouched_by(stored: bytes) -> str | None:
+    """The hash that a record names as `prev`. It can be found in one that does not decode."""
+    found = _PREV.search(stored, 0, 200)
+    return found[1].decode() if found else None
 
 
 def decode(stored: bytes, seq: int) -> Record:
@@ -55,7 +91,12 @@ def checked(stored: Iterable[bytes], after: int, end: Head) -> Iterator[Record]:
     held, held_digest = None, NO_DIGEST
     for data in source:
         seq += 1
-        record = decode(data, seq)
+        try:
+            record = decode(data, seq)
+        except DamagedError:
+            if held and vouched_by(data) == held_digest:
+                yield held
+            raise
         if record.prev != held_digest and (held or not after):
             raise DamagedError(_culprit(seq, data, next(source, None), end), "it has been altered")
         if held:

@@ -8,14 +8,15 @@ from pathlib import Path
 
 from novate.errors import InputError, LedgerExistsError, UnavailableError
 from novate.journal.chain import Head, Page
-from novate.journal.sqlite import RecordFile
+from novate.journal.sqlite import LOCK_SECONDS, RecordFile
 
 JOURNAL = "journal.sqlite"
 
 
 class EmbeddedJournal:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, timeout: float | None = None) -> None:
         self._folder = folder
+        self._timeout = LOCK_SECONDS if timeout is None else min(timeout, 86_400)
         self._path = folder / JOURNAL
         self._file: RecordFile | None = None
 
@@ -44,7 +45,7 @@ class EmbeddedJournal:
         if self._file is None:
             if not self._path.is_file():
                 raise InputError(f"there is no ledger in {self._folder}; run `novate init` first")
-            self._file = RecordFile(self._path)
+            self._file = RecordFile(self._path, timeout=self._timeout)
         return self._file
 
     def folder(self) -> Path:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from novate.errors import DamagedError, InputError, LedgerExistsError, NovateError
-from novate.journal.chain import START, Head, Page, checked, decode
+from novate.journal.chain import START, Head, Page, checked, decode, require_sound
 from novate.journal.replica import Replica, cache_folder
 from novate.kafka import topics, writing
 from novate.kafka.loop import Loop
@@ -204,7 +204,8 @@ def _whole_commands(stored: list[bytes], after: Head) -> Page:
 
 
 def messages_of(address: Address, page: Page, partitions: int) -> Messages:
-    """The records for the journal, and their copies by stream."""
+    """The records for the journal, and their copies by stream. No unsound page gets past."""
+    require_sound(page)
     shares: list[list[Message]] = [[] for _ in range(partitions)]
     routes: dict[tuple[str, type[Event]], tuple[list[Message], bytes, Headers]] = {}
     for record, stored in zip(page.records, page.stored, strict=True):

@@ -8,7 +8,7 @@ from datetime import datetime
 from pathlib import Path
 
 from novate.errors import DamagedError, UnavailableError
-from novate.journal.chain import START, Head, Page, checked, decode
+from novate.journal.chain import START, Head, Page, checked, decode, require_sound, vouched_by
 from novate_events.outcomes import Code, Rejected
 from novate_events.record import NO_COMMAND, Record, digest, encode
 from novate_projections.inserting import insert_many
@@ -24,6 +24,12 @@ insert or ignore into head values (1, 0, '{START.digest}');
 commit;
 """
 _PAGE = 1000
+LOCK_SECONDS = 60
+"""How long to wait for another process's lock on the file, unless the caller says."""
+
+
+class LockedError(UnavailableError):
+    """Another process held SQLite's lock for all of the wait. Nothing was written."""
 
 
 def claims_its_id(record: Record) -> bool:
@@ -36,13 +42,20 @@ def claims_its_id(record: Record) -> bool:
 class RecordFile:
     """Use it from one thread at a time. A replica of a journal need not be `durable`."""
 
-    def __init__(self, path: Path, *, create: bool = False, durable: bool = True) -> None:
+    def __init__(
+        self,
+        path: Path,
+        *,
+        create: bool = False,
+        durable: bool = True,
+        timeout: float = LOCK_SECONDS,
+    ) -> None:
         self.path = path
         with self._translated():
             self._sql = sqlite3.connect(
                 f"{path.resolve().as_uri()}?mode={'rwc' if create else 'rw'}",
                 uri=True,
-                timeout=60,
+                timeout=timeout,
                 isolation_level=None,
                 check_same_thread=False,
             )
@@ -56,6 +69,10 @@ class RecordFile:
     def close(self) -> None:
         self._sql.close()
 
+    def wait_at_most(self, seconds: float) -> None:
+        """Bound each later wait for another process's lock."""
+        self._sql.execute(f"pragma busy_timeout = {int(min(max(seconds, 0), 86_400) * 1000)}")
+
     def head(self) -> Head:
         with self._translated():
             found = self._sql.execute("select seq, digest from head").fetchone()
@@ -65,6 +82,7 @@ class RecordFile:
 
     def append(self, page: Page) -> None:
         """Add whole commands in one transaction, only if they continue the chain."""
+        require_sound(page)
         first, sql = page.records[0], self._sql
         claims = [(r.command_id, r.seq) for r in page.records if claims_its_id(r)]
         with self._translated():
@@ -97,7 +115,11 @@ class RecordFile:
     def head_at(self, seq: int | None) -> Head:
         """The head as it was at an event, on the word of the event after it."""
         head = self.head()
-        return head if seq is None or seq >= head.seq else Head(seq, self._unchecked(seq + 1).prev)
+        if seq is None or seq >= head.seq:
+            return head
+        # That word holds even if the rest of the later event is damaged.
+        following = next(self.stored(seq, seq + 1), b"")
+        return Head(seq, vouched_by(following) or self._unchecked(seq + 1).prev)
 
     def stored(self, after: int, upto: int) -> Iterator[bytes]:
         """The bytes of the records in a range, unchecked."""
@@ -174,6 +196,8 @@ class RecordFile:
         try:
             yield
         except sqlite3.DatabaseError as error:
+            if getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY:
+                raise LockedError(f"{self.path}: another process still holds its lock") from error
             if isinstance(error, sqlite3.OperationalError) and "no such table" not in str(error):
                 raise UnavailableError(f"{self.path}: {error}") from error
             raise DamagedError(seq, f"{self.path} is damaged here or after: {error}") from error

@@ -7,7 +7,7 @@ from novate.views.filters import stream_of
 from novate_events.base import Command, type_name
 from novate_events.ids import HOUSE, member_of
 from novate_events.outcomes import Rejected
-from novate_events.parsing import decode_command
+from novate_events.parsing import recorded_command
 from novate_events.record import NO_COMMAND, Record
 from novate_events.registration import SubmitPackage
 from novate_events.trades import SubmitTrade
@@ -20,7 +20,7 @@ def _with_commands(records: Iterable[Record]) -> Iterator[tuple[Record, Command 
     command = None
     for record in records:
         if record.command is not NO_COMMAND and (text := bytes(record.command)).startswith(b"{"):
-            command = decode_command(text)
+            command = recorded_command(text)
         yield record, command
         if record.last:
             command = None

@@ -13,7 +13,7 @@ from novate.clearing.assembly import new_book
 from novate.clearing.kernel.book import EPOCH
 from novate.clearing.kernel.engine import evolve
 from novate.errors import InputError
-from novate.journal.chain import Page
+from novate.journal.chain import Head, Page, require_follows
 from novate.journal.sqlite import RecordFile
 from novate.sequencer.decisions import Batch, Request, decided
 from novate.sequencer.memory import Memory, load_snapshot, recover, save_snapshot
@@ -89,15 +89,18 @@ class Sequencer:
 
     def _decided(self, work: Callable[[Batch], None]) -> Batch:
         """The memory is ours again only if the work ends well."""
-        lent: list[Memory] = []
+        lent: list[tuple[Memory, Head]] = []
 
         def lend() -> Memory:
-            lent[:] = [self.recover()]
-            self._memory = None
-            return lent[0]
+            memory = self.recover()
+            lent[:], self._memory = [(memory, memory.head)], None
+            return memory
 
         batch = decided(lend, self._journal, work)
-        self._memory = lent[0]
+        memory, head = lent[0]
+        if batch.page.records:
+            require_follows(batch.page.records[0], head)
+        self._memory = memory
         return batch
 
     @property

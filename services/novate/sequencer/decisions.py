@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta, timezone
 from hashlib import sha256
 from typing import Protocol
 
-from msgspec import Raw, Struct
+from msgspec import DecodeError, Raw, Struct
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import EPOCH, Book
@@ -23,10 +23,11 @@ from novate.sequencer.failures import Failures, SpoiltError
 from novate.sequencer.memory import Memory
 from novate_events.base import Command, Event, type_name
 from novate_events.ids import member_of
+from novate_events.limits import require_within_limits
 from novate_events.money import exact
 from novate_events.outcomes import Answer, Code, Rejected
-from novate_events.parsing import decode_command
-from novate_events.record import FORMAT, MAX_RECORD_BYTES, NO_COMMAND, Record, encode
+from novate_events.parsing import MalformedCommandError, recorded_command
+from novate_events.record import FORMAT, MAX_RECORD_BYTES, NO_COMMAND, Record, decode_known, encode
 
 TIMETABLE = "timetable"
 """The actor of the events that the passing of time causes."""
@@ -107,6 +108,13 @@ class Batch:
             self._run_steps(actions)
         if until > book.now:
             book.set_time(until)
+
+    def repeat(self, records: Sequence[Record]) -> None:
+        """Record another journal's rejected command as it stands, at its own time."""
+        first, events = records[0], list[Event]()
+        self.pass_time(first.at)
+        self._take([record.event for record in records], events)
+        self.record(events, first.command_id, first.actor, first.command)
 
     def _run_steps(self, actions: Iterable[tuple[str, str]]) -> None:
         book, scratch, events = self._book, self._book.scratch, list[Event]()
@@ -233,10 +241,11 @@ class Batch:
                 FORMAT, seq, memory.digest, book.now, day, command_id, actor,
                 stream, number, seq == book.seq, event, command,
             )  # fmt: skip
-            stored = encode(record)
-            if len(stored) > MAX_RECORD_BYTES:
+            try:
+                stored = _readable(record)
+            except BrokenInvariantError:
                 book.scratch.unit = self._units.get(seq)
-                raise BrokenInvariantError(f"an event of {len(stored)} bytes is too large")
+                raise
             memory.digest, command = sha256(stored).hexdigest(), NO_COMMAND
             self.page.records.append(record)
             self.page.stored.append(stored)
@@ -258,6 +267,19 @@ def decided(
         with suppress(SpoiltError):
             work(batch)
             return batch
+
+
+def _readable(record: Record) -> bytes:
+    """A record's bytes, once they have been read back. A rule's types are not checked before."""
+    try:
+        stored = encode(record)
+        if len(stored) > MAX_RECORD_BYTES:
+            raise BrokenInvariantError(f"an event of {len(stored)} bytes is too large")
+        require_within_limits(decode_known(stored).event, stored)
+    except (ValueError, TypeError, ArithmeticError, RecursionError, DecodeError) as error:
+        name = type_name(type(record.event))
+        raise BrokenInvariantError(f"its event {name} could not be read back: {error}") from None
+    return stored
 
 
 def _rejection(answer: Answer) -> Rejected:
@@ -321,7 +343,8 @@ def _answer_in(last: Record) -> Answer:
 def _again(command: Command, records: Sequence[Record]) -> Answer:
     """The first answer again, unless the id has come back with other content."""
     stored = bytes(records[0].command)
-    if stored == encode(command) or decode_command(stored) == command:
-        return _answer_in(records[-1])
+    with suppress(MalformedCommandError):
+        if stored == encode(command) or recorded_command(stored) == command:
+            return _answer_in(records[-1])
     message = f"the id {command.id} was used for another command, in event {records[0].seq}"
     return Answer(command.id, "rejected", records[-1].seq, Code.ID_CONFLICT.value, message)

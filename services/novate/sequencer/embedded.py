@@ -9,13 +9,14 @@ from pathlib import Path
 
 from novate.errors import NovateError, UnavailableError
 from novate.journal.protocol import Journal
+from novate.journal.sqlite import LockedError
 from novate.sequencer.core import BATCH, Sequencer, wall_clock
 from novate.sequencer.decisions import Request
 from novate_events.outcomes import Answer
 
 
 class EmbeddedSender:
-    """`timeout` is how many seconds to wait for another process to finish its turn."""
+    """`timeout` is how many seconds to wait for other processes: their turn, and SQLite's lock."""
 
     def __init__(
         self, journal: Journal, timeout: float, clock: Callable[[], datetime] = wall_clock
@@ -30,7 +31,8 @@ class EmbeddedSender:
         An error is raised only if nothing was submitted. After that, the rest is `unknown`.
         """
         may_have_written = False
-        with _turn(self._lock, self._timeout):
+        with _turn(self._lock, self._timeout) as seconds_left:
+            self._file.wait_at_most(seconds_left)
             for start in range(0, len(requests) or 1, BATCH):
                 try:
                     batch = self._sequencer.decide(requests[start : start + BATCH])
@@ -38,6 +40,9 @@ class EmbeddedSender:
                         may_have_written = True
                         self._file.append(batch.page)
                 except NovateError as error:
+                    if isinstance(error, LockedError) and not start:
+                        waited = f"{error} after {self._timeout:g} s"
+                        raise UnavailableError(f"{waited}; nothing was submitted") from None
                     if not (may_have_written and requests):
                         raise
                     why, rest = (
@@ -46,6 +51,7 @@ class EmbeddedSender:
                     )
                     yield [Answer(r.command.id, "unknown", None, message=why) for r in rest]
                     return
+                self._file.wait_at_most(self._timeout)
                 yield batch.answers
                 self._sequencer.snapshot()
 
@@ -58,8 +64,11 @@ class EmbeddedSender:
 
 
 @contextmanager
-def _turn(path: Path, timeout: float) -> Iterator[None]:
-    """Hold the ledger for a whole submission, so that two files' times do not interleave."""
+def _turn(path: Path, timeout: float) -> Iterator[float]:
+    """Hold the ledger for a whole submission, so that two files' times do not interleave.
+
+    Yields what is left of the timeout.
+    """
     deadline = time.monotonic() + timeout
     try:
         lock = path.open("a")
@@ -75,4 +84,4 @@ def _turn(path: Path, timeout: float) -> Iterator[None]:
                     message = f"another process has been writing to {path.parent} for {timeout:g} s"
                     raise UnavailableError(f"{message}; nothing was submitted") from None
                 time.sleep(0.01)
-        yield
+        yield deadline - time.monotonic()

@@ -77,13 +77,13 @@ def recover(journal: RecordFile, memory: Memory | None) -> Memory:
 
 def save_snapshot(memory: Memory, folder: Path) -> None:
     """A snapshot is only a cache, so failing to write one stops nothing."""
-    body = msgspec.msgpack.encode(memory)
     draft = folder / f"{SNAPSHOT}.{os.getpid()}"
     try:
+        body = msgspec.msgpack.encode(memory)
         draft.write_bytes(_seal(body) + body)
         draft.replace(folder / SNAPSHOT)
-    except OSError as error:
-        _log.warning("could not save a snapshot in %s: %s", folder, error.strerror)
+    except (OSError, OverflowError) as error:
+        _log.warning("could not save a snapshot in %s: %s", folder, error)
         draft.unlink(missing_ok=True)
 
 

@@ -14,13 +14,12 @@ from novate_events.ids import CommandId
 from novate_events.kafka.reading import header
 from novate_events.outcomes import Answer
 from novate_events.parsing import MalformedCommandError, decode_command
-from novate_events.record import MAX_RECORD_BYTES, encode
+from novate_events.record import EXCERPT_BYTES, MAX_RECORD_BYTES, encode
 
 ANONYMOUS = "kafka"
 """The actor of a message that names none."""
 
 _MAX_KEY_BYTES = 200
-_EXCERPT_BYTES = 1000
 _split = msgspec.json.Decoder(list[msgspec.Raw]).decode
 decode_answers = msgspec.json.Decoder(list[Answer]).decode
 
@@ -86,4 +85,4 @@ def _garbage(text: bytes, place: str, cause: str) -> Garbage:
     """It goes by its own id if it has one, so that its sender knows the answer."""
     with suppress(msgspec.DecodeError, UnicodeError, RecursionError):
         place = msgspec.json.decode(text, type=_Named).id
-    return Garbage(place, text[:_EXCERPT_BYTES].decode(errors="replace"), cause[:500])
+    return Garbage(place, text[:EXCERPT_BYTES].decode(errors="replace"), cause[:500])

@@ -60,7 +60,9 @@ def complain(book: Book, cause: str) -> None:
 
 def cause_of(error: BaseException) -> str:
     is_worded = isinstance(error, Rejection | ModelError | BrokenInvariantError)
-    return (str(error) if is_worded else repr(error))[:_LONGEST_CAUSE] or type(error).__name__
+    cause = (str(error) if is_worded else repr(error))[:_LONGEST_CAUSE] or type(error).__name__
+    # Half of a surrogate pair would make the incident itself impossible to record.
+    return cause.encode(errors="replace").decode()
 
 
 def step_positions(book: Book) -> dict[str, dict[str, Decimal]]:

@@ -4,12 +4,13 @@ The house is only a conduit for these amounts, so across members they add up to 
 rounding leaves goes to the book `rounding` of the house's own account.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import dated_step, on, step
+from novate.clearing.kernel.extensions import Hook
 from novate.clearing.kernel.incidents import attempt_each
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
@@ -29,6 +30,9 @@ VARIATION = {"ctm": "variation_margin", "stm": "npv_payment"}
 SETTLEMENT = "settlement_amount"
 _CLAUSE = "CDS 3.18(a)"
 _DAILY = "daily_settlement", "FCM 2.3.5(b)"
+
+VARIATION_REFERENCES = Hook[Callable[[Book, str, str], str]]()
+"""Given an account and a product, the `reference` under which its variation is booked apart."""
 
 
 def exchange(
@@ -85,17 +89,35 @@ def mark_positions(book: Book, subject: str) -> Events:
         marks = list(marks_at(book, account, book.pricing.values))
         for portion in portions(marks):
             yield PositionsMarked(account.name, tuple(portion), clause=_CLAUSE)
-        for listed in (False, True):
-            same = ((m.currency, -m.change) for m in marks if is_listed(book, m.product) == listed)
+        for (listed, reference), same in _lines(book, account, marks):
             kind, clause = _DAILY if listed else (VARIATION[account.settlement], _CLAUSE)
             for currency, owed in _by_currency(same).items():
                 totals[currency] = totals.get(currency, ZERO) + owed
                 if owed:
                     yield obligation(
-                        account.name, kind, currency, owed, due=tomorrow, clause=clause
+                        account.name,
+                        kind,
+                        currency,
+                        owed,
+                        due=tomorrow,
+                        clause=clause,
+                        reference=reference,
                     )
     for currency, left in totals.items():
         yield from book_rounding(VARIATION["ctm"], currency, left, _CLAUSE)
+
+
+def _lines(
+    book: Book, account: Account, marks: Iterable[Mark]
+) -> list[tuple[tuple[bool, str], list[tuple[str, Decimal]]]]:
+    """What is owed on the marks, by whether they are listed contracts' and by their reference."""
+    lines: dict[tuple[bool, str], list[tuple[str, Decimal]]] = {}
+    sources = VARIATION_REFERENCES.of(book)
+    for mark in marks:
+        reference = "".join(source(book, account.name, mark.product) for source in sources)
+        line = lines.setdefault((is_listed(book, mark.product), reference), [])
+        line.append((mark.currency, -mark.change))
+    return sorted(lines.items())
 
 
 @step

@@ -89,6 +89,23 @@ def test_on_a_firm_day_crossed_prices_trade_halfway_by_the_next_evening(floor):
     assert floor.table("cross_trades", "status") == [("executed",), ("missed",)]
 
 
+def test_a_firm_day_declared_between_the_two_windows_binds_each_currency_once(floor):
+    dollars = floor.product("CDX", currency="USD")
+    for seller in (BBB, CCC):
+        floor.deal(AAA, seller, "1_000_000", dollars)
+    crossed(floor)
+    assert floor.rows("cross_trades") == []
+    floor.at("17:40").do("declare_firm_day")
+    euros = [("AAA", ITRAXX, D("0.01")), ("BBB", ITRAXX, D("0.01"))]
+    assert floor.table("cross_trades", "member product price") == euros
+    for member, mid in (("AAA", "0.02"), ("BBB", "0.022"), ("CCC", "0.018")):
+        give(floor.at("22:30"), member, dollars, mid=mid)
+    rows = floor.at("22:36").table("cross_trades", "member product price")
+    # BBB bids 2.5% under its mid, and CCC asks 2.5% over its own.
+    halfway = (D("0.02145") + D("0.01845")) / 2
+    assert sorted(rows) == sorted([*euros, ("BBB", "CDX", halfway), ("CCC", "CDX", halfway)])
+
+
 def test_the_last_day_of_a_quarter_is_firm_by_itself(floor):
     assert floor.at("2025-06-30 10:00").refused("declare_firm_day") == "wrong_state"
     crossed(floor)

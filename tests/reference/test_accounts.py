@@ -155,8 +155,9 @@ def test_an_fcms_unallocated_cash_stays_until_it_is_asked_for(house):
 def test_the_buffer_backs_a_clients_trade_until_the_client_is_called(trading, account, buffer):
     trading.lodge(trading.client(account), "5_000")
     trading.lodge(buffer, "15_000")
-    assert trading.trade(account, "BBB/house", "1_000_001").code == "insufficient_collateral"
-    assert trading.trade(account, "BBB/house", "1_000_000").code is None
+    name = trading.product("ACME-5Y", family="cds_single_name", entity="Acme")
+    assert trading.trade(account, "BBB/house", "1_000_001", name).code == "insufficient_collateral"
+    assert trading.trade(account, "BBB/house", "1_000_000", name).code is None
     assert trading.row("cover", account=account)["buffer"] == 15_000
     assert trading.request_return(buffer, "0.01").code == "insufficient_collateral"
     assert trading.request_return(account, "0.01").code == "insufficient_collateral"

@@ -107,10 +107,18 @@ def close_contribution(book: Book, currency: str) -> Events:
             yield ContributionClosed(member, currency, missed, clause="CDS 5.18.6")
     for product, prices in _contributed(book, currency):
         if len(prices) >= book.parameters.min_contributors:
-            crossed, bids, asks = uncross(prices)
+            _, bids, asks = uncross(prices)
             price = sum(bids + asks, ZERO) / len(bids + asks)
             yield _quoted(book, product, price, "contributed", "CDS 5.18.2")
-            for number, pair in enumerate(crossed if _is_firm(book) else (), 1):
+    if _is_firm(book):
+        yield from _require_cross_trades(book, currency)
+
+
+def _require_cross_trades(book: Book, currency: str) -> Events:
+    for product, prices in _contributed(book, currency):
+        if len(prices) >= book.parameters.min_contributors:
+            crossed, _, _ = uncross(prices)
+            for number, pair in enumerate(crossed, 1):
                 yield from _cross(book, product, prices, pair, number)
 
 
@@ -206,6 +214,7 @@ def _per_unit(
 
 @rule(DeclareFirmDay)
 def declare_firm_day(book: Book, command: DeclareFirmDay) -> Events:
+    """Members are told after the window has shut, so the prices that they gave in it bind them."""
     chosen = [day for day in cds_part(book).contributions.firm_days if day.year == book.today.year]
     if not book.calendar.is_open(book.today) or _is_firm(book):
         raise Rejection(Code.WRONG_STATE, f"{book.today} is closed, or firm already", _CROSSING)
@@ -214,6 +223,10 @@ def declare_firm_day(book: Book, command: DeclareFirmDay) -> Events:
             Code.CAP_EXCEEDED, f"the year has had its {len(chosen)} firm days", _CROSSING
         )
     yield FirmDayDeclared(book.today, clause=_CROSSING)
+    _, closes = book.rules.hours["contribution"]
+    for currency, zone in book.rules.price_zones.items():
+        if book.now > book.today_at(closes, zone):
+            yield from _require_cross_trades(book, currency)
 
 
 @rule(ReportCrossTrade)

@@ -8,13 +8,13 @@ import os
 import re
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator
-from datetime import date
+from datetime import UTC, date, datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 from zoneinfo import ZoneInfo
 
 from novate.audit.search import Search
-from novate.errors import InputError
+from novate.errors import DamagedError, InputError
 from novate.gateways.commands.checking import Commands, well_formed
 from novate.location import journal_at
 from novate.views import moments, reading
@@ -24,9 +24,12 @@ from novate.views.readable import Where
 from novate.views.reading import View
 from novate_events.outcomes import Answer
 from novate_events.record import Record
+from novate_events.rulebook import LedgerOpened
 
 if TYPE_CHECKING:
+    from novate.journal.sqlite import RecordFile
     from novate.sequencer.core import Sender
+    from novate.status.finality import Finality
     from novate.views.reader import Reader
 
 _POLL_SECONDS = 0.2
@@ -58,6 +61,7 @@ class BaseLedger:
         for part in ("_sender", "_reader"):
             if opened := self.__dict__.pop(part, None):
                 opened.close()
+        self.__dict__.pop("_finality", None)
         self._journal.close()
 
     def submit(
@@ -111,7 +115,7 @@ class BaseLedger:
         after: str | None = None,
     ) -> View:
         """A view as of a moment, by default now. `value_date` leaves out what has a later one."""
-        projection, file = projection_named(view), self._journal.local()
+        projection, file = projection_named(view), self._file(as_of)
         wanted, moment = Filter(projection, where), self._resolve(as_of)
         if value_date and view == "balances":
             records = self._reported(file.records(0, moment.seq), moment.seq)
@@ -140,7 +144,7 @@ class BaseLedger:
         follow: bool = False,
     ) -> Iterator[Record]:
         """The matching events in order. `types` may name categories. `follow` waits for more."""
-        search, file = Search(member, account, types, command), self._journal.local()
+        search, file = Search(member, account, types, command), self._file(as_of)
         if follow and as_of is not None:
             raise InputError("following the journal and stopping at a moment exclude each other")
         start = 0 if after is None else moments.parse(after, self._zone)
@@ -149,7 +153,7 @@ class BaseLedger:
             moments.require_in_range(seen or 1, file.head().seq)
         while True:
             upto = self._resolve(as_of).seq
-            yield from search.within(self._journal.local(), seen, upto)
+            yield from search.within(self._file(upto), seen, upto)
             if not follow:
                 return
             seen = max(seen, upto)
@@ -173,10 +177,42 @@ class BaseLedger:
 
     @cached_property
     def _zone(self) -> ZoneInfo:
-        return ZoneInfo(moments.opening(self._journal.local().record(1)).rulebook.zone)
+        return ZoneInfo(self._opened.rulebook.zone)
+
+    @cached_property
+    def _opened(self) -> LedgerOpened:
+        return moments.opening(self._journal.intact().record(1))
+
+    @cached_property
+    def _finality(self) -> "Finality":
+        from novate.status.finality import Finality
+
+        return Finality(self._journal)
+
+    def _file(self, moment: Moment | None) -> "RecordFile":
+        """The records for a question. Damage after the event that it names does not hinder it."""
+        try:
+            return self._journal.local()
+        except DamagedError:
+            file = self._journal.intact()
+            wanted = None if moment is None else moments.parse(moment, self._zone)
+            if isinstance(wanted, int) and wanted <= file.head().seq:
+                return file
+            raise
 
     def _resolve(self, moment: Moment | None) -> AsOf:
-        return moments.resolve(self._journal.local(), moment, self._zone)
+        self._require_final(moment)
+        return moments.resolve(self._file(moment), moment, self._zone)
+
+    def _require_final(self, moment: Moment | None) -> None:
+        """On the wall clock, a past time has figures only once they can no longer change."""
+        if moment is None or self._opened.clock != "wall":
+            return
+        wanted = moments.parse(moment, self._zone)
+        if isinstance(wanted, datetime) and wanted <= datetime.now(UTC):
+            file = self._journal.local()
+            if file.last_at(wanted) == file.head().seq:
+                self._finality.require(wanted)
 
     def _reported(self, records: Iterable[Record], total: int) -> Iterator[Record]:
         for record in records:

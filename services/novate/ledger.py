@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Literal, Self, cast
 from novate.audit.checkpoint import Checkpoint, parse_checkpoint
 from novate.audit.difference import Difference, compare, usual_views
 from novate.base_ledger import BaseLedger
-from novate.errors import InputError
+from novate.errors import DamagedError, InputError
 from novate.gateways.commands.checking import Commands
 from novate.gateways.formats.options import Options, warn_in_python
 from novate.gateways.formats.sources import FilePath
@@ -29,6 +29,7 @@ from novate.views.reading import View
 if TYPE_CHECKING:
     from novate.audit.decisions import Divergence
     from novate.audit.explain import Explanation
+    from novate.audit.salvage import Salvage
     from novate.gateways.outgoing import Message
     from novate.gateways.reconciliation.breaks import Reconciliation
     from novate.journal.kafka import KafkaJournal
@@ -72,13 +73,18 @@ class Ledger(BaseLedger):
         *,
         checkpoint: Checkpoint | str | None = None,
         progress: Callable[[int, int], None] | None = None,
+        as_of: int | None = None,
     ) -> Self:
-        """Make a new ledger from an export, whole or not at all, checking it as `verify` does."""
+        """Make a new ledger from an export, whole or not at all, checking it as `verify` does.
+
+        With `as_of`, it ends with the last whole command by that event.
+        """
         from novate.audit.archive import restore
 
         ledger = cls(location, progress=progress)
         try:
-            restore(ledger._journal, Path(file), parse_checkpoint(checkpoint), ledger._progress)
+            anchor = parse_checkpoint(checkpoint)
+            restore(ledger._journal, Path(file), anchor, ledger._progress, upto=as_of)
         except BaseException:
             ledger.close()
             raise
@@ -87,7 +93,13 @@ class Ledger(BaseLedger):
     def replay(self, view: str = "balances", *, as_of: Moment | None = None) -> View:
         """Fold a view in memory from the first event, with no snapshot or stored projection."""
         projection = projection_named(view)
-        head, stored = self._journal.stored()
+        try:
+            self._require_final(as_of)
+            head, stored = self._journal.stored()
+        except DamagedError:
+            file = self._file(as_of)
+            head = file.head()
+            stored = file.stored(0, head.seq)
         records = self._reported(checked(stored, 0, head), head.seq)
         moment, found = reading.replay(
             projection, records, head=head.seq, moment=as_of, value_date=None
@@ -120,7 +132,7 @@ class Ledger(BaseLedger):
         moment = self._resolve(as_of)
         return explain(
             self._reader,
-            self._journal.local(),
+            self._file(moment.seq),
             moment,
             what=what,
             name=name,
@@ -137,7 +149,8 @@ class Ledger(BaseLedger):
         where: Where = None,
     ) -> Difference:
         """The rows that differ between two moments, in these views or else in the main ones."""
-        one, other, file = self._resolve(start), self._resolve(end), self._journal.local()
+        one, other = self._resolve(start), self._resolve(end)
+        file = self._file(max(one.seq, other.seq))
         changes = []
         for projection in map(projection_named, views or usual_views(where)):
             wanted = Filter(projection, where)
@@ -185,12 +198,19 @@ class Ledger(BaseLedger):
             raise InputError("a limit is at least 1")
         return list(islice(divergences(self._journal.local(), self._progress), limit))
 
-    def export(self, file: str | os.PathLike[str]) -> Checkpoint:
-        """Write the whole journal to a new file, compressed if its name ends in `.gz`."""
+    def export(self, file: str | os.PathLike[str], *, as_of: Moment | None = None) -> Checkpoint:
+        """Write the journal, or its start, to a new file; compressed if its name ends in `.gz`."""
         from novate.audit.archive import export
 
-        head = export(self._journal, Path(file), self._progress)
+        upto = None if as_of is None else self._resolve(as_of).seq
+        head = export(self._journal, Path(file), self._progress, upto)
         return Checkpoint(head.seq, head.digest)
+
+    def salvage(self, file: str | os.PathLike[str]) -> "Salvage":
+        """Write a sound export of a damaged journal, and say what became of its later commands."""
+        from novate.audit.salvage import salvage
+
+        return salvage(self._journal, Path(file), self._progress)
 
     def what_if(
         self,

@@ -12,6 +12,7 @@ from aiokafka.conn import create_conn
 
 from novate_events.errors import UnavailableError
 from novate_events.kafka.address import Address
+from novate_events.kafka.headers import tolerate_any_name
 
 T = TypeVar("T")
 
@@ -26,6 +27,7 @@ _CLOSE_SECONDS = 3
 
 # aiokafka logs each retry. What matters reaches the user as an error of ours.
 logging.getLogger("aiokafka").addHandler(logging.NullHandler())
+tolerate_any_name()
 
 
 def consumer(address: Address, **options: Any) -> AbstractAsyncContextManager[AIOKafkaConsumer]:

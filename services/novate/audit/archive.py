@@ -9,7 +9,7 @@ import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, nullcontext
-from itertools import tee
+from itertools import islice, tee
 from pathlib import Path
 from typing import IO, Annotated, Literal, cast
 
@@ -21,7 +21,8 @@ from novate.errors import DamagedError, InputError, UnavailableError
 from novate.journal.chain import Head, Page, checked
 from novate.journal.protocol import Journal
 from novate.views.keeper import Progress
-from novate_events.record import MAX_RECORD_BYTES, Record
+from novate.views.moments import require_in_range
+from novate_events.record import MAX_RECORD_BYTES, Record, digest
 
 _PAGE = 1000
 
@@ -32,11 +33,22 @@ class _Heading(msgspec.Struct):
     digest: Annotated[str, msgspec.Meta(pattern="^[0-9a-f]{64}$")]
 
 
-def export(journal: Journal, path: Path, progress: Progress) -> Head:
-    """The file appears only once it has been read back from disk and found whole."""
+def require_new(path: Path) -> None:
     if path.exists():
         raise InputError(f"{path} exists already; name another file")
-    head, stored = journal.stored()
+
+
+def export(journal: Journal, path: Path, progress: Progress, upto: int | None = None) -> Head:
+    """The file appears only once it has been read back from disk and found whole.
+
+    `upto` is the end of a command. What comes after it may be damaged.
+    """
+    require_new(path)
+    if upto is None:
+        head, stored = journal.stored()
+    else:
+        file = journal.intact()
+        head, stored = file.head_at(upto), file.stored(0, upto)
     try:
         with tempfile.TemporaryDirectory(prefix="export-", dir=path.parent) as scratch:
             draft = Path(scratch) / path.name
@@ -64,29 +76,54 @@ def _write(path: Path, head: Head, stored: Iterable[bytes], progress: Progress) 
         os.fsync(file.fileno())
 
 
-def restore(journal: Journal, path: Path, anchor: Checkpoint | None, progress: Progress) -> Head:
+def restore(
+    journal: Journal,
+    path: Path,
+    anchor: Checkpoint | None,
+    progress: Progress,
+    upto: int | None = None,
+) -> Head:
     """Check every record on its way in, and then read the new journal back."""
     with _reading(path) as (head, lines):
-        to_check, to_keep = tee(lines)
+        head = head if upto is None else _head_at(path, upto)
+        to_check, to_keep = tee(lines if upto is None else islice(lines, head.seq))
         records = audited(anchored(checked(to_check, 0, head), head, anchor))
-        journal.create(_pages(records, to_keep, head, progress))
+        journal.create(_reported(paged((r, next(to_keep)) for r in records), head, progress))
     for record in checked(journal.stored()[1], 0, head):
         if not record.seq % _PAGE:
             progress(head.seq + record.seq, 2 * head.seq)
     return head
 
 
-def _pages(
-    records: Iterable[Record], stored: Iterator[bytes], head: Head, progress: Progress
-) -> Iterator[Page]:
+def _head_at(path: Path, seq: int) -> Head:
+    """The end of a file's last whole command by an event. The rest of it may be damaged."""
+    found = None
+    with _reading(path) as (head, lines):
+        require_in_range(seq, head.seq)
+        to_check, to_hash = tee(lines)
+        for record, data in zip(islice(checked(to_check, 0, head), seq), to_hash, strict=False):
+            if record.last:
+                found = Head(record.seq, digest(data))
+    if found is None:
+        raise InputError(f"the ledger had not begun as of event {seq}; give a later one")
+    return found
+
+
+def _reported(pages: Iterable[Page], head: Head, progress: Progress) -> Iterator[Page]:
+    for page in pages:
+        yield page
+        progress(page.records[-1].seq, 2 * head.seq)
+
+
+def paged(records: Iterable[tuple[Record, bytes]]) -> Iterator[Page]:
+    """Records and their bytes, in pages of whole commands."""
     page = Page([], [])
-    for record in records:
+    for record, stored in records:
         page.records.append(record)
-        page.stored.append(next(stored))
+        page.stored.append(stored)
         if record.last and len(page.records) >= _PAGE:
             yield page
             page = Page([], [])
-            progress(record.seq, 2 * head.seq)
     if page.records:
         yield page
 

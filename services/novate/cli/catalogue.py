@@ -35,6 +35,7 @@ COMMANDS = (
     verifying.verify,
     verifying.export,
     verifying.restore,
+    verifying.salvage,
     viewing.show,
     viewing.replay,
     viewing.rebuild,

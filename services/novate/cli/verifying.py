@@ -10,7 +10,14 @@ import msgspec
 
 from novate.audit.checkpoint import Checkpoint
 from novate.audit.search import flat
-from novate.cli.common import format_option, ledger_option, location, opened, progress_bar
+from novate.cli.common import (
+    as_of_option,
+    format_option,
+    ledger_option,
+    location,
+    opened,
+    progress_bar,
+)
 from novate.cli.output import print_csv, print_json, print_rows, print_table
 from novate.errors import DamagedError, NovateError
 from novate.ledger import Ledger
@@ -113,11 +120,12 @@ def _divergence_row(found: "Divergence") -> dict[str, Any]:
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
 @ledger_option
+@as_of_option
 @format_option
-def export(file: Path, form: str) -> None:
-    """Write the whole journal to a new FILE, verified. A name ending in .gz is compressed."""
+def export(file: Path, as_of: str | None, form: str) -> None:
+    """Write the journal to a new FILE, verified. A name ending in .gz is compressed."""
     with opened("Exporting") as ledger:
-        head = ledger.export(file)
+        head = ledger.export(file, as_of=as_of)
     _print_head(form, head, f"Exported {head.seq:,} events to {file}. Checkpoint: {head}")
 
 
@@ -125,12 +133,41 @@ def export(file: Path, form: str) -> None:
 @click.argument("file", type=click.Path(path_type=Path))
 @ledger_option
 @checkpoint_option
+@click.option("--as-of", type=click.IntRange(1), metavar="SEQ", help="Stop at this event.")
 @format_option
-def restore(file: Path, anchor: str | None, form: str) -> None:
+def restore(file: Path, anchor: str | None, as_of: int | None, form: str) -> None:
     """Make a new ledger, embedded or on Kafka, from the FILE that `export` wrote."""
     with (
         progress_bar("Restoring") as report,
-        Ledger.restore(location(), file, checkpoint=anchor, progress=report) as ledger,
+        Ledger.restore(location(), file, checkpoint=anchor, progress=report, as_of=as_of) as ledger,
     ):
         head = ledger.checkpoint()
     _print_head(form, head, f"Restored {head.seq:,} events into {location()}. Checkpoint: {head}")
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@ledger_option
+@format_option
+def salvage(file: Path, form: str) -> None:
+    """Write a sound export of a damaged ledger to a new FILE, for `restore`.
+
+    Commands after the damage are decided again. Exit 1 if any is lost, or has another result.
+    """
+    with opened("Salvaging") as ledger:
+        saved = ledger.salvage(file)
+    rows = [msgspec.structs.asdict(each) for each in saved.later]
+    columns = ("seq", "id", "actor", "fate", "message")
+    if form == "json":
+        print_json(saved)
+    elif form == "csv":
+        print_csv(columns, rows)
+    else:
+        click.echo(f"Damage: {printable(saved.damage or 'none')}")
+        click.echo(f"Events 1 to {saved.intact.seq:,} are intact.")
+        if rows:
+            print_table(columns, rows)
+        if saved.is_cut_short:
+            click.echo("The rest cannot be trusted, and is left out.")
+        click.echo(f"Exported {saved.head.seq:,} events to {file}. Checkpoint: {saved.head}")
+    sys.exit(0 if saved.is_faithful else 1)

@@ -30,6 +30,7 @@ class Page(NamedTuple):
 
 
 START = Head(0, NO_DIGEST)
+UNREADABLE = (msgspec.DecodeError, UnicodeError, TypeError, ArithmeticError, RecursionError)
 _PREV = re.compile(rb'"prev": ?"([0-9a-f]{64})"')
 
 
@@ -71,7 +72,7 @@ def decode(stored: bytes, seq: int) -> Record:
     """Decode the record that should be number `seq`."""
     try:
         record = decode_known(stored)
-    except (msgspec.DecodeError, UnicodeError, TypeError, RecursionError) as error:
+    except UNREADABLE as error:
         cause = f"it cannot be read ({error}); it is damaged, or a later Novate wrote it"
         raise DamagedError(seq, cause) from None
     if record.seq != seq:

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 
-from novate.errors import InputError, LedgerExistsError, UnavailableError
+from novate.errors import DamagedError, InputError, LedgerExistsError, UnavailableError
 from novate.journal.chain import Head, Page
-from novate.journal.sqlite import LOCK_SECONDS, RecordFile
+from novate.journal.sqlite import LOCK_SECONDS, RecordFile, remains_of
 
 JOURNAL = "journal.sqlite"
 
@@ -43,8 +43,7 @@ class EmbeddedJournal:
 
     def local(self) -> RecordFile:
         if self._file is None:
-            if not self._path.is_file():
-                raise InputError(f"there is no ledger in {self._folder}; run `novate init` first")
+            self._require_ledger()
             self._file = RecordFile(self._path, timeout=self._timeout)
         return self._file
 
@@ -55,6 +54,23 @@ class EmbeddedJournal:
         file = self.local()
         head = file.head()
         return head, file.stored(0, head.seq)
+
+    def intact(self) -> RecordFile:
+        return self.local()
+
+    def remains(self) -> Iterator[bytes]:
+        self._require_ledger()
+        return remains_of(self._path)
+
+    def seals(self, head: Head) -> bool:
+        try:
+            return self.local().head().digest == head.digest
+        except DamagedError:
+            return False
+
+    def _require_ledger(self) -> None:
+        if not self._path.is_file():
+            raise InputError(f"there is no ledger in {self._folder}; run `novate init` first")
 
     def close(self) -> None:
         if self._file:

@@ -12,8 +12,9 @@ from typing import NamedTuple
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from novate.errors import DamagedError, InputError, LedgerExistsError, NovateError
-from novate.journal.chain import START, Head, Page, checked, decode, require_sound
+from novate.journal.chain import START, Head, Page, decode, require_sound
 from novate.journal.replica import Replica, cache_folder
+from novate.journal.strays import Follower
 from novate.kafka import topics, writing
 from novate.kafka.loop import Loop
 from novate.kafka.writing import END, Headers, Message, Messages
@@ -24,7 +25,7 @@ from novate_events.kafka.address import Address
 from novate_events.kafka.clients import patiently
 from novate_events.kafka.reading import BulkReader, bulk_reader, end_of, header
 from novate_events.kafka.streams import partition_of
-from novate_events.record import digest
+from novate_events.record import Record
 from novate_events.rulebook import LedgerOpened
 
 _CREATE_SECONDS = 900
@@ -94,8 +95,22 @@ class KafkaJournal:
 
     def stored(self) -> tuple[Head, Iterator[bytes]]:
         self.local()
-        chunks = self.loop.iterate(self._read_apart(self._offset))
+        chunks = self.loop.iterate(self._read_apart(self._offset, Follower(START)))
         return self._head, chain.from_iterable(chunks)
+
+    def intact(self) -> Replica:
+        with suppress(DamagedError):
+            return self.local()
+        return self._replica
+
+    def remains(self) -> Iterator[bytes]:
+        _ = self.origin
+        chunks = self.loop.iterate(self._read_apart(self.end(self.partition), None))
+        return chain.from_iterable(chunks)
+
+    def seals(self, head: Head) -> bool:
+        """Kafka keeps a checksum of each message, which the reader has tested."""
+        return True
 
     def close(self) -> None:
         for part in ("_probe", "reader"):
@@ -157,15 +172,18 @@ class KafkaJournal:
     def _catch_up(self, replica: Replica, end: int) -> None:
         head, offset = replica.bookmark()
         waiting: list[bytes] = []
+        follower = Follower(head)
         while True:
-            for chunk in self.loop.iterate(
-                self._read(self.reader, head.seq + len(waiting), offset, end)
-            ):
+            for chunk in self.loop.iterate(self._read(self.reader, follower, offset, end)):
                 waiting += [message.value or b"" for message in chunk]
-                if (page := _whole_commands(waiting, head)).records:
+                page, damage = _whole_commands(waiting, head)
+                if page.records:
                     replica.extend(page)
                     head, waiting = page.head, waiting[len(page.stored) :]
                     replica.set_bookmark(head, chunk[-1 - len(waiting)].offset + 1)
+                if damage:
+                    raise damage
+            follower.require_no_doubt()
             if end >= offset and not waiting:
                 break
             # The end fell inside a command, or another process has read past it since.
@@ -175,32 +193,39 @@ class KafkaJournal:
                 raise DamagedError(head.seq + len(waiting) + bool(waiting), cause)
         self._head, self._offset = head, end
 
-    async def _read_apart(self, end: int) -> AsyncGenerator[list[bytes], None]:
+    async def _read_apart(
+        self, end: int, follower: Follower | None
+    ) -> AsyncGenerator[list[bytes], None]:
         """With a client of its own, since the caller may use the journal meanwhile."""
         async with bulk_reader(self.address) as reader:
-            async for chunk in self._read(reader, 0, 0, end):
+            async for chunk in self._read(reader, follower, 0, end):
                 yield [message.value or b"" for message in chunk]
 
     async def _read(
-        self, reader: BulkReader, seq: int, start: int, end: int
+        self, reader: BulkReader, follower: Follower | None, start: int, end: int
     ) -> AsyncGenerator[list[ConsumerRecord], None]:
-        """The messages between two offsets, which should follow event `seq`."""
+        """The messages between two offsets, or just those that a `follower` takes."""
+        seq = follower.head.seq if follower else 0
         try:
             async for chunk in reader.read(self.partition, start, end):
-                seq += len(chunk)
-                yield chunk
+                if kept := [m for m in chunk if not follower or follower.takes(m.value or b"")]:
+                    seq += len(kept)
+                    yield kept
         except LostHistoryError as error:
             raise DamagedError(seq + 1, f"the journal cannot be read from here: {error}") from None
 
 
-def _whole_commands(stored: list[bytes], after: Head) -> Page:
-    """Check that these records continue the chain, and leave out a last, unfinished command."""
-    if decode(stored[0], after.seq + 1).prev != after.digest:
-        raise DamagedError(max(1, after.seq), "it has been altered, or the event after it has")
-    records = list(checked(stored, after.seq, Head(after.seq + len(stored), digest(stored[-1]))))
+def _whole_commands(stored: list[bytes], after: Head) -> tuple[Page, DamagedError | None]:
+    """Of records that continue the chain, the whole commands before any damage; and that damage."""
+    records, damage = list[Record](), None
+    try:
+        for seq, data in enumerate(stored, after.seq + 1):
+            records.append(decode(data, seq))
+    except DamagedError as error:
+        damage = error
     while records and not records[-1].last:
         records.pop()
-    return Page(records, stored[: len(records)])
+    return Page(records, stored[: len(records)]), damage
 
 
 def messages_of(address: Address, page: Page, partitions: int) -> Messages:

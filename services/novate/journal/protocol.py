@@ -23,4 +23,13 @@ class Journal(Protocol):
     def stored(self) -> tuple[Head, Iterator[bytes]]:
         """The head and every record up to it, from the journal itself and never from a copy."""
 
+    def intact(self) -> RecordFile:
+        """Like `local`, but of a damaged journal it gives at least what comes before the damage."""
+
+    def remains(self) -> Iterator[bytes]:
+        """All that can be read of the journal itself, in its order and unchecked."""
+
+    def seals(self, head: Head) -> bool:
+        """Whether a last record is as it was written, although no later one vouches for it."""
+
     def close(self) -> None: ...

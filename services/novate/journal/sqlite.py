@@ -3,7 +3,7 @@
 import sqlite3
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import datetime
 from pathlib import Path
 
@@ -37,6 +37,22 @@ def claims_its_id(record: Record) -> bool:
     if record.command is NO_COMMAND:
         return False
     return not (type(record.event) is Rejected and record.event.code == Code.MALFORMED)
+
+
+def remains_of(path: Path) -> Iterator[bytes]:
+    """The records of a file that may be damaged, as far as SQLite can read it."""
+    count = 0
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as sql:
+            # With this, SQLite opens a file that is shorter than its header says.
+            sql.execute("pragma writable_schema = on")
+            for (data,) in sql.execute("select cast(record as blob) from records order by seq"):
+                count += 1
+                yield data or b""
+    except sqlite3.DatabaseError as error:
+        if error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
+            raise LockedError(f"{path}: another process still holds its lock") from error
+        raise DamagedError(count + 1, f"{path} is damaged here or after: {error}") from error
 
 
 class RecordFile:

@@ -87,6 +87,9 @@ class Sequencer:
     def pass_time(self, until: datetime) -> Batch:
         return self._decided(lambda batch: batch.pass_time(until))
 
+    def repeat(self, rejected: Sequence[Record]) -> Batch:
+        return self._decided(lambda batch: batch.repeat(rejected))
+
     def _decided(self, work: Callable[[Batch], None]) -> Batch:
         """The memory is ours again only if the work ends well."""
         lent: list[tuple[Memory, Head]] = []

@@ -14,6 +14,20 @@ from novate.sequencer.core import BATCH, Sequencer, wall_clock
 from novate.sequencer.decisions import Request
 from novate_events.outcomes import Answer
 
+_LOCK = "writer.lock"
+
+
+def is_idle(journal: Journal) -> bool:
+    """Whether no process is having its turn to write just now."""
+    try:
+        with (journal.folder() / _LOCK).open() as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except FileNotFoundError:
+        pass
+    return True
+
 
 class EmbeddedSender:
     """`timeout` is how many seconds to wait for other processes: their turn, and SQLite's lock."""
@@ -22,7 +36,7 @@ class EmbeddedSender:
         self, journal: Journal, timeout: float, clock: Callable[[], datetime] = wall_clock
     ) -> None:
         self._file, self._timeout = journal.local(), timeout
-        self._lock = journal.folder() / "writer.lock"
+        self._lock = journal.folder() / _LOCK
         self._sequencer = Sequencer(self._file, journal.folder(), clock)
 
     def send(self, requests: Sequence[Request]) -> Iterator[list[Answer]]:

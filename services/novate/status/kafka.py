@@ -11,6 +11,15 @@ from novate_events.kafka.address import Address
 from novate_projections.catalogue import PUBLISHED
 
 
+def is_answered(journal: KafkaJournal) -> bool:
+    """Whether every command that has been sent so far is in the journal."""
+    address, run = journal.address, journal.loop.run
+    commands = TopicPartition(address.named("commands"), 0)
+    end = journal.end(commands)
+    taken = run(committed(address, "sequencer", [commands]))[commands].offset
+    return run(journal.reader.first(commands, max(taken, journal.start(commands)), end)) is None
+
+
 def with_services(local: Status, journal: KafkaJournal) -> Status:
     address, run = journal.address, journal.loop.run
     marks = run(read_marks(address, partitions_of(address, "events", journal.origin.partitions)))

@@ -82,6 +82,9 @@ def replay(
                     if value_date is None or each.value_date <= value_date:
                         fold(each)
                 last, command = record, []
+            if record.seq == wanted and wanted != head:
+                # The next event may be damaged, and has no bearing on this answer.
+                break
     found = sorted((s, key, row) for s, key, _, row in rows.take_changes() if row)
     return as_of(last, wanted, zone), found
 

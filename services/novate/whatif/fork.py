@@ -132,7 +132,8 @@ def what_if(
         raise InputError(f"no shock is called {unknown[0][:60]!r}; there are {', '.join(SHOCKS)}")
     usual = (*DIFFED, *(view for name in shocks for view in SHOCKS[name].views))
     projections = [projection_named(name) for name in views or usual]
-    start = ledger._resolve(as_of)
+    # A fork runs the timetable for itself, so its moment need not be final.
+    start = moments.resolve(ledger._journal.local(), as_of, ledger._zone)
     now = _time(ledger, as_of, start)
     with _forked(ledger, start.seq, now) as fork:
         before = [fork.rows(projection, where) for projection in projections]

@@ -4,6 +4,7 @@
 are in packages named like the subjects and services of the rules.
 """
 
-from novate_projections.fold import Projection, Row, Rows
+from novate_projections.fold import FoldError, Projection, Row, Rows
+from novate_projections.testing import rows_from
 
-__all__ = ["Projection", "Row", "Rows"]
+__all__ = ["FoldError", "Projection", "Row", "Rows", "rows_from"]

@@ -18,7 +18,7 @@ import msgspec
 from sqlite_utils import Database
 
 from novate_events.record import NO_DIGEST
-from novate_projections.fold import Projection, R, Row, Rows
+from novate_projections.fold import Change, FoldError, Projection, R, Row, Rows
 from novate_projections.inserting import insert_many
 
 _encode = msgspec.json.Encoder().encode
@@ -42,6 +42,7 @@ class Table(Generic[R]):
         self.generation: int = meta["generation"]
         self.seq: int = meta["seq"]
         self.digest: str = meta["digest"]
+        self.is_of_this_source: bool = meta.get("source") == projection.fingerprint
         self.name = f"{projection.name}_{self.generation}"
         self._sql = db.conn
         self._versions: list[_Version] = []
@@ -70,9 +71,9 @@ class Table(Generic[R]):
     def write(self, changes: Iterable[tuple[str, str, int, R | None]]) -> None:
         self._upsert(_encoded(changes))
 
-    def end_span(self, rows: Rows[R], seq: int, digest: str) -> None:
+    def end_span(self, changes: list[Change[R]], seq: int, digest: str) -> None:
         """Note what changed in the span that ends at `seq`. Nothing is stored before `save`."""
-        if changes := rows.take_changes():
+        if changes:
             self._versions += _encoded(changes)
             self._spans.append((self.generation, seq, self.seq))
         self.seq, self.digest = seq, digest
@@ -166,6 +167,7 @@ class Store:
     """One SQLite file of projections. It can be deleted whenever nothing has it open."""
 
     def __init__(self, path: Path) -> None:
+        self.path = path
         connection = sqlite3.connect(
             path, timeout=_WAIT_SECONDS, isolation_level=None, check_same_thread=False
         )
@@ -214,15 +216,22 @@ class Store:
         meta = next(self.db.query(sql, [projection.name, projection.version]), None)
         return Table(self.db, projection, meta) if meta else None
 
+    def positions(self) -> list[tuple[str, int, str]]:
+        """Each live projection's name, and the number and hash of the last event that it saw."""
+        return list(self.db.execute("select name, seq, digest from generations where live"))
+
     def generations(self) -> set[int]:
         return {number for (number,) in self.db.execute("select generation from generations")}
 
     def create(self, projection: Projection[R]) -> Table[R]:
         """Start an empty generation beside the live one."""
-        if not re.fullmatch("[a-z][a-z_]*", projection.name):
-            raise ValueError(f"{projection.name!r}: use lower-case letters and underscores")
+        if not re.fullmatch("(?!(spans|generations)$|sqlite_)[a-z][a-z_]*", projection.name):
+            cause = "its name must be lower-case letters and underscores, and not the store's own"
+            raise FoldError(projection.name, 1, cause)
+        if "source" not in self.db.table("generations").columns_dict:
+            self.db.conn.execute("alter table generations add column source text")
         meta = {"name": projection.name, "version": projection.version, "live": 0}
-        meta |= {"seq": 0, "digest": NO_DIGEST}
+        meta |= {"seq": 0, "digest": NO_DIGEST, "source": projection.fingerprint}
         meta["generation"] = self.db.table("generations").insert(meta).last_pk
         table = Table(self.db, projection, meta)
         columns = "stream text, key text, since integer, row text"
@@ -237,16 +246,19 @@ class Store:
             self.db.conn.execute(statement)
         return table
 
+    def discard(self, name: str, generation: int) -> None:
+        for suffix in ("", "_past"):
+            self.db.table(f"{name}_{generation}{suffix}").drop(ignore=True)
+        for table in ("spans", "generations"):
+            self.db.table(table).delete_where("generation = ?", [generation])
+
     def go_live(self, table: Table[Any], *, overtaking: bool = False) -> None:
         """Put a generation in the live one's place. `overtaking` drops unfinished earlier ones."""
         name, generations = table.projection.name, self.db.table("generations")
         below = table.generation if overtaking else 0
         earlier = generations.rows_where("name = ? and (live or generation < ?)", [name, below])
         for generation in [meta["generation"] for meta in earlier]:
-            for suffix in ("", "_past"):
-                self.db.table(f"{name}_{generation}{suffix}").drop()
-            self.db.table("spans").delete_where("generation = ?", [generation])
-            generations.delete(generation)
+            self.discard(name, generation)
         generations.update(table.generation, {"live": 1})
         columns = ", ".join(
             f"""json_extract(row, '$.{column}') as "{column}\""""

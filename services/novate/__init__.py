@@ -4,7 +4,7 @@ Public are the names below. Every subpackage is private and may change in any re
 """
 
 from novate.audit.checkpoint import Checkpoint
-from novate.errors import DamagedError, InputError, NovateError, UnavailableError
+from novate.errors import DamagedError, InputError, NovateError, ProjectionError, UnavailableError
 from novate.gateways.files import read_commands
 from novate.ledger import Ledger
 from novate.subscription import subscribe
@@ -18,6 +18,7 @@ __all__ = [
     "InputError",
     "Ledger",
     "NovateError",
+    "ProjectionError",
     "UnavailableError",
     "View",
     "read_commands",

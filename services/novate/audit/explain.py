@@ -11,7 +11,7 @@ from novate.journal.sqlite import RecordFile
 from novate.views.filters import Filter, projection_named
 from novate.views.moments import AsOf
 from novate.views.reader import Reader
-from novate.views.reading import Found, rows_at
+from novate.views.reading import Found, rows_at, shares_at
 from novate_events.money import exact
 from novate_events.payments import ObligationsMoved, PaymentInstructed
 from novate_events.record import Record
@@ -64,7 +64,11 @@ def explain(
             raise InputError(f"{projection.name} has no {name[:200]!r} as of event {moment.seq}")
         if projection.name == "trades":
             found += islice(_ancestors(table, found[0]), limit)
-        events = list(islice(_causes(table, journal, moment.seq, found), limit + 1))
+        shares, keys = found, {key for _, key, _ in found}
+        if projection.totals and not wanted.stream:
+            everyones = shares_at(table, journal, moment.seq, Filter(projection, None))
+            shares = [share for share in everyones if share[1] in keys]
+        events = list(islice(_causes(table, journal, moment.seq, shares), limit + 1))
     if projection.name == "netting":
         events += islice(_gross_parts(journal, events[-1]), limit + 1)
     events.sort(key=lambda record: record.seq)

@@ -35,6 +35,7 @@ def verify(journal: Journal, store: Store, anchor: Checkpoint | None, progress: 
     ):
         # Read before the journal's head, so that nothing derived can be ahead of it.
         tables = [t for each in known_projections().values() if (t := store.table(each))]
+        tables = [table for table in tables if table.is_of_this_source]
         snapshot = load_snapshot(journal.folder())
         head, stored = journal.stored()
         local = journal.local()

@@ -39,6 +39,7 @@ def local_lags(store: "Store", journal: RecordFile, seq: int) -> list[Lag]:
     lags = []
     for name, projection in known_projections().items():
         table = store.table(projection)
+        table = table if table and table.is_of_this_source else None
         folded = table.seq if table and journal.holds(Head(table.seq, table.digest)) else 0
         lags.append(Lag(name, "local", max(0, seq - folded)))
     return lags

@@ -8,12 +8,14 @@ from typing import Any
 
 import msgspec
 
-from novate.errors import NovateError, UnavailableError
+from novate.errors import NovateError, ProjectionError, UnavailableError
 from novate.journal.chain import Head
 from novate.journal.sqlite import RecordFile
+from novate.views import other_chains
+from novate.views.reading import naming_the_fold
 from novate_events.money import exact
 from novate_events.record import digest
-from novate_projections.fold import Folder, Projection
+from novate_projections.fold import Folder, FoldError, Projection, changes_by, require_repeatable
 from novate_projections.store import Store, Table
 
 FILE = "projections.sqlite"
@@ -33,31 +35,40 @@ class DamagedProjectionsError(NovateError):
 @contextmanager
 def translated(folder: Path) -> Iterator[None]:
     try:
-        yield
+        with naming_the_fold():
+            yield
     except sqlite3.OperationalError as error:
         advice = "; run `novate rebuild`" if "no such" in str(error) else ""
         raise UnavailableError(f"{folder / FILE}: {error}{advice}") from error
-    except (sqlite3.DatabaseError, msgspec.DecodeError, LookupError) as error:
+    except (sqlite3.DatabaseError, msgspec.DecodeError) as error:
         message = f"{folder / FILE} is damaged ({error}); run `novate rebuild`"
         raise DamagedProjectionsError(message) from error
+
+
+def usable(store: Store, journal: RecordFile, projection: Projection[Any]) -> Table[Any] | None:
+    """The stored rows, unless another fold made them, or made them of another journal."""
+    table = store.table(projection)
+    if table and table.is_of_this_source and journal.holds(Head(table.seq, table.digest)):
+        return table
+    return None
 
 
 def catch_up(
     store: Store, journal: RecordFile, projection: Projection[Any], upto: int, progress: Progress
 ) -> None:
-    """Fold what a projection has not yet seen. One of another version or journal starts anew."""
+    """Fold what a projection has not yet seen. One that is not `usable` starts anew."""
     while True:
-        table = store.table(projection)
-        if table and not journal.holds(Head(table.seq, table.digest)):
-            table = None
+        table = usable(store, journal, projection)
         if table and table.seq >= upto:
             return
         with store.transaction(write=True):
-            latest = store.table(projection)
-            if latest is None or not journal.holds(Head(latest.seq, latest.digest)):
+            latest = usable(store, journal, projection)
+            if latest is None:
+                other_chains.keep_evidence(store, journal)
                 latest = store.create(projection)
                 store.go_live(latest)
-            _fold_spans(journal, [latest], upto)
+            if failures := _fold_spans(journal, [latest], upto):
+                raise failures[0]
             latest.save()
         progress(latest.seq, upto)
 
@@ -65,24 +76,41 @@ def catch_up(
 def rebuild(
     store: Store, journal: RecordFile, wanted: Sequence[Projection[Any]], progress: Progress
 ) -> None:
-    """Fold new generations beside the live ones, which readers go on using, and then swap."""
+    """Fold new generations beside the live ones, which readers go on using, and then swap.
+
+    A fold that fails keeps its old rows, and is raised once the others have been swapped in.
+    """
+    tables, failures = [], []
     with store.transaction(write=True):
-        tables = [store.create(projection) for projection in wanted]
-    while True:
+        other_chains.keep_evidence(store, journal)
+        for projection in wanted:
+            try:
+                tables.append(store.create(projection))
+            except FoldError as failure:
+                failures.append(failure)
+    while tables:
         head = journal.head().seq
         # Folding needs no write lock, and meanwhile a reader that must catch up can have it.
         with store.transaction():
             _require_current(store, tables)
-            _fold_spans(journal, tables, head)
+            failures += _fold_spans(journal, tables, head)
         with store.transaction(write=True):
             _require_current(store, tables)
-            for table in tables:
-                table.save()
-            if tables[0].seq == head:
+            for table in list(tables):
+                if any(failure.view == table.projection.name for failure in failures):
+                    store.discard(table.projection.name, table.generation)
+                    tables.remove(table)
+                else:
+                    table.save()
+            if not tables or tables[0].seq == head:
                 for table in tables:
                     store.go_live(table, overtaking=True)
-                return
+                break
         progress(tables[0].seq, head)
+    if failures:
+        others = [f"The other {len(tables)} were rebuilt."] if tables else []
+        message = "\n".join([*map(str, failures), *others])
+        raise ProjectionError(failures[0].view, failures[0].seq, message)
 
 
 def _require_current(store: Store, tables: Sequence[Table[Any]]) -> None:
@@ -90,20 +118,35 @@ def _require_current(store: Store, tables: Sequence[Table[Any]]) -> None:
         raise UnavailableError("a later rebuild has overtaken this one")
 
 
-def _fold_spans(journal: RecordFile, tables: Sequence[Table[Any]], upto: int) -> None:
-    """Fold the next few spans, for tables that all stand at one position."""
+def _fold_spans(journal: RecordFile, tables: Sequence[Table[Any]], upto: int) -> list[FoldError]:
+    """Fold the next few spans, for tables that all stand at one position. Returns those that fail.
+
+    An added fold is run twice, which shows up one that reads a clock or keeps state of its own.
+    """
+    failures: list[FoldError] = []
     targets = {table.projection: table.rows() for table in tables}
-    fold = Folder(targets).fold
+    fold, start = Folder(targets, failures.append).fold, tables[0].seq
+    twins = {t.projection: t.rows() for t in tables if not t.projection.is_built_in}
     for _ in range(SPANS_A_SAVE):
-        if (start := tables[0].seq) >= upto:
-            return
+        if start >= upto or not tables:
+            break
         end = journal.end_of_command(min(start + SPAN, upto))
+        records = list(journal.records(start, end))
         with exact():
-            for record in journal.records(start, end):
+            for record in records:
                 fold(record)
-        last = digest(next(journal.stored(end - 1, end)))
+        last, start = digest(next(journal.stored(end - 1, end))), end
+        tables = [t for t in tables if all(f.view != t.projection.name for f in failures)]
         for table in tables:
-            table.end_span(targets[table.projection], end, last)
+            projection, changes = table.projection, targets[table.projection].take_changes()
+            try:
+                if projection in twins:
+                    again = changes_by(projection, twins[projection], records)
+                    require_repeatable(projection.name, changes, again)
+                table.end_span(changes, end, last)
+            except FoldError as failure:
+                failures.append(failure)
+    return failures
 
 
 def remove(folder: Path) -> None:

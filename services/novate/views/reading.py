@@ -1,6 +1,7 @@
 """A view's rows at a moment: from the store and one span's fold, or from the whole journal."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import date, datetime
 from heapq import merge
 from typing import TYPE_CHECKING, Any
@@ -8,13 +9,13 @@ from zoneinfo import ZoneInfo
 
 from msgspec import Struct, structs
 
-from novate.errors import InputError
+from novate.errors import InputError, ProjectionError
 from novate.journal.sqlite import RecordFile
 from novate.views.filters import Filter
 from novate.views.moments import AsOf, Moment, as_of, opening, parse, require_in_range
 from novate_events.money import exact
 from novate_events.record import Record
-from novate_projections.fold import Folder, Projection, Row, Rows
+from novate_projections.fold import Folder, FoldError, Projection, Row, Rows, totalled
 
 if TYPE_CHECKING:
     from novate_projections.store import Table
@@ -32,10 +33,37 @@ class View(Struct, frozen=True):
     next: str | None = None
 
 
+@contextmanager
+def naming_the_fold() -> Iterator[None]:
+    """A fold's failure, as one of Novate's errors."""
+    try:
+        yield
+    except FoldError as error:
+        raise ProjectionError(error.view, error.seq, str(error)) from error
+
+
 def rows_at(
     table: "Table[Any]", journal: RecordFile, seq: int, wanted: Filter, after: str | None = None
 ) -> Iterator[Found]:
+    """The matching rows in the order of their streams and keys, from a place on."""
     stream, _, key = (after or "").partition(" ")
+    if not table.projection.totals or wanted.stream:
+        found = shares_at(table, journal, seq, wanted, after=(stream, key))
+    else:
+        with exact():
+            shares = shares_at(table, journal, seq, Filter(table.projection, None))
+            found = (each for each in totalled(table.projection, shares) if each[1] > key)
+    return (each for each in found if wanted.matches(each[0], each[2]))
+
+
+def shares_at(
+    table: "Table[Any]",
+    journal: RecordFile,
+    seq: int,
+    wanted: Filter,
+    after: tuple[str, str] = ("", ""),
+) -> Iterator[Found]:
+    """Each stream's own rows, of which `wanted` has only ruled out some."""
     span = table.span(seq)
     edge = span[0] if span and seq < span[1] else seq
     rows = table.rows(edge)
@@ -46,13 +74,12 @@ def rows_at(
                 fold(record)
     newer = {(s, k): row for s, k, _, row in rows.take_changes()}
     stored = table.select(
-        at=edge, stream=wanted.stream, prefix=wanted.prefix, equal=wanted.text, after=(stream, key)
+        at=edge, stream=wanted.stream, prefix=wanted.prefix, equal=wanted.text, after=after
     )
-    merged = merge(
+    return merge(
         (each for each in stored if each[:2] not in newer),
-        sorted((*place, row) for place, row in newer.items() if row and place > (stream, key)),
+        sorted((*place, row) for place, row in newer.items() if row and place > after),
     )
-    return (each for each in merged if wanted.matches(each[0], each[2]))
 
 
 def replay(
@@ -72,7 +99,7 @@ def replay(
     rows: Rows[Any] = Rows()
     fold, last = Folder({projection: rows}).fold, None
     by_time = isinstance(wanted, datetime)
-    with exact():
+    with exact(), naming_the_fold():
         for record in source:
             if (record.at if by_time else record.seq) > wanted:  # type: ignore[operator]
                 break
@@ -86,6 +113,8 @@ def replay(
                 # The next event may be damaged, and has no bearing on this answer.
                 break
     found = sorted((s, key, row) for s, key, _, row in rows.take_changes() if row)
+    with exact():
+        found = totalled(projection, found) if projection.totals else found
     return as_of(last, wanted, zone), found
 
 

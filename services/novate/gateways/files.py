@@ -1,9 +1,12 @@
 """Reading commands from a file of any format. Each reader is imported only if a file needs it."""
 
 import difflib
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
+from itertools import islice
 from typing import Literal
+
+from msgspec.structs import replace
 
 from novate.errors import InputError
 from novate.gateways.commands.drafts import Draft, Finisher
@@ -13,6 +16,8 @@ from novate.gateways.formats.sources import FilePath, Source, text_of, unpacked
 from novate_events.base import Command
 from novate_events.catalogue import COMMANDS
 from novate_events.money import exact
+
+_AT_A_TIME = 500
 
 
 def read_commands(
@@ -32,6 +37,7 @@ def read_commands(
     accounts: Sequence[str] = (),
     seed: int = 0,
     warn: Callable[[str], None] = warn_in_python,
+    columns: Mapping[str, str] | None = None,
 ) -> list[Command]:
     """All commands of a file, or an `InputError` that names the first place at fault.
 
@@ -39,32 +45,53 @@ def read_commands(
     lack, `ignore` names columns or fields to leave out, and `batch` enters the ids that are made
     for rows without one. `encoding`, `decimal`, `dates`, `zone` and `sheet` settle what a file
     leaves open. `since` and `until` bound a history of rates. `accounts` and `seed` give a DTCC
-    file its parties. `warn` hears what was assumed, rounded or left out.
+    file its parties. `warn` hears what was assumed, rounded or left out. `columns` maps a
+    file's own headings to fields, as in `{"Ccy": "currency"}`.
     """
-    warned: list[str] = []
-
-    def tell(text: str) -> None:
-        warned.append(text)
-        warn(text)
-
     options = Options(
         type=type, defaults=defaults or {}, ignore=ignore, batch=batch, encoding=encoding,
         decimal=decimal, dates=dates, zone=zone, sheet=sheet, since=since, until=until,
-        accounts=accounts, seed=seed, warn=tell,
+        accounts=accounts, seed=seed, warn=warn, columns=columns or {},
     )  # fmt: skip
+    return list(each_command(path, options))
+
+
+def each_command(file: FilePath | Source, options: Options) -> Iterator[Command]:
+    """The commands as they are read. Act on none before the last: it may refuse the file."""
     _check(options)
-    commands: list[Command] = []
-    finisher, is_plain = Finisher(options), not (defaults or ignore or encoding)
-    for source in unpacked(path):
-        if is_plain and (clean := clean_lines(source.data)) is not None:
-            commands += clean
-            continue
+    warn, has_spoken, count = options.warn, False, 0
+
+    def tell(text: str) -> None:
+        nonlocal has_spoken
+        has_spoken = True
+        warn(text)
+
+    options = replace(options, warn=tell)
+    finisher = Finisher(options)
+    for source in unpacked(file):
+        for command in _commands(source, finisher, options):
+            count += 1
+            yield command
+    name = file.name if isinstance(file, Source) else str(file)
+    finisher.require_defaults_used(name)
+    if not (count or has_spoken):
+        warn(f"{name}: holds no commands")
+
+
+def _commands(source: Source, finisher: Finisher, options: Options) -> Iterator[Command]:
+    is_plain = not (options.defaults or options.ignore or options.encoding or options.columns)
+    if is_plain and (clean := clean_lines(source.data)) is not None:
+        yield from clean
+        return
+    with exact():
+        finished = map(finisher.finish, _drafts(source, options))
+    while True:
+        # The decimal context must not stay in force while the caller has control.
         with exact():
-            commands += map(finisher.finish, _drafts(source, options))
-    finisher.require_defaults_used(str(path))
-    if not commands and not warned:
-        warn(f"{path}: holds no commands")
-    return commands
+            some = list(islice(finished, _AT_A_TIME))
+        if not some:
+            return
+        yield from some
 
 
 def _check(options: Options) -> None:
@@ -78,10 +105,12 @@ def _check(options: Options) -> None:
 
 def _drafts(source: Source, options: Options) -> Iterable[Draft]:
     if source.is_xml():
+        if options.columns:
+            raise InputError(f"{source.name}: --map names the columns of a table, and this is XML")
         return _xml_drafts(source, options)
-    text = None if source.is_zip() else text_of(source, options)
+    text = None if source.is_workbook() else text_of(source, options)
     if text is not None and is_json(text):
-        return json_drafts(source.name, text)
+        return json_drafts(source.name, text, options.columns)
     from novate.gateways.layouts import table_drafts
 
     return table_drafts(source, options, text)

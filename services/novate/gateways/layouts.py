@@ -11,7 +11,7 @@ from novate.gateways.dtcc import credit, dissemination
 from novate.gateways.formats.options import Options
 from novate.gateways.formats.sources import Source
 from novate.gateways.formats.tables import Table, read_table
-from novate.gateways.market import bonds, rates
+from novate.gateways.market import bonds, rates, series
 from novate_events.base import Command
 
 _Day = tuple[int, dict[str, int], list[Command]]
@@ -20,8 +20,13 @@ _Day = tuple[int, dict[str, int], list[Command]]
 _STAND_INS = tuple(f"party:dtcc-{number}" for number in range(1, 5))
 
 
-def table_drafts(source: Source, options: Options, text: str | None = None) -> Iterable[Draft]:
+def table_drafts(source: Source, options: Options, text: str | None = None) -> Iterator[Draft]:
     table = read_table(source, options, _is_heading, text)
+    yield from _drafts(table, options)
+    table.omissions.tell(options.warn)
+
+
+def _drafts(table: Table, options: Options) -> Iterable[Draft]:
     for is_layout, read in _PUBLISHED:
         if is_layout(table):
             return (d for d in read(table, options) if options.type in (None, d.fields["type"]))
@@ -32,7 +37,7 @@ def table_drafts(source: Source, options: Options, text: str | None = None) -> I
 
 
 def _is_heading(name: str) -> bool:
-    return any(module.is_heading(name) for module in (dissemination, rates, bonds, rows))
+    return any(module.is_heading(name) for module in (dissemination, rates, series, bonds, rows))
 
 
 def _dtcc(table: Table, options: Options) -> Iterator[Draft]:
@@ -94,6 +99,7 @@ _PUBLISHED = (
     (bonds.is_eligible_assets, bonds.eligible_assets),
     (bonds.is_gilts, bonds.gilts),
     (bonds.is_treasuries, bonds.treasuries),
+    (series.is_series, series.observations),
     (rates.is_short_term_rate, rates.short_term_rate),
     (rates.is_reference_rates, rates.reference_rates),
 )

@@ -27,6 +27,7 @@ _TRUTH = {
 }
 _NOTHING = ("n/a", "na", "null", "-", "\u2013", "\u2014")
 _FRACTION = re.compile("coupon|rate|haircut|withholding|recovery|factor|spread|volatility|strike")
+_SUM = re.compile("amount|notional|quantity|upfront|premium|limit|outstanding")
 _PER_100 = re.compile("price|per_100")
 
 
@@ -113,7 +114,7 @@ def value_of(text: str, field: Field, spelling: Spelling) -> object:
         return _decimal(text, name, spelling)
     if isinstance(kind, inspect.IntType):
         number = spelling.number(text)
-        if number != int(number):
+        if number != int(number) or "%" in text:
             raise ValueError(f"{quoted(text)} is not a whole number")
         return int(number)
     if isinstance(kind, inspect.DateType):
@@ -136,10 +137,16 @@ def value_of(text: str, field: Field, spelling: Spelling) -> object:
 
 def _decimal(text: str, name: str, spelling: Spelling) -> Decimal:
     number = spelling.number(text)
+    if _SUM.search(name) and getattr(text, "is_shared", False):
+        raise ValueError(
+            "is merged over several rows, which may share it or each have it. Split it."
+        )
     if "%" not in text or _FRACTION.search(name):
         return number
     if _PER_100.search(name):
         return number.scaleb(2)
+    if isinstance(text, Figure) and not _SUM.search(name):
+        return number
     raise ValueError(f"{quoted(text)} is a percentage, which this field does not take")
 
 

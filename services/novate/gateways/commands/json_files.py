@@ -1,10 +1,13 @@
 """Commands as JSON Lines, or as JSON: one object, several, or a list of them."""
 
+import io
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import Any
+
+import msgspec
 
 from novate.errors import InputError
 from novate.gateways.commands.drafts import Draft
@@ -21,12 +24,24 @@ _LIST = re.compile(r'\[|(\{\s*"commands"\s*:\s*\[)')
 def clean_lines(data: bytes) -> list[Command] | None:
     """The commands of JSON Lines that need no help; None if anything needs a closer look."""
     try:
-        lines = (line for line in data.splitlines() if line and line[0] != 35)  # 35 is "#"
-        commands = list(map(decode_command, lines))
-    except MalformedCommandError:
+        commands = []
+        for line in io.BytesIO(data):
+            if line := line.rstrip(b"\r\n"):
+                if line.startswith(b"#") and b"\r" not in line:
+                    continue
+                commands.append(decode_command(line))
+                if _may_repeat_a_key(line):
+                    return None
+    except (MalformedCommandError, msgspec.DecodeError):
         return None
     # Only this command holds free-form JSON, whose depth its type does not bound.
     return None if SetParameters in set(map(type, commands)) else commands
+
+
+def _may_repeat_a_key(line: bytes) -> bool:
+    """msgspec keeps the last of two equal keys, so written out again the line has fewer quotes."""
+    again = msgspec.json.encode(msgspec.json.decode(line))
+    return again.count(b'"') != line.count(b'"') or b"\\u0022" in line
 
 
 def is_json(text: str) -> bool:
@@ -35,7 +50,7 @@ def is_json(text: str) -> bool:
     return re.match(r"$|\{|\[\s*([\[\]{\"#/]|$)", text[start : start + 1000]) is not None
 
 
-def json_drafts(name: str, text: str) -> Iterator[Draft]:
+def json_drafts(name: str, text: str, columns: Mapping[str, str]) -> Iterator[Draft]:
     """The standard library reads these, since it alone tells where each value ends."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     decode = json.JSONDecoder(parse_float=Decimal, object_pairs_hook=_object).raw_decode
@@ -61,12 +76,19 @@ def json_drafts(name: str, text: str) -> Iterator[Draft]:
                 cause = error if isinstance(error, _RepeatedError) else "a number is too long"
                 raise InputError(f"{place}, {cause}") from None
             _check(place, fields, end - position)
-            yield Draft(place, fields)
+            yield Draft(place, _mapped(place, fields, columns) if columns else fields)
             end = _skip(text, end)
             end += text.startswith(",", end)
         position = _skip(text, end)
     if closers:
         raise InputError(f"{name}, line {line}: the file ends before its list does")
+
+
+def _mapped(place: str, fields: dict[str, Any], columns: Mapping[str, str]) -> dict[str, Any]:
+    try:
+        return _object([(columns.get(name, name), value) for name, value in fields.items()])
+    except _RepeatedError as error:
+        raise InputError(f"{place}, {error}") from None
 
 
 class _RepeatedError(ValueError):

@@ -9,7 +9,7 @@ from msgspec import inspect
 
 from novate.gateways.commands.drafts import Draft
 from novate.gateways.commands.fields import Field, field_named, fields_of, put, value_of
-from novate.gateways.formats.cells import Row
+from novate.gateways.formats.cells import COVERED, Row
 from novate.gateways.formats.options import Options
 from novate.gateways.formats.spelling import Spelling, quoted, unit_of
 from novate.gateways.formats.tables import Table, key
@@ -53,22 +53,20 @@ def _has_room(first: dict[str, Any], other: dict[str, Any], listed: Field) -> bo
 class _Rows:
     def __init__(self, table: Table, options: Options) -> None:
         self._table, self._options = table, options
-        self._rows = [row for row in table.regular_rows() if not _is_comment(row)]
         ignored = set(map(key, options.ignore))
         self._type = None if "type" in ignored else table.find("type")
         self._columns = [
             column
             for column, name in enumerate(table.keys)
             if column != self._type
-            and (name or f"column{column + 1}") not in ignored
+            and key(table.heading(column)) not in ignored
             and (name or not self._is_row_count(column))
         ]
-        self._kinds = [self._kind(row) for row in self._rows]
+        # Which columns hold numbers and dates must be known before the first row is read.
+        kinds = {self._kind(row) for row in self._rows()}
         self._fields = {
-            kind: {
-                column: field_named(kind, table.header.cells[column]) for column in self._columns
-            }
-            for kind in set(self._kinds)
+            kind: {column: field_named(kind, table.names[column]) for column in self._columns}
+            for kind in kinds
         }
         self._spelling = Spelling(
             table,
@@ -79,11 +77,18 @@ class _Rows:
 
     def drafts(self) -> Iterator[tuple[Draft, Field | None]]:
         """Each row's fields, and the list of the command to which it adds an item."""
-        for row, kind in zip(self._rows, self._kinds, strict=True):
+        for row in self._table.stream():
+            if _is_comment(row):
+                self._table.leave_out(row, "as a comment")
+                continue
+            kind = self._kind(row)
             fields: dict[str, Any] = {"type": kind}
             listed, units = None, []
             for column, field in self._fields[kind].items():
                 if not (text := row.cells[column]):
+                    if text is COVERED and field:
+                        cause = "is merged with the cell on its left. Split them."
+                        raise self._table.fault(row, column, cause)
                     continue
                 try:
                     if field is None:
@@ -101,6 +106,9 @@ class _Rows:
                 self._require_unit(row, column, unit, fields)
             yield Draft(f"{self._table.name}, row {row.number}", fields), listed
 
+    def _rows(self) -> Iterator[Row]:
+        return (row for row in self._table.regular(self._table.stream()) if not _is_comment(row))
+
     def _kind(self, row: Row) -> str:
         given = "" if self._type is None else row.cells[self._type]
         if found := _TYPES.get(key(given or self._options.type or "")):
@@ -113,7 +121,7 @@ class _Rows:
             )
         if self._type is not None:
             raise self._table.fault(row, self._type, "is missing")
-        headings = [self._table.header.cells[c] for c in self._columns if self._table.keys[c]]
+        headings = [self._table.names[c] for c in self._columns if self._table.keys[c]]
         fitting = [kind for kind in COMMANDS if all(field_named(kind, h) for h in headings)]
         advice = f", such as {' or '.join(fitting[:4])}" if fitting else ""
         cause = f"no column is called type. Add one, or pass --type with the command{advice}."
@@ -125,16 +133,21 @@ class _Rows:
 
     def _is_row_count(self, column: int) -> bool:
         """Data frames are saved with their index in a first column that has no heading."""
-        cells = [row.cells[column] for row in self._rows]
-        counts = ([str(n + start) for n in range(len(cells))] for start in (0, 1))
-        return column == 0 and cells in counts
+        return column == 0 and any(
+            all(row.cells[0] == str(n) for n, row in enumerate(self._rows(), start))
+            for start in (0, 1)
+        )
 
     def _unknown(self, kind: str, column: int) -> str:
-        heading = self._table.header.cells[column] or f"column {column + 1}"
+        heading = self._table.names[column] or f"column {column + 1}"
         names = [field.name for field in fields_of(kind).values()]
         near = difflib.get_close_matches(heading[:60].lower(), names, n=1)
-        advice = f"Did you mean {near[0]}? Rename the column" if near else "Empty the cell"
-        return f"is not a field of {kind}. {advice}, or pass --ignore {quoted(heading)}."
+        guess = f" Did you mean {near[0]}?" if near else ""
+        own = self._table.heading(column)
+        if heading != self._table.header.cells[column] and self._table.names[column]:
+            return f"is mapped to {quoted(heading)}, which is not a field of {kind}.{guess}"
+        mapping = quoted(f"{own}={near[0] if near else 'FIELD'}")
+        return f"is not a field of {kind}.{guess} Pass --map {mapping}, or --ignore {quoted(own)}."
 
     def _require_unit(self, row: Row, column: int, unit: str, fields: dict[str, Any]) -> None:
         """A currency beside a number is dropped only if the command is in that currency."""

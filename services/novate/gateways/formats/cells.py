@@ -2,7 +2,10 @@
 
 import re
 import unicodedata
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
+
+from novate.errors import InputError
 
 MAX_CELLS = 10_000_000
 
@@ -14,8 +17,29 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-class Figure(str):
+Rows = Callable[[], Iterator[Row]]
+"""Reads a file's rows from the start, each time that it is called."""
+
+
+class Shown(str):
+    """A workbook's cell, with what its text does not tell."""
+
+    unit = ""
+    """The currency that its format shows."""
+    is_shared = False
+    """Whether it comes from a cell above, with which it is merged."""
+
+
+class Figure(Shown):
     """A number that a workbook stores as one, so that its point is a decimal point."""
+
+
+COVERED = Shown()
+"""An empty cell that is merged with one on its left."""
+
+
+def too_many_cells(name: str) -> InputError:
+    return InputError(f"{name}: a table has at most {MAX_CELLS:,} cells. Split it.")
 
 
 def tidy(cell: str) -> str:

@@ -29,3 +29,4 @@ class Options(Struct, frozen=True, kw_only=True):
     accounts: Sequence[str] = ()
     seed: int = 0
     warn: Callable[[str], None] = warn_in_python
+    columns: Mapping[str, str] = {}

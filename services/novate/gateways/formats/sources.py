@@ -28,10 +28,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_XLS = b"\xd0\xcf\x11\xe0"
 _FOREIGN = {
     b"\x1f\x8b": "is compressed with gzip. Unpack it, or use zip",
     b"%PDF": "is a PDF. Export the data as CSV or xlsx",
-    b"\xd0\xcf\x11\xe0": "is an old or password-protected workbook. Save it as xlsx or CSV",
 }
 # What text in another code page looks like when it is read as Windows-1252.
 _GARBLED = re.compile(
@@ -48,6 +48,10 @@ class Source(NamedTuple):
 
     def is_zip(self) -> bool:
         return self.data.startswith(_ZIP)
+
+    def is_workbook(self) -> bool:
+        """Of the files that `unpacked` gives, only a workbook is still an archive."""
+        return self.data.startswith((*_ZIP, _XLS))
 
     def is_xml(self) -> bool:
         start = self.data[:4096].decode(marked_encoding(self.data) or "utf-8", errors="replace")
@@ -76,9 +80,9 @@ def require_at_most(name: str, size: int, limit: int, what: str) -> None:
         raise InputError(f"{name}: {what} is at most {limit // MIB} MiB. Split it.")
 
 
-def unpacked(path: FilePath) -> list[Source]:
+def unpacked(path: FilePath | Source) -> list[Source]:
     """The file itself, or the files in a zip archive by name. A workbook stays whole."""
-    source = load(path)
+    source = path if isinstance(path, Source) else load(path)
     if not source.is_zip():
         return [source]
     inside = dict(members(source))

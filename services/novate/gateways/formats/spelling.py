@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 from novate.errors import InputError
 from novate.gateways.formats.cells import Figure, Row
+from novate.gateways.formats.omissions import quoted as quoted
 from novate.gateways.formats.options import Options
 from novate.gateways.formats.tables import Table
 
@@ -64,7 +65,7 @@ class Spelling:
         numbers: Iterable[int | None] = (),
         dates: Iterable[int | None] = (),
     ) -> None:
-        self._table, self._options = table or Table("", [], bool), options
+        self._table, self._options = table or Table("", lambda: iter(()), bool, Options()), options
         self._numbers, self._dates = list(numbers), list(dates)
 
     def cell(self, read: Callable[[str], T], row: Row, column: int) -> T:
@@ -76,7 +77,7 @@ class Spelling:
 
     def number(self, text: str) -> Decimal:
         if isinstance(text, Figure):
-            return Decimal(text)
+            return Decimal(text[:-1]).scaleb(-2) if text.endswith("%") else Decimal(text)
         if self._options.decimal != "comma" and _PLAIN.fullmatch(text):
             return Decimal(text)
         readings = _numbers(text)
@@ -141,16 +142,9 @@ class Spelling:
         return _agreed(map(_days, written))
 
     def _cells(self, columns: list[int | None]) -> Iterator[str]:
-        for column in columns:
-            if column is not None:
-                cells = (row.cells[column] for row in self._table.rows)
-                yield from (cell for cell in cells if len(cell) <= _LONGEST)
-
-
-def quoted(text: str) -> str:
-    """A cell as a message shows it: short, and unable to steer a terminal."""
-    shown = "".join(c if c.isprintable() else "?" for c in text[:60])
-    return f'"{shown}{"..." if len(text) > 60 else ""}"'
+        for row in self._table.stream():
+            cells = (row.cells[column] for column in columns if column is not None)
+            yield from (cell for cell in cells if len(cell) <= _LONGEST)
 
 
 def zone_named(name: str) -> ZoneInfo:
@@ -162,7 +156,7 @@ def zone_named(name: str) -> ZoneInfo:
 
 def unit_of(text: str) -> str | None:
     """The currency that is written in a cell beside its number, if any."""
-    found = _UNIT.search(text)
+    found = _UNIT.search(getattr(text, "unit", "") or text)
     return _SIGNS.get(found[0], found[0]) if found else None
 
 

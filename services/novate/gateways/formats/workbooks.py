@@ -1,65 +1,89 @@
-"""One sheet of an xlsx workbook, as rows of text."""
+"""One sheet of a workbook as rows of text, which say what the sheet shows."""
 
-import io
-import re
+from collections.abc import Iterator
 from datetime import date, datetime, time
 from decimal import Decimal
 
-from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
-
 from novate.errors import InputError
-from novate.gateways.formats.cells import MAX_CELLS, Figure, Row, tidy
+from novate.gateways.formats.cells import COVERED, Figure, Row, Rows, Shown, tidy
 from novate.gateways.formats.options import Options
-from novate.gateways.formats.sources import Source, members
-
-_CELL = re.compile(rb"<(?:\w+:)?c\s[^<>]*?\br\s*=\s*[\"']([A-Za-z]+)(\d{1,12})[\"'][^<>]*(?<!/)>")
-_FAILED = re.compile(rb"<(?:\w+:)?c\s([^<>]*\bt=[\"']e[\"'][^<>]*)>")
-_UNWORKED = re.compile(rb"<c\s([^<>]*)><f[^<>]*>[^<>]*</f>(?:<v ?/>|<v></v>)?</c>")
+from novate.gateways.formats.sheets import Sheet
+from novate.gateways.formats.sources import Source
 
 
-def read_sheet(source: Source, options: Options) -> tuple[str, list[Row]]:
+def read_sheet(source: Source, options: Options) -> tuple[str, Rows]:
     """The place and the rows of the sheet that was asked for, or of the only one with data."""
-    for part, xml in members(source):
-        if part.startswith("xl/") and b"sheetData" in xml:
-            _check(source.name, xml)
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(source.data))
-        names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-        if options.sheet is not None:
-            names = [n for n in book.sheet_names if n.casefold() == options.sheet.casefold()]
-        names = [n for n in names if book.get_sheet_by_name(n).height] or names[:1]
-        if len(names) != 1:
-            listed = ", ".join(names or book.sheet_names)
-            raise InputError(f"{source.name}: pass --sheet with one of its sheets: {listed}")
-        cells = book.get_sheet_by_name(names[0]).to_python(skip_empty_area=False)
-    except CalamineError as error:
-        raise InputError(f"{source.name}: the workbook is damaged ({error})") from None
-    rows = [Row(number, [_text(cell) for cell in row]) for number, row in enumerate(cells, 1)]
-    return f"{source.name}, sheet {names[0]}", rows
+    # Late, so that each kind of workbook loads only its own library.
+    if source.is_zip():
+        from novate.gateways.formats.xlsx import sheets_of
+    else:
+        from novate.gateways.formats.xls import sheets_of
+
+    sheet = _chosen(source.name, sheets_of(source), options)
+    place = f"{source.name}, sheet {sheet.name}"
+    if sheet.fault:
+        raise InputError(place + sheet.fault)
+    if sheet.hidden_rows:
+        count, first = len(sheet.hidden_rows), min(sheet.hidden_rows) + 1
+        options.warn(f"{place}: hidden rows are read too: {count:,}, from row {first} on")
+    return place, lambda: _rows(sheet)
 
 
-def _check(name: str, xml: bytes) -> None:
-    """Refuse what the library would fill memory with, or hand over as an empty cell."""
-    height = width = 0
-    for found in _CELL.finditer(xml):
-        height = max(height, int(found[2]))
-        letters = reversed(found[1][:8].upper())
-        width = max(width, sum((letter - 64) * 26**place for place, letter in enumerate(letters)))
-        if height * width > MAX_CELLS:
-            raise InputError(f"{name}: a sheet spans at most {MAX_CELLS:,} cells, empty ones too")
-    unworked = (each for each in _UNWORKED.finditer(xml) if b't="str"' not in each[1])
-    if broken := _FAILED.search(xml) or next(unworked, None):
-        place = re.search(rb"\br=.([A-Z]+\d+)", broken[1])
-        cell = f", cell {place[1].decode()}" if place else ""
-        raise InputError(f"{name}{cell}: a formula has failed or has no result. Recalculate it.")
+def _chosen(file: str, sheets: list[Sheet], options: Options) -> Sheet:
+    if options.sheet is not None:
+        found = [each for each in sheets if each.name.casefold() == options.sheet.casefold()]
+    else:
+        visible = [each for each in sheets if each.is_visible]
+        found = [each for each in visible if not each.is_empty] or visible[:1]
+        if hidden := [each.name for each in sheets if not (each.is_visible or each.is_empty)]:
+            options.warn(f"{file}: left out, as hidden sheets: {', '.join(hidden)}")
+    if len(found) != 1:
+        listed = ", ".join(each.name for each in found or sheets)
+        raise InputError(f"{file}: pass --sheet with one of its sheets: {listed}")
+    return found[0]
 
 
-def _text(cell: object) -> str:
-    if isinstance(cell, bool):
-        return str(cell).lower()
-    if isinstance(cell, int | float):
+def _rows(sheet: Sheet) -> Iterator[Row]:
+    """A value that is merged downwards belongs to each row that has something of its own."""
+    waiting = sorted(sheet.merged, reverse=True)
+    reaching: dict[int, tuple[int, int, str]] = {}
+    for number, values in enumerate(sheet.values()):
+        marks = sheet.marks.get(number, {})
+        cells = [_text(value, marks.get(column, "")) for column, value in enumerate(values)]
+        has_own = any(cells)
+        reaching = {left: each for left, each in reaching.items() if each[0] >= number}
+        while waiting and waiting[-1][0] <= number:
+            _, left, bottom, right = waiting.pop()
+            if left < len(cells) and cells[left]:
+                reaching[left] = bottom, right, _shared(cells[left])
+        for left, (_, right, text) in reaching.items() if has_own else ():
+            cells += [""] * (left + 1 - len(cells))
+            cells[left] = cells[left] or text
+            for column in range(left + 1, min(right + 1, len(cells))):
+                cells[column] = cells[column] or COVERED
+        yield Row(number + 1, cells)
+
+
+def _shared(text: str) -> str:
+    copy = Figure(text) if isinstance(text, Figure) else Shown(text)
+    copy.unit, copy.is_shared = getattr(text, "unit", ""), True
+    return copy
+
+
+def _text(value: object, mark: str) -> str:
+    if isinstance(value, str):
+        return tidy(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
         # A spreadsheet shows 15 digits. What a binary fraction holds beyond them is noise.
-        return Figure(f"{Decimal(f'{cell:.15g}'):f}")
-    if isinstance(cell, datetime | date | time):
-        return cell.isoformat()
-    return tidy(str(cell))
+        number = Decimal(f"{value:.15g}")
+        if not number.is_finite():
+            return str(value)
+        if mark == "%":
+            return Figure(f"{number.scaleb(2):f}%")
+        figure = Figure(f"{number:f}")
+        if mark:
+            figure.unit = mark
+        return figure
+    return value.isoformat() if isinstance(value, datetime | date | time) else str(value)

@@ -59,6 +59,9 @@ def eligible_assets(table: Table, options: Options) -> Iterator[Draft]:
     kind, issued = table.column("type"), table.find("issuance date", "issurance date")
     spelling = Spelling(table, options, [coupon], [maturity, issued])
     options.warn(f"{table.name}: the list does not say which bonds are index-linked or callable")
+    table.leave_out_other_columns(
+        isin, maturity, coupon, currency, definition, name, group, residence, kind
+    )
     for row in table.regular_rows():
         cells = [cell.upper() for cell in row.cells]
         issuer = _AGENCIES.get(key(row.cells[name]), " ".join(row.cells[name].split()))
@@ -68,7 +71,12 @@ def eligible_assets(table: Table, options: Options) -> Iterator[Draft]:
         if cells[kind] == _BILL:
             features.append("bill")
         terms = {"isin": cells[isin], "issuer": issuer, "currency": cells[currency]}
-        rate = ZERO if cells[definition] == _ZERO_COUPON else _percentage(spelling, row, coupon)
+        if cells[definition] != _ZERO_COUPON:
+            rate = _percentage(spelling, row, coupon)
+        else:
+            rate = ZERO
+            if re.search("[1-9]", cells[coupon]):
+                table.omissions.add("as the coupon of a zero-coupon bond", f"row {row.number}")
         day = spelling.cell(spelling.day, row, maturity)
         yield _security(table, row, features, **terms, maturity=day, coupon=rate)
 
@@ -82,19 +90,26 @@ def gilts(table: Table, options: Options) -> Iterator[Draft]:
     isin, maturity = table.column("ISIN code"), table.column("redemption date")
     amounts = [c for c, name in enumerate(table.keys) if name.startswith("totalamountinissue")]
     amount = amounts[0] if amounts else table.column("Total Amount in Issue (£ million nominal)")
-    spelling = Spelling(table, options, [amount], [maturity, table.find("first issue date")])
-    names = next((c for c, name in enumerate(table.keys) if "gilts" in name), max(isin - 1, 0))
+    spelling = Spelling(table, options, amounts, [maturity, table.find("first issue date")])
+    sections = [c for c, name in enumerate(table.keys) if "gilts" in name] or [max(isin - 1, 0)]
+    table.leave_out_other_columns(isin, maturity, *amounts, *sections)
     for row in table.rows:
+        # Each section has its own heading over the names, and may word that of the amounts anew.
+        names = next((c for c in sections if row.cells[c]), sections[0])
+        size = next((c for c in amounts if row.cells[c]), amount)
         name, code = row.cells[names], row.cells[isin]
         is_note = not row.cells[maturity] and not re.fullmatch(r"[A-Za-z]{2}\w{10}", code)
-        if is_note or key(code) == "isincode":
+        if is_note:
+            table.leave_out(row, "as a note")
             continue
         found = _GILT_COUPON.match(name)
         if not found or not any(found.groups()):
             raise table.fault(row, names, f"{quoted(name)} does not start with a coupon")
         whole, sign, above, below = found.groups()
         part = Decimal(unicodedata.numeric(sign)) if sign else Decimal(above or 0) / int(below or 1)
-        millions = min(spelling.cell(spelling.number, row, amount).copy_abs(), MAX_AMOUNT)
+        millions = spelling.cell(spelling.number, row, size)
+        if not 0 <= millions < MAX_AMOUNT.scaleb(-6):
+            raise table.fault(row, size, "is out of bounds; amounts are from 0 to below 10^15")
         yield _security(
             table,
             row,
@@ -124,14 +139,19 @@ def treasuries(table: Table, options: Options) -> Iterator[Draft]:
     spelling = Spelling(table, options, [rate, closing, selling], [maturity])
     observed = None if options.type == "register_security" else _priced_on(table, spelling, options)
     prices, unpriced = [], 0
-    for row in (row for row in table.regular_rows() if row.cells[code] or row.cells[maturity]):
+    table.leave_out_other_columns(code, kind, rate, maturity, call, closing, selling)
+    for row in table.regular_rows():
+        if not (row.cells[code] or row.cells[maturity]):
+            table.leave_out(row, "as naming no security")
+            continue
         if not cusip.is_valid(row.cells[code]):
             raise table.fault(row, code, f"{quoted(row.cells[code])} is not a CUSIP")
         features = _TREASURIES.get(row.cells[kind].upper().rpartition(" ")[2])
         if features is None:
             raise table.fault(row, kind, f"is none of {', '.join(_TREASURIES)}")
         isin, coupon = cusip.to_isin(row.cells[code]), spelling.cell(spelling.number, row, rate)
-        # A workbook keeps 2.25% as a fraction. As a percentage, no coupon is below an eighth.
+        # A sheet that has lost its formats gives 2.25% as a fraction. As a percentage,
+        # no coupon is below an eighth.
         if "%" not in row.cells[rate] and coupon >= Decimal("0.125"):
             coupon = coupon.scaleb(-2)
         day = spelling.cell(spelling.day, row, maturity)
@@ -167,6 +187,9 @@ def _priced_on(table: Table, spelling: Spelling, options: Options) -> date:
     label = table.find("Date")
     if label is None or label + 1 == len(table.keys):
         raise InputError(f"{table.name}: the prices have no date. Pass --set observed=DATE.")
+    if len(table.headers) > 1:
+        cause = "a second list starts here, perhaps of another day. Split the file."
+        raise table.fault(table.headers[1], None, cause)
     return spelling.cell(spelling.day, table.header, label + 1)
 
 

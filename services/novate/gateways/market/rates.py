@@ -4,14 +4,15 @@ import re
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
+from itertools import islice
 
 from novate.gateways.commands.drafts import Draft
 from novate.gateways.formats.cells import Row
 from novate.gateways.formats.options import Options
-from novate.gateways.formats.spelling import Spelling
+from novate.gateways.formats.spelling import Spelling, quoted
 from novate.gateways.formats.tables import Table
 
-_UNQUOTED = ("", "N/A", "NA", "NULL", "-", "ND")
+UNQUOTED = ("", "NAN", "N/A", "NA", "NULL", "-", "ND")
 _SHORT_TERM_SERIES = "EU000A2X2A25.WT"
 
 
@@ -35,14 +36,22 @@ def reference_rates(table: Table, options: Options) -> Iterator[Draft]:
         options.warn(f"{table.name}: the column {name[:40]!r} names no currency, and is left out")
     spelling = Spelling(table, options, columns.values(), [dates])
     for day, row in _by_day(table, table.regular_rows(), dates, spelling, options):
-        quoted = {name: c for name, c in columns.items() if row.cells[c].upper() not in _UNQUOTED}
-        fx = {name: spelling.cell(spelling.number, row, c) for name, c in quoted.items()}
+        given = {name: c for name, c in columns.items() if row.cells[c].upper() not in UNQUOTED}
+        fx = {name: exchange_rate(table, spelling, row, c) for name, c in given.items()}
         for column, name in enumerate(table.keys):
             if not name and column and row.cells[column]:
                 raise table.fault(row, column, "a rate stands under no currency")
-        if fx:
+        if not fx:
+            table.leave_out(row, "as a day with no rate")
+        else:
             fields = {"type": "set_prices", "fx": fx, "observed": day}
             yield Draft(f"{table.name}, row {row.number}", fields, repeatable=True)
+
+
+def exchange_rate(table: Table, spelling: Spelling, row: Row, column: int) -> Decimal:
+    if "%" in row.cells[column]:
+        raise table.fault(row, column, "is a percentage, where an exchange rate is wanted")
+    return spelling.cell(spelling.number, row, column)
 
 
 def is_short_term_rate(table: Table) -> bool:
@@ -50,7 +59,7 @@ def is_short_term_rate(table: Table) -> bool:
 
 
 def _naming_the_series(table: Table, *titles: Row) -> list[int]:
-    opening = (*titles, table.header, *table.rows[:5])
+    opening = (*titles, table.header, *islice(table.stream(), 5))
     return [
         c for r in opening for c, cell in enumerate(r.cells) if _SHORT_TERM_SERIES in cell.upper()
     ]
@@ -62,19 +71,30 @@ def short_term_rate(table: Table, options: Options) -> Iterator[Draft]:
     rates = [*_naming_the_series(table), named[-1]][0]
     dates = next((c for c in named if table.keys[c] in ("date", "titre")), 0)
     spelling = Spelling(table, options, dates=[dates])
-
-    def fraction(text: str) -> Decimal:
-        # A percentage has no thousands, so either mark in it is the decimal one.
-        if not re.fullmatch(r"[-+\u2212]?[0-9]{1,3}([.,][0-9]{1,10})? ?%?", text):
-            raise ValueError("is not a percentage, such as 1.933")
-        return Decimal(text.rstrip("% ").replace(",", ".").replace("\u2212", "-")).scaleb(-2)
-
-    rows = [row for row in table.regular_rows() if not row.cells[dates].endswith(":")]
+    table.leave_out_other_columns(dates, rates)
+    rows = []
+    for row in table.regular_rows():
+        if row.cells[dates].endswith(":"):
+            table.omissions.add("as a description", f"row {row.number} {quoted(row.cells[rates])}")
+        else:
+            rows.append(row)
     for day, row in _by_day(table, rows, dates, spelling, options):
-        if row.cells[rates].upper() not in _UNQUOTED:
-            rate = spelling.cell(fraction, row, rates)
-            fields = {"type": "set_interest_rate", "currency": "EUR", "rate": rate}
-            yield Draft(f"{table.name}, row {row.number}", {**fields, "effective": day}, True)
+        if row.cells[rates].upper() in UNQUOTED:
+            table.leave_out(row, "as a day with no rate")
+        else:
+            yield interest_rate(table, row, day, spelling.cell(fraction, row, rates))
+
+
+def interest_rate(table: Table, row: Row, day: date, rate: Decimal) -> Draft:
+    fields = {"type": "set_interest_rate", "currency": "EUR", "rate": rate, "effective": day}
+    return Draft(f"{table.name}, row {row.number}", fields, repeatable=True)
+
+
+def fraction(text: str) -> Decimal:
+    """A percentage has no thousands, so either mark in it is the decimal one."""
+    if not re.fullmatch(r"[-+\u2212]?[0-9]{1,3}([.,][0-9]{1,10})? ?%?", text):
+        raise ValueError("is not a percentage, such as 1.933")
+    return Decimal(text.rstrip("% ").replace(",", ".").replace("\u2212", "-")).scaleb(-2)
 
 
 def _by_day(

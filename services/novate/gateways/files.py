@@ -12,7 +12,7 @@ from novate.errors import InputError
 from novate.gateways.commands.drafts import Draft, Finisher
 from novate.gateways.commands.json_files import clean_lines, is_json, json_drafts
 from novate.gateways.formats.options import Options, warn_in_python
-from novate.gateways.formats.sources import FilePath, Source, text_of, unpacked
+from novate.gateways.formats.sources import FilePath, Source, is_mt940, text_of, unpacked
 from novate_events.base import Command
 from novate_events.catalogue import COMMANDS
 from novate_events.money import exact
@@ -111,6 +111,9 @@ def _drafts(source: Source, options: Options) -> Iterable[Draft]:
     text = None if source.is_workbook() else text_of(source, options)
     if text is not None and is_json(text):
         return json_drafts(source.name, text, options.columns)
+    if text is not None and is_mt940(text):
+        advice = "Hold it against the books with `novate reconcile`."
+        raise InputError(f"{source.name}: an MT940 statement holds no commands. {advice}")
     from novate.gateways.layouts import table_drafts
 
     return table_drafts(source, options, text)
@@ -124,7 +127,7 @@ def _xml_drafts(source: Source, options: Options) -> Iterable[Draft]:
 
     root = read_xml(source, options)
     if found := documents(root):
-        return (draft for kind, node in found for draft in confirmations(kind, node, options))
+        return confirmations(found, options)
     if is_fpml(root):
         return drafts(root, options)
     raise root.fault("this XML is neither FpML nor ISO 20022")

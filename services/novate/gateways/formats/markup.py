@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lxml import etree
 from msgspec.structs import replace
@@ -119,15 +119,21 @@ def tag(path: str, *content: Tree | str | None, **attributes: str) -> Tree:
 
 
 def write_xml(namespace: str, tree: Tree) -> bytes:
-    def fill(element: etree._Element, tree: Tree) -> None:
+    """The attribute `xmlns` puts an element, and all inside it, in another namespace."""
+
+    def fill(element: etree._Element, tree: Tree, namespace: str) -> None:
         for name, value in tree.attributes.items():
-            element.set(name, _NOT_XML.sub("?", value))
+            if name != "xmlns":
+                element.set(name, _NOT_XML.sub("?", value))
         for part in tree.content:
             if isinstance(part, str):
                 element.text = _NOT_XML.sub("?", part)
             elif part:
-                fill(etree.SubElement(element, f"{{{namespace}}}{part.name}"), part)
+                inner = part.attributes.get("xmlns", namespace)
+                declared: Any = {None: inner} if inner != namespace else None
+                child = etree.SubElement(element, f"{{{inner}}}{part.name}", nsmap=declared)
+                fill(child, part, inner)
 
     root = etree.Element(f"{{{namespace}}}{tree.name}", nsmap={None: namespace})  # type: ignore[dict-item]
-    fill(root, tree)
+    fill(root, tree, namespace)
     return etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True)

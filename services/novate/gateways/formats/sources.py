@@ -173,6 +173,11 @@ def text_of(source: Source, options: Options) -> str:
     return text.replace("\ufeff", "")
 
 
+def is_mt940(text: str) -> bool:
+    """Whether a statement's first field starts a line near the top, or a SWIFT message's text."""
+    return re.search(r"(?:^|[\r\n\x01]|\{4:) {0,8}:20:", text[:4096]) is not None
+
+
 def _legacy(source: Source, place: str, options: Options) -> str:
     text = source.data.decode("cp1252", errors="replace")
     if "\x00" in text:

@@ -55,6 +55,18 @@ def payment_in(texts: Iterable[str]) -> str | None:
     return None
 
 
+def payments_in(texts: Iterable[str]) -> list[str]:
+    """Every payment that these texts name, each once."""
+    return list(dict.fromkeys(filter(None, (payment_in([text]) for text in texts))))
+
+
+def references_within(narrative: str) -> list[str]:
+    """Those in free text, which a bank may have cut up with marks such as `?21` or `>21`."""
+    text = re.sub(r"[?>][0-9]{2}", "", narrative)
+    found = (*_REFERENCE.finditer(text.upper()), *_PAYMENT.finditer(text))
+    return [each[0] for each in found]
+
+
 def currency_of(payment: str) -> str:
     _day, _slot, _member, _group, currency, *_apart = payment.split("/")
     return currency

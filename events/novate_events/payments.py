@@ -31,12 +31,18 @@ class BookCashFlow(Command, frozen=True, tag="book_cash_flow"):
 
 
 class ConfirmPayment(Command, frozen=True, tag="confirm_payment"):
-    """The bank has settled a payment. If `amount` is given, it must equal the signed net."""
+    """The bank has settled a payment. If `amount` is given, it must equal the signed net.
+
+    So must `absolute_amount`, but for its sign: not every message says which way the money went.
+    """
 
     payment: Text
     amount: Decimal | None = None
+    absolute_amount: Decimal | None = None
 
     def __post_init__(self) -> None:
+        if self.absolute_amount is not None:
+            check_amount("absolute_amount", self.absolute_amount)
         if self.amount is not None:
             check_amount("amount", self.amount, signed=True)
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, field
 
 from novate_events.base import Command, Event, Fact, Input
-from novate_events.ids import Bic, Currency, Lei, Text
+from novate_events.ids import Bic, Currency, Kind, Lei, MemberId, Text
 from novate_events.marks import MAX_SCENARIOS
 from novate_events.money import ONE, ZERO, check_amount, check_positive, check_rate
 from novate_events.pps import PpsTerms
@@ -147,6 +147,15 @@ class LiquidityBand(Input, frozen=True):
         check_rate("multiplier", self.multiplier, 1, 100)
 
 
+class HouseAccount(Input, frozen=True):
+    """The house's own account in a currency, at the bank `bic`, for one `group` or for any."""
+
+    currency: Currency
+    bic: Bic
+    number: Annotated[str, Meta(pattern=r"^[A-Za-z0-9.-]{1,34}$")]
+    group: Kind | None = None
+
+
 class Parameters(Input, frozen=True):
     """Figures that the rulebook leaves to a notice or to the house."""
 
@@ -191,8 +200,13 @@ class Parameters(Input, frozen=True):
     house_lei: Lei = "NOVATE00000000000034"
     liquidity_bands: Annotated[tuple[LiquidityBand, ...], Meta(max_length=200)] = ()
     early_opening: bool = False
+    house_accounts: Annotated[tuple[HouseAccount, ...], Meta(max_length=200)] = ()
+    member_bics: Annotated[dict[MemberId, Bic], Meta(max_length=1000)] = {}
 
     def __post_init__(self) -> None:
+        served = [(account.currency, account.group) for account in self.house_accounts]
+        if len(set(served)) < len(served):
+            raise ValueError("house_accounts: two are for the same currency and group")
         if self.late_cash_cap is not None:
             check_amount("late_cash_cap", self.late_cash_cap)
         check_amount("replacement_threshold", self.replacement_threshold)

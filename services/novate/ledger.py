@@ -263,12 +263,17 @@ class Ledger(BaseLedger):
         decimal: Literal["point", "comma"] | None = None,
         sheet: str | None = None,
         warn: Callable[[str], None] = warn_in_python,
+        columns: Mapping[str, str] | None = None,
     ) -> "Reconciliation":
-        """The breaks between the books and a camt.053 statement or a custodian's holdings.
+        """The breaks between the books and a bank's statement or a custodian's holdings.
+
+        A statement is a camt.053, a camt.052 or an MT940.
 
         `where` narrows the `collateral` view. The other options are as for `read_commands`.
         """
         from novate.gateways.reconciliation.records import reconcile
 
-        options = Options(encoding=encoding, decimal=decimal, sheet=sheet, warn=warn)
+        options = Options(
+            encoding=encoding, decimal=decimal, sheet=sheet, warn=warn, columns=columns or {}
+        )
         return reconcile(self, file, as_of=as_of, where=where, options=options)

@@ -28,6 +28,7 @@ MATRIX = {
     "GET /v1/ledger": ("", "OBAMC"),
     "POST /v1/commands": ("", "OBM"),
     "POST /v1/batches": ("", "OBM"),
+    "POST /v1/files": ("", "OB"),
     "GET /v1/commands/{id}": ("/v1/commands/c1", "OBAM"),
     "GET /v1/views/{view}": ("/v1/views/{view}", "OBAMC"),
     "GET /v1/explain/{view}": ("/v1/explain/cover?name=AAA/house", "OAM"),

@@ -35,6 +35,12 @@ spelling_options = _together(
     click.option("--encoding", metavar="NAME", help="The code page of a file that is not UTF-8."),
     click.option("--decimal", type=click.Choice(["point", "comma"]), help="How to read 1.234."),
     click.option("--sheet", metavar="NAME", help="The sheet to read, if a workbook has several."),
+    pairs_option(
+        "--map",
+        "columns",
+        metavar="COLUMN=FIELD",
+        help="Read a column of the file as this field. May be repeated.",
+    ),
 )
 reading_options = _together(
     click.option("--type", metavar="COMMAND", help="The command of rows that name none."),

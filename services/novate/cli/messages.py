@@ -56,7 +56,9 @@ def clearing_replies(file: Path, out: Path, batch: str, form: str) -> None:
 @spelling_options
 @format_option
 def reconcile(file: Path, form: str, **options: Any) -> None:
-    """Hold a camt.053 statement, or a custodian's holdings, against the books.
+    """Hold a bank's statement, or a custodian's holdings, against the books.
+
+    A statement is a camt.053, a camt.052 or an MT940. Holdings are a table.
 
     Exit 0: they agree. 1: there are breaks, which are listed. 2: the file cannot be read.
     """

@@ -1,8 +1,10 @@
 """Commands that start a ledger and write to it."""
 
+import shutil
 import sys
 from collections import Counter
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
 from typing import Any, Literal
 
 import click
@@ -13,12 +15,15 @@ from novate.cli.files import reading_options, warn
 from novate.cli.output import print_csv, print_json_lines, print_table
 from novate.errors import LedgerExistsError
 from novate.gateways.commands.checking import Checked
-from novate.gateways.files import read_commands
+from novate.gateways.files import each_command, read_commands
+from novate.gateways.formats.options import Options
 from novate.ledger import Ledger
 from novate_events.outcomes import Answer
+from novate_events.record import encode
 
 _COLUMNS = ("id", "outcome", "seq", "code", "clause", "message")
 _LISTED = 50
+_SPOOLED_BYTES = 2**20
 
 
 @click.command()
@@ -98,4 +103,10 @@ def submit(
 @reading_options
 def convert(file: Path, **reading: Any) -> None:
     """Print, as JSON lines, the commands that `submit` would read from FILE."""
-    print_json_lines(read_commands(file, warn=warn, **reading))
+    # Nothing is printed of a file that is refused, so the lines wait on disk and not in memory.
+    with SpooledTemporaryFile(_SPOOLED_BYTES) as lines:
+        for command in each_command(file, Options(warn=warn, **reading)):
+            lines.write(encode(command) + b"\n")
+        lines.seek(0)
+        shutil.copyfileobj(lines, sys.stdout.buffer)
+    sys.stdout.buffer.flush()

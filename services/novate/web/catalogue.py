@@ -1,10 +1,11 @@
 """Every route of the API. Serving, access and the OpenAPI document all follow from this list."""
 
-from novate.web import commands, questions, reports
+from novate.web import commands, files, questions, reports
 
 ROUTES = (
     commands.send_command,
     commands.send_batch,
+    files.send_file,
     commands.look_up_command,
     reports.list_reports,
     reports.fetch_report,

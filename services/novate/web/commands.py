@@ -50,7 +50,7 @@ class Outcome(Struct, frozen=True):
 @route("POST /v1/commands", _SENDERS, body=AnyCommand)
 def send_command(call: Call, query: Sending) -> Answer:
     """Decide one command. Sending it again is safe. A rejection is a problem with status 409."""
-    return _submit(call, [_decoded(call.body)], query.dry_run)[0]
+    return submit_as(call, [_decoded(call.body)], query.dry_run)[0]
 
 
 @route("POST /v1/batches", _SENDERS, body=_Batch)
@@ -64,7 +64,7 @@ def send_batch(call: Call, query: SendingMany) -> Answers:
         code = "too_large" if texts else "malformed"
         raise RefusalError(code, f"a batch holds 1 to {MAX_BATCH} commands, not {len(texts)}")
     commands = [_decoded(bytes(text), f"command {n}, ") for n, text in enumerate(texts, 1)]
-    return Answers(_submit(call, commands, query.dry_run, atomic=query.atomic))
+    return Answers(submit_as(call, commands, query.dry_run, atomic=query.atomic))
 
 
 @route("GET /v1/commands/{id}", (*_SENDERS, "auditor"))
@@ -99,7 +99,7 @@ def _decoded(text: bytes, place: str = "") -> Command:
         raise RefusalError("malformed", f"{place}{error}") from None
 
 
-def _submit(
+def submit_as(
     call: Call, commands: list[Command], dry_run: bool, *, atomic: bool = False
 ) -> list[Answer]:
     for command in commands:

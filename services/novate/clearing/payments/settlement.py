@@ -43,14 +43,15 @@ def confirm_payment(book: Book, command: ConfirmPayment) -> Events:
     """Settle a payment. If it had failed, first withdraw any attempt to collect it again."""
     payment = _unsettled(book, command.payment)
     terms = payment.terms
-    if command.amount is not None and command.amount != terms.net:
-        raise Rejection(
-            Code.AMOUNT_MISMATCH,
-            f"{terms.payment} is for {terms.net} {terms.currency}, not {command.amount}",
-            _CLAUSE,
-            account=f"{terms.member}/{terms.group}",
-            net=terms.net,
-        )
+    for stated, due in ((command.amount, terms.net), (command.absolute_amount, abs(terms.net))):
+        if stated is not None and stated != due:
+            raise Rejection(
+                Code.AMOUNT_MISMATCH,
+                f"{terms.payment} is for {due} {terms.currency}, not {stated}",
+                _CLAUSE,
+                account=f"{terms.member}/{terms.group}",
+                net=terms.net,
+            )
     retries = {book.obligations[n].payment for n in payment.obligations if n in book.obligations}
     for retry in sorted(name for name in retries if name and name != terms.payment):
         reason = f"{terms.payment} was confirmed late"

@@ -130,6 +130,8 @@ def _notifications(message: Node, options: Options) -> Iterator[Draft]:
                 options.warn(f"{place}: {money} does not confirm {payment}: {entry.doubt}")
                 continue
             fields = {"type": "confirm_payment", "payment": payment, "amount": entry.amount}
+            if entry.passed_on is not None:
+                fields["absolute_amount"] = entry.passed_on
             yield Draft(place, fields, repeatable=True)
 
 

@@ -25,6 +25,7 @@ class Entry(NamedTuple):
     """A booking on the house's account: money in if positive. A `returned` one undoes another.
 
     `doubt` says how the message contradicts itself about it. Such an entry confirms nothing.
+    `passed_on` is what the payee got of money that went out, if charges made that less.
     """
 
     place: str
@@ -35,6 +36,7 @@ class Entry(NamedTuple):
     returned: bool = False
     reason: str = ""
     doubt: str = ""
+    passed_on: Decimal | None = None
 
     @property
     def payment(self) -> str | None:
@@ -149,7 +151,7 @@ def _part(entry: Node, whole: Entry, node: Node) -> Entry:
 
 
 def _checked(entry: Entry, *holders: Node) -> Entry:
-    """In doubt, unless every amount that is stated for it is what was booked, or so by its charges."""
+    """In doubt, unless each amount that is stated for it is the booked one, but for charges."""
     side = "CRDT" if entry.amount >= 0 else "DBIT"
     charges = [_charges(holder, entry.currency) for holder in holders]
     fitting = {entry.amount - each for each in (ZERO, sum(charges, ZERO), *charges)}
@@ -158,6 +160,11 @@ def _checked(entry: Entry, *holders: Node) -> Entry:
             currency, figure = signed(holder, amount, side)
             if currency != entry.currency or figure not in fitting:
                 return entry._replace(doubt=f"it is also given as {figure} {quoted(currency)}")
+            if entry.amount < figure < 0:
+                entry = entry._replace(passed_on=-figure)
+        flags = (flag.text() for flag in holder.each("Chrgs/Rcrd/ChrgInclInd"))
+        if entry.amount < 0 and {"true", "1"} & set(flags):
+            entry = entry._replace(passed_on=abs(entry.amount - _charges(holder, entry.currency)))
     return entry
 
 

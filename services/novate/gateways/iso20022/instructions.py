@@ -156,7 +156,7 @@ def _remittance(payment: Row) -> Tree:
 
 
 def _routed_member(member: Row, payment: Row) -> _Side:
-    """A bank knows a party by its BIC. A paying agent is the party, and the reference says whose."""
+    """A bank knows a party by its BIC. A paying agent stands in for the member."""
     if payment["agent"]:
         institution = _institution(payment["agent"], None)
     else:

@@ -6,6 +6,9 @@ from contextlib import ExitStack
 import pytest
 
 from novate import InputError, Ledger
+from novate.sequencer.core import as_one
+from novate.sequencer.decisions import Batch, Request
+from novate_events.parsing import to_command
 from rig import sequencer_thread
 from story import House
 from terminal import novate
@@ -56,3 +59,22 @@ def test_the_command_line_offers_it_and_states_its_limit(tmp_path):
         with pytest.raises(InputError, match="at most 1,000 commands"):
             house.ledger.submit([fee(house) for _ in range(1001)], atomic=True)
         assert house.rows("obligations") == []
+
+
+def test_many_batches_that_fail_in_one_commit_do_not_each_redo_the_rest(tmp_path, monkeypatch):
+    """As when a backlog of atomic messages is taken from Kafka at once."""
+    with House.open(tmp_path / "ledger") as house:
+        requests, tries, answer = [], [], Batch._answer
+        for _ in range(30):
+            for accounts in (["AAA/house", "BBB/house"], ["AAA/house", "ZZZ/house", "AAA/house"]):
+                requests += as_one([Request(to_command(fee(house, a)), "desk") for a in accounts])
+        requests.append(requests[1])
+        monkeypatch.setattr(Batch, "_answer", lambda *given: tries.append(1) or answer(*given))
+        [answers] = house.ledger._sender.send(requests)
+        failed = ["batch_failed", "unknown_account", "batch_failed"]
+        assert [each.code for each in answers] == [None, None, *failed] * 30 + [None]
+        assert len(tries) <= 2 * len(requests)
+        house.flow("AAA/house", "1")
+        assert sum(row["amount"] for row in house.rows("obligations")) == 30 * 2 * 5 + 1
+        assert (house.ledger.verify_decisions(), answers[-1]) == ([], answers[1])
+        house.ledger.verify()

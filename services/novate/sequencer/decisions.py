@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta, timezone
 from hashlib import sha256
 from typing import Protocol
 
-from msgspec import DecodeError, Raw, Struct
+from msgspec import DecodeError, Raw, Struct, msgpack
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import EPOCH, Book
@@ -19,7 +19,7 @@ from novate.clearing.kernel.timetable import next_steps
 from novate.clearing.margin.cover import assess
 from novate.journal.chain import Page
 from novate.rulebooks import FIRST_YEAR, LAST_YEAR, foreign_commands
-from novate.sequencer.failures import Failures, SpoiltError
+from novate.sequencer.failures import Failures, Savepoint, SpoiltError
 from novate.sequencer.memory import Memory
 from novate_events.base import Command, Event, type_name
 from novate_events.ids import member_of
@@ -83,9 +83,22 @@ class Batch:
     def decide(self, requests: Sequence[Request], wall: datetime) -> None:
         """Answer each request."""
         self._earlier = self._history.find([request.command.id for request in requests])
-        atomic = range(0)
+        if saved := self._failures.savepoint:
+            self.page = Page(list(saved.page.records), list(saved.page.stored))
+            self.answers, self._decided = list(saved.answers), dict(saved.decided)
+        try:
+            self._answer_all(requests, wall)
+        except SpoiltError:
+            self._failures.unsaved = len(self.answers)
+            raise
+
+    def _answer_all(self, requests: Sequence[Request], wall: datetime) -> None:
+        atomic, start, unsaved = range(0), len(self.answers), self._failures.unsaved
         with exact():
-            for index, request in enumerate(requests):
+            for index, request in enumerate(requests[start:], start):
+                if unsaved is not None and index > unsaved and index not in atomic:
+                    unsaved = None
+                    self._save()
                 if request.atomic:
                     atomic = range(index, index + request.atomic)
                 if index not in atomic:
@@ -95,6 +108,14 @@ class Batch:
                 elif (answer := self._answer(index, request, wall)).outcome != "accepted":
                     raise self._failures.of_batch(atomic.start, index, _rejection(answer))
                 self.answers.append(answer)
+
+    def _save(self) -> None:
+        self._failures.savepoint = Savepoint(
+            memory=msgpack.encode(self._memory),
+            page=Page(list(self.page.records), list(self.page.stored)),
+            answers=list(self.answers),
+            decided=dict(self._decided),
+        )
 
     def pass_time(self, until: datetime) -> None:
         """Run every step due up to a moment, in order, each at its own time."""
@@ -261,12 +282,13 @@ def decided(
     recover: Callable[[], Memory], history: History, work: Callable[[Batch], None]
 ) -> Batch:
     """Do some work on a batch until nothing fails halfway. `recover` gives an unspoilt memory."""
-    failures = Failures()
+    failures, memory = Failures(), recover()
     while True:
-        batch = Batch(recover(), history, failures)
+        batch = Batch(memory, history, failures)
         with suppress(SpoiltError):
             work(batch)
             return batch
+        memory = failures.savepoint.put_back(memory) if failures.savepoint else recover()
 
 
 def _readable(record: Record) -> bytes:

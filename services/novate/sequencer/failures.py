@@ -1,18 +1,23 @@
 """How a batch is made all or nothing.
 
 The rules change the book as they go, and nothing undoes that. So a failure is noted, the memory is
-dropped, and the batch is decided again from the journal, this time leaving out what failed.
+dropped, and the batch is decided again from the journal, this time leaving out what failed. Once
+past the failure it leaves a savepoint, so that many failures do not each redo all before them.
 """
 
 import logging
 from typing import NamedTuple, TypeVar
 
+import msgspec
+
 from novate.clearing.kernel.incidents import cause_of
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Unit
+from novate.journal.chain import Page
+from novate.sequencer.memory import Memory, restored
 from novate_events.base import Event
 from novate_events.incidents import IncidentRaised
-from novate_events.outcomes import Code, Rejected
+from novate_events.outcomes import Answer, Code, Rejected
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -31,15 +36,32 @@ class Refusal(NamedTuple):
     moves_clock: bool
 
 
+class Savepoint(NamedTuple):
+    """A batch as it stood between two requests. `decided` has each command's place in `page`."""
+
+    memory: bytes
+    page: Page
+    answers: list[Answer]
+    decided: dict[str, slice]
+
+    def put_back(self, memory: Memory) -> Memory:
+        """In place, since whoever lent the memory goes on using it."""
+        for name, value in msgspec.structs.asdict(restored(self.memory)).items():
+            setattr(memory, name, value)
+        return memory
+
+
 class Failures:
     """`commands` are by their place in the batch. So are atomic `batches`, each with the place
-    of the request that brought it down.
+    of the request that brought it down. `unsaved` is the place of a failure since the savepoint.
     """
 
     def __init__(self) -> None:
         self.steps: dict[Unit, str] = {}
         self.commands: dict[int, Refusal] = {}
         self.batches: dict[int, tuple[int, Rejected]] = {}
+        self.savepoint: Savepoint | None = None
+        self.unsaved: int | None = None
 
     def of_step(self, unit: Unit, error: Exception) -> Exception:
         _log.error("%s failed on %r", unit.step, unit.subject, exc_info=error)

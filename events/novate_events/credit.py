@@ -9,6 +9,7 @@ from msgspec import Meta
 from novate_events.base import AccountEvent, Command, Event, Fact
 from novate_events.ids import AccountId, CommandId, MemberId, ProductId, Text
 from novate_events.money import check_positive, check_rate
+from novate_events.products import Seniority
 
 CreditEventKind = Literal[
     "bankruptcy", "failure_to_pay", "governmental_intervention", "restructuring"
@@ -16,12 +17,17 @@ CreditEventKind = Literal[
 
 
 class DeclareCreditEvent(Command, frozen=True, tag="declare_credit_event"):
-    """Record a credit event on an `entity`. `indices` gives its weight in each index product."""
+    """Record a credit event on an `entity`. `indices` gives its weight in each index product.
+
+    The weight holds for every maturity of that index's series. With a `seniority` the event
+    applies to contracts of that rank alone. A restructuring passes over contracts that are `XR`.
+    """
 
     entity: Text
     event: CreditEventKind
     determined: date
     indices: Annotated[dict[ProductId, Decimal], Meta(max_length=500)] = {}
+    seniority: Seniority | None = None
 
     def __post_init__(self) -> None:
         for product, weight in self.indices.items():
@@ -100,6 +106,7 @@ class CreditEvent(Fact, frozen=True):
     event: str
     determined: date
     weights: dict[str, Decimal] = {}
+    seniority: str | None = None
 
 
 class CreditEventDeclared(Event, frozen=True, tag="credit_event_declared"):

@@ -15,6 +15,11 @@ from novate_events.money import ONE, ZERO, check_rate
 Family = Kind
 """The rulebook lists the families that it clears."""
 OptionKind = Literal["payer", "receiver"]
+Seniority = Literal["senior", "senior_non_preferred", "subordinated"]
+Restructuring = Literal["CR", "MR", "MM", "XR"]
+"""The market's codes for full, modified, modified modified and no restructuring."""
+Edition = Annotated[int, Meta(ge=1, le=999)]
+"""The number of an index's series, or of a version of that series."""
 USUAL_RECOVERY = Decimal("0.4")
 
 
@@ -23,8 +28,9 @@ class RegisterProduct(Command, frozen=True, tag="register_product"):
 
     `entity` is the reference entity or the index's name. A swaption names its `underlying`,
     `expiry`, `strike` (a spread) and `option`, and repeats the index's coupon and maturity.
+    A CDS has a `seniority` and a `restructuring` clause, and an index a `series` and `version`.
     All trades in a single name are under its `reference_obligation`. Registering a product again
-    may change that, its margin rate and its recovery, and nothing else.
+    may change that, its margin rate and its recovery, and may add any of those four that it lacks.
 
     Any product but a CDS gives its `contract` in place of family, currency, coupon and maturity.
     Its name may then be left to follow from the terms, and its margin rate to its model.
@@ -46,8 +52,18 @@ class RegisterProduct(Command, frozen=True, tag="register_product"):
     option: OptionKind | None = None
     contract: Contract | None = None
     reference_obligation: Isin | None = None
+    seniority: Seniority | None = None
+    restructuring: Restructuring | None = None
+    series: Edition | None = None
+    version: Edition | None = None
 
     def __post_init__(self) -> None:
+        for name in ("seniority", "restructuring"):
+            if getattr(self, name) and self.family not in ("cds_index", "cds_single_name"):
+                raise ValueError(f"{name}: only a CDS has one, and a swaption takes its index's")
+        for name in ("series", "version"):
+            if getattr(self, name) and self.family != "cds_index":
+                raise ValueError(f"{name}: only an index has one, and a swaption takes its index's")
         if self.reference_obligation and self.family != "cds_single_name":
             raise ValueError("reference_obligation: only a single name has one")
         outline = "family", "currency", "coupon", "maturity"
@@ -72,6 +88,8 @@ class ProductTerms(Input, frozen=True):
     """A product as a trade message describes it. What is left out matches anything.
 
     Any of `names` may be the product's `entity`, whatever the case, spaces and punctuation.
+    Without a `seniority`, a single name registered as junior is found only by its
+    `reference_obligation`. The `restructuring` `applies` stands for any clause but `XR`.
     """
 
     family: Text
@@ -82,6 +100,11 @@ class ProductTerms(Input, frozen=True):
     expiry: date | None = None
     strike: Decimal | None = None
     option: OptionKind | None = None
+    seniority: Seniority | None = None
+    restructuring: Restructuring | Literal["applies"] | None = None
+    series: Edition | None = None
+    version: Edition | None = None
+    reference_obligation: Text | None = None
 
     def __post_init__(self) -> None:
         check_rate("coupon", self.coupon, -1)
@@ -140,6 +163,10 @@ class Product(Fact, frozen=True):
     notional_currency: str | None = None
     unpriced: str = ""
     reference_obligation: str | None = None
+    seniority: str | None = None
+    restructuring: str | None = None
+    series: int | None = None
+    version: int | None = None
 
 
 class ProductRegistered(Event, frozen=True, tag="product_registered"):

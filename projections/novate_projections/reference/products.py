@@ -36,6 +36,10 @@ class Product(Row):
     valued_by: str = ""
     flag: str = ""
     reference_obligation: str | None = None
+    seniority: str | None = None
+    restructuring: str | None = None
+    series: int | None = None
+    version: int | None = None
 
 
 class Quote(Row):
@@ -68,12 +72,13 @@ class EntityEvent(Row):
     final_price: Decimal | None = None
     settles: date | None = None
     successor: str | None = None
+    seniority: str | None = None
 
 
-PRODUCTS = Projection("products", Product, 2, prefixes={"product": str})
+PRODUCTS = Projection("products", Product, 3, prefixes={"product": str})
 QUOTES = Projection("quotes", Quote, prefixes={"product": lambda product: f"{product}|"})
 CURVES = Projection("curves", Curve)
-CREDIT_EVENTS = Projection("credit_events", EntityEvent)
+CREDIT_EVENTS = Projection("credit_events", EntityEvent, 2)
 
 
 @PRODUCTS.on(ProductRegistered)
@@ -128,6 +133,7 @@ def _declared(rows: Rows[EntityEvent], event: CreditEventDeclared) -> None:
             day=terms.determined,
             status="declared",
             weights=terms.weights,
+            seniority=terms.seniority,
         ),
     )
 

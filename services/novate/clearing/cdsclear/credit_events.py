@@ -1,7 +1,6 @@
 """Credit events: auction settlement, restructuring and re-couponing (CDS 3.18(a), 5.5(c), 5.15)."""
 
 from collections.abc import Mapping
-from datetime import date
 from decimal import Decimal
 from hashlib import sha256
 
@@ -15,8 +14,8 @@ from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import open_trades
 from novate.clearing.kernel.wiring import Events
+from novate.clearing.reference.matching import plain, seniority_of
 from novate.clearing.reference.models import inherit_prices, paid_out, refresh_scenarios
-from novate.clearing.reference.products import plain
 from novate.clearing.trading.compression import compress_by_election, election_of
 from novate.clearing.trading.trades import (
     announce_pairs,
@@ -47,6 +46,7 @@ from novate_events.outcomes import Code
 from novate_events.products import Departure, Product, ProductRegistered
 
 _SINGLE_NAME = "cds_single_name"
+_RANK_CODES = {"senior": "", "senior_non_preferred": "SNRLAC", "subordinated": "SUB"}
 _CLAUSE = "CDS 3.18(a)"
 _RESTRUCTURING = "CDS 5.5(c)"
 
@@ -54,11 +54,15 @@ _RESTRUCTURING = "CDS 5.5(c)"
 @rule(DeclareCreditEvent)
 def declare_credit_event(book: Book, command: DeclareCreditEvent) -> Events:
     """A restructuring compresses what it touches, and spins the name off its indices."""
-    entity, indices = command.entity, command.indices
+    entity, indices = command.entity, _whole_series(book, command)
     if book.require_near("determined", command.determined) > book.today:
         raise Rejection(Code.INVALID, f"{command.determined} has not come yet")
-    if any(plain(each.entity) == plain(entity) for each in cds_part(book).credit_events.values()):
-        raise Rejection(Code.ALREADY_EXISTS, f"a credit event on {entity} awaits its auction")
+    for each in cds_part(book).credit_events.values():
+        if plain(each.entity) != plain(entity):
+            continue
+        ranks = {each.seniority, command.seniority}
+        if len(ranks) == 1 or None in ranks or each.weights.keys() & indices:
+            raise Rejection(Code.ALREADY_EXISTS, f"a credit event on {entity} awaits its auction")
     for name, weight in indices.items():
         index = book.product(name)
         claimed = sum(
@@ -68,16 +72,18 @@ def declare_credit_event(book: Book, command: DeclareCreditEvent) -> Events:
             raise Rejection(Code.INVALID, f"{name} is no index with a weight of {weight} left")
         if any(plain(each.entity) == plain(entity) for each in index.departed):
             raise Rejection(Code.ALREADY_SETTLED, f"{entity} has left {name} already")
-    names = _protecting(book, entity, command.determined)
-    indices = {n: w for n, w in indices.items() if book.products[n].maturity >= command.determined}
+    names = _protecting(book, command)
+    indices = {n: w for n, w in indices.items() if _applies(command, book.products[n])}
     if not names and not indices:
-        raise Rejection(Code.UNKNOWN_PRODUCT, f"no product gives protection on {entity}")
+        rank = f"{command.seniority} " if command.seniority else ""
+        message = f"no product gives {rank}protection on {entity} against {command.event}"
+        raise Rejection(Code.UNKNOWN_PRODUCT, message)
     is_restructuring = command.event == "restructuring"
     if is_restructuring:
         options = [p.product for p in book.products.values() if p.underlying in indices]
         for name, weight in indices.items():
-            yield from _spin_off(book, book.products[name], entity, weight)
-        names, indices = _protecting(book, entity, command.determined), {}
+            yield from _spin_off(book, book.products[name], command, weight)
+        names, indices = _protecting(book, command), {}
         for name in names + options:
             for account in (book.accounts[each] for each in holders(book, name)):
                 election = election_of(book, account)
@@ -89,14 +95,41 @@ def declare_credit_event(book: Book, command: DeclareCreditEvent) -> Events:
         event=command.event,
         determined=command.determined,
         weights=weights,
+        seniority=command.seniority,
     )
     yield CreditEventDeclared(terms, clause="CDS 5.16(a)")
     for name in names if is_restructuring else ():
         yield from announce_pairs(book, name, "restructuring", "CDS 5.16(a)")
 
 
-def _protecting(book: Book, entity: str, day: date) -> list[str]:
-    return [each.product for each in _single_names(book, entity) if each.maturity >= day]
+def _applies(event: DeclareCreditEvent, product: Product) -> bool:
+    """Whether a contract on the entity protects against this event."""
+    return (
+        product.maturity >= event.determined
+        and (event.seniority is None or seniority_of(product) in (None, event.seniority))
+        and not (event.event == "restructuring" and product.restructuring == "XR")
+    )
+
+
+def _protecting(book: Book, event: DeclareCreditEvent) -> list[str]:
+    return [each.product for each in _single_names(book, event.entity) if _applies(event, each)]
+
+
+def _whole_series(book: Book, event: DeclareCreditEvent) -> dict[str, Decimal]:
+    """The weights as given, and the same in the other maturities, which hold the same names."""
+
+    def series(index: Product) -> tuple[str, int | None, str | None]:
+        return plain(index.entity or index.product), index.series, index.seniority
+
+    given = {series(book.product(name)): weight for name, weight in event.indices.items()}
+    others = {
+        index.product: given[series(index)]
+        for index in book.products.values()
+        if index.family == "cds_index" and index.series and series(index) in given
+        if index.maturity >= event.determined
+        if all(plain(each.entity) != plain(event.entity) for each in index.departed)
+    }
+    return event.indices | {n: w for n, w in others.items() if n not in event.indices}
 
 
 def _single_names(book: Book, entity: str) -> list[Product]:
@@ -110,13 +143,17 @@ def _single_names(book: Book, entity: str) -> list[Product]:
 
 def _single_name(book: Book, like: Product, entity: str, coupon: Decimal) -> Product:
     """The registered single name of these terms, or else a new one."""
-    terms = like.currency, coupon, like.maturity
+    terms, rank = (like.currency, coupon, like.maturity), seniority_of(like) or "senior"
     for each in _single_names(book, entity):
-        if (each.currency, each.coupon, each.maturity) == terms and each.eligible:
+        clauses = {each.restructuring, like.restructuring}
+        is_alike = len(clauses) == 1 or (None in clauses and "XR" not in clauses)
+        is_alike &= (each.currency, each.coupon, each.maturity) == terms
+        if is_alike and seniority_of(each) == rank and each.eligible:
             return each
     stem = "".join(c for c in plain(entity).upper() if c.isascii())[:40]
     name = f"{stem or sha256(entity.encode()).hexdigest()[:12]}-{like.currency}"
     name = f"{name}-{(coupon * 10_000).normalize():f}BP-{like.maturity}"
+    name = "-".join(filter(None, (name, _RANK_CODES[rank], like.restructuring)))
     while name in book.products:
         name += "+"
     single = Product(
@@ -128,13 +165,16 @@ def _single_name(book: Book, like: Product, entity: str, coupon: Decimal) -> Pro
         margin_rate=like.margin_rate,
         entity=entity,
         recovery=like.recovery,
+        seniority=like.seniority if rank == "senior" else rank,
+        restructuring=like.restructuring,
     )
     return replace(single, reference_obligation=like.reference_obligation)
 
 
-def _spin_off(book: Book, index: Product, entity: str, weight: Decimal) -> Events:
+def _spin_off(book: Book, index: Product, event: DeclareCreditEvent, weight: Decimal) -> Events:
     """Each index trade lives on with a lower factor, beside a single name of that weight."""
-    single = _single_name(book, index, entity, index.coupon)
+    entity, ranked = event.entity, replace(index, seniority=index.seniority or event.seniority)
+    single = _single_name(book, ranked, entity, index.coupon)
     yield ProductRegistered(single, clause="CDS 5.8(a)")
     yield from inherit_prices(book, single, index, "CDS 5.8(a)")
     leaving = weight * book.pricing.values.get(single.product, ZERO)
@@ -166,6 +206,7 @@ def _reduce(book: Book, product: Product, gone: Departure, loss: Decimal) -> Eve
         losses=product.losses + gone.weight * loss,
         eligible=product.eligible and product.factor > gone.weight,
         departed=(*product.departed, gone),
+        version=product.version and product.version + 1,
     )
     yield ProductRegistered(left, clause=_CLAUSE)
     yield from refresh_scenarios(book, left)

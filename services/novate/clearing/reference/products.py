@@ -1,6 +1,5 @@
 """Which products are eligible, and for whom (CDS 5.11(c), 5.16(c))."""
 
-import re
 from collections.abc import Callable
 
 from msgspec import structs
@@ -11,6 +10,7 @@ from novate.clearing.kernel.extensions import Table
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.contracts import product_of, require_family
+from novate.clearing.reference.matching import CREDIT_TERMS, FIXED_TERMS, matching
 from novate_events.contracts import Contract
 from novate_events.outcomes import Code
 from novate_events.products import (
@@ -27,7 +27,8 @@ CLAUSE = "CDS 5.16(c)"
 ELIGIBILITY = Table[str, Callable[[Book, Product], None]]()
 """By family, what else may refuse a new trade in a product."""
 
-_FIXED = ("family", "currency", "coupon", "maturity", "underlying", "expiry", "strike", "option")
+# Credit events raise an index's version, so registering it again may well repeat an earlier one.
+_KEPT_TERMS = ("seniority", "restructuring", "series")
 
 
 @rule(RegisterProduct)
@@ -44,7 +45,10 @@ def register_product(book: Book, command: RegisterProduct) -> Events:
         raise Rejection(Code.INELIGIBLE, f"{command.currency} cannot be paid here", "CDS 3.18(a)")
     book.require_near("maturity", product.maturity, years=50)
     if known := book.products.get(product.product):
-        if any(getattr(known, name) != fields[name] for name in _FIXED):
+        if any(getattr(known, name) != fields[name] for name in FIXED_TERMS) or any(
+            fields[name] and getattr(known, name) not in (None, fields[name])
+            for name in _KEPT_TERMS
+        ):
             message = f"{command.product} is registered with other terms"
             raise Rejection(Code.ALREADY_EXISTS, message)
         product = structs.replace(
@@ -52,6 +56,7 @@ def register_product(book: Book, command: RegisterProduct) -> Events:
             margin_rate=product.margin_rate,
             recovery=command.recovery,
             reference_obligation=command.reference_obligation or known.reference_obligation,
+            **{name: getattr(known, name) or fields[name] for name in CREDIT_TERMS},
         )
     elif command.underlying and command.expiry:
         index = book.product(command.underlying)
@@ -64,6 +69,7 @@ def register_product(book: Book, command: RegisterProduct) -> Events:
         if command.expiry >= product.maturity or not book.calendar.is_open(command.expiry):
             raise Rejection(Code.INVALID, "the expiry must be a business day before maturity")
         past = {"factor": index.factor, "losses": index.losses, "departed": index.departed}
+        past |= {name: getattr(index, name) for name in CREDIT_TERMS}
         product = structs.replace(product, entity=command.entity or index.entity, **past)
     yield ProductRegistered(product, clause=CLAUSE)
 
@@ -99,7 +105,7 @@ def set_product_families(book: Book, command: SetProductFamilies) -> Events:
 
 def eligible_product(book: Book, name: str, terms: ProductTerms | None) -> Product:
     """The product of that name, or else of those terms, if it can be traded today."""
-    product = _matching(book, terms) if terms and name not in book.products else book.product(name)
+    product = matching(book, terms) if terms and name not in book.products else book.product(name)
     if not product.eligible:
         raise Rejection(Code.INELIGIBLE, f"{product.product} is not eligible any more", CLAUSE)
     if (ends := product.expiry or product.maturity) <= book.today:
@@ -107,29 +113,6 @@ def eligible_product(book: Book, name: str, terms: ProductTerms | None) -> Produ
     if check := ELIGIBILITY.of(book).get(product.family):
         check(book, product)
     return product
-
-
-def _matching(book: Book, terms: ProductTerms) -> Product:
-    names = {plain(name) for name in terms.names}
-    given = {name: value for name in _FIXED if (value := getattr(terms, name, None)) is not None}
-    found = [
-        product
-        for product in book.products.values()
-        if plain(product.entity or product.product) in names
-        and product.eligible
-        and all(getattr(product, name) == value for name, value in given.items())
-    ]
-    if len(found) != 1:
-        described = ", ".join(f"{name} {value}" for name, value in given.items())
-        count = "more than one" if found else "no"
-        message = f"{count} eligible product is {terms.names[0]} with {described}"
-        raise Rejection(Code.INELIGIBLE, message, CLAUSE)
-    return found[0]
-
-
-def plain(name: str) -> str:
-    """A name without its case, spaces and punctuation."""
-    return re.sub(r"\W|_", "", name).casefold()
 
 
 @on(ProductRegistered)

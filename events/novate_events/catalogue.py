@@ -30,6 +30,7 @@ from novate_events import (
     registration,
     rulebook,
     segregation,
+    stress,
     supervision,
     trades,
 )
@@ -61,6 +62,7 @@ SUBJECTS = (
     credit,
     contribution,
     fund,
+    stress,
     defaults,
     outcomes,
     authority,

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, field
 
 from novate_events.base import AccountEvent, Command, Event, Fact, MemberEvent
+from novate_events.fund import Service
 from novate_events.futures import check_price
 from novate_events.ids import AccountId, Asset, CommandId, MemberId, Method, ProductId, Text, Word
 from novate_events.money import ZERO, check_amount, check_positive
@@ -60,7 +61,10 @@ class TransferOnClientDefault(Command, frozen=True, tag="transfer_on_client_defa
 
 
 class OpenDefaultAccount(Command, frozen=True, tag="open_default_account"):
-    """Move the trades of a defaulter's `accounts`, or those in `families`, to MEMBER/dma/NAME."""
+    """Move the trades of a defaulter's `accounts`, or those in `families`, to MEMBER/dma/NAME.
+
+    Rates and FX never share one, nor do two services with different default funds.
+    """
 
     name: Word
     accounts: Accounts
@@ -191,8 +195,20 @@ class BackupAppointed(AccountEvent, frozen=True, tag="backup_appointed"):
     backup: str | None = None
 
 
+class FundAtDefault(Fact, frozen=True):
+    """A service's own fund just before a default."""
+
+    service: Service
+    waterfall: tuple[str, ...]
+    contributions: dict[str, Decimal]
+
+
 class DefaultDeclared(Event, frozen=True, tag="default_declared"):
-    """A default, with each contribution just before it and the defaulter's last closing margins."""
+    """A default, with each contribution just before it and the defaulter's last closing margins.
+
+    `waterfall` and `contributions` are the common fund's, and `funds` are the services' own.
+    `service_margins` divides an account's margin among its services, wherever that matters.
+    """
 
     defaulter: str
     reason: str
@@ -200,6 +216,8 @@ class DefaultDeclared(Event, frozen=True, tag="default_declared"):
     waterfall: tuple[str, ...]
     contributions: dict[str, Decimal]
     margins: dict[str, Decimal]
+    funds: tuple[FundAtDefault, ...] = ()
+    service_margins: dict[str, dict[Service, Decimal]] = {}
 
 
 class ClientDefaultNoted(AccountEvent, frozen=True, tag="client_default_noted"):
@@ -258,19 +276,27 @@ class BidPlaced(AccountEvent, frozen=True, tag="bid_placed"):
 
 
 class LossCrystallised(AccountEvent, frozen=True, tag="loss_crystallised"):
-    """What a defaulter's collateral account has lost, in base currency. A gain is negative."""
+    """What a defaulter's collateral account has lost, in base currency. A gain is negative.
+
+    Where services have funds of their own, `service` is the one in which it arose, if any.
+    """
 
     amount: Decimal
     source: Literal["set_off", "recovery"]
+    service: Service | None = None
 
 
 class Tranche(Fact, frozen=True):
-    """What one payer in one layer had for a default, and what it has borne so far."""
+    """What one payer in one layer had for a default, and what it has borne so far.
+
+    `service` says whose fund the money is in, unless it is margin or in the common fund.
+    """
 
     layer: str
     payer: str
     capacity: Decimal
     applied: Decimal
+    service: Service | None = None
 
 
 class WaterfallApplied(Event, frozen=True, tag="waterfall_applied"):

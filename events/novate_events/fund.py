@@ -14,6 +14,11 @@ Layer = Literal[
     "defaulter_margin", "defaulter_contribution", "house_capital", "survivor_contributions"
 ]
 EMIR_ORDER: tuple[Layer, ...] = get_args(Layer)
+DEFAULTERS_LAYERS = EMIR_ORDER[:2]
+
+Service = Literal["swapclear", "forexclear", "listed"]
+"""An FCM service, which may have a fund of its own. No service means the common fund."""
+SERVICES: tuple[Service, ...] = get_args(Service)
 
 
 class FundTerms(Input, frozen=True):
@@ -49,16 +54,29 @@ class FundTerms(Input, frozen=True):
 
 
 class SetFundTerms(Command, frozen=True, tag="set_fund_terms"):
-    """Set the default fund's terms. Nothing is called before `determine_contributions`."""
+    """Set the default fund's terms. Nothing is called before `determine_contributions`.
+
+    With `service`, that service gets a fund of its own, and leaves the common one once it is sized.
+    """
 
     terms: FundTerms
+    service: Service | None = None
+
+    def __post_init__(self) -> None:
+        if self.service and self.terms.waterfall[:2] != DEFAULTERS_LAYERS:
+            first = " and ".join(DEFAULTERS_LAYERS)
+            raise ValueError(f"terms.waterfall: a service's starts with {first}")
 
 
 class SetStressLoss(Command, frozen=True, tag="set_stress_loss"):
-    """Give a risk system's stress loss for a collateral account. Leave it out to use the model."""
+    """Give a risk system's stress loss for a collateral account. Leave it out to use the model.
+
+    It counts for the fund of `service`, or else for the common fund.
+    """
 
     account: AccountId
     amount: Decimal | None = None
+    service: Service | None = None
 
     def __post_init__(self) -> None:
         if self.amount is not None:
@@ -81,9 +99,13 @@ class ElectStressMargin(Command, frozen=True, tag="elect_stress_margin"):
 
 
 class DetermineContributions(Command, frozen=True, tag="determine_contributions"):
-    """Size the fund now, and monthly from then on. With `member`, redo only its contribution."""
+    """Size the fund now, and monthly from then on. With `member`, redo only its contribution.
+
+    It sizes every fund that has terms, unless a `service` is named.
+    """
 
     member: MemberId | None = None
+    service: Service | None = None
 
 
 class SetGuarantee(Command, frozen=True, tag="set_guarantee"):
@@ -92,6 +114,7 @@ class SetGuarantee(Command, frozen=True, tag="set_guarantee"):
     member: MemberId
     guarantor: Text
     amount: Decimal
+    service: Service | None = None
 
     def __post_init__(self) -> None:
         check_amount("amount", self.amount)
@@ -101,22 +124,27 @@ class CallRefill(Command, frozen=True, tag="call_refill"):
     """Ask the surviving members to refill the fund after the default of `defaulter`."""
 
     defaulter: MemberId
+    service: Service | None = None
 
 
 class CallSupplementary(Command, frozen=True, tag="call_supplementary"):
     """Bring the fund back up to its floor while determinations are suspended."""
+
+    service: Service | None = None
 
 
 class FundTermsSet(Event, frozen=True, tag="fund_terms_set"):
     """The default fund's terms from now on."""
 
     terms: FundTerms
+    service: Service | None = None
 
 
 class StressLossSet(AccountEvent, frozen=True, tag="stress_loss_set"):
     """A stress loss from outside, or none if the ledger's own applies again."""
 
     amount: Decimal | None = None
+    service: Service | None = None
 
 
 class StressMarginElected(AccountEvent, frozen=True, tag="stress_margin_elected"):
@@ -128,17 +156,27 @@ class StressMarginElected(AccountEvent, frozen=True, tag="stress_margin_elected"
 
 
 class RiskAssessed(MemberEvent, frozen=True, tag="risk_assessed"):
-    """What a member would lose under stress, and how much of that its margin leaves uncovered."""
+    """What a member would lose under stress, and how much of that its margin leaves uncovered.
+
+    Both are in its worst scenario. `scenarios` gives what is uncovered in each of the named ones.
+    """
 
     stress_loss: Decimal
     uncovered: Decimal
+    service: Service | None = None
+    scenarios: dict[str, Decimal] = {}
 
 
 class FundSized(Event, frozen=True, tag="fund_sized"):
-    """The fund's size, and the two largest uncovered risks of one day that it is to cover."""
+    """The fund's size, and the two largest uncovered risks of one day that it is to cover.
+
+    `scenario` names the stress scenario in which they arose, if there were any.
+    """
 
     size: Decimal
     cover_two: Decimal
+    service: Service | None = None
+    scenario: str | None = None
 
 
 class ContributionSet(MemberEvent, frozen=True, tag="contribution_set"):
@@ -150,6 +188,7 @@ class ContributionSet(MemberEvent, frozen=True, tag="contribution_set"):
     ]
     due: date
     fund_size: Decimal = ZERO
+    service: Service | None = None
 
 
 class GuaranteeSet(MemberEvent, frozen=True, tag="guarantee_set"):
@@ -157,6 +196,7 @@ class GuaranteeSet(MemberEvent, frozen=True, tag="guarantee_set"):
 
     guarantor: str
     amount: Decimal
+    service: Service | None = None
 
 
 class ContributionMoved(MemberEvent, frozen=True, tag="contribution_moved"):
@@ -165,6 +205,7 @@ class ContributionMoved(MemberEvent, frozen=True, tag="contribution_moved"):
     form: Literal["cash", "guarantee"]
     amount: Decimal
     reason: str
+    service: Service | None = None
 
 
 class RefillCalled(Event, frozen=True, tag="refill_called"):
@@ -173,3 +214,4 @@ class RefillCalled(Event, frozen=True, tag="refill_called"):
     defaulter: str
     reduction: Decimal
     amounts: dict[str, Decimal]
+    service: Service | None = None

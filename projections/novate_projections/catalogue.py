@@ -69,6 +69,8 @@ _BUILT_IN: tuple[Projection[Any], ...] = (
     # defaults
     fund.DEFAULT_FUND,
     fund.FUND_NOTICES,
+    fund.STRESS_SCENARIOS,
+    fund.STRESS_RESULTS,
     management.ALERTS,
     management.DEFAULTS,
     management.WATERFALL,

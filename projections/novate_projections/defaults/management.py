@@ -49,6 +49,7 @@ class Tranche(Row):
     payer: str
     capacity: Decimal
     applied: Decimal
+    service: str | None = None
 
 
 class Auction(Row):
@@ -133,7 +134,8 @@ def _opened(rows: Rows[Default], event: DefaultDeclared) -> None:
 @DEFAULTS.on(WaterfallApplied)
 def _loss(rows: Rows[Default], event: WaterfallApplied) -> None:
     row = rows.change(event.defaulter)
-    row.loss, row.uncovered = event.loss, event.tranches[-1].applied
+    uncovered = (each.applied for each in event.tranches if each.layer == "uncovered")
+    row.loss, row.uncovered = event.loss, sum(uncovered, ZERO)
 
 
 @DEFAULTS.on(DefaultCompleted)
@@ -145,9 +147,9 @@ def _completed(rows: Rows[Default], event: DefaultCompleted) -> None:
 @WATERFALL.on(WaterfallApplied)
 def _shared(rows: Rows[Tranche], event: WaterfallApplied) -> None:
     """A later sharing may have fewer payers, so rows are kept by their place in it."""
-    layers = list(dict.fromkeys(each.layer for each in event.tranches))
+    layers = list(dict.fromkeys((each.layer, each.service) for each in event.tranches))
     for place, t in enumerate(event.tranches):
-        rank = layers.index(t.layer) + 1
+        rank = layers.index((t.layer, t.service)) + 1
         row = Tranche(
             defaulter=event.defaulter,
             rank=rank,
@@ -155,6 +157,7 @@ def _shared(rows: Rows[Tranche], event: WaterfallApplied) -> None:
             payer=t.payer,
             capacity=t.capacity,
             applied=t.applied,
+            service=t.service,
         )
         rows.put(f"{event.defaulter} {ordinal(place)}", row)
     place = len(event.tranches)

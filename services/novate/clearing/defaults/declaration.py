@@ -4,10 +4,11 @@ from decimal import Decimal
 
 from novate.clearing.collateral.instructions import advanced
 from novate.clearing.defaults.fund import ADDITIONAL, STRESS
+from novate.clearing.defaults.services import fund_of, margin_by_service, service_funds, terms_of
 from novate.clearing.defaults.stakes import REFUND, contributions
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule
-from novate.clearing.kernel.fund_state import Default
+from novate.clearing.kernel.fund_state import COMMON, Default, FundInDefault
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account, Parcel, open_trades
 from novate.clearing.kernel.wiring import Events
@@ -28,18 +29,21 @@ from novate_events.defaults import (
     ClientDefaultNoted,
     DeclareDefault,
     DefaultDeclared,
+    FundAtDefault,
     MembershipChanged,
     PortFromDefaulter,
     TransferOnClientDefault,
 )
-from novate_events.fund import EMIR_ORDER
+from novate_events.fund import EMIR_ORDER, Service
 from novate_events.ids import member_of
-from novate_events.money import ZERO
+from novate_events.money import ONE, ZERO, split
 from novate_events.outcomes import Code
 from novate_events.porting import Port
 
 _CLAUSE, _PORTING = "CDS 3.13(d)", "CDS 3.16"
 _FROZEN = "the member is in default"
+_NOT_FOR_POSITIONS = (ADDITIONAL, STRESS, "credit risk")
+"""Margin for stress or for the member's credit, which is no part of a client's weight."""
 
 
 def default_of(book: Book, member: str) -> Default:
@@ -50,19 +54,26 @@ def default_of(book: Book, member: str) -> Default:
 
 @rule(DeclareDefault)
 def declare_default(book: Book, command: DeclareDefault) -> Events:
-    member, terms = book.member(command.member), book.fund.terms
+    member, common = book.member(command.member), fund_of(book, None)
     if member.status in ("defaulted", "resigned"):
         raise Rejection(Code.WRONG_STATE, f"{member.id} has {member.status} already")
     accounts = book.accounts_of(member.id)
+    margins = {
+        each.name: _margin_at_close(book, each) for each in accounts if each.pool == each.name
+    }
     yield DefaultDeclared(
         defaulter=member.id,
         reason=command.reason,
         decided_by=command.decided_by,
-        waterfall=terms.waterfall if terms else EMIR_ORDER,
-        contributions=contributions(book, member.id),
-        margins={
-            each.name: _margin_at_close(book, each) for each in accounts if each.pool == each.name
-        },
+        waterfall=common.terms.waterfall if common.terms else EMIR_ORDER,
+        contributions=contributions(book, common, member.id),
+        margins=margins,
+        funds=tuple(
+            FundAtDefault(f.service, terms_of(f).waterfall, contributions(book, f, member.id))
+            for f in service_funds(book)
+            if f.service
+        ),
+        service_margins=_service_margins(book, margins),
         clause=_CLAUSE,
     )
     yield MembershipChanged(member.id, "defaulted", command.reason, clause=_CLAUSE)
@@ -90,7 +101,18 @@ def declare_default(book: Book, command: DeclareDefault) -> Events:
 
 def _margin_at_close(book: Book, pool: Account) -> Decimal:
     requirement = closing_cover(book, pool).requirement
-    return max(ZERO, requirement - sum(pool.additions.get(s, ZERO) for s in (ADDITIONAL, STRESS)))
+    return max(ZERO, requirement - sum(pool.additions.get(s, ZERO) for s in _NOT_FOR_POSITIONS))
+
+
+def _service_margins(book: Book, margins: dict[str, Decimal]) -> dict[str, dict[Service, Decimal]]:
+    """The rulebook gives a client an account in each service, and the ledger one for them all."""
+    divided = {}
+    for name, margin in margins.items():
+        weights = margin_by_service(book, book.accounts[name])
+        if len(weights) > 1 or (weights and service_funds(book)):
+            weights = weights if any(weights.values()) else dict.fromkeys(weights, ONE)
+            divided[name] = split(margin, weights, book.base)
+    return divided
 
 
 def _freeze(book: Book, member: str) -> Events:
@@ -213,4 +235,13 @@ def _backup_appointed(book: Book, event: BackupAppointed) -> None:
 
 @on(DefaultDeclared)
 def _default_declared(book: Book, event: DefaultDeclared) -> None:
-    book.defaults[event.defaulter] = Default(event.waterfall, event.contributions, event.margins)
+    funds = {str(f.service): FundInDefault(f.waterfall, f.contributions) for f in event.funds}
+    trades = (trade for each in book.accounts_of(event.defaulter) for trade in open_trades(each))
+    paid_as = ((book.unpaid_ancestors.get(t.trade, t.trade), t.product) for t in trades)
+    book.defaults[event.defaulter] = Default(
+        funds=funds | {COMMON: FundInDefault(event.waterfall, event.contributions)},
+        margins=event.margins,
+        service_margins=event.service_margins,
+        members=set(book.members),
+        upfronts={trade: product for trade, product in paid_as if trade in book.unpaid},
+    )

@@ -1,7 +1,8 @@
 """Default management accounts: opening, hedging, merging, and attributing their results.
 
 FCM 2.1.18(f) and 2.2.28(f) say the same, for rates and for FX. The house's own trades are managed
-in the same way, but never in one account with clients'.
+in the same way, but never in one account with clients'. Nor does one account mix rates with FX, or
+two services that have different default funds.
 """
 
 from collections.abc import Iterable, Mapping
@@ -9,11 +10,12 @@ from decimal import Decimal
 from typing import Literal
 
 from novate.clearing.defaults.declaration import default_of
+from novate.clearing.defaults.services import service_of
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.fund_state import Default, DefaultAccount
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Account, open_trades
+from novate.clearing.kernel.state import open_trades
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.cover import closing_cover, require_cover
 from novate.clearing.payments.obligations import obligation, set_off, waiting
@@ -22,7 +24,6 @@ from novate.clearing.reference.products import eligible_product
 from novate.clearing.trading.novation import legs_of, novate, require_may_trade, require_price
 from novate.clearing.trading.trades import trading_account
 from novate.clearing.trading.transfers import move
-from novate.clearing.trading.variation import carry_marks
 from novate_events.defaults import (
     DefaultAccountOpened,
     HedgeDefault,
@@ -30,13 +31,15 @@ from novate_events.defaults import (
     OpenDefaultAccount,
     ResultAttributed,
 )
+from novate_events.fund import SERVICES, Service
 from novate_events.ids import DMA, group_of, member_of
 from novate_events.membership import AccountOpened
 from novate_events.money import ONE, ZERO, rounded, split
 from novate_events.outcomes import Code
-from novate_events.trades import Side
+from novate_events.trades import Side, TradesTransferred
 
 CLAUSE = "FCM 2.1.18(f)"
+_FOREX = "forexclear"
 
 
 def managed(book: Book, name: str) -> tuple[Default, DefaultAccount]:
@@ -48,31 +51,54 @@ def managed(book: Book, name: str) -> tuple[Default, DefaultAccount]:
     return default, found
 
 
-def _pools(default: Default, name: str) -> list[str]:
-    """The accounts from which a default management account's trades first came."""
+def _origins(default: Default, name: str) -> dict[str, Decimal]:
+    """The accounts from which its trades first came, with their margins before the default."""
     account = default.accounts[name]
     if not account.merged:
-        return list(account.weights)
-    return list(dict.fromkeys(pool for each in account.weights for pool in _pools(default, each)))
+        return account.weights
+    return {pool: n for part in account.weights for pool, n in _origins(default, part).items()}
+
+
+def _side(default: Default, service: Service) -> tuple[bool, str]:
+    """Services may share an account if this is the same for them."""
+    return service == _FOREX, default.fund_behind(service)
+
+
+def _require_one_side(default: Default, services: Iterable[Service | None], advice: str) -> None:
+    known = sorted({service for service in services if service})
+    if len({_side(default, service) for service in known}) > 1:
+        message = f"{' and '.join(known)} do not share a default management account: {advice}"
+        raise Rejection(Code.SEGREGATION, message, CLAUSE)
+
+
+def _weight(default: Default, pool: str, service: Service) -> Decimal:
+    """An account's margin before the default, without what it held for the other side."""
+    if (margins := default.service_margins.get(pool)) is None:
+        return default.margins[pool]
+    alike = (each for each in SERVICES if _side(default, each) == _side(default, service))
+    return sum((margins.get(each, ZERO) for each in alike), ZERO)
 
 
 @rule(OpenDefaultAccount)
 def open_default_account(book: Book, command: OpenDefaultAccount) -> Events:
-    """What the accounts owed or were owed until now stays with them."""
+    """Only the accounts that put trades in share its results. What they owed stays with them."""
     pools = [trading_account(book, name) for name in dict.fromkeys(command.accounts)]
     default = default_of(book, member_of(pools[0].name))
     name = _new_name(book, command.name, [pool.name for pool in pools])
     if unknown := [pool.name for pool in pools if pool.name not in default.margins]:
         raise Rejection(Code.INVALID, f"{unknown[0]} held no collateral of its own", CLAUSE)
-    sources = [book.accounts[each] for pool in pools for each in (pool.name, *pool.clients)]
-    held = dict.fromkeys(product for each in sources for product in (*each.trades, *each.marked))
-    products = [
-        p for p in held if book.products[p].family in command.families or not command.families
-    ]
+    products: dict[str, list[str]] = {}
+    for source in (book.accounts[each] for pool in pools for each in (pool.name, *pool.clients)):
+        families = command.families or book.rules.families
+        if held := [each for each in source.trades if book.products[each].family in families]:
+            products[source.name] = held
     if not products:
         raise Rejection(Code.UNKNOWN_TRADE, "these accounts have no such trades", CLAUSE)
-    weights = {pool.name: default.margins[pool.name] for pool in pools}
-    yield from _open(book, DefaultAccountOpened(name, weights, clause=CLAUSE), sources, products)
+    services = [service_of(book, each, p) for each, held in products.items() for p in held]
+    _require_one_side(default, services, "open one for each, and name its `families`")
+    givers = (book.accounts[each].pool for each in products)
+    weights = {pool: _weight(default, pool, services[0]) for pool in givers}
+    yield from _open(book, DefaultAccountOpened(name, weights, clause=CLAUSE), products)
 
 
 @rule(MergeDefaultAccounts)
@@ -81,17 +107,18 @@ def merge_default_accounts(book: Book, command: MergeDefaultAccounts) -> Events:
     parts = {name: managed(book, name) for name in command.accounts}
     if len(parts) < 2:
         raise Rejection(Code.INVALID, "name two accounts or more", CLAUSE)
-    origins = [pool for name, (default, _) in parts.items() for pool in _pools(default, name)]
+    origins = [pool for name, (default, _) in parts.items() for pool in _origins(default, name)]
     merged = _new_name(book, command.name, origins)
     for name, (_, part) in parts.items():
         if part.opened == book.today or part.auctioned:
             message = f"{name} was opened today, or has been put up for auction"
             raise Rejection(Code.WRONG_STATE, message, CLAUSE)
+    default = default_of(book, member_of(merged))
+    _require_one_side(default, (part.service for _, part in parts.values()), "keep them apart")
     sources = [book.accounts[name] for name in parts]
     weights = {each.name: closing_cover(book, each).requirement for each in sources}
-    products = list(dict.fromkeys(p for each in sources for p in (*each.trades, *each.marked)))
     event = DefaultAccountOpened(merged, weights, True, clause=CLAUSE)
-    yield from _open(book, event, sources, products)
+    yield from _open(book, event, {each.name: list(each.trades) for each in sources})
 
 
 def _new_name(book: Book, word: str, pools: list[str]) -> str:
@@ -103,28 +130,31 @@ def _new_name(book: Book, word: str, pools: list[str]) -> str:
     return name
 
 
-def _open(
-    book: Book, event: DefaultAccountOpened, sources: Iterable[Account], products: list[str]
-) -> Events:
+def _open(book: Book, event: DefaultAccountOpened, products: Mapping[str, list[str]]) -> Events:
+    """Trades come at their last closing value, so each source keeps what it has yet to settle."""
     settlement = book.accounts[f"{member_of(event.account)}/house"].settlement
     yield AccountOpened(event.account, DMA, event.account, settlement=settlement, clause=CLAUSE)
     yield event
     target = book.accounts[event.account]
-    for source in sources:
-        trades = [trade for product in products for trade in open_trades(source, product)]
+    for name, held in products.items():
+        source = book.accounts[name]
+        trades = [trade for product in held for trade in open_trades(source, product)]
         yield from move(book, source, target, trades, CLAUSE)
-        left = {product: source.marked[product] for product in products if product in source.marked}
-        yield from carry_marks(book, source, target, left, CLAUSE)
 
 
 @rule(HedgeDefault)
 def hedge_default(book: Book, command: HedgeDefault) -> Events:
     """Only the counterparty's cover is checked, and at any hour."""
-    managed(book, command.account)
+    _, account = managed(book, command.account)
     other = trading_account(book, command.counterparty)
     product = eligible_product(book, command.product, None)
     fx_rate(book, product.currency)
     require_may_trade(book, other, product)
+    # Futures hedge swaps whichever fund stands behind them, since the result is the account's.
+    is_forex = service_of(book, command.account, product.product) == _FOREX
+    if is_forex != (account.service == _FOREX):
+        message = f"{command.account} is for {account.service}, and takes no {product.family}"
+        raise Rejection(Code.SEGREGATION, message, CLAUSE)
     notional, upfront = (rounded(n, product.currency) for n in (command.notional, command.upfront))
     if (notional, upfront) != (command.notional, command.upfront):
         raise Rejection(Code.INVALID, f"the amounts have more decimals than {product.currency}")
@@ -157,7 +187,7 @@ def attribute_daily(book: Book, member: str) -> Events:
 def attribute_auction(book: Book, name: str, gain: Decimal) -> Events:
     """An auction's result goes straight to the first accounts, whatever mergers came between."""
     default = book.defaults[member_of(name)]
-    weights = {pool: default.margins[pool] for pool in _pools(default, name)}
+    weights = _origins(default, name)
     yield from _attribute(book, name, "auction", book.base, _shared(gain, weights, book.base))
 
 
@@ -186,10 +216,12 @@ def _attribute(
     shares: Mapping[str, Decimal],
 ) -> Events:
     yield ResultAttributed(name, source, currency, dict(shares), clause=CLAUSE)
+    default, kind = book.defaults[member_of(name)], f"{source}_result"
+    service = default.accounts[name].service if default.has_service_funds else None
     for pool, gain in shares.items():
         if gain:
             yield obligation(
-                pool, f"{source}_result", currency, -gain, due=book.today, clause=CLAUSE
+                pool, kind, currency, -gain, due=book.today, clause=CLAUSE, reference=service or ""
             )
 
 
@@ -199,3 +231,13 @@ def _default_account_opened(book: Book, event: DefaultAccountOpened) -> None:
     accounts[event.account] = DefaultAccount(book.today, event.weights, event.merged)
     for part in event.weights if event.merged else ():
         accounts[part].spent = True
+        accounts[event.account].service = accounts[part].service
+
+
+@on(TradesTransferred)
+def _trades_arrived(book: Book, event: TradesTransferred) -> None:
+    """An account is for the service of its first trades."""
+    if event.opened and group_of(event.account) == DMA:
+        account = book.defaults[member_of(event.account)].accounts[event.account]
+        origin, product = next(iter(account.weights)), event.opened[0].product
+        account.service = account.service or service_of(book, origin, product)

@@ -1,6 +1,7 @@
 """A member's standing, from admission to resignation (IV.3-1 art. 19)."""
 
 from novate.clearing.defaults.fund import is_suspended
+from novate.clearing.defaults.services import fund_of
 from novate.clearing.defaults.stakes import repay
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import add_months
@@ -50,7 +51,7 @@ def _require_free(book: Book, member: str) -> None:
         reason = "still has trades, or variation margin on them"
     elif any(each.amount > 0 for each in owed):
         reason = "still owes money"
-    elif is_suspended(book):
+    elif is_suspended(book, fund_of(book, None)):
         reason = "contributes until the default period has ended"
     else:
         return

@@ -12,10 +12,12 @@ from decimal import Decimal
 from novate.clearing.defaults.declaration import default_of
 from novate.clearing.defaults.default_accounts import attribute_daily
 from novate.clearing.defaults.layers import CAPITAL, UNCOVERED, share_loss, unsold_assets
-from novate.clearing.defaults.stakes import cash_moved, draw, repay, require, stake_of
+from novate.clearing.defaults.services import fund_of, funds_with_terms, recorded_fund
+from novate.clearing.defaults.shortfalls import service_owed_in
+from novate.clearing.defaults.stakes import cash_moved, draw, repay, require
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule
-from novate.clearing.kernel.fund_state import Default
+from novate.clearing.kernel.fund_state import Default, Fund
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Parcel
 from novate.clearing.kernel.wiring import Events
@@ -35,7 +37,7 @@ from novate_events.defaults import (
     RecordRecovery,
     WaterfallApplied,
 )
-from novate_events.fund import ContributionSet
+from novate_events.fund import ContributionSet, Service
 from novate_events.ids import member_of
 from novate_events.money import ZERO, rounded
 from novate_events.outcomes import Code
@@ -87,14 +89,15 @@ def record_recovery(book: Book, command: RecordRecovery) -> Events:
 
 @rule(CompleteDefault)
 def complete_default(book: Book, command: CompleteDefault) -> Events:
-    member, terms = command.defaulter, book.fund.terms
+    member = command.defaulter
     default = _checked(book, member)
     if default.completed:
         raise Rejection(Code.WRONG_STATE, f"{member}'s default is complete already")
     if busy := [each.name for each in book.accounts_of(member) if each.trades or each.marked]:
         message = f"{busy[0]} has trades to port or sell, or waits for its last marks"
         raise Rejection(Code.WRONG_STATE, message, "IV.3-1 art. 18")
-    days = timedelta(terms.suspension_days if terms else _SUSPENSION_DAYS)
+    periods = (fund.terms.suspension_days for fund in funds_with_terms(book) if fund.terms)
+    days = timedelta(max(periods, default=_SUSPENSION_DAYS))
     until = book.calendar.following(book.today + days)
     yield DefaultCompleted(member, until, clause="IV.3-1 art. 18")
     yield from post_accruals(book, book.today, member=member)
@@ -107,10 +110,10 @@ def _checked(book: Book, member: str) -> Default:
     for account in book.accounts_of(member):
         for key in account.accruals:
             fx_rate(book, key.split("/")[1])
-    for _, currency in _unpaid(book, member):
+    for _, currency, _ in _unpaid(book, member):
         fx_rate(book, currency)
     owed = dict(default.losses)
-    for (pool, currency), ids in _unpaid(book, member).items():
+    for (pool, currency, _), ids in _unpaid(book, member).items():
         owed[pool] = owed.get(pool, ZERO) + _worth(book, currency, _net(book, ids))
     if unsold := unsold_assets(book, member, owed):
         message = f"{unsold} still holds assets that must be used first: send liquidate_collateral"
@@ -118,11 +121,13 @@ def _checked(book: Book, member: str) -> Default:
     return default
 
 
-def _unpaid(book: Book, member: str) -> Mapping[tuple[str, str], list[int]]:
-    found: dict[tuple[str, str], list[int]] = {}
+def _unpaid(book: Book, member: str) -> Mapping[tuple[str, str, Service | None], list[int]]:
+    """By collateral account, currency and service."""
+    found: dict[tuple[str, str, Service | None], list[int]] = {}
     for number, each in waiting(book):
         if member_of(each.account) == member:
-            found.setdefault((book.accounts[each.account].pool, each.currency), []).append(number)
+            key = book.accounts[each.account].pool, each.currency, service_owed_in(book, each)
+            found.setdefault(key, []).append(number)
     return found
 
 
@@ -136,17 +141,17 @@ def _worth(book: Book, currency: str, amount: Decimal) -> Decimal:
 
 def _apply(book: Book, member: str, default: Default) -> Events:
     yield from attribute_daily(book, member)
-    for (pool, currency), ids in _unpaid(book, member).items():
+    for (pool, currency, service), ids in _unpaid(book, member).items():
         net, house, postings = _net(book, ids), books.facing(pool), tuple[Posting, ...]()
         loss = _worth(book, currency, net)
         if currency != book.base:
             postings = books.entry((house, "conversion"), (house, _BOOK), currency, net)
             postings += books.entry((house, _BOOK), (house, "conversion"), book.base, loss)
         yield from set_off(book, ids, _BOOK, _CLAUSE)
-        yield LossCrystallised(pool, loss, "set_off", clause=_CLAUSE, postings=postings)
+        yield LossCrystallised(pool, loss, "set_off", service, clause=_CLAUSE, postings=postings)
     tranches = share_loss(book, member)
-    before = {(each.layer, each.payer): each.applied for each in default.tranches}
-    changes = [(t, t.applied - before.get((t.layer, t.payer), ZERO)) for t in tranches]
+    before = {(t.layer, t.payer, t.service): t.applied for t in default.tranches}
+    changes = [(t, t.applied - before.get((t.layer, t.payer, t.service), ZERO)) for t in tranches]
     postings = tuple(
         posting
         for tranche, change in changes
@@ -158,9 +163,12 @@ def _apply(book: Book, member: str, default: Default) -> Events:
     loss = sum(default.losses.values(), ZERO)
     yield WaterfallApplied(member, loss, tranches, clause=_CLAUSE, postings=postings)
     for tranche, change in changes:
-        if change and tranche.layer not in (CAPITAL, UNCOVERED):
-            is_margin = tranche.payer in book.accounts
-            yield from (_take_margin if is_margin else _take_stake)(book, tranche.payer, change)
+        if not change or tranche.layer in (CAPITAL, UNCOVERED):
+            continue
+        if tranche.payer in book.accounts:
+            yield from _take_margin(book, tranche.payer, change)
+        else:
+            yield from _take_stake(book, fund_of(book, tranche.service), tranche.payer, change)
     if default.completed:
         yield from _release(book, member)
 
@@ -173,13 +181,13 @@ def _take_margin(book: Book, pool: str, amount: Decimal) -> Events:
         yield holdings.lodged(pool, cash, source=_BOOK, clause=_CLAUSE)
 
 
-def _take_stake(book: Book, member: str, amount: Decimal) -> Events:
+def _take_stake(book: Book, fund: Fund, member: str, amount: Decimal) -> Events:
     """A recovery restores a contribution. What a refill has made good already is paid out."""
     if amount > 0:
-        yield from draw(book, member, amount, _BOOK, _CLAUSE)
+        yield from draw(book, fund, member, amount, into=_BOOK, clause=_CLAUSE)
         return
-    stake, due = stake_of(book, member), book.calendar.add(book.today, 1)
-    yield cash_moved(book, member, -amount, _BOOK, reason="recovery", clause=_CLAUSE)
+    stake, due = fund.stake(member), book.calendar.add(book.today, 1)
+    yield cash_moved(book, fund, member, -amount, against=_BOOK, reason="recovery", clause=_CLAUSE)
     restored = stake.required - amount
     if member not in book.defaults:
         restored = min(restored, max(stake.required, stake.determined))
@@ -188,7 +196,8 @@ def _take_stake(book: Book, member: str, amount: Decimal) -> Events:
         required=restored,
         reason="recovery",
         due=due,
-        fund_size=book.fund.size,
+        fund_size=fund.size,
+        service=fund.service,
         clause=_CLAUSE,
     )
     yield from require(book, event)
@@ -205,18 +214,27 @@ def _release(book: Book, member: str) -> Events:
 
 @on(LossCrystallised)
 def _loss_crystallised(book: Book, event: LossCrystallised) -> None:
-    losses = book.defaults[member_of(event.account)].losses
-    losses[event.account] = losses.get(event.account, ZERO) + event.amount
+    default = book.defaults[member_of(event.account)]
+    default.losses[event.account] = default.losses.get(event.account, ZERO) + event.amount
+    if event.source == "recovery":
+        default.recovered -= event.amount
+    elif event.service:
+        losses = default.service_losses.setdefault(event.account, {})
+        losses[event.service] = losses.get(event.service, ZERO) + event.amount
 
 
 @on(WaterfallApplied)
 def _waterfall_applied(book: Book, event: WaterfallApplied) -> None:
     default = book.defaults[event.defaulter]
-    before, default.tranches = default.borne(CAPITAL), event.tranches
-    book.fund.capital_used = max(ZERO, book.fund.capital_used + default.borne(CAPITAL) - before)
+    before = {key: default.borne(CAPITAL, fund=key) for key in book.funds}
+    default.tranches = event.tranches
+    for key, fund in book.funds.items():
+        change = default.borne(CAPITAL, fund=key) - before[key]
+        fund.capital_used = max(ZERO, fund.capital_used + change)
 
 
 @on(DefaultCompleted)
 def _default_completed(book: Book, event: DefaultCompleted) -> None:
     book.defaults[event.defaulter].completed = True
-    book.fund.suspended_until = event.suspended_until
+    for fund in (recorded_fund(book, None), *book.funds.values()):
+        fund.suspended_until = event.suspended_until

@@ -46,6 +46,9 @@ _CHECKS, _CANCELLATION = "FCM 2.2.9(b)", "FCM 2.2.9(h)"
 
 def screen(book: Book, trade: SubmitTrade, waiting: Submission) -> None:
     product = book.products[waiting.sides[0].product]
+    if product.contract is None:
+        message = f"{product.product} was registered without a contract, so it could never fix"
+        raise Rejection(Code.INELIGIBLE, message, "FCM 2.2.9(b)")
     if dates_of(book, product)[0] <= book.today:
         raise Rejection(Code.INELIGIBLE, f"{product.product} is due to be fixed", _CHECKS)
     if waiting.cycle:

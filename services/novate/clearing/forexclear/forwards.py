@@ -21,6 +21,7 @@ from novate_events.marks import MOVE_SCALE
 from novate_events.money import ZERO
 from novate_events.outcomes import Code
 from novate_events.products import Product
+from novate_events.stress import StressScenario
 
 FAMILIES = ("ndf", "ndo")
 
@@ -84,6 +85,16 @@ def _pricer(book: Book, product: Product) -> Callable[[float], float]:
             raise ModelError(f"{pair_of(contract.currency)} has no volatility")
         deviation = float(volatility) * math.sqrt(max(0, (valuation - book.today).days) / 365)
     return lambda move: factor * worth(strike, rate * math.exp(move), product.option, deviation)
+
+
+def stressed_gain(book: Book, product: Product, scenario: StressScenario) -> float | None:
+    """Valued anew with all its forward rates moved. A contract that has fixed is past such risk."""
+    if product.contract is None:
+        return None
+    if product.product in forex_part(book).fixed:
+        return 0.0
+    value = _pricer(book, product)
+    return value(math.log1p(scenario.fx.get(contract_of(product).currency, 0))) - value(0)
 
 
 class ForexModel(Model):

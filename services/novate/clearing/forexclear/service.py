@@ -1,5 +1,6 @@
 """All that this package gives a ledger."""
 
+from novate.clearing.defaults.stress import STRESSED
 from novate.clearing.forexclear import (
     checks,
     forwards,
@@ -22,6 +23,7 @@ SERVICE = Subject(
     adds=(
         MODELS.add(dict.fromkeys(forwards.FAMILIES, forwards.ForexModel())),
         SCREENS.add(dict.fromkeys(forwards.FAMILIES, checks.screen)),
+        STRESSED.add(dict.fromkeys(forwards.FAMILIES, forwards.stressed_gain)),
         EXCESS_BUFFERS.add(margin_runs.buffer_of),
         STAGES.add(
             {

@@ -32,6 +32,7 @@ from novate_events.outcomes import Code
 from novate_events.products import Product
 from novate_events.record import Record
 from novate_events.rulebook import Clock, HaircutNotice, Parameters, Rulebook
+from novate_events.stress import StressScenario
 
 T = TypeVar("T")
 
@@ -88,7 +89,8 @@ class Book(Struct, dict=True):
     submissions: dict[str, Submission] = {}
     ports: dict[str, OpenPort] = {}
     pricing: Pricing = field(default_factory=Pricing)
-    fund: Fund = field(default_factory=Fund)
+    funds: dict[str, Fund] = {}
+    stress_scenarios: dict[str, StressScenario] = {}
     defaults: dict[str, Default] = {}
     trade_count: int = 0
     open_trades: int = 0

@@ -1,5 +1,6 @@
 """All that this package gives a ledger."""
 
+from novate.clearing.defaults.stress import STRESSED
 from novate.clearing.kernel.close import STAGES, Stage
 from novate.clearing.kernel.engine import Subject
 from novate.clearing.listed import (
@@ -11,6 +12,7 @@ from novate.clearing.listed import (
     portfolio_margining,
     risk_pending,
     state,
+    stress,
     tenders,
 )
 from novate.clearing.payments.obligations import RESERVED
@@ -23,6 +25,7 @@ SERVICE = Subject(
     adds=(
         MODELS.add(dict.fromkeys(futures.FAMILIES, futures.ListedModel())),
         SCREENS.add(dict.fromkeys(futures.FAMILIES, risk_pending.screen)),
+        STRESSED.add({"future_option": stress.option_gain}),
         RESERVED.add(deliveries.DEPOSITORY),
         STAGES.add({Stage.EXPIRE_LISTED: expiry.expire_listed}),
     ),

@@ -1,7 +1,8 @@
 """Margin that a member chooses to pay for a client's stress loss (FCM 2.1.10(f))."""
 
-from novate.clearing.defaults.fund import STRESS, stress_loss
-from novate.clearing.defaults.stakes import terms_of
+from novate.clearing.defaults.fund import STRESS
+from novate.clearing.defaults.services import require_some_fund
+from novate.clearing.defaults.stress import stress_loss
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
@@ -26,7 +27,7 @@ def _in_force(book: Book, account: str) -> StressMarginElected | None:
 
 @rule(ElectStressMargin)
 def elect_stress_margin(book: Book, command: ElectStressMargin) -> Events:
-    terms_of(book)
+    require_some_fund(book)
     account = book.account(command.account)
     if account.pool != account.name or not is_client(account):
         raise Rejection(Code.INVALID, f"{account.name} is no client's account", _CLAUSE)

@@ -46,7 +46,7 @@ def default(visit: Visit, code: str) -> Content:
     if not found:
         raise RefusalError("not_found", f"{code[:60]} had not been declared in default by then.")
     tranches = visit.rows("waterfall", defaulter=code)
-    layers = [_layer(name, [*rows]) for name, rows in groupby(tranches, lambda row: row["layer"])]
+    layers = [_layer([*rows]) for _, rows in groupby(tranches, lambda row: row["rank"])]
     return {
         "default": found[0],
         "member": visit.rows("members", member=code)[0],
@@ -60,8 +60,10 @@ def default(visit: Visit, code: str) -> Content:
     }
 
 
-def _layer(name: str, payers: list[Row]) -> Row:
+def _layer(payers: list[Row]) -> Row:
+    name, service = payers[0]["layer"], payers[0]["service"]
     owner, title = _LAYERS.get(name, ("survivors", name))
+    title = f"{title}, {service}" if service else title
     sums = {column: _total(payers, column) for column in ("capacity", "applied")}
     return {"name": name, "owner": owner, "title": title, "payers": payers} | sums
 

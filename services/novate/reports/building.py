@@ -68,7 +68,7 @@ class _Source:
         if part.view in SOURCES:
             start = self._calendar.at(periods["at"][0], time()) - timedelta(microseconds=1)
             records = self._ledger.events(after=start, as_of=self._moment.seq)
-            rows: Iterable[Row] = SOURCES[part.view](records, member)
+            rows: Iterable[Row] = SOURCES[part.view](self._ledger, records, member)
         else:
             where = {"member": HOUSE if part.public else member}
             rows = self._ledger.show(part.view, as_of=self._moment.seq, where=where).rows

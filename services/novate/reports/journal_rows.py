@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from novate.reports.parties import Parties
 from novate.views.filters import stream_of
+from novate.views.readable import ReadableLedger
 from novate_events.base import Command, type_name
-from novate_events.ids import HOUSE, member_of
+from novate_events.ids import HOUSE
 from novate_events.outcomes import Rejected
 from novate_events.parsing import recorded_command
 from novate_events.record import NO_COMMAND, Record
@@ -26,7 +28,7 @@ def _with_commands(records: Iterable[Record]) -> Iterator[tuple[Record, Command 
             command = None
 
 
-def postings(records: Iterable[Record], member: str) -> Rows:
+def postings(ledger: ReadableLedger, records: Iterable[Record], member: str) -> Rows:
     """Each posting to one of a member's own accounts, on the day that it was recorded."""
     for record, command in _with_commands(records):
         for each in record.event.postings:
@@ -45,15 +47,17 @@ def postings(records: Iterable[Record], member: str) -> Rows:
                 }
 
 
-def originals(records: Iterable[Record], member: str) -> Rows:
+def originals(ledger: ReadableLedger, records: Iterable[Record], member: str) -> Rows:
     """A member's side of each trade that names its account, and whether it passed the controls."""
+    parties = Parties(ledger)
     for record, command in _with_commands(records):
+        parties.see(record)
         trades = command.trades if isinstance(command, SubmitPackage) else [command]
         refusal = record.event if isinstance(record.event, Rejected) else None
         for t in (each for each in trades if record.last and isinstance(each, SubmitTrade)):
             sides = (t.buyer, 1, t.buyer_reference), (t.seller, -1, t.seller_reference)
-            for account, sign, reference in sides:
-                if member_of(account) == member:
+            for name, sign, reference in sides:
+                if account := parties.account_of(member, name):
                     yield {
                         "seq": record.seq,
                         "at": record.at,

@@ -23,7 +23,8 @@ def fcm(fcm):
 
 
 def deal(fcm, *terms, **fields):
-    assert fcm.trade(*terms, **fields).outcome == "accepted"
+    result = fcm.trade(*terms, **fields)
+    assert result.outcome == "accepted", result
 
 
 def size(fcm, service, floor, **terms):
@@ -187,11 +188,13 @@ def test_what_a_client_paid_for_a_new_trade_comes_back_to_it_alone(fcm, clients)
     rates, _, both = clients
     fcm.do("set_quote", product=SWAP, value="0.01")
     fcm.at("2025-06-04 08:00").pay()
-    deal(fcm.at("09:00"), rates, B, 100 * M, SWAP, upfront=M)
+    fcm.at("09:00").lodge(rates, 2 * M)
+    deal(fcm, rates, B, 100 * M, SWAP, upfront=M)
+    before = fcm.held(rates), fcm.held(both)
     default(fcm)
     fcm.do("open_default_account", name="RATES", accounts=clients, families=["swap"])
     fcm.at("2025-06-05 09:00").do("apply_waterfall", defaulter="AAA")
-    assert (fcm.held(rates), fcm.held(both)) == (20 * M, 20 * M)
+    assert (fcm.held(rates), fcm.held(both)) == before
 
 
 def test_a_member_admitted_after_a_default_bears_none_of_it(fcm):

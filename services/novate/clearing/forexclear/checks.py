@@ -48,7 +48,7 @@ def screen(book: Book, trade: SubmitTrade, waiting: Submission) -> None:
     product = book.products[waiting.sides[0].product]
     if product.contract is None:
         message = f"{product.product} was registered without a contract, so it could never fix"
-        raise Rejection(Code.INELIGIBLE, message, "FCM 2.2.9(b)")
+        raise Rejection(Code.INELIGIBLE, message, _CHECKS)
     if dates_of(book, product)[0] <= book.today:
         raise Rejection(Code.INELIGIBLE, f"{product.product} is due to be fixed", _CHECKS)
     if waiting.cycle:

@@ -1,6 +1,12 @@
+from functools import cache
+from pathlib import Path
+
 import pytest
+from lxml import etree
 
 from novate import InputError, read_commands
+
+SCHEMAS = Path(__file__).resolve().parents[3] / "shared/data/iso20022_xsd"
 
 
 @pytest.fixture
@@ -41,3 +47,29 @@ def refusal(read):
         return str(refused.value)
 
     return refusal
+
+
+@pytest.fixture(scope="session")
+def valid():
+    """An ISO 20022 message's root. Where the public schemas are at hand, it must follow its own."""
+    schema = cache(lambda kind: etree.XMLSchema(file=str(SCHEMAS / f"{kind}.xsd")))
+
+    def valid(kind, xml):
+        root = etree.fromstring(xml)
+        if SCHEMAS.is_dir():
+            schema(kind).assertValid(root)
+        return root
+
+    return valid
+
+
+@pytest.fixture
+def day(house):
+    """AAA is instructed to pay 1,250.50 euros, and BBB, through its agent, to receive 700."""
+    terms = {"group": "house", "currency": "EUR", "bic": "TRGTXEPMXXX"}
+    house.do("set_settlement_account", member="AAA", number="FR1420041010050500013M02606", **terms)
+    house.do("set_settlement_account", member="BBB", number="RFR-17", agent="AGNTFRPP", **terms)
+    house.at("10:30")
+    house.flow("AAA/house", "1250.50 EUR")
+    house.flow("BBB/house", "-700 EUR")
+    return house.at("11:30")

@@ -14,16 +14,6 @@ ACCOUNT = "<Id>S1</Id><Acct><Id><Othr><Id>HOUSE</Id></Othr></Id></Acct>"
 
 
 @pytest.fixture
-def valid(shared):
-    def valid(kind, xml):
-        root = etree.fromstring(xml)
-        etree.XMLSchema(file=str(shared / f"data/iso20022_xsd/{kind}.xsd")).assertValid(root)
-        return root
-
-    return valid
-
-
-@pytest.fixture
 def bank(valid, saved):
     """Save a bank's message, which must itself be valid."""
 
@@ -33,18 +23,6 @@ def bank(valid, saved):
         return saved(xml, "bank.xml")
 
     return bank
-
-
-@pytest.fixture
-def day(house):
-    """AAA is instructed to pay 1,250.50 euros, and BBB, through its agent, to receive 700."""
-    terms = {"group": "house", "currency": "EUR", "bic": "TRGTXEPMXXX"}
-    house.do("set_settlement_account", member="AAA", number=IBAN, **terms)
-    house.do("set_settlement_account", member="BBB", number="RFR-17", agent="AGNTFRPP", **terms)
-    house.at("10:30")
-    house.flow("AAA/house", "1250.50 EUR")
-    house.flow("BBB/house", "-700 EUR")
-    return house.at("11:30")
 
 
 def text(root, path):
@@ -206,13 +184,14 @@ def test_each_kind_of_break_in_a_statement(day, bank):
     assert (listed.code, len(listed.csv)) == (1, 6)
 
 
-def test_a_custodians_holdings(house, saved):
+def test_a_custodians_holdings(house, saved, warnings):
     one, other, third = house.bond(), house.bond(), house.bond()
     for account, what in (("AAA", f"1000 {one}"), ("BBB", f"500 {one}"), ("BBB", f"70 {other}")):
         house.lodge(f"{account}/house", what)
     house.lodge("AAA/house", "5 EUR")
     pooled = f"Holdings at 2 June\nAccount;ISIN;Nominal\n9001;{one};1.500,00\n9001;{third};20\n"
-    found = house.ledger.reconcile(saved(pooled + "Total;;1520\n"))
+    found = house.ledger.reconcile(saved(pooled + "Total;;1520\n"), warn=warnings.append)
+    assert "only totals are compared" in warnings[-1]
     assert found.matched == 1
     assert [(b.kind, b.asset, b.difference) for b in found.breaks] == [
         ("not_in_file", other, -70),
@@ -233,7 +212,7 @@ def test_other_banks_samples(shared, house, read, refusal, warnings):
     assert "novate reconcile" in refusal(folder / "genkgo_camt053.v8.xml")
 
     def differences(name):
-        found = house.ledger.reconcile(folder / f"genkgo_camt053.{name}.xml")
+        found = house.ledger.reconcile(folder / f"genkgo_camt053.{name}.xml", warn=warnings.append)
         return [(each.kind, str(each.difference)) for each in found.breaks]
 
     assert differences("v2.multi.statement") == [

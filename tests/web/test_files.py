@@ -23,4 +23,10 @@ def test_a_vendors_file_is_mapped_and_books_once(site):
     assert send().status_code == 400
     assert send("AAA", text=VENDOR).status_code == send("bank", text=VENDOR).status_code == 403
     rows = site["auditor"].read("/v1/views/instructions")["rows"]
-    assert [row["amount"] for row in rows if row["status"] != "confirmed"] == ["1250.50"]
+    # Beside it are the three lodgements that the ledger began with.
+    assert sorted(row["amount"] for row in rows) == [
+        "1250.50",
+        "5000000.00",
+        "7000000.00",
+        "900000.00",
+    ]

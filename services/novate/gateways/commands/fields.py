@@ -131,7 +131,7 @@ def value_of(text: str, field: Field, spelling: Spelling) -> object:
                 return choice
         raise ValueError(f"{quoted(text)} is none of {', '.join(map(str, kind.values))}")
     if isinstance(kind, inspect.StrType):
-        return text if is_free_text else _text(text, kind)
+        return str(text if is_free_text else _text(text, kind))
     return _composite(text, field, spelling)
 
 
@@ -163,7 +163,7 @@ def _composite(text: str, field: Field, spelling: Spelling) -> object:
         return json.loads(text, parse_float=Decimal)
     except (ValueError, ArithmeticError, RecursionError):
         if isinstance(field.kind, inspect.AnyType):
-            return text
+            return str(text)
         raise ValueError(f"{quoted(text)} is not JSON, in which a cell gives a structure") from None
 
 

@@ -47,6 +47,8 @@ def statement_of(
     if other := set(stated) - {currency}:
         cause = f"it mixes {currency} and {min(other)}, but an account has one currency"
         raise InputError(f"{place}: {cause}")
+    if opening and closing and opening.day > closing.day:
+        raise InputError(f"{place}: it opens on {opening.day}, after it closes on {closing.day}")
     days = list(period) or [entry.day for entry in entries if entry.day]
     if closing:
         days.append(closing.day)

@@ -13,7 +13,7 @@ from msgspec import inspect as types
 from novate.cli import command_line
 from novate.reports.declarations import listing
 from novate.rulebooks import NAMES, foreign_commands
-from novate.web import access
+from novate.rulebooks.duties import duties
 from novate.web.catalogue import ROUTES
 from novate_events import COMMANDS, EVENTS
 from novate_events.rulebook import Parameters
@@ -96,12 +96,13 @@ def _catalogue(
 
 def _commands() -> Iterator[str]:
     yield "Each has `type` and `id`, and `at` on a manual clock. `?` marks an optional field, and"
-    yield "quotes an example. A rulebook's name marks what only that offers, and `member` what a"
-    yield from ("member may send through the API. `novate schema commands` has every limit.", "")
+    yield "quotes an example. A rulebook's name marks what only that offers, and a role's name"
+    yield "what that role may send through the API. `alone` marks what needs no second operator"
+    yield from ("under [dual control](../trust.md). `novate schema commands` has every limit.", "")
     owners = {kind: owner for name in NAMES for kind, owner in foreign_commands(name).items()}
-    notes = {}
+    notes, roles = {}, ("member", "bank", "venue", "market_data", "alone")
     for name, kind in COMMANDS.items():
-        marks = [owners.get(kind, ""), "member" * (name in access.MEMBER_COMMANDS)]
+        marks = [owners.get(kind, ""), *(role for role in roles if name in duties()[role])]
         notes[name] = f" ({', '.join(filter(None, marks))})" if any(marks) else ""
     yield from _catalogue(COMMANDS, "id at", notes)
     yield from ("## Parameters", "", "For `set_parameters`. A rulebook may start with others.", "")

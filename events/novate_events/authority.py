@@ -1,13 +1,13 @@
-"""Who may do and see what: adjustments that need two operators, and reports fed to clients."""
+"""Who may do and see what: dual control, the record of tokens, and reports fed to clients."""
 
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
 from novate_events.base import AccountEvent, Command, Event, Fact
-from novate_events.ids import AccountId, CommandId, Text, Word
+from novate_events.ids import AccountId, CommandId, Instant, Kind, Text, Word
 from novate_events.outcomes import Reverse
 from novate_events.payments import BookCashFlow
 
@@ -35,6 +35,23 @@ class DeclineProposal(Command, frozen=True, tag="decline_proposal"):
     reason: Text | None = None
 
 
+class SetControls(Command, frozen=True, tag="set_controls"):
+    """Switch dual control on or off. While it is on, operators' commands wait as proposals."""
+
+    dual: bool
+
+
+class RecordToken(Command, frozen=True, tag="record_token"):
+    """Note that a token was made or revoked. `novate token` sends this, and the API refuses it."""
+
+    token: Word
+    action: Literal["created", "revoked"]
+    name: Text
+    role: Kind
+    scope: Text | None = None
+    expires: Instant | None = None
+
+
 class FeedReports(Command, frozen=True, tag="feed_reports"):
     """Name the reports that a client may fetch for its account. An empty list withdraws all."""
 
@@ -43,7 +60,11 @@ class FeedReports(Command, frozen=True, tag="feed_reports"):
 
 
 class Proposal(Fact, frozen=True):
-    """A cash flow, or the reversal of the command `original`, and who asked for it."""
+    """A cash flow, the reversal of the command `original`, or any `command`, and who asked.
+
+    Under dual control, `fields` is that command's JSON, and `objection` is why it could not have
+    been carried out when it was proposed.
+    """
 
     id: str
     by: str
@@ -54,10 +75,13 @@ class Proposal(Fact, frozen=True):
     kind: str | None = None
     currency: str | None = None
     amount: Decimal | None = None
+    command: str | None = None
+    fields: str | None = None
+    objection: str | None = None
 
 
 class ProposalMade(Event, frozen=True, tag="proposal_made"):
-    """An adjustment awaits a second operator."""
+    """A command awaits a second operator."""
 
     terms: Proposal
 
@@ -69,6 +93,23 @@ class ProposalDecided(Event, frozen=True, tag="proposal_decided"):
     status: Literal["approved", "declined"]
     by: str
     reason: str | None = None
+
+
+class ControlsSet(Event, frozen=True, tag="controls_set"):
+    """Dual control is on, or off, from now on."""
+
+    dual: bool
+
+
+class TokenRecorded(Event, frozen=True, tag="token_recorded"):
+    """The token with this id was made or revoked. Its secret is never in the journal."""
+
+    token: str
+    action: Literal["created", "revoked"]
+    name: str
+    role: str
+    scope: str | None = None
+    expires: datetime | None = None
 
 
 class ReportsFed(AccountEvent, frozen=True, tag="reports_fed"):

@@ -7,6 +7,8 @@ from typing import Literal
 from novate_events.base import Command, Event, Fact
 from novate_events.ids import CommandId, Text
 
+AWAITING_APPROVAL = "awaiting_approval"
+
 
 class Code(StrEnum):
     """Why a command was rejected. Codes are stable; later releases may add more."""
@@ -52,7 +54,8 @@ class Code(StrEnum):
 class Answer(Fact, frozen=True):
     """The ledger's answer to a command. `seq` is the command's last event.
 
-    `unknown` means that no answer came in time: send the same command again to find out.
+    `unknown` means that no answer came in time: send the same command again to find out. A command
+    that waits for a second operator is `accepted` as a proposal, with the code `awaiting_approval`.
     """
 
     id: str

@@ -80,6 +80,7 @@ _BUILT_IN: tuple[Projection[Any], ...] = (
     management.ATTRIBUTIONS,
     # corrections
     authority.PROPOSALS,
+    authority.TOKENS,
     authority.REPORT_FEEDS,
     incidents.INCIDENTS,
     rejections.REJECTIONS,

@@ -80,7 +80,7 @@ def test_every_console_page_against_every_role(common):
 def test_every_command_against_every_role(common):
     told = {name: {*common[name].read("/v1/ledger")["commands"]} for name in ROLES.values()}
     assert told["auditor"] == told["client"] == set()
-    assert told["operator"] == {*COMMANDS} - {"book_cash_flow", "reverse"}
+    assert told["operator"] == {*COMMANDS} - {"book_cash_flow", "reverse", "record_token"}
     assert told["bank"] == {"confirm_lodgement", "confirm_payment", "fail_payment"}
     assert told["AAA"] < {*COMMANDS} - told["bank"]
     for name in told["AAA"] - {"cancel_instruction"}:

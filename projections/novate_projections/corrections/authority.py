@@ -1,16 +1,17 @@
-"""Adjustments that need a second operator, and the reports that members feed to clients."""
+"""Proposals, the record of tokens, and the reports that members feed to clients."""
 
 from datetime import date, datetime
 from decimal import Decimal
 
-from novate_events.authority import ProposalDecided, ProposalMade, ReportsFed
+from novate_events.authority import ProposalDecided, ProposalMade, ReportsFed, TokenRecorded
 from novate_projections.fold import Projection, Row, Rows
 
 
 class Proposal(Row):
-    """A cash flow or a reversal that needs two operators: `open`, `approved` or `declined`.
+    """A command that needs two operators: `open`, `approved` or `declined`.
 
-    `decision` is the command that decided it, which holds the adjustment's events.
+    `decision` is the command that decided it, which holds its events. Under dual control,
+    `command` is its type and `fields` the rest of it.
     """
 
     proposal: str
@@ -27,6 +28,22 @@ class Proposal(Row):
     decided_by: str | None = None
     decision: str | None = None
     note: str | None = None
+    command: str | None = None
+    fields: str | None = None
+
+
+class Token(Row):
+    """A token that was made or revoked while dual control was on, and by whom."""
+
+    token: str
+    name: str
+    role: str
+    scope: str | None
+    expires: datetime | None
+    created_at: datetime | None = None
+    created_by: str | None = None
+    revoked_at: datetime | None = None
+    revoked_by: str | None = None
 
 
 class Feed(Row):
@@ -37,6 +54,7 @@ class Feed(Row):
 
 
 PROPOSALS = Projection("proposals", Proposal, prefixes={"proposal": str})
+TOKENS = Projection("tokens", Token)
 REPORT_FEEDS = Projection("report_feeds", Feed, prefixes={"account": str})
 
 
@@ -56,6 +74,8 @@ def _made(rows: Rows[Proposal], event: ProposalMade) -> None:
             amount=terms.amount,
             value_date=terms.value_date,
             reason=terms.reason,
+            command=terms.command,
+            fields=terms.fields,
         ),
     )
 
@@ -65,6 +85,24 @@ def _decided(rows: Rows[Proposal], event: ProposalDecided) -> None:
     row = rows.change(event.proposal)
     row.status, row.decided_by, row.note = event.status, event.by, event.reason
     row.decision = rows.record.command_id
+
+
+@TOKENS.on(TokenRecorded)
+def _recorded(rows: Rows[Token], event: TokenRecorded) -> None:
+    row = rows.edit(event.token) or rows.put(
+        event.token,
+        Token(
+            token=event.token,
+            name=event.name,
+            role=event.role,
+            scope=event.scope,
+            expires=event.expires,
+        ),
+    )
+    if event.action == "created":
+        row.created_at, row.created_by = rows.record.at, rows.record.actor
+    else:
+        row.revoked_at, row.revoked_by = rows.record.at, rows.record.actor
 
 
 @REPORT_FEEDS.on(ReportsFed)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from novate_events.authority import ControlsSet
 from novate_events.collateral import CurrencySubstituted
 from novate_events.income import TariffSet
 from novate_events.market import AdditionalHaircutSet, ConcentrationLimitSet
@@ -34,6 +35,11 @@ def _opened(rows: Rows[Setting], event: LedgerOpened) -> None:
 def _parameters(rows: Rows[Setting], event: ParametersSet) -> None:
     for name, value in event.values.items():
         _set(rows, name, value)
+
+
+@SETTINGS.on(ControlsSet)
+def _controls(rows: Rows[Setting], event: ControlsSet) -> None:
+    _set(rows, "dual_control", event.dual)
 
 
 @SETTINGS.on(TariffSet)

@@ -1,18 +1,22 @@
 """Commands that serve the API and the console, and that say who may use them."""
 
+import re
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 from novate.cli.common import format_option, ledger_option, location, opened
 from novate.cli.output import print_rows
-from novate.errors import InputError
+from novate.errors import InputError, NovateError, UnavailableError
+from novate.ledger import Ledger
 from novate.location import is_kafka
 from novate.web.limits import DEFAULT_RATE
+from novate_events.ids import Bic
 
-_ROLES = ("operator", "bank", "auditor", "member", "client")
+_BIC = get_args(Bic)[1].pattern
+_ROLES = ("operator", "bank", "auditor", "member", "client", "venue", "market_data")
 
 _tokens_option = click.option(
     "--tokens",
@@ -20,6 +24,9 @@ _tokens_option = click.option(
     type=click.Path(path_type=Path, dir_okay=False),
     envvar="NOVATE_TOKENS",
     help="The file of tokens. By default $NOVATE_TOKENS, or else one in the ledger's folder.",
+)
+_actor_option = click.option(
+    "--actor", help="Who is doing this, for the record. By default your name on this machine."
 )
 port_option = click.option(
     "--port",
@@ -64,7 +71,7 @@ def serve_guest(ledger: str, port: int) -> None:
 
 @click.group()
 def token() -> None:
-    """Create, list and revoke the tokens of the API and the console."""
+    """Create, list, revoke and trace the tokens of the API and the console."""
 
 
 @token.command()
@@ -74,6 +81,8 @@ def token() -> None:
 @click.option("--role", type=click.Choice(_ROLES), required=True, help="What the token allows.")
 @click.option("--member", help="For a member: its code.")
 @click.option("--account", help="For a client: its account.")
+@click.option("--bic", help="For a bank: limit it to the payments from accounts at this BIC.")
+@_actor_option
 @click.option("--days", type=click.IntRange(1, 3660), help="Let it expire after so many days.")
 def create(
     name: str,
@@ -81,23 +90,28 @@ def create(
     role: Any,
     member: str | None,
     account: str | None,
+    bic: str | None,
+    actor: str | None,
     days: int | None,
 ) -> None:
     """Print a new token for the person or service NAME. Only its hash is kept."""
-    from novate.web.tokens import Principal, Tokens, token_file
+    from novate.web.tokens import Principal, Tokens, token_file, user
 
     if (role == "member") != bool(member) or (role == "client") != bool(account):
         raise InputError("a member needs --member, a client --account, and other roles neither")
-    with opened() as ledger:
+    if bic is not None and (role != "bank" or not re.fullmatch(_BIC, bic)):
+        raise InputError("--bic is for a bank, and takes a BIC such as AAAAFRP0")
+    who, actor = Principal(name, role, member or account or bic or ""), actor or user()
+    with opened(actor=actor) as ledger:
         if member and not ledger.show("members", where={"member": member}).rows:
             raise InputError(f"no member {member[:60]} has been admitted")
         if account:
             found = ledger.show("accounts", where={"account": account}).rows
             if not found or found[0]["structure"] in ("house", "buffer", "unallocated"):
                 raise InputError(f"no client account {account[:200]} has been opened")
+        tokens, witness = Tokens(token_file(location(), file)), partial(_record, ledger, "created")
         ledger.moment()
-    who = Principal(name, role, member or account or "")
-    number, secret = Tokens(token_file(location(), file)).create(who, days)
+        number, secret = tokens.create(who, days, by=actor, witness=witness)
     click.echo(f"Token {number} for {who.actor}. It will not be shown again.", err=True)
     click.echo(secret)
 
@@ -118,9 +132,57 @@ def list_tokens(file: Path | None, form: str) -> None:
 @click.argument("which", metavar="ID|NAME")
 @ledger_option
 @_tokens_option
-def revoke(which: str, file: Path | None) -> None:
+@_actor_option
+def revoke(which: str, file: Path | None, actor: str | None) -> None:
     """Revoke one token, or all of a name. It ends their streams and console sessions too."""
+    from novate.web.tokens import Tokens, token_file, user
+
+    tokens, actor = Tokens(token_file(location(), file)), actor or user()
+    count = tokens.revoke(which, by=actor)
+    click.echo(f"Revoked {count} token{'' if count == 1 else 's'}.")
+    # A token must end even while the journal cannot be written, so the record comes second.
+    try:
+        with opened(actor=actor) as ledger:
+            for row in tokens.listed():
+                if which in (row["id"], row["name"]):
+                    _record(ledger, "revoked", row)
+    except NovateError as error:
+        click.echo(f"The journal has no record of it yet; revoke it again later: {error}", err=True)
+
+
+@token.command("log")
+@ledger_option
+@_tokens_option
+@format_option
+def token_log(file: Path | None, form: str) -> None:
+    """List who made and revoked each token, and when."""
     from novate.web.tokens import Tokens, token_file
 
-    count = Tokens(token_file(location(), file)).revoke(which)
-    click.echo(f"Revoked {count} token{'' if count == 1 else 's'}.")
+    columns = "at", "action", "token", "name", "role", "scope", "by"
+    print_rows(form, columns, Tokens(token_file(location(), file)).history())
+
+
+def _record(ledger: Ledger, action: str, row: dict[str, Any]) -> None:
+    """Under dual control the journal hears of each token too, since it cannot be rewritten."""
+    from novate.web.access import is_dual
+
+    name = f"token/{row['id']}/{action}"
+    if not is_dual(ledger):
+        return
+    if any(each[f"{action}_at"] for each in ledger.show("tokens", where={"token": row["id"]}).rows):
+        return
+    now = ledger.moment()
+    command = {
+        "type": "record_token",
+        "id": f"{name}/{now.seq}",
+        "at": now.at if ledger._opened.clock == "manual" else None,
+        "token": row["id"],
+        "action": action,
+        "name": row["name"],
+        "role": row["role"],
+        "scope": row["scope"] or None,
+        "expires": row["expires"],
+    }
+    [answer] = ledger.submit([command])
+    if answer.outcome != "accepted":
+        raise UnavailableError(f"token {row['id']} could not be recorded: {answer.message}")

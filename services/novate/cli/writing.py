@@ -18,7 +18,7 @@ from novate.gateways.commands.checking import Checked
 from novate.gateways.files import each_command, read_commands
 from novate.gateways.formats.options import Options
 from novate.ledger import Ledger
-from novate_events.outcomes import Answer
+from novate_events.outcomes import AWAITING_APPROVAL, Answer
 from novate_events.record import encode
 
 _COLUMNS = ("id", "outcome", "seq", "code", "clause", "message")
@@ -78,6 +78,7 @@ def submit(
     commands = Checked(read_commands(file, warn=warn, **reading))
     outcomes: Counter[str] = Counter()
     listed: list[Answer] = []
+    held = 0
     with opened("Submitting", actor=actor, timeout=timeout) as ledger:
         for answers in ledger.submit_in_batches(commands, dry_run=dry_run, atomic=atomic):
             if form == "json":
@@ -88,6 +89,9 @@ def submit(
                 is_short = len(commands) <= _LISTED
                 listed += (each for each in answers if is_short or each.outcome == "rejected")
             outcomes.update([answer.outcome for answer in answers])
+            held += sum(answer.code == AWAITING_APPROVAL for answer in answers)
+    if held:
+        warn(f"{held:,} did nothing yet, and await a second operator: see `novate show proposals`")
     if outcomes["unknown"]:
         warn(f"no answer from command {answers[0].id} on: {answers[0].message}")
     if form == "table":

@@ -6,10 +6,12 @@ from typing import Any
 from novate.reports.parties import Parties
 from novate.views.filters import stream_of
 from novate.views.readable import ReadableLedger
+from novate_events.authority import ApproveProposal, ProposalMade
 from novate_events.base import Command, type_name
 from novate_events.ids import HOUSE
-from novate_events.outcomes import Rejected
+from novate_events.outcomes import Rejected, Reverse
 from novate_events.parsing import recorded_command
+from novate_events.payments import BookCashFlow
 from novate_events.record import NO_COMMAND, Record
 from novate_events.registration import SubmitPackage
 from novate_events.trades import SubmitTrade
@@ -18,11 +20,21 @@ Rows = Iterator[dict[str, Any]]
 
 
 def _with_commands(records: Iterable[Record]) -> Iterator[tuple[Record, Command | None]]:
-    """Each event after the command that caused it: none, for the timetable's or for garbage."""
-    command = None
+    """Each event after the command that caused it: none, for the timetable's or for garbage.
+
+    A command that dual control held back counts when it is approved, and not before.
+    """
+    command, held = None, dict[str, Command | None]()
     for record in records:
         if record.command is not NO_COMMAND and (text := bytes(record.command)).startswith(b"{"):
             command = recorded_command(text)
+            if isinstance(record.event, ProposalMade) and record.event.terms.command:
+                held[record.command_id], command = command, None
+            elif isinstance(command, ApproveProposal):
+                proposed = held.get(command.proposal)
+                # An adjustment goes by its approval, as it does without dual control.
+                if proposed and not isinstance(proposed, BookCashFlow | Reverse):
+                    command = proposed
         yield record, command
         if record.last:
             command = None

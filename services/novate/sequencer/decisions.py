@@ -9,6 +9,7 @@ from typing import Protocol
 from msgspec import DecodeError, Raw, Struct, msgpack
 from msgspec.structs import replace
 
+from novate.clearing.corrections.authority import decide
 from novate.clearing.kernel.book import EPOCH, Book
 from novate.clearing.kernel.citation import cited
 from novate.clearing.kernel.engine import evolve
@@ -21,11 +22,12 @@ from novate.journal.chain import Page
 from novate.rulebooks import FIRST_YEAR, LAST_YEAR, foreign_commands
 from novate.sequencer.failures import Failures, Savepoint, SpoiltError
 from novate.sequencer.memory import Memory
+from novate_events.authority import ProposalMade
 from novate_events.base import Command, Event, type_name
 from novate_events.ids import member_of
 from novate_events.limits import require_within_limits
 from novate_events.money import exact
-from novate_events.outcomes import Answer, Code, Rejected
+from novate_events.outcomes import AWAITING_APPROVAL, Answer, Code, Rejected
 from novate_events.parsing import MalformedCommandError, recorded_command
 from novate_events.record import FORMAT, MAX_RECORD_BYTES, NO_COMMAND, Record, decode_known, encode
 
@@ -160,7 +162,7 @@ class Batch:
             refusal = Rejected(Code.MALFORMED.value, command.cause)
             evolve(self._book, refusal)
             self.record([refusal], command.id, request.actor, Raw(encode(command.excerpt)))
-            return _answer_in(self.page.records[-1])
+            return answer_in(self.page.records[-1])
         if command.id in self._earlier:
             return _again(command, self._history.command(self._earlier[command.id]))
         if command.id in self._decided:
@@ -189,7 +191,7 @@ class Batch:
                 index, command.id, error, moves_clock=is_timed
             ) from None
         self._decided[command.id] = slice(start, start + len(events))
-        return _answer_in(self.page.records[-1])
+        return answer_in(self.page.records[-1])
 
     def _set_clock(self, command: Command, wall: datetime) -> Sequence[Event]:
         """Bring the timetable up to a command's time, or return the rejection of that time."""
@@ -217,7 +219,7 @@ class Batch:
             if kind in self._foreign:
                 raise self._not_offered(kind)
             book.scratch.actor = request.actor
-            self._run(book.scratch.wiring.rules[kind](book, command), events)
+            self._run(decide(book, command), events)
         except Rejection as rejection:
             if events:
                 raise
@@ -354,11 +356,17 @@ def _moment(book: Book, command: Command, wall: datetime) -> datetime:
     return at.astimezone(UTC)
 
 
-def _answer_in(last: Record) -> Answer:
+def answer_in(last: Record) -> Answer:
+    """A command's answer, from its last record."""
     event = last.event
     if isinstance(event, Rejected):
         reasons = event.code, event.message, event.clause or None, event.figures or None
         return Answer(last.command_id, "rejected", last.seq, *reasons)
+    if isinstance(event, ProposalMade) and (terms := event.terms).command:
+        message = f"{terms.command} does nothing until another operator approves {terms.id}"
+        if terms.objection:
+            message += f". As things stand it would be rejected: {terms.objection}"
+        return Answer(last.command_id, "accepted", last.seq, AWAITING_APPROVAL, message)
     return Answer(last.command_id, "accepted", last.seq)
 
 
@@ -367,6 +375,6 @@ def _again(command: Command, records: Sequence[Record]) -> Answer:
     stored = bytes(records[0].command)
     with suppress(MalformedCommandError):
         if stored == encode(command) or recorded_command(stored) == command:
-            return _answer_in(records[-1])
+            return answer_in(records[-1])
     message = f"the id {command.id} was used for another command, in event {records[0].seq}"
     return Answer(command.id, "rejected", records[-1].seq, Code.ID_CONFLICT.value, message)

@@ -6,6 +6,8 @@ from typing import Any, get_args
 
 from msgspec import Struct, inspect
 
+from novate.ledger import Ledger
+from novate.rulebooks import duties
 from novate.views.filters import known_projections, projection_named
 from novate.web.problems import RefusalError
 from novate.web.tokens import Principal, Role
@@ -19,21 +21,9 @@ STAFF: tuple[Role, ...] = ("operator", "auditor")
 
 TWO_OPERATORS = {"book_cash_flow": "propose_cash_flow", "reverse": "propose_reversal"}
 
-BANK_COMMANDS = ("confirm_lodgement", "confirm_payment", "fail_payment")
 BANK_VIEWS = ("instructions", "netting", "settlement_accounts")
 BANK_EVENTS = ("payment_instructed", "payment_settled", "payment_failed")
 
-MEMBER_COMMANDS = (
-    "amend_trade", "answer_consent", "answer_exercise", "answer_give_up", "answer_poll",
-    "answer_port", "cancel_instruction", "compress", "contribute_price", "convert_to_stm",
-    "decompress", "delegate_exercise", "elect_buffer_settlement", "elect_client_model",
-    "elect_compression", "elect_forex", "exercise_option", "exercise_swaption", "feed_reports",
-    "give_up", "lodge_collateral", "place_bid", "reapply_margin", "report_collateral_values",
-    "report_cross_trade", "request_return", "set_automatic_return", "set_collateral_preferences",
-    "set_exercise_controls", "set_intraday_currency", "set_price_participation",
-    "set_standing_order", "set_take_up", "set_threshold", "substitute_collateral", "tender",
-    "transfer_collateral", "transfer_fund", "trigger_restructuring",
-)  # fmt: skip
 PUBLIC_VIEWS = (
     "calendars", "conversions", "credit_events", "currency_pairs", "curves", "deliverables",
     "designated_venues", "final_prices", "fixings", "forward_curves", "fx_contracts", "haircuts",
@@ -42,6 +32,7 @@ PUBLIC_VIEWS = (
 )  # fmt: skip
 """What the house publishes to all its members."""
 
+_DUAL = {"setting": "dual_control"}
 _OWNED = {get_args(kind)[1].pattern for kind in (AccountId, MemberId, Party)}
 
 
@@ -59,10 +50,18 @@ def _member_views() -> list[str]:
     ]
 
 
-def commands_of(role: Role) -> Collection[str]:
-    if role == "operator":
-        return [name for name in COMMANDS if name not in TWO_OPERATORS]
-    return {"bank": BANK_COMMANDS, "member": MEMBER_COMMANDS}.get(role, ())
+def is_dual(ledger: Ledger) -> bool:
+    """Whether dual control is on."""
+    return any(row["value"] for row in ledger.show("settings", where=_DUAL).rows)
+
+
+def commands_of(who: Principal, *, dual: bool = False) -> Collection[str]:
+    if who.role == "operator":
+        return COMMANDS.keys() - {"record_token", *(() if dual else TWO_OPERATORS)}
+    if who.is_limited_bank:
+        # Collateral arrives at the house's own bank or custodian, and is no member's payment.
+        return duties.commands_of("bank") - {"confirm_lodgement"}
+    return duties.commands_of(who.role)
 
 
 def views_of(who: Principal) -> dict[str, dict[str, str]]:
@@ -72,12 +71,20 @@ def views_of(who: Principal) -> dict[str, dict[str, str]]:
     if who.role == "client":
         return {"report_feeds": {"member": member_of(who.scope), "account": who.scope}}
     views: dict[str, dict[str, str]] = {}
-    if who.role == "bank":
+    if who.is_limited_bank:
+        views |= {name: {"bic": who.scope} for name in ("netting", "settlement_accounts")}
+    elif who.role == "bank":
         views |= {name: {} for name in BANK_VIEWS}
     if who.role == "member":
         views |= {name: {"member": who.scope} for name in _member_views()}
+    if who.role in ("member", "venue", "market_data"):
         views |= {name: {"member": HOUSE} for name in PUBLIC_VIEWS}
-    return dict(sorted((views | {"rejections": {"actor": who.actor}}).items()))
+    if who.role == "venue":
+        # Not its rejections, which give the figures of a member's cover.
+        views["submissions"] = {}
+    else:
+        views["rejections"] = {"actor": who.actor}
+    return dict(sorted(views.items()))
 
 
 def confined(who: Principal, view: str, where: Mapping[str, str]) -> dict[str, str]:
@@ -85,18 +92,21 @@ def confined(who: Principal, view: str, where: Mapping[str, str]) -> dict[str, s
     fixed = views_of(who).get(projection_named(view).name)
     if fixed is None:
         raise RefusalError("forbidden", f"a {who.role} may not read {view}")
+    is_own = where.get("submission", "").startswith(who.prefix)
+    if who.role == "venue" and view == "submissions" and not is_own:
+        raise RefusalError("forbidden", f"name a trade of your own, as submission={who.prefix}ID")
     for column, value in fixed.items():
         if where.get(column, value) != value:
             raise RefusalError("forbidden", f"you may read {view} only with {column}={value}")
     return {**where, **fixed}
 
 
-def require_may_send(who: Principal, command: Command) -> None:
+def require_may_send(who: Principal, command: Command, *, dual: bool = False) -> None:
     """Judged on the command alone, so that a refusal says nothing of what the ledger holds."""
     name = type_name(type(command))
-    if name not in commands_of(who.role):
+    if name not in commands_of(who, dual=dual):
         detail = f"the role {who.role} may not send {name}"
-        if who.role == "operator":
+        if who.role == "operator" and name in TWO_OPERATORS:
             detail = f"{name} needs a second operator: send {TWO_OPERATORS[name]}"
         raise RefusalError("forbidden", detail)
     if who.role != "member":

@@ -7,21 +7,28 @@ import msgspec
 from msgspec import Meta, Raw, Struct, structs
 
 from novate.errors import InputError
-from novate.web.access import STAFF, require_may_send
+from novate.sequencer.decisions import answer_in
+from novate.web.access import STAFF, is_dual, require_may_send
 from novate.web.disclosure import Disclosure, Events
 from novate.web.limits import MAX_BATCH, MAX_ID, MAX_PAGE
 from novate.web.problems import RefusalError
 from novate.web.routes import Call, Query, route
 from novate.web.tokens import Role
+from novate_events.authority import ProposeCashFlow, ProposeReversal
 from novate_events.base import Command
 from novate_events.catalogue import AnyCommand
 from novate_events.collateral import CancelInstruction
-from novate_events.outcomes import Answer, Rejected
+from novate_events.outcomes import Answer, Reverse
 from novate_events.parsing import MalformedCommandError, decode_command
+from novate_events.payments import BookCashFlow, ConfirmPayment, FailPayment
 from novate_events.record import Record
 
-_SENDERS: tuple[Role, ...] = ("operator", "bank", "member")
+_SENDERS: tuple[Role, ...] = ("operator", "bank", "venue", "market_data", "member")
 _Batch = Annotated[list[AnyCommand], Meta(min_length=1, max_length=MAX_BATCH)]
+_PROPOSED: dict[type[Command], type[Command]] = {
+    BookCashFlow: ProposeCashFlow,
+    Reverse: ProposeReversal,
+}
 _ALL = 10**9
 
 
@@ -75,21 +82,9 @@ def look_up_command(call: Call, query: Query) -> Outcome:
     records = _records(call, _full_id(call, name)) or (_records(call, name) if is_staff else [])
     if not records or not (is_staff or shown.is_sender(records[0])):
         raise RefusalError("not_found", f"there is no command {name[:200]!r}")
-    last = records[-1]
-    answer = Answer(last.command_id, "accepted", last.seq)
-    if isinstance(event := last.event, Rejected):
-        answer = Answer(
-            id=last.command_id,
-            outcome="rejected",
-            seq=last.seq,
-            code=event.code,
-            message=event.message,
-            clause=event.clause or None,
-            figures=event.figures or None,
-        )
     visible = [record for record in records if shown.may_see(record)]
     events = [shown.record(record) for record in visible[:MAX_PAGE]]
-    return Outcome(shown.answer(answer), events, len(visible) > MAX_PAGE)
+    return Outcome(shown.answer(answer_in(records[-1])), events, len(visible) > MAX_PAGE)
 
 
 def _decoded(text: bytes, place: str = "") -> Command:
@@ -102,17 +97,37 @@ def _decoded(text: bytes, place: str = "") -> Command:
 def submit_as(
     call: Call, commands: list[Command], dry_run: bool, *, atomic: bool = False
 ) -> list[Answer]:
+    if any(type(each) in _PROPOSED for each in commands) and is_dual(call.ledger):
+        # As proposals they would wait even if dual control were switched off this instant.
+        commands = list(map(_as_proposal, commands))
     for command in commands:
         require_may_send(call.who, command)
     commands = [structs.replace(each, id=_new_id(call, each.id)) for each in commands]
     if call.who.role == "member":
         _require_own_instructions(call, commands)
+    if call.who.is_limited_bank:
+        _require_own_payments(call, commands)
     if call.service.opened.clock == "manual":
         commands = _timed(call, commands)
     answers = call.ledger.submit(commands, dry_run=dry_run, actor=call.who.actor, atomic=atomic)
     for answer in () if dry_run else answers:
         call.service.commands.labels(answer.outcome).inc()
     return list(map(Disclosure(call.who, call.ledger).answer, answers))
+
+
+def _as_proposal(command: Command) -> Command:
+    kind = _PROPOSED.get(type(command))
+    return kind(**structs.asdict(command)) if kind else command
+
+
+def _require_own_payments(call: Call, commands: list[Command]) -> None:
+    """Another bank's payment is as unknown as one that was never instructed."""
+    shown = Disclosure(call.who, call.ledger)
+    for command in commands:
+        if not isinstance(command, ConfirmPayment | FailPayment):
+            raise RefusalError("forbidden", "a bank's token with a BIC answers only payments")
+        if not shown.is_banks(command.payment):
+            raise RefusalError("not_found", f"{call.who.scope} has no payment {command.payment}")
 
 
 def _full_id(call: Call, name: str) -> str:

@@ -20,9 +20,11 @@ from novate_events.base import Fact, type_name
 from novate_events.catalogue import AnyEvent
 from novate_events.outcomes import Answer
 from novate_events.record import Record
+from novate_events.trades import Novated
 
 WITHHELD = "withheld"
 _ABOUT_ANOTHER = "this concerns another member, so the details are withheld"
+_ABOUT_A_MEMBER = "this concerns a member's account, so the details are withheld"
 
 DISCLOSED = {
     # The two members of a port must know each other's account, and the id under which to answer.
@@ -79,8 +81,16 @@ class Disclosure:
         if self._is_member:
             return record.stream == self._who.scope
         if self._who.role == "bank":
-            return type_name(type(record.event)) in BANK_EVENTS
+            event: Any = record.event
+            return type_name(type(event)) in BANK_EVENTS and self.is_banks(event.payment)
+        if self._who.role == "venue":
+            return isinstance(record.event, Novated) and self.is_sender(record)
         return self._who.role in STAFF
+
+    def is_banks(self, payment: str) -> bool:
+        """Whether a bank's token covers a payment: any, unless it is limited to one BIC."""
+        where = {"payment": payment, "bic": self._who.scope}
+        return not self._who.scope or bool(self._ledger.show("netting", where=where).rows)
 
     def record(self, r: Record) -> Record | Excerpt:
         if self._who.role in STAFF:
@@ -110,6 +120,8 @@ class Disclosure:
         told = " ".join([answer.message or "", *(answer.figures or {}).values()])
         if self._is_member and answer.message and self._names_another("message", told):
             return msgspec.structs.replace(answer, message=_ABOUT_ANOTHER, figures=None)
+        if self._who.role == "venue" and "account" in (answer.figures or {}):
+            return msgspec.structs.replace(answer, message=_ABOUT_A_MEMBER, figures=None)
         return answer
 
     def require_no_probe(self, view: str, where: dict[str, str]) -> None:

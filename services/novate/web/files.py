@@ -49,7 +49,7 @@ class FileAnswers(Struct, frozen=True):
 
 
 # Not for members: a small archive can unpack to much, and is read while the writer is held.
-@route("POST /v1/files", ("operator", "bank"), body=Upload)
+@route("POST /v1/files", ("operator", "bank", "venue", "market_data"), body=Upload)
 def send_file(call: Call, query: SendingMany) -> FileAnswers:
     """Decide the commands in a file. If it cannot be read whole, none is submitted."""
     warnings: list[str] = []

@@ -16,7 +16,7 @@ from novate.errors import InputError
 from novate.ledger import Ledger
 from novate.views.filters import Filter, projection_named
 from novate.views.moments import AsOf
-from novate.web.access import PUBLIC_VIEWS, STAFF, commands_of, confined, views_of
+from novate.web.access import PUBLIC_VIEWS, STAFF, commands_of, confined, is_dual, views_of
 from novate.web.disclosure import Disclosure, Events
 from novate.web.limits import DEFAULT_PAGE, MAX_CHANGES, MAX_SCAN
 from novate.web.problems import RefusalError
@@ -35,12 +35,13 @@ class Standing(Struct, frozen=True):
     id_prefix: str
     commands: list[str]
     views: list[str]
+    dual_control: bool
 
 
 @route("GET /v1/ledger", ROLES)
 def describe_ledger(call: Call, query: Query) -> Standing:
     """The ledger's last event, and what your token allows."""
-    who, opened = call.who, call.service.opened
+    who, opened, dual = call.who, call.service.opened, is_dual(call.ledger)
     return Standing(
         as_of=call.ledger.moment(),
         rulebook=opened.rulebook.name,
@@ -48,8 +49,9 @@ def describe_ledger(call: Call, query: Query) -> Standing:
         actor=who.actor,
         scope=who.scope,
         id_prefix=who.prefix,
-        commands=sorted(commands_of(who.role)),
+        commands=sorted(commands_of(who, dual=dual)),
         views=list(views_of(who)),
+        dual_control=dual,
     )
 
 

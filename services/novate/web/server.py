@@ -9,8 +9,10 @@ from pathlib import Path
 import uvicorn
 
 from novate.errors import InputError
+from novate.ledger import Ledger
 from novate.location import is_kafka
 from novate.logs import log_as_json
+from novate.web.access import is_dual
 from novate.web.app import application
 from novate.web.limits import DEFAULT_RATE
 from novate.web.service import Service
@@ -67,6 +69,11 @@ def serve(
     say(f"Serving {location} at {server.url}. Stop with Ctrl-C.")
     key = f"/enter?token={service.invite()}" if guest else ""
     say(f"Console: {server.url}/console{key}")
+    with Ledger(location) as ledger:
+        if not is_dual(ledger):
+            say(
+                'Dual control is off: one operator can move value. Send set_controls, "dual": true.'
+            )
     if service.opened.clock == "wall" and not is_kafka(location):
         say("Slots open on time only while `novate run sequencer` runs too.")
     log_as_json("info", service="web", ledger=location.rpartition("/")[2])

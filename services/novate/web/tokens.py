@@ -1,10 +1,11 @@
 """Who may call: principals, and their tokens, kept as hashes in a file outside the journal."""
 
+import getpass
 import os
 import re
 import secrets
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime, timedelta
 from hashlib import sha256
@@ -16,17 +17,19 @@ from msgspec import Struct
 from novate.errors import InputError, UnavailableError
 from novate.location import is_kafka
 
-Role = Literal["operator", "bank", "auditor", "member", "client"]
+Role = Literal["operator", "bank", "auditor", "member", "client", "venue", "market_data"]
 ROLES: tuple[Role, ...] = get_args(Role)
 FILE = "tokens.sqlite"
 
 _SCHEMA = """create table if not exists tokens (
     id text primary key, digest text not null unique, name text not null, role text not null,
     scope text not null, created text not null, expires text, revoked text)"""
+_LOG = """create table if not exists log (
+    at text not null, action text not null, token text not null, by text not null)"""
 
 
 class Principal(Struct, frozen=True):
-    """A person or a service. `scope` is a member's code, or a client's account."""
+    """A person or a service. `scope` is a member's code, a client's account or a bank's BIC."""
 
     name: str
     role: Role
@@ -37,9 +40,17 @@ class Principal(Struct, frozen=True):
         return f"{self.role}:{self.name}"
 
     @property
+    def is_limited_bank(self) -> bool:
+        return self.role == "bank" and bool(self.scope)
+
+    @property
     def prefix(self) -> str:
         """What its command ids begin with. A member's people share theirs."""
         return f"{self.scope if self.role == 'member' else self.name}:"
+
+
+Witness = Callable[[dict[str, Any]], None]
+"""Is told of a token, as `Tokens.listed` gives it."""
 
 
 def token_file(location: str, named: Path | None = None) -> Path:
@@ -59,8 +70,18 @@ class Tokens:
     def __init__(self, path: Path) -> None:
         self._path = path
 
-    def create(self, who: Principal, days: int | None = None) -> tuple[str, str]:
-        """A new token's id, and the token, which cannot be read back later."""
+    def create(
+        self,
+        who: Principal,
+        days: int | None = None,
+        *,
+        by: str = "",
+        witness: Witness | None = None,
+    ) -> tuple[str, str]:
+        """A new token's id, and the token, which cannot be read back later.
+
+        If the `witness` raises, the token is revoked before anybody has seen it.
+        """
         if not re.fullmatch("[a-z][a-z0-9._@-]{0,39}", who.name):
             raise InputError(
                 f"{who.name[:60]!r} cannot be a name: use up to 40 lower-case letters, digits "
@@ -78,15 +99,36 @@ class Tokens:
                 raise InputError(f"{who.name} is taken by a {' of '.join(filter(None, first))}")
             row = name, fingerprint(token), who.name, who.role, who.scope, _stamp(now), expires
             sql.execute("insert into tokens values (?, ?, ?, ?, ?, ?, ?, null)", row)
+            _log(sql, "created", name, by)
+        try:
+            if witness:
+                witness(next(row for row in self.listed() if row["id"] == name))
+        except BaseException:
+            self.revoke(name, by=by)
+            raise
         return name, token
 
-    def revoke(self, which: str) -> int:
+    def revoke(self, which: str, *, by: str = "") -> int:
         """Revoke the token with this id, or all of this name. Return how many were still good."""
         if not any(which in (row["id"], row["name"]) for row in self.listed()):
             raise InputError(f"no token has the id or name {which[:60]!r}")
         change = "update tokens set revoked = ? where ? in (id, name) and revoked is null"
         with self._opened() as sql:
-            return sql.execute(change, (_stamp(datetime.now(UTC)), which)).rowcount
+            now = _stamp(datetime.now(UTC))
+            revoked = sql.execute(f"{change} returning id", (now, which)).fetchall()
+            for row in revoked:
+                _log(sql, "revoked", row["id"], by)
+        return len(revoked)
+
+    def history(self) -> list[dict[str, Any]]:
+        """Each making and revoking, oldest first, and who did it."""
+        if not self._select("select 1 from sqlite_master where name = 'log'"):
+            return []
+        query = (
+            "select at, action, token, name, role, scope, by "
+            "from log join tokens on token = id order by log.rowid"
+        )
+        return [dict(row) for row in self._select(query)]
 
     def listed(self) -> list[dict[str, Any]]:
         columns = "id, name, role, scope, created, expires, revoked"
@@ -116,6 +158,20 @@ class Tokens:
                 yield sql
         except sqlite3.Error as error:
             raise UnavailableError(f"{self._path}: {error}") from error
+
+
+def user() -> str:
+    """The operating system's name for whoever runs this process."""
+    try:
+        return re.sub(r"[^\w.@-]", "_", getpass.getuser())[:60]
+    except (KeyError, OSError):
+        return f"uid-{os.getuid()}"
+
+
+def _log(sql: sqlite3.Connection, action: str, token: str, by: str) -> None:
+    entry = _stamp(datetime.now(UTC)), action, token, by or user()
+    sql.execute(_LOG)
+    sql.execute("insert into log values (?, ?, ?, ?)", entry)
 
 
 def _stamp(moment: datetime) -> str:

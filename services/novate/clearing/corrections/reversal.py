@@ -14,7 +14,7 @@ from novate.clearing.margin import holdings
 from novate.clearing.margin.cover import require_cover, require_spare
 from novate.clearing.payments.obligations import cancel, obligation
 from novate.clearing.trading.trades import closing, listed_trades
-from novate_events.authority import ApproveProposal, ProposeCashFlow
+from novate_events.authority import ApproveProposal, ProposalMade
 from novate_events.base import type_name
 from novate_events.collateral import (
     CollateralLodged,
@@ -45,7 +45,7 @@ def reverse(book: Book, command: Reverse) -> Events:
         message = f"{command.original} had to wait, and is reversed by an opposite trade"
         raise Rejection(Code.NOT_REVERSIBLE, message, "CDS 5.13")
     original = decode_command(bytes(records[0].command))
-    if isinstance(original, ProposeCashFlow):
+    if isinstance(records[0].event, ProposalMade):
         message = f"{command.original} is only a proposal: decline it, or reverse its approval"
         raise Rejection(Code.NOT_REVERSIBLE, message)
     if isinstance(original, ApproveProposal):

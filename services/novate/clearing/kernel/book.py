@@ -96,6 +96,7 @@ class Book(Struct, dict=True):
     open_trades: int = 0
     reversed: set[str] = set()
     proposals: dict[str, str] = {}
+    dual_control: bool = False
     incidents: dict[str, Incident] = {}
     parts: dict[str, Any] = {}
     """What each service keeps, by the name of its type."""

@@ -10,6 +10,7 @@ from novate.gateways.formats.sources import FilePath, unpacked
 from novate.gateways.fpml.messages import Request, is_fpml, requests, trade_ids
 from novate.gateways.outgoing import Message, Sender, sender_of
 from novate.views.readable import ReadableLedger
+from novate_events.authority import ProposalMade
 from novate_events.base import Command
 from novate_events.outcomes import Code, Rejected
 from novate_events.parsing import decode_command
@@ -53,6 +54,14 @@ def _reply(
     if any(getattr(submitted, name, None) != getattr(command, name) for name in _ECONOMICS):
         reason = Code.ID_CONFLICT.value, "a trade with this id was submitted with other terms"
         return _refused(house, request, command, records[0], *reason)
+    if isinstance(records[0].event, ProposalMade):
+        [proposal] = ledger.show("proposals", where={"proposal": command.id}).rows
+        if proposal["status"] == "open":
+            return None
+        records = list(ledger.events(command=proposal["decision"]))
+        if proposal["status"] == "declined":
+            reason = Code.NOT_PERMITTED.value, "the clearing house declined it"
+            return _refused(house, request, command, records[0], *reason)
     novations: list[tuple[Record, Novated]] = []
     if not any(isinstance(record.event, Novated | Rejected) for record in records):
         later = ledger.events(after=records[-1].seq, types=("novated", "submission_advanced"))

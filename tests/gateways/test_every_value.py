@@ -138,8 +138,9 @@ def test_each_element_of_a_confirmation(saved, name):
 def test_each_element_of_a_statement(day, saved, name):
     day.pay()
     # An earlier date only widens the period, in which the books have nothing more.
+    # A reversal has its own sign, which is all that a balance needs.
     sample = SAMPLES / f"banks/{name}.xml"
-    require_each_element_to_count(day.ledger.reconcile, saved, sample, (*LABELS, "Dt"))
+    require_each_element_to_count(day.ledger.reconcile, saved, sample, (*LABELS, "Dt", "RvslInd"))
     with pytest.raises(InputError, match="it opens on 2025-06-03, after it closes on 2025-06-02"):
         day.ledger.reconcile(saved(sample.read_text().replace("06-02</Dt>", "06-03</Dt>", 1)))
 

@@ -22,7 +22,11 @@ def camt_statements(root: Node, options: Options) -> Iterator[Statement]:
         message = document.one(_PARTS[kind][0])
         message.one(_PARTS[kind][1])
         for node in message.each(_PARTS[kind][1]):
-            yield _statement(message, node, omissions)
+            statement = _statement(message, node, omissions)
+            for entry in statement.entries:
+                if entry.doubt:
+                    options.warn(f"{entry.place}: {entry.amount} is compared, but {entry.doubt}")
+            yield statement
     omissions.tell(options.warn)
 
 

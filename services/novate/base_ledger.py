@@ -21,7 +21,7 @@ from novate.views import moments, reading
 from novate.views.filters import Filter, projection_named
 from novate.views.moments import AsOf, Moment
 from novate.views.readable import Where
-from novate.views.reading import View
+from novate.views.reading import Order, View
 from novate_events.outcomes import Answer
 from novate_events.record import Record
 from novate_events.rulebook import LedgerOpened
@@ -113,24 +113,35 @@ class BaseLedger:
         where: Where = None,
         limit: int | None = None,
         after: str | None = None,
+        order: Order = (),
     ) -> View:
-        """A view as of a moment, by default now. `value_date` leaves out what has a later one."""
+        """A view as of a moment, by default now. `value_date` leaves out what has a later one.
+
+        A name in `where` is a column, perhaps with `__gt`, `__gte`, `__lt`, `__lte` or `__ne`.
+        `order` names columns, each with a `-` before it to descend.
+        """
         projection, file = projection_named(view), self._file(as_of)
-        wanted, moment = Filter(projection, where), self._resolve(as_of)
+        wanted, moment = Filter(projection, where, self._zone), self._resolve(as_of)
+        columns = reading.ordering(projection, order)
+        start = None if columns else after
+
+        def page(rows: Iterable[reading.Found]) -> View:
+            rows = reading.in_order(rows, columns, after) if columns else rows
+            return reading.as_view(projection, moment, rows, limit)
+
         if value_date and view == "balances":
             records = self._reported(file.records(0, moment.seq), moment.seq)
             _, found = reading.replay(
                 projection, records, head=moment.seq, moment=moment.seq, value_date=value_date
             )
             kept = (f for f in found if wanted.matches(f[0], f[2]))
-            later = (f for f in kept if f"{f[0]} {f[1]}" > (after or ""))
-            return reading.as_view(projection, moment, later, limit)
+            return page(f for f in kept if f"{f[0]} {f[1]}" > (start or ""))
         column = reading.dated_by(projection) if value_date else ""
         with self._reader.table(file, projection, moment.seq) as table:
-            rows = reading.rows_at(table, file, seq=moment.seq, wanted=wanted, after=after)
+            rows = reading.rows_at(table, file, seq=moment.seq, wanted=wanted, after=start)
             if value_date:
                 rows = (each for each in rows if getattr(each[2], column) <= value_date)
-            return reading.as_view(projection, moment, rows, limit)
+            return page(rows)
 
     def events(
         self,

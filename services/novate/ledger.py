@@ -153,7 +153,7 @@ class Ledger(BaseLedger):
         file = self._file(max(one.seq, other.seq))
         changes = []
         for projection in map(projection_named, views or usual_views(where)):
-            wanted = Filter(projection, where)
+            wanted = Filter(projection, where, self._zone)
             with self._reader.table(file, projection, max(one.seq, other.seq)) as table:
                 before = reading.rows_at(table, file, one.seq, wanted)
                 after = reading.rows_at(table, file, other.seq, wanted)

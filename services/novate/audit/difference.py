@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from msgspec import Struct, structs
 
-from novate.views.filters import projection_named
+from novate.views.filters import projection_named, split
 from novate.views.moments import AsOf
 from novate.views.reading import Found
 
@@ -34,7 +34,7 @@ class Difference(Struct, frozen=True):
 
 def usual_views(where: Mapping[str, object] | None) -> Sequence[str]:
     """Of the main views, those that have the columns which a filter names."""
-    named = set(where or ()) - {"member"}
+    named = {split(name)[0] for name in where or ()} - {"member"}
     fitting = [v for v in DIFFED if named <= set(projection_named(v).row.__struct_fields__)]
     return fitting or DIFFED
 

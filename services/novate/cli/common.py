@@ -1,6 +1,7 @@
 """The options that commands share, and opening the ledger that they name."""
 
 import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -12,6 +13,7 @@ import click
 
 from novate.errors import InputError
 from novate.ledger import Ledger
+from novate.views.filters import SIGNS
 from novate_events.ids import HOUSE
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -64,10 +66,26 @@ def pairs_option(*names: str, metavar: str, help: str) -> Callable[[F], F]:
     return click.option(*names, metavar=metavar, multiple=True, callback=_pairs, help=help)
 
 
-where_option = pairs_option(
+def _conditions(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> object:
+    suffixes = {sign: f"__{name}" for name, sign in SIGNS.items()} | {"=": ""}
+    where: dict[str, str] = {}
+    for condition in given:
+        found = re.fullmatch(f"(.*?) *({'|'.join(suffixes)}) *(.*)", condition, re.S)
+        if found is None:
+            raise click.BadParameter("write it as NAME=VALUE, or with >, >=, <, <= or !=")
+        column, sign, value = found.groups()
+        if where.setdefault(column + suffixes[sign], value) != value:
+            raise click.BadParameter(f"{column}{sign} is given twice; for either, use `novate sql`")
+    return where
+
+
+where_option = click.option(
     "--where",
     metavar="COLUMN=VALUE",
-    help="Only rows with this value; member=AAA works on every view. May be repeated.",
+    multiple=True,
+    callback=_conditions,
+    help="Only rows with this value, or with >, >=, <, <= or != in place of =. "
+    "member=AAA works on every view. May be repeated.",
 )
 
 

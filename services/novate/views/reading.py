@@ -1,6 +1,6 @@
 """A view's rows at a moment: from the store and one span's fold, or from the whole journal."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime
 from heapq import merge
@@ -11,6 +11,7 @@ from msgspec import Struct, structs
 
 from novate.errors import InputError, ProjectionError
 from novate.journal.sqlite import RecordFile
+from novate.views.columns import SCALARS, column_named
 from novate.views.filters import Filter
 from novate.views.moments import AsOf, Moment, as_of, opening, parse, require_in_range
 from novate_events.money import exact
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
 
 Found = tuple[str, str, Row]
 """A row, after its stream and its key."""
+
+Order = str | Sequence[str]
+"""Columns to sort by, as a list or with commas. A leading `-` sorts from the greatest down."""
 
 
 class View(Struct, frozen=True):
@@ -126,6 +130,37 @@ def dated_by(projection: Projection[Any]) -> str:
     raise InputError(
         f"{projection.name} has no value dates; for the end of a day, use as-of with a date"
     )
+
+
+def ordering(projection: Projection[Any], order: Order) -> list[tuple[str, bool]]:
+    """Each column of an order, and whether it descends."""
+    names = [
+        name.strip()
+        for each in ([order] if isinstance(order, str) else order)
+        for name in each.split(",")
+    ]
+    columns = [(name.removeprefix("-"), name.startswith("-")) for name in names]
+    for name, _ in columns:
+        if column_named(projection, name).kind not in SCALARS:
+            raise InputError(f"{name}: holds several values, and so gives no order")
+    return columns
+
+
+def in_order(
+    found: Iterable[Found], columns: Sequence[tuple[str, bool]], after: str | None
+) -> list[Found]:
+    """Empty cells come last, and ties keep the view's own order. `after` names a row to follow."""
+    rows = list(found)
+    for name, descends in reversed(columns):
+        filled = [each for each in rows if getattr(each[2], name) is not None]
+        filled.sort(key=lambda each: getattr(each[2], name), reverse=descends)
+        rows = filled + [each for each in rows if getattr(each[2], name) is None]
+    if not after:
+        return rows
+    for number, (stream, key, _) in enumerate(rows, 1):
+        if f"{stream} {key}" == after:
+            return rows[number:]
+    raise InputError("the cursor's row is not in this answer; ask as of the first page's event")
 
 
 def as_view(

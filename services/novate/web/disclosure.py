@@ -13,7 +13,9 @@ from typing import Annotated, Any
 import msgspec
 
 from novate.ledger import Ledger
-from novate.web.access import BANK_EVENTS, STAFF
+from novate.views.columns import columns_of
+from novate.views.filters import projection_named, split
+from novate.web.access import BANK_EVENTS, PUBLIC_VIEWS, STAFF
 from novate.web.problems import RefusalError
 from novate.web.tokens import Principal
 from novate_events.base import Fact, type_name
@@ -126,11 +128,22 @@ class Disclosure:
 
     def require_no_probe(self, view: str, where: dict[str, str]) -> None:
         """A filter is tested before anything is withheld, and so could confirm a guess."""
-        for column, value in where.items() if self._is_member else ():
+        for name, value in where.items() if self._is_member else ():
+            column, comparison = split(name)
+            if comparison not in ("eq", "ne"):
+                self.require_no_ranking(view, [column])
             # A list is filtered by its text, which is therefore read as prose.
             is_probe = self._names_another("note" if value[:1] in "([{" else column, value)
             if column == "parents" or (is_probe and column not in DISCLOSED.get(view, ())):
                 raise RefusalError("forbidden", f"a member may not filter on this {column}")
+
+    def require_no_ranking(self, view: str, columns: list[str]) -> None:
+        """Withheld text could be spelled out, letter by letter, with ranges or an order."""
+        for column in columns if self._is_member and view not in PUBLIC_VIEWS else ():
+            described = columns_of(projection_named(view)).get(column)
+            if described and described.kind is str:
+                detail = f"{column}: a member's ranges and orders are of figures, dates and times"
+                raise RefusalError("forbidden", detail)
 
     @cached_property
     def _others(self) -> re.Pattern[str]:

@@ -16,6 +16,7 @@ from novate.errors import InputError
 from novate.ledger import Ledger
 from novate.views.filters import Filter, projection_named
 from novate.views.moments import AsOf
+from novate.views.reading import ordering
 from novate.web.access import PUBLIC_VIEWS, STAFF, commands_of, confined, is_dual, views_of
 from novate.web.disclosure import Disclosure, Events
 from novate.web.limits import DEFAULT_PAGE, MAX_CHANGES, MAX_SCAN
@@ -64,6 +65,9 @@ class Viewing(Query, frozen=True):
     cursor: (
         Annotated[str, Meta(max_length=2000, description="The `next` of the page before.")] | None
     ) = None
+    order: (
+        Annotated[Name, Meta(description="Columns, with commas. A leading `-` descends.")] | None
+    ) = None
 
 
 class Page(Struct, frozen=True):
@@ -76,16 +80,21 @@ class Page(Struct, frozen=True):
 
 @route("GET /v1/views/{view}", ROLES, filters=True)
 def show_view(call: Call, query: Viewing) -> Page:
-    """A view at any moment. All its pages are as of one event, however the journal grows."""
+    """A view at any moment. All its pages are as of one event, however the journal grows.
+
+    For a range, end a column's name with `__gt`, `__gte`, `__lt` or `__lte`; `__ne` excludes.
+    """
     view, shown = _view(call.path["view"]), Disclosure(call.who, call.ledger)
     where = _where(call, view, call.where)
+    order = query.order or ()
+    shown.require_no_ranking(view, [name for name, _ in ordering(projection_named(view), order)])
     moment: int | str | None = query.as_of
     after = None
     if query.cursor:
         moment, after = _place(query.cursor)
     found = call.ledger.show(
         view, as_of=moment, value_date=query.value_date_to, where=where, limit=query.limit,
-        after=after,
+        after=after, order=order,
     )  # fmt: skip
     place = msgspec.json.encode((found.as_of.seq, found.next))
     cursor = urlsafe_b64encode(place).decode().rstrip("=") if found.next else None
@@ -109,7 +118,7 @@ def _view(name: str) -> str:
 def _where(call: Call, view: str, asked: dict[str, str]) -> dict[str, str]:
     where = confined(call.who, view, asked)
     Disclosure(call.who, call.ledger).require_no_probe(view, asked)
-    Filter(projection_named(view), where)
+    Filter(projection_named(view), where, call.ledger._zone)
     return where
 
 

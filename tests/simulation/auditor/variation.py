@@ -1,0 +1,119 @@
+"""Variation follows positions: by each close an account has had its gain since the last, no more.
+
+Each position is carried at a cost: its value at the last close, with what has come and gone since
+at the price at which it came and went. A listed trade comes at its price. Any other comes at
+nothing, because its upfront is paid apart. A transfer is at the last value.
+"""
+
+from decimal import Decimal
+
+from ..books import totals
+from .check import VARIATION, Check, differences, is_close
+
+
+class Variation(Check):
+    def __init__(self, auditor):
+        super().__init__(auditor)
+        self.cost = totals()
+        """By account and product."""
+        self._earned, self._had = totals(), totals()
+
+    def on_product_valued(self, entry, event):
+        quote = self.facts.quotes.get(product := event["product"], {})
+        given = quote.get("value") or Decimal(quote.get("price", 0)) * self.books.point_value(
+            product
+        )
+        if is_close(entry) and given and event["source"] != "adjusted":
+            key = product, "value"
+            ours, theirs = {key: Decimal(given)}, {key: Decimal(event.get("value") or 0)}
+            for _, text in differences(ours, theirs, within=0):
+                self.report("valued against its quote", text)
+
+    def on_novated(self, entry, event):
+        for trade in event["opened"]:
+            self._take(event["account"], trade, Decimal(trade.get("price", 0)))
+
+    def on_trades_transferred(self, entry, event):
+        """A listed trade that keeps its price has been given up, with all that it has earned."""
+        for trade in event.get("opened", ()):
+            product, notional = trade["product"], Decimal(trade["notional"])
+            giver = self.books.trades[trade["parents"][0]]["account"]
+            if "price" in trade:
+                cost = notional * Decimal(trade["price"]) * self.books.point_value(product)
+            elif product in self.books.values:
+                cost = notional * self.books.values[product]
+            else:
+                cost = notional * self._average[giver, product]
+            self.cost[giver, product] -= cost
+            self.cost[event["account"], product] += cost
+        self._average = totals() | {
+            (event["account"], product): self.cost[event["account"], product] / net
+            for product in (trade["product"] for trade in event.get("closed", ()))
+            if (net := self.books.positions[product].get(event["account"]))
+        }
+
+    def on_trades_replaced(self, entry, event):
+        """Listed contracts end, and begin, at prices that the reason gives."""
+        closed, opened = event.get("closed", ()), event.get("opened", ())
+        listed = [trade for trade in closed if self.books.point_value(trade["product"])]
+        if not listed:
+            return
+        old = listed[0]["product"]
+        contract, command = self.books.products[old]["contract"], entry.command
+        if self.facts.undone(entry):
+            out = into = self.books.trades[listed[0]["trade"]]["price"]
+        elif entry.type == "convert_listed":
+            out = Decimal(command["price"])
+            into = out + Decimal(command.get("adjustment", 0))
+        elif "strike" in contract:
+            out, into = 0, contract["strike"]
+        else:
+            out = into = self.facts.final_prices.get(old, 0)
+        for trade in closed:
+            self._take(event["account"], trade, -Decimal(out))
+        for trade in opened:
+            self._take(event["account"], trade, Decimal(out if trade["product"] == old else into))
+
+    def _take(self, account, trade, price):
+        points = Decimal(trade["notional"]) * self.books.point_value(trade["product"])
+        self.cost[account, trade["product"]] += points * price
+
+    def on_positions_marked(self, entry, event):
+        for mark in () if is_close(entry) else event["marks"]:
+            self._settle(event["account"], mark["product"])
+
+    def end(self, entry, movements):
+        for (account, _, currency), owed in movements.charged(VARIATION).items():
+            self._had[account, currency] -= owed
+        for port in (e for e in entry.all("port_advanced") if e["status"] == "completed"):
+            if port["account"] == port["port"]["source"] and not port["port"].get("trades"):
+                self._hand_over(port["port"]["source"], port["port"]["target"])
+        for account, product in list(self.cost) if entry.type == "invoice_back" else ():
+            if product in entry.command["values"]:
+                self._settle(account, product)
+        if is_close(entry):
+            self._close()
+
+    def _hand_over(self, source, target):
+        """A whole port takes along even what is left of positions that have ended today."""
+        for account, product in list(self.cost):
+            if account == source or account.startswith(f"{source}/"):
+                heir = target + account.removeprefix(source)
+                self.cost[heir, product] += self.cost.pop((account, product))
+
+    def _settle(self, account, product):
+        net = self.books.positions[product].get(account, 0)
+        if not net or product in self.books.values:
+            value = net * self.books.values.get(product, 0)
+            gain = value - self.cost.pop((account, product), 0)
+            self._earned[account, self.books.products[product]["currency"]] += gain
+            if value:
+                self.cost[account, product] = value
+
+    def _close(self):
+        held = [(a, product) for product, nets in self.books.positions.items() for a in nets]
+        for account, product in dict.fromkeys([*self.cost, *held]):
+            self._settle(account, product)
+        for _, text in differences(self._earned, self._had, within=Decimal("0.25")):
+            self.report("variation does not follow positions", f"the gain of {text}")
+        self._earned, self._had = totals(), totals()

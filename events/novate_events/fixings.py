@@ -7,7 +7,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from novate_events.base import Command, Event
-from novate_events.ids import Text
+from novate_events.ids import ProductId, Text
 from novate_events.marks import MAX_SCENARIOS
 from novate_events.money import check_rate
 
@@ -19,14 +19,15 @@ class SetFixings(Command, frozen=True, tag="set_fixings"):
 
     A `series` is an overnight index (`USD-SOFR`), a term index with its tenor (`EUR-EURIBOR-6M`),
     or an exchange rate: a pair (`USD/KRW`, in won per dollar) or a source (`KRW.KFTC18/KRW02`).
+    A price index (`UK-RPI`) has its level for each month, dated on the month's first day.
     """
 
     series: Text
     fixings: Annotated[dict[date, Decimal], Meta(min_length=1, max_length=10_000)]
 
     def __post_init__(self) -> None:
-        is_fx = "/" in self.series
-        low, high = (0, 10**9) if is_fx else (-1, 1)
+        is_level = any(sign in self.series.upper() for sign in ("/", "CPI", "RPI"))
+        low, high = (0, 10**9) if is_level else (-1, 1)
         for day, rate in self.fixings.items():
             check_rate(f"fixings.{day}", rate, low=low, high=high, above=True)
 
@@ -54,6 +55,29 @@ class LoadCurveHistory(Command, frozen=True, tag="load_curve_history"):
                 )
             for rate in row:
                 check_rate(f"rates.{number}", rate, -1)
+
+
+class SetCoupon(Command, frozen=True, tag="set_coupon"):
+    """Give a coupon of a swap that is valued from outside. Given again, it is corrected.
+
+    `amount` is what the buyer pays on `due`, net of both legs, in the currency in which the swap
+    settles and per unit of notional.
+    """
+
+    product: ProductId
+    due: date
+    amount: Decimal
+
+    def __post_init__(self) -> None:
+        check_rate("amount", self.amount, -100, 100)
+
+
+class CouponSet(Event, frozen=True, tag="coupon_set"):
+    """What the buyer of a product that is valued from outside pays, per unit of notional."""
+
+    product: str
+    due: date
+    amount: Decimal
 
 
 class FixingsSet(Event, frozen=True, tag="fixings_set"):

@@ -208,7 +208,8 @@ class FlowBooked(AccountEvent, frozen=True, tag="flow_booked"):
     """A position's `amount` of one of its product's cash flows, owed by the member.
 
     If it is `provisional`, a fixing was missing. It is then booked again when the fixing comes,
-    and only the difference is paid.
+    and only the difference is paid. So it is after a change of holidays, which may have moved it
+    from the day `was_due`.
     """
 
     product: str
@@ -218,6 +219,7 @@ class FlowBooked(AccountEvent, frozen=True, tag="flow_booked"):
     net: Decimal
     amount: Decimal
     provisional: bool = False
+    was_due: date | None = None
 
 
 class MarginSimulated(AccountEvent, frozen=True, tag="margin_simulated"):

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, field
 
 from novate_events.base import Command, Event, Fact, Input
+from novate_events.calendars import CentreCalendar
 from novate_events.ids import Bic, Currency, Kind, Lei, MemberId, Text
 from novate_events.marks import MAX_SCENARIOS
 from novate_events.money import ONE, ZERO, check_amount, check_positive, check_rate
@@ -156,6 +157,19 @@ class HouseAccount(Input, frozen=True):
     group: Kind | None = None
 
 
+class Criterion(Input, frozen=True):
+    """Swaps or forwards that are eligible: these `families`, with up to `longest_months` to run.
+
+    Their currency is among `currencies`, and every index among `indices`. Left out, either
+    allows any.
+    """
+
+    families: Annotated[tuple[Kind, ...], Meta(min_length=1, max_length=20)]
+    longest_months: Annotated[int, Meta(ge=1, le=612)]
+    currencies: Annotated[tuple[Currency, ...], Meta(max_length=100)] = ()
+    indices: Annotated[tuple[Text, ...], Meta(max_length=100)] = ()
+
+
 class Parameters(Input, frozen=True):
     """Figures that the rulebook leaves to a notice or to the house."""
 
@@ -202,6 +216,7 @@ class Parameters(Input, frozen=True):
     early_opening: bool = False
     house_accounts: Annotated[tuple[HouseAccount, ...], Meta(max_length=200)] = ()
     member_bics: Annotated[dict[MemberId, Bic], Meta(max_length=1000)] = {}
+    product_criteria: Annotated[tuple[Criterion, ...], Meta(max_length=500)] = ()
 
     def __post_init__(self) -> None:
         served = [(account.currency, account.group) for account in self.house_accounts]
@@ -231,7 +246,8 @@ class Rulebook(Fact, frozen=True):
     rules that not every rulebook has. `clauses` turns what a shared rule cites into this
     rulebook's own clause. `posting_days` gives the business day of the month on which each kind
     of monthly amount is due. `margined_apart` names the service of each family that is not
-    margined with the rest.
+    margined with the rest. `closing_days` are the house's own, and `centres` has the holidays of
+    each business centre as the ledger began.
     """
 
     name: str
@@ -256,6 +272,7 @@ class Rulebook(Fact, frozen=True):
     sessions: tuple[Session, ...] = ()
     margined_apart: dict[str, str] = {}
     conversions: dict[str, Conversion] = {}
+    centres: dict[str, CentreCalendar] = {}
 
 
 class IssuerTerms(Input, frozen=True):

@@ -69,7 +69,10 @@ class Successor(Input, frozen=True):
 
 
 class Inflation(Input, frozen=True):
-    """What makes a leg's `index` a price index. A standard coupon swap names its `bond`."""
+    """What makes a leg's `index` a price index. A standard coupon swap names its `bond`.
+
+    Without a `lag` or an `interpolation`, `None` or `Linear`, it has those usual for the index.
+    """
 
     lag: Period | None = None
     interpolation: Word | None = None
@@ -93,6 +96,8 @@ class Leg(Input, frozen=True):
     on an overnight index the second is the fixing offset. `notionals` are multiples of the trade's
     notional, `rates` replace `rate`, and `initial_rate` replaces the first fixing. `first_stub` and
     `last_stub` are the tenors on which the first and the last period fix; two are interpolated.
+    Odd days make a short first period, unless `stub` asks for another. For a final stub the
+    periods roll forward from the start.
     """
 
     start: date
@@ -122,6 +127,7 @@ class Leg(Input, frozen=True):
     first_stub: Tenors = ()
     last_stub: Tenors = ()
     successor: Successor | None = None
+    stub: Literal["long_initial", "short_final", "long_final"] | None = None
 
     def __post_init__(self) -> None:
         check_rate("rate", self.rate, -1)
@@ -146,7 +152,8 @@ class Leg(Input, frozen=True):
     def canonical(self) -> "Leg":
         adjust, frequency = self.adjust.canonical(), in_months(self.frequency)
         paid = in_months(self.payment_frequency or frequency)
-        anchor = self.last_regular or self.end
+        is_forward = self.stub in ("short_final", "long_final")
+        anchor = self.first_regular or self.start if is_forward else self.last_regular or self.end
         has_stub = bool(self.first_regular or self.last_regular)
         is_usual = self.roll in ("NONE", str(anchor.day)) or (frequency == TERM and not has_stub)
         return replace(

@@ -25,6 +25,8 @@ PUBLISHED = ("collateral", "balances", "netting", "positions", "default_fund")
 _BUILT_IN: tuple[Projection[Any], ...] = (
     # reference
     calendars.CALENDARS,
+    calendars.CENTRES,
+    calendars.OPENINGS,
     market.SECURITIES,
     market.PRICES,
     market.HAIRCUTS,

@@ -48,7 +48,7 @@ def test_each_rulebook_refuses_what_only_the_other_has(fcm, house):
         "declare_atypical_market belongs to the cdsclear rulebook; this ledger follows fcm",
     )
     assert fcm.refused("declare_firm_day") == "not_offered"
-    assert house.refused("declare_holiday", currency="USD", day="2025-06-03") == "not_offered"
+    assert house.refused("open_on_good_friday", day="2026-04-03") == "not_offered"
     assert fcm.refused("admit_member", member="DDD", name="D", kind="ccm") == "not_offered"
     terms = {"product": "P", "margin_rate": "0.02", **SWAP}
     assert house.refused("register_product", **terms) == "not_offered"

@@ -32,7 +32,7 @@ def test_the_service_is_open_from_sunday_evening_to_saturday_morning(fcm, moment
         (ndf(valuation="2025-06-07", settlement="2025-06-10"), "no business day for KRW"),
         (ndf(valuation="2025-07-02", settlement="2025-07-04"), "no business day for USD"),
         (ndf(valuation="2025-06-02", settlement="2025-06-04"), "ended on 2025-06-02"),
-        (ndf(valuation="2030-06-03", settlement="2030-06-05"), "more than 60 months"),
+        (ndf(valuation="2030-06-03", settlement="2030-06-05"), "may have 60 months to run"),
     ],
 )
 def test_ineligible_terms_are_rejected_with_their_cause(fcm, contract, cause):

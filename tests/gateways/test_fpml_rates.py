@@ -8,6 +8,7 @@ import pytest
 from lxml import etree
 
 from novate import InputError
+from novate.gateways.holidays import usual_holidays
 from novate.risk.rate_plans import plan_of
 from story import House
 from terminal import novate
@@ -46,7 +47,7 @@ def test_the_schedules_are_those_that_cme_worked_out(samples, read):
     for path in (each for each in samples if each.name.startswith("IRS")):
         contract, streams = read(path)[0].contract, found(etree.parse(path), "swapStream")
         for leg, stream in zip((contract.pays, contract.receives), streams, strict=True):
-            periods = plan_of(leg.canonical()).periods
+            periods = plan_of(leg.canonical(), usual_holidays()).periods
             for name, days in (
                 ("adjustedPaymentDate", periods.payments),
                 ("adjustedStartDate", periods.starts),

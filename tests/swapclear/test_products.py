@@ -85,7 +85,10 @@ def test_what_is_not_eligible(fcm, house):
 def test_a_swap_that_the_model_cannot_price_is_marked_and_valued_from_outside(fcm):
     fund(fcm)
     flat_curve(fcm, "0.04")
-    trade(fcm, A, B, 1_000_000, ois(index="USD-SOFR ICE Swap Rate"))
+    contract = ois(index="USD-SOFR ICE Swap Rate")
+    assert trade(fcm, A, B, 1_000_000, contract).code == "ineligible"
+    fcm.do("register_product", product="ICE", contract=contract)
+    trade(fcm, A, B, 1_000_000, contract)
     product = fcm.row("products")
     assert product["unpriced"] == "USD-SOFR ICE Swap Rate is not a known index of USD"
     fcm.at("2025-06-03 07:00")

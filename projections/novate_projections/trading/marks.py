@@ -101,4 +101,6 @@ def _flow_booked(rows: Rows[Coupon], event: FlowBooked) -> None:
         amount=event.amount,
         provisional=event.provisional,
     )
+    if event.was_due:
+        rows.drop(f"{event.was_due} {event.account} {event.product} {event.flow}")
     rows.put(f"{event.due} {event.account} {event.product} {event.flow}", row)

@@ -17,6 +17,7 @@ from novate.clearing.payments.subject import SUBJECT as PAYMENTS
 from novate.clearing.reference.subject import SUBJECT as REFERENCE
 from novate.clearing.trading.subject import SUBJECT as TRADING
 from novate.rulebooks import services_of
+from novate.rulebooks.centres import unrecorded
 from novate_events.rulebook import LedgerOpened
 
 _SHARED = (KERNEL, REFERENCE, MARGIN, PAYMENTS, COLLATERAL, TRADING, DEFAULTS, CORRECTIONS)
@@ -34,7 +35,8 @@ def wiring_of(rulebook: str) -> Wiring:
 
 
 def new_book(opened: LedgerOpened) -> Book:
-    return equipped(Book(opened.ledger, opened.clock, opened.rulebook))
+    centres = dict(opened.rulebook.centres or unrecorded())
+    return equipped(Book(opened.ledger, opened.clock, opened.rulebook, centres=centres))
 
 
 def equipped(book: Book) -> Book:

@@ -16,6 +16,7 @@ from novate.views.moments import AsOf, Moment
 from novate.views.readable import ReadableLedger
 from novate_events.ids import HOUSE, member_of
 from novate_events.money import exact
+from novate_events.rulebook import Rulebook
 
 Row = dict[str, Any]
 _RECENT_DAYS = 60
@@ -27,7 +28,7 @@ def build(
     """Its day is that of the moment asked for, even if the last event is older."""
     rules = moments.opening(next(ledger.events())).rulebook
     name, declaration = declared(rules.name, name)
-    calendar, moment = Calendar(rules.zone, rules.closing_days), ledger.moment(as_of)
+    calendar, moment = house_calendar(ledger, rules), ledger.moment(as_of)
     asked = moment.seq if as_of is None else moments.parse(as_of, calendar.zone)
     day = calendar.day_of(asked if isinstance(asked, datetime) else moment.at)
     if not 1970 < day.year < 9000:
@@ -56,6 +57,12 @@ def build(
         as_of=moment,
         sections=sections,
     )
+
+
+def house_calendar(ledger: ReadableLedger, rules: Rulebook) -> Calendar:
+    """The rulebook's business days, and any Good Friday on which the house opens."""
+    opened = {row["day"] for row in ledger.show("openings").rows}
+    return Calendar(rules.zone, set(rules.closing_days) - opened)
 
 
 class _Source:

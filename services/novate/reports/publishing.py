@@ -10,7 +10,7 @@ from novate.base_ledger import BaseLedger
 from novate.clearing.kernel.calendar import DAY, Calendar
 from novate.errors import UnavailableError
 from novate.gateways.outgoing import write_whole
-from novate.reports.building import build
+from novate.reports.building import build, house_calendar
 from novate.reports.declarations import Declaration, declarations
 from novate.reports.formats import FORMATS, Format
 from novate.views.moments import opening
@@ -50,6 +50,7 @@ class Publisher:
         now = datetime.now(UTC) if is_wall else self._ledger.moment().at
         if now.timestamp() <= 0:
             return
+        self._calendar = house_calendar(self._ledger, self._opened.rulebook)
         self._first = self._first or self._calendar.day_of(self._done or now)
         for due, names in self._schedule(self._first, now):
             if is_wall and self._ledger.moment().at <= due:

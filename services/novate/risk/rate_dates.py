@@ -1,195 +1,244 @@
-"""QuantLib's calendars, schedules and day counts, under the names that FpML gives them."""
+"""Business days and a leg's schedule, as FpML describes them. Days are ordinals.
 
-from collections.abc import Sequence
+Each function depends only on its arguments, of which `holidays` is the ledger's calendar.
+"""
+
+from calendar import FRIDAY, WEDNESDAY, monthrange
 from datetime import date
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import lru_cache
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import QuantLib as ql
-
+from novate.risk.centres import Holidays
+from novate.risk.day_counts import BUSINESS, BY_REGULAR_PERIOD, share_of_periods, year_fraction
 from novate.risk.errors import ModelError
-from novate_events.swaps import TERM, Adjustment, Leg
+from novate_events.swaps import TERM, Adjustment, Leg, in_months
 
 MOST_PERIODS = 1000
 
-_CENTRES = {
-    "AUSY": ql.Australia,
-    "BRBD": ql.Brazil,
-    "BRSP": ql.Brazil,
-    "CATO": ql.Canada,
-    "CHZU": ql.Switzerland,
-    "CLSA": ql.Chile,
-    "CNBE": lambda: ql.China(ql.China.IB),
-    "COBO": ql.WeekendsOnly,  # QuantLib has no Colombian holidays.
-    "CZPR": ql.CzechRepublic,
-    "DKCO": ql.Denmark,
-    "EUTA": ql.TARGET,
-    "GBLO": ql.UnitedKingdom,
-    "HKHK": ql.HongKong,
-    "HUBU": ql.Hungary,
-    "ILTA": lambda: ql.JointCalendar(ql.Israel(), ql.WeekendsOnly()),  # FCM 2.1.2(c)
-    "INMU": ql.India,
-    "JPTO": ql.Japan,
-    "KRSE": lambda: ql.SouthKorea(ql.SouthKorea.Settlement),
-    "MXMC": ql.Mexico,
-    "NOOS": ql.Norway,
-    "NZAU": lambda: ql.NewZealand(ql.NewZealand.Auckland),
-    "NZWE": lambda: ql.NewZealand(ql.NewZealand.Wellington),
-    "PLWA": ql.Poland,
-    "SEST": ql.Sweden,
-    "SGSI": ql.Singapore,
-    "THBA": ql.Thailand,
-    "TWTA": ql.Taiwan,
-    "USGS": lambda: ql.UnitedStates(ql.UnitedStates.SOFR),
-    "USNY": lambda: ql.UnitedStates(ql.UnitedStates.FederalReserve),
-    "ZAJO": ql.SouthAfrica,
+# A weekday, the first day of the month on which it may fall, and business days before it somewhere.
+_WEEKDAY_ROLLS = {
+    "IMM": (WEDNESDAY, 15, 0, ()),
+    "IMMAUD": (FRIDAY, 8, 1, ("AUSY",)),
+    "IMMCAD": (WEDNESDAY, 15, 2, ("GBLO",)),
+    "IMMNZD": (WEDNESDAY, 10, 0, ()),
+    "SFE": (FRIDAY, 8, 0, ()),
 }
-_CONVENTIONS = {
-    "NONE": ql.Unadjusted,
-    "FOLLOWING": ql.Following,
-    "MODFOLLOWING": ql.ModifiedFollowing,
-    "PRECEDING": ql.Preceding,
-    "MODPRECEDING": ql.ModifiedPreceding,
-}
-_DAY_COUNTS = {
-    "ACT/360": ql.Actual360(),
-    "ACT/365.FIXED": ql.Actual365Fixed(),
-    "ACT/ACT.ISDA": ql.ActualActual(ql.ActualActual.ISDA),
-    "30/360": ql.Thirty360(ql.Thirty360.BondBasis),
-    "30E/360": ql.Thirty360(ql.Thirty360.European),
-    "BUS/252": ql.Business252(ql.Brazil()),
-    "1/1": ql.OneDayCounter(),
-}
-_SERIAL = date(1899, 12, 30).toordinal()
-_LARGEST_DENOMINATOR = 365 * 366
 
 
 class Schedule(NamedTuple):
-    """A leg's calculation periods. Days are ordinals. `rolls` are the starts before adjustment."""
+    """A leg's calculation periods. `rolls` are the starts before adjustment.
+
+    `fractions` are the `exact` day count fractions as floats.
+    """
 
     rolls: list[int]
     starts: list[int]
     ends: list[int]
     payments: list[int]
     fractions: list[float]
-
-
-@cache
-def calendar(centres: tuple[str, ...]) -> Any:
-    """Open when all the centres are. With none, only weekends are closed."""
-    if unknown := [centre for centre in centres if centre not in _CENTRES]:
-        raise ModelError(f"there is no calendar for {unknown[0]}")
-    joint = ql.WeekendsOnly()
-    for number, centre in enumerate(centres):
-        joint = ql.JointCalendar(joint, _CENTRES[centre]()) if number else _CENTRES[centre]()
-    return joint
+    exact: list[Fraction]
 
 
 @lru_cache(maxsize=1 << 17)
-def adjusted(day: int, how: Adjustment) -> int:
-    return _ordinal(calendar(how.centres).adjust(_date(day), _CONVENTIONS[how.convention]))
+def adjusted(day: int, how: Adjustment, holidays: Holidays) -> int:
+    closed = holidays.closed(how.centres)
+    if how.convention == "NONE":
+        return day
+    step = 1 if how.convention.endswith("FOLLOWING") else -1
+    moved = _first_open(day, step, closed)
+    is_other_month = date.fromordinal(moved).month != date.fromordinal(day).month
+    if is_other_month and how.convention.startswith("MOD"):
+        return _first_open(day, -step, closed)
+    return moved
 
 
 @lru_cache(maxsize=1 << 17)
-def shifted(day: int, business_days: int, centres: tuple[str, ...]) -> int:
+def shifted(day: int, business_days: int, centres: tuple[str, ...], holidays: Holidays) -> int:
     """That many business days on or back. With none, a holiday gives the business day before."""
-    return _ordinal(calendar(centres).advance(_date(day), business_days, ql.Days, ql.Preceding))
+    closed, step = holidays.closed(centres), 1 if business_days > 0 else -1
+    for _ in range(abs(business_days)):
+        day = _first_open(day + step, step, closed)
+    return _first_open(day, step, closed)
 
 
-def after(day: int, period: str) -> int:
-    return _ordinal(_date(day) + ql.Period(period))
-
-
-def business_days(first: int, last: int, centres: tuple[str, ...]) -> list[int]:
+def business_days(first: int, last: int, centres: tuple[str, ...], holidays: Holidays) -> list[int]:
     """From `first`, and before `last`."""
-    return [day for day in range(first, last) if shifted(day, 0, centres) == day]
+    closed = holidays.closed(centres)
+    return [day for day in range(first, last) if _is_open(day, closed)]
 
 
 @lru_cache(maxsize=1 << 17)
-def year_fraction(day_count: str, start: int, end: int) -> float:
-    if day_count not in _DAY_COUNTS:
-        raise ModelError(f"the day count {day_count} is not known")
-    return float(_DAY_COUNTS[day_count].yearFraction(_date(start), _date(end)))
+def after(day: int, period: str, times: int = 1) -> int:
+    """Calendar days or months on, or back. A month that is too short gives its last day."""
+    period = in_months(period)
+    count, start = int(period[:-1]) * times, date.fromordinal(day)
+    return day + count if period[-1] == "D" else _day_in(month_of(start) + count, start.day)
 
 
-def exactly(fraction: float) -> Fraction:
-    """The ratio of whole days that a year fraction stands for."""
-    return Fraction(fraction).limit_denominator(_LARGEST_DENOMINATOR)
+def month_of(day: date) -> int:
+    """Months are counted from the year 0."""
+    return 12 * day.year + day.month - 1
 
 
-def schedule(leg: Leg) -> Schedule:
+def first_of(month: int) -> date:
+    return date(month // 12, month % 12 + 1, 1)
+
+
+def fraction_between(day_count: str, start: int, end: int, holidays: Holidays) -> Fraction:
+    """For a period that stands alone, as a FRA's does."""
+    if day_count == BUSINESS:
+        return _business_years(start, end, holidays)
+    if day_count in BY_REGULAR_PERIOD:
+        raise ModelError(f"the day count {day_count} needs regular periods of whole months")
+    return year_fraction(day_count, start, end, is_last=True)
+
+
+def schedule(leg: Leg, holidays: Holidays) -> Schedule:
     """Periods that are paid together share the last one's payment date."""
-    rolls = _rolls(leg)
-    days = [adjusted(day, leg.adjust) for day in rolls]
-    days[0] = adjusted(rolls[0], leg.adjust_start) if leg.adjust_start else rolls[0]
-    days[-1] = adjusted(rolls[-1], leg.adjust_end or leg.adjust)
+    regular = _regular_rolls(leg, holidays)
+    rolls = sorted({leg.start.toordinal(), *regular, leg.end.toordinal()})
+    days = [adjusted(day, leg.adjust, holidays) for day in rolls]
+    days[0] = adjusted(rolls[0], leg.adjust_start, holidays) if leg.adjust_start else rolls[0]
+    days[-1] = adjusted(rolls[-1], leg.adjust_end or leg.adjust, holidays)
     # Adjustment can leave a short stub with no days. It then joins its neighbour.
     kept = [n for n in range(1, len(days) - 1) if max(days[0], days[n - 1]) < days[n] < days[-1]]
     rolls, days = [rolls[n] for n in (0, *kept)], [days[n] for n in (0, *kept, -1)]
     if days[0] >= days[-1]:
         raise ModelError("no day is left between its adjusted start and end")
     how = leg.adjust_payment or leg.adjust
-    paid = [days[n + 1] for n in _last_of_payment(leg, len(rolls))]
+    paid = [days[n + 1] for n in _last_of_payment(leg, len(rolls), rolls[-1] == regular[-1])]
     if leg.payment_lag:
-        payments = [shifted(day, leg.payment_lag, how.centres) for day in paid]
+        payments = [shifted(day, leg.payment_lag, how.centres, holidays) for day in paid]
     else:
-        payments = [adjusted(day, how) for day in paid]
-    fractions = [year_fraction(leg.day_count, *period) for period in pairwise(days)]
+        payments = [adjusted(day, how, holidays) for day in paid]
+    exact = _fractions(leg, days, regular, holidays)
     return Schedule(
-        rolls=rolls, starts=days[:-1], ends=days[1:], payments=payments, fractions=fractions
+        rolls=rolls,
+        starts=days[:-1],
+        ends=days[1:],
+        payments=payments,
+        fractions=[each.numerator / each.denominator for each in exact],
+        exact=exact,
     )
 
 
-def _rolls(leg: Leg) -> list[int]:
-    first, last = leg.first_regular or leg.start, leg.last_regular or leg.end
-    regular = [first.toordinal(), last.toordinal()]
-    if leg.frequency != TERM:
-        regular += (day for day in _rolling_back(leg, first, last) if regular[0] < day < regular[1])
-    return sorted({leg.start.toordinal(), *regular, leg.end.toordinal()})
+def _is_open(day: int, closed: frozenset[int]) -> bool:
+    """Ordinal 1 is a Monday."""
+    return 0 < day % 7 < 6 and day not in closed
 
 
-def _rolling_back(leg: Leg, first: date, last: date) -> Sequence[int]:
-    count, in_days = int(leg.frequency[:-1]), leg.frequency[-1] == "D"
-    months = 12 * (last.year - first.year) + last.month - first.month
-    if ((last - first).days if in_days else months) > count * MOST_PERIODS:
-        raise ModelError(f"it has more than {MOST_PERIODS} periods")
-    if in_days:
-        return range(last.toordinal() - count, first.toordinal(), -count)
-    latest = 12 * last.year + last.month - 1
-    roll = leg.roll or str(last.day)
-    # The first regular date stands for its month's roll, even where a holiday has moved it.
-    stop = latest - months - (leg.first_regular is None and leg.roll is None)
-    return [_roll_day(month, roll) for month in range(latest - count, stop, -count)]
+def _first_open(day: int, step: int, closed: frozenset[int]) -> int:
+    while not _is_open(day, closed):
+        day += step
+    return day
+
+
+def _regular_rolls(leg: Leg, holidays: Holidays) -> list[int]:
+    """The unadjusted dates that bound its regular periods. What lies outside them is a stub."""
+    first = (leg.first_regular or leg.start).toordinal()
+    last = (leg.last_regular or leg.end).toordinal()
+    if leg.frequency == TERM or first == last:
+        return sorted({first, last})
+    is_forward = leg.stub in ("short_final", "long_final")
+    anchor, bound = (first, last) if is_forward else (last, first)
+    rolls, step = [anchor], 1 if is_forward else -1
+    while (bound - rolls[-1]) * step > 0:
+        if len(rolls) > MOST_PERIODS:
+            raise ModelError(f"it has more than {MOST_PERIODS} periods")
+        rolls.append(_rolled(leg, anchor, step * len(rolls), holidays))
+    if rolls[-1] != bound:
+        rolls.pop()
+        if leg.last_regular if is_forward else leg.first_regular:
+            # A stated date stands for its month's roll, even where a holiday has moved it.
+            is_moved = len(rolls) > 1 and _is_same_roll(leg, rolls[-1], bound)
+            rolls[len(rolls) - is_moved :] = [bound]
+        elif leg.stub in ("long_initial", "long_final") and len(rolls) > 1:
+            rolls.pop()
+    return sorted(rolls)
+
+
+def _is_same_roll(leg: Leg, one: int, other: int) -> bool:
+    months = {month_of(date.fromordinal(day)) for day in (one, other)}
+    return in_months(leg.frequency)[-1] == "M" and len(months) == 1
+
+
+def _rolled(leg: Leg, anchor: int, periods: int, holidays: Holidays) -> int:
+    """The roll date that is so many periods from `anchor`."""
+    frequency, day = in_months(leg.frequency), date.fromordinal(anchor)
+    count = int(frequency[:-1]) * periods
+    if frequency[-1] == "D":
+        return anchor + count
+    roll = str(day.day) if leg.roll in (None, "NONE") else leg.roll
+    return _roll_day(month_of(day) + count, roll, holidays)
 
 
 @lru_cache(maxsize=1 << 16)
-def _roll_day(months: int, roll: str) -> int:
-    year, month = months // 12, months % 12 + 1
-    if roll == "IMM":
-        return _ordinal(ql.Date.nthWeekday(3, ql.Wednesday, month, year))
+def _roll_day(month: int, roll: str, holidays: Holidays) -> int:
+    if roll in _WEEKDAY_ROLLS:
+        weekday, earliest, back, centres = _WEEKDAY_ROLLS[roll]
+        first = first_of(month).replace(day=earliest)
+        day = first.toordinal() + (weekday - first.weekday()) % 7
+        return shifted(day, -back, centres, holidays)
     if roll != "EOM" and not (roll.isdigit() and 1 <= int(roll) <= 31):
         raise ModelError(f"the roll convention {roll} is not known")
-    days = ql.Date.endOfMonth(ql.Date(1, month, year)).dayOfMonth()
-    return date(year, month, days if roll == "EOM" else min(days, int(roll))).toordinal()
+    return _day_in(month, 31 if roll == "EOM" else int(roll))
 
 
-def _last_of_payment(leg: Leg, count: int) -> list[int]:
+def _day_in(month: int, day: int) -> int:
+    first = first_of(month)
+    return first.toordinal() + min(day, monthrange(first.year, first.month)[1]) - 1
+
+
+def _last_of_payment(leg: Leg, count: int, has_final_stub: bool) -> list[int]:
     """For each period, the last of those paid with it. A final stub is paid by itself."""
     paid, own = leg.payment_frequency, leg.frequency
     if paid is None or paid == TERM:
         return [count - 1 if paid else n for n in range(count)]
+    paid, own = in_months(paid), in_months(own)
     size, rest = divmod(int(paid[:-1]), int(own[:-1]))
     if rest or paid[-1] != own[-1]:
         raise ModelError(f"periods of {own} cannot be paid every {paid}")
-    anchor = count - 1 - (leg.last_regular not in (None, leg.end))
+    anchor = count - 1 - has_final_stub
     return [n if n > anchor else n + (anchor - n) % size for n in range(count)]
 
 
-def _date(ordinal: int) -> Any:
-    return ql.Date(ordinal - _SERIAL)
+def _fractions(leg: Leg, days: list[int], regular: list[int], holidays: Holidays) -> list[Fraction]:
+    frequency = in_months(leg.frequency)
+    months = int(frequency[:-1]) if frequency[-1] == "M" else 0
+    if leg.day_count in BY_REGULAR_PERIOD and months:
+        return _by_regular_period(leg, days, regular, months, holidays)
+    if leg.day_count in (BUSINESS, *BY_REGULAR_PERIOD):
+        return [fraction_between(leg.day_count, *period, holidays) for period in pairwise(days)]
+    return [
+        year_fraction(leg.day_count, start, end, end == days[-1], months)
+        for start, end in pairwise(days)
+    ]
 
 
-def _ordinal(day: Any) -> int:
-    return int(day.serialNumber()) + _SERIAL
+def _by_regular_period(
+    leg: Leg, days: list[int], regular: list[int], months: int, holidays: Holidays
+) -> list[Fraction]:
+    """A stub is measured against the regular periods that there would have been in its place."""
+    anchor = regular[0] if leg.stub in ("short_final", "long_final") else regular[-1]
+    rolls, before, beyond = list(regular), 0, 0
+    if anchor == regular[0]:
+        beyond = len(regular) - 1
+    else:
+        before = 1 - len(regular)
+    while rolls[0] > leg.start.toordinal():
+        before -= 1
+        rolls.insert(0, _rolled(leg, anchor, before, holidays))
+    while rolls[-1] < leg.end.toordinal():
+        beyond += 1
+        rolls.append(_rolled(leg, anchor, beyond, holidays))
+    own = {leg.start.toordinal(): days[0], leg.end.toordinal(): days[-1]}
+    bounds = sorted({own.get(day) or adjusted(day, leg.adjust, holidays) for day in rolls})
+    bounds[0], bounds[-1] = min(bounds[0], days[0]), max(bounds[-1], days[-1])
+    return [share_of_periods(start, end, bounds, months) for start, end in pairwise(days)]
+
+
+@lru_cache(maxsize=1 << 12)
+def _business_years(start: int, end: int, holidays: Holidays) -> Fraction:
+    return Fraction(len(business_days(start, end, ("BRBD",), holidays)), 252)

@@ -10,10 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from novate.risk.centres import Holidays
 from novate.risk.curves import Curve, Discounts
 from novate.risk.errors import ModelError
-from novate.risk.rate_dates import business_days, shifted
+from novate.risk.rate_dates import adjusted, after, business_days, shifted
 from novate.risk.rate_indices import DISCOUNTING, Index
+from novate_events.money import to_places
+from novate_events.swaps import Adjustment
 
 PILLARS = (0.25, 0.5, 1, 2, 3, 5, 10, 20, 30, 50)
 """The terms, in years, at which a zero curve is bumped and its history is kept."""
@@ -44,7 +47,9 @@ class Market:
         day: date,
         curves: Callable[[str], Curve | None],
         fixings: Mapping[str, Mapping[date, Decimal]],
+        holidays: Holidays,
     ) -> None:
+        self.holidays = holidays
         self.day, self._curves, self._fixings = day.toordinal(), curves, fixings
         self._logs: dict[str, tuple[Any, Any] | None] = {}
         self._fixed_days: dict[str, list[date]] = {}
@@ -85,18 +90,37 @@ class Market:
     def known(self, series: str, day: int) -> Decimal | None:
         return self._fixings.get(series, {}).get(date.fromordinal(day))
 
+    def latest(self, series: str, day: int) -> tuple[date, Decimal] | None:
+        """The last fixing up to a day, with its own day."""
+        if series not in self._fixed_days:
+            self._fixed_days[series] = sorted(self._fixings.get(series, ()))
+        days = self._fixed_days[series]
+        before = bisect_right(days, date.fromordinal(day))
+        return (days[before - 1], self._fixings[series][days[before - 1]]) if before else None
+
     def fixing(self, index: Index, tenor: str | None, day: int) -> Fixing:
         """If it is missing, the last one before it stands in, or else the curve's short rate."""
         series = f"{index.name}-{tenor}" if tenor else index.name
         if (rate := self.known(series, day)) is not None:
             return Fixing(rate, True)
-        if series not in self._fixed_days:
-            self._fixed_days[series] = sorted(self._fixings.get(series, ()))
-        days = self._fixed_days[series]
-        if before := bisect_right(days, date.fromordinal(day)):
-            return Fixing(self._fixings[series][days[before - 1]], False)
+        if last := self.latest(series, day):
+            return Fixing(last[1], False)
         short = self.zero_rates(self.curve_for(index.currency, index, tenor))[0]
         return Fixing(Decimal(f"{short * max(360, index.year_days) / 365:.7f}"), False)
+
+    def interpolated(
+        self, index: Index, tenors: Sequence[str], day: int, start: int, end: int
+    ) -> Fixing:
+        """A period's fixing. Two tenors are interpolated by calendar days."""
+        if len(tenors) == 1:
+            return self.fixing(index, tenors[0], day)
+        short, long = (self.fixing(index, tenor, day) for tenor in tenors)
+        how = Adjustment("MODFOLLOWING", (index.centre,))
+        near, far = (adjusted(after(start, tenor), how, self.holidays) for tenor in tenors)
+        if near == far:
+            return short
+        rate = short.rate + (long.rate - short.rate) * (end - near) / (far - near)
+        return Fixing(to_places(rate, index.decimals), short.is_known and long.is_known)
 
     def growth(self, index: Index, start: int, end: int, lag: int, *, whole: bool) -> Growth:
         """Compound the fixings so far, or with estimates the `whole` period's.
@@ -109,18 +133,18 @@ class Market:
         return self._growth[key]
 
     def _compound(self, index: Index, start: int, end: int, lag: int, whole: bool) -> Growth:
-        centres, factor, is_known = (index.centre,), Decimal(1), True
-        last = end if whole else min(end, shifted(self.day, lag + 2, centres) + 1)
-        days = [start, *business_days(start + 1, last, centres), last]
+        centres, holidays, factor, is_known = (index.centre,), self.holidays, Decimal(1), True
+        last = end if whole else min(end, shifted(self.day, lag + 2, centres, holidays) + 1)
+        days = [start, *business_days(start + 1, last, centres, holidays), last]
         for day, following in pairwise(days):
-            fixed = shifted(shifted(day, 0, centres), -lag, centres)
+            fixed = shifted(shifted(day, 0, centres, holidays), -lag, centres, holidays)
             if not whole and fixed >= self.day and self.known(index.name, fixed) is None:
                 return Growth(factor, day, is_known)
             rate, found = self.fixing(index, None, fixed)
             is_known &= found
             if index.year_days != 252:
                 factor *= 1 + rate * (following - day) / index.year_days
-            elif shifted(day, 0, centres) == day:
+            elif shifted(day, 0, centres, holidays) == day:
                 factor *= Decimal(float(1 + rate) ** (1 / 252))
         return Growth(factor, last, is_known)
 

@@ -12,25 +12,33 @@ from itertools import chain, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
+from novate.risk import fras, inflation
 from novate.risk import rate_dates as dates
+from novate.risk.centres import Holidays
+from novate.risk.day_counts import as_decimal
 from novate.risk.errors import ModelError
-from novate.risk.rate_indices import Index, currency_of_curve, index_named
+from novate.risk.rate_indices import Index, currency_of_curve, index_of
 from novate.risk.rate_market import BUMP, PILLARS, Fixing, Market
-from novate.risk.rate_plans import Plan, plan_of, succeeding, tenors_of
+from novate.risk.rate_plans import Plan, plan_of, succeeding, tenor_of, tenors_of
 from novate_events.money import to_places
-from novate_events.swaps import Adjustment, Change, Fra, Leg, NonDeliverable, Swap
+from novate_events.swaps import Change, Fra, Inflation, Leg, NonDeliverable, Swap
 
 _ZERO, _ONE = Decimal(0), Decimal(1)
 
 
 class Payment(NamedTuple):
-    """What the buyer pays, in the contract's own currency. `leg` is `pays`, `receives` or `fra`."""
+    """What the buyer pays, in the contract's own currency. `leg` is `pays`, `receives` or `fra`.
+
+    `period` is the unadjusted start of its last period, which no holiday moves.
+    """
 
     leg: str
     due: date
     amount: Decimal
     is_known: bool
+    period: int
 
 
 class Worth(NamedTuple):
@@ -41,37 +49,53 @@ class Worth(NamedTuple):
     is_known: bool
 
 
-def check(contract: Swap | Fra) -> None:
+def check(contract: Swap | Fra, holidays: Holidays) -> None:
     """Raise `ModelError`, saying why, if the model cannot price a contract on any market."""
     if contract.other_terms:
         raise ModelError(f"it has other terms: {next(iter(contract.other_terms))}")
     if isinstance(contract, Fra):
-        if not _index(contract.index, contract.currency).tenor:
-            raise ModelError("it is on an overnight index")
-        dates.year_fraction(contract.day_count, *_fra_days(contract)[:2])
+        fras.check(contract, holidays)
         return
-    dates.calendar(contract.settlement.centres if contract.settlement else ())
+    holidays.closed(contract.settlement.centres if contract.settlement else ())
     for leg in (contract.pays, contract.receives):
-        if leg.inflation:
-            raise ModelError("it is an inflation swap")
-        if leg.index and _index(leg.index, contract.currency).tenor and not leg.tenor:
-            raise ModelError(f"it gives no tenor for {leg.index}")
+        index = index_of(leg.index, contract.currency) if leg.index else None
+        if bool(leg.inflation) != bool(index and index.is_price):
+            raise ModelError("a leg has `inflation` terms if, and only if, it is on a price index")
+        if index and leg.inflation:
+            _check_inflation(leg, index, leg.inflation)
         later = leg.successor and leg.successor.index
-        if later and _index(later, contract.currency).tenor:
+        if later and ((heir := index_of(later, contract.currency)).tenor or heir.is_price):
             raise ModelError(f"its successor, {later}, is no overnight index")
-        plan_of(leg)
+        plan_of(leg, holidays)
 
 
-def last_payment(contract: Swap | Fra) -> date:
+def _check_inflation(leg: Leg, index: Index, terms: Inflation) -> None:
+    inflation.check_terms(index, terms)
+    if leg.successor or leg.initial_rate is not None:
+        raise ModelError("an inflation leg has neither a successor nor an initial rate")
+    if leg.day_count != "1/1" and leg.frequency not in ("1Y", "12M"):
+        raise ModelError("an inflation leg accrues by 1/1, unless its periods are years")
+
+
+def payment_days(contract: Swap | Fra, holidays: Holidays) -> dict[str, list[int]]:
+    """By leg. They can be known even for a contract that the model cannot price."""
     if isinstance(contract, Fra):
-        return date.fromordinal(_fra_days(contract)[3])
-    legs = contract.pays, contract.receives
-    return date.fromordinal(max(plan_of(leg).periods.payments[-1] for leg in legs))
+        return {"fra": [fras.payment_day(contract, holidays)]}
+    return {
+        "pays": plan_of(contract.pays, holidays).periods.payments,
+        "receives": plan_of(contract.receives, holidays).periods.payments,
+    }
 
 
-def fx_fixing(currency: str, terms: NonDeliverable, due: date) -> tuple[str, int]:
+def last_payment(contract: Swap | Fra, holidays: Holidays) -> date:
+    return date.fromordinal(max(days[-1] for days in payment_days(contract, holidays).values()))
+
+
+def fx_fixing(
+    currency: str, terms: NonDeliverable, due: date, holidays: Holidays
+) -> tuple[str, int]:
     """The series and the day of the exchange rate at which a payment converts."""
-    day = dates.shifted(due.toordinal(), -terms.lag, terms.centres)
+    day = dates.shifted(due.toordinal(), -terms.lag, terms.centres, holidays)
     return terms.source or f"{terms.currency}/{currency}", day
 
 
@@ -79,26 +103,23 @@ def payments(contract: Swap | Fra, market: Market, after: date, through: date) -
     """Those due after one day and up to another. One that cannot even be estimated is zero."""
     first, last = after.toordinal(), through.toordinal()
     if isinstance(contract, Fra):
-        start, end, _, due = _fra_days(contract)
-        if first < due <= last:
-            try:
-                rate, is_known = _fra_fixing(contract, market)
-            except ModelError:
-                rate, is_known = contract.rate, False
-            fraction = _decimal(dates.year_fraction(contract.day_count, start, end))
-            amount = _fra_amount(contract, contract.rate, rate, fraction)
-            yield Payment("fra", date.fromordinal(due), amount, is_known)
+        if first < (due := fras.payment_day(contract, market.holidays)) <= last:
+            amount, is_known = fras.payment(contract, market)
+            start = contract.start.toordinal()
+            yield Payment("fra", date.fromordinal(due), amount, is_known, start)
         return
-    for name, leg, sign in (("pays", contract.pays, 1), ("receives", contract.receives, -1)):
-        plan = plan_of(leg)
+    for name, leg, sign in zip(("pays", "receives"), _legs(contract), (1, -1), strict=True):
+        plan = plan_of(leg, market.holidays)
         paid = plan.periods.payments
         numbers = range(bisect_right(paid, first), bisect_right(paid, last))
         for due, together in groupby(numbers, paid.__getitem__):
+            periods = list(together)
             try:
-                amount, is_known = _payment(leg, plan, market, list(together))
+                amount, is_known = _payment(leg, plan, market, periods)
             except ModelError:
                 amount, is_known = _ZERO, False
-            yield Payment(name, date.fromordinal(due), sign * amount, is_known)
+            roll = plan.periods.rolls[periods[-1]]
+            yield Payment(name, date.fromordinal(due), sign * amount, is_known, roll)
 
 
 def worth(contract: Swap | Fra, market: Market, after: date, spot: float = 1) -> Worth:
@@ -108,12 +129,12 @@ def worth(contract: Swap | Fra, market: Market, after: date, spot: float = 1) ->
     """
     curves = [market.curve_for(contract.currency)]
     if isinstance(contract, Fra):
-        index = _index(contract.index, contract.currency)
+        index = index_of(contract.index, contract.currency)
         curves.append(market.curve_for(index.currency, index, contract.tenors[0]))
         bumped = list(dict.fromkeys(curves))
-        columns, is_known = _fra_worth(contract, market, curves, bumped, after.toordinal())
+        columns, is_known = fras.worth(contract, market, curves, bumped, after.toordinal())
     else:
-        legs = [(leg, plan_of(leg)) for leg in (contract.pays, contract.receives)]
+        legs = [(leg, plan_of(leg, market.holidays)) for leg in _legs(contract)]
         projecting = [_curves(contract.currency, *each, market) for each in legs]
         bumped, is_known = list(dict.fromkeys(chain(curves, *projecting))), True
         columns = np.zeros(1 + len(PILLARS) * len(bumped))
@@ -123,14 +144,26 @@ def worth(contract: Swap | Fra, market: Market, after: date, spot: float = 1) ->
                 due, amounts, found = _projected(leg, plan, market, own, bumped, first)
                 amounts = amounts * market.discounts(curves[0], due, bumped)
                 if contract.settlement:
-                    series = fx_fixing(
-                        contract.currency, contract.settlement, date.fromordinal(due[0])
-                    )
+                    day = date.fromordinal(due[0])
+                    series = fx_fixing(contract.currency, contract.settlement, day, market.holidays)
                     amounts[0] *= spot / float(market.known(*series) or spot)
                 columns += sign * amounts.sum(axis=0)
                 is_known &= found
     gains = ((columns[1:] - columns[0]) * (1e-4 / BUMP)).reshape(len(bumped), -1).tolist()
     return Worth(float(columns[0]), dict(zip(bumped, gains, strict=True)), is_known)
+
+
+def _legs(swap: Swap) -> list[Leg]:
+    """In an inflation swap, periods that are paid together compound, though messages omit it."""
+    legs = [swap.pays, swap.receives]
+    if not (swap.pays.inflation or swap.receives.inflation):
+        return legs
+    return [
+        replace(leg, compounding=leg.compounding or "straight")
+        if leg.inflation or not leg.index
+        else leg
+        for leg in legs
+    ]
 
 
 def _interest(leg: Leg, periods: Iterable[Sequence[Any]]) -> Any:
@@ -158,7 +191,7 @@ def _payment(leg: Leg, plan: Plan, market: Market, numbers: list[int]) -> Fixing
         if plan.floats_on:
             spread, (rate, found) = rate, _fixed(leg, plan, plan.floats_on, market, n)
         notional = _stepped(leg.notionals, roll, _ONE)
-        periods.append((notional, rate, spread, _decimal(plan.periods.fractions[n])))
+        periods.append((notional, rate, spread, as_decimal(plan.periods.exact[n])))
         is_known &= found
     return Fixing(_interest(leg, periods), is_known)
 
@@ -166,17 +199,20 @@ def _payment(leg: Leg, plan: Plan, market: Market, numbers: list[int]) -> Fixing
 def _fixed(leg: Leg, plan: Plan, index: Index, market: Market, n: int) -> Fixing:
     if n >= plan.switch and leg.successor:
         later = succeeding(leg)
-        rate, is_known = _fixed(later, plan_of(later), _successor(leg), market, n)
+        rate, is_known = _fixed(later, plan_of(later, market.holidays), _successor(leg), market, n)
         return Fixing(rate + leg.successor.spread, is_known)
     if n == 0 and leg.initial_rate is not None:
         return Fixing(leg.initial_rate, True)
     start, end = plan.periods.starts[n], plan.periods.ends[n]
+    if leg.inflation:
+        given = None if n else leg.inflation.initial_level
+        return inflation.fixed_rise(market, index, leg.inflation, start, end, given)
     if index.tenor:
         tenors = tenors_of(leg, n, len(plan.fixings))
-        return _interpolated(market, index, tenors, plan.fixings[n], start, end)
+        return market.interpolated(index, tenors, plan.fixings[n], start, end)
     growth = market.growth(index, start, end, leg.fixing_lag, whole=True)
     if index.year_days == 252:
-        years = _decimal(dates.year_fraction("BUS/252", start, end))
+        years = as_decimal(plan.periods.exact[n])
         return Fixing(growth.factor ** (1 / years) - 1 if years else _ZERO, growth.is_known)
     rate = (growth.factor - 1) * index.year_days / (end - start)
     return Fixing(to_places(rate, index.decimals), growth.is_known)
@@ -193,7 +229,15 @@ def _projected(
         rates, is_known = _forwards(leg, plan, plan.floats_on, market, curves[0], bumped, first)
     if leg.successor and plan.switch < len(plan.fixings):
         later, switch = succeeding(leg), max(first, plan.switch)
-        new = _forwards(later, plan_of(later), _successor(leg), market, curves[-1], bumped, switch)
+        new = _forwards(
+            later,
+            plan_of(later, market.holidays),
+            _successor(leg),
+            market,
+            curves[-1],
+            bumped,
+            switch,
+        )
         rates[switch - first :] = new[0] + float(leg.successor.spread)
         is_known &= new[1]
     fractions = np.array(plan.periods.fractions[first:])[:, None]
@@ -209,6 +253,8 @@ def _projected(
 def _forwards(
     leg: Leg, plan: Plan, index: Index, market: Market, curve: str, bumped: list[str], first: int
 ) -> tuple[Any, bool]:
+    if leg.inflation:
+        return _rises(leg.inflation, plan.periods, index, market, bumped, first)
     spans, is_known = plan.spans[:, first:], True
     growths = market.discounts(curve, spans[0], bumped) / market.discounts(curve, spans[1], bumped)
     rates = _annual(index, growths, spans[2][:, None], plan.periods.fractions[first:])
@@ -221,7 +267,7 @@ def _forwards(
             so_far = market.growth(index, start, end, leg.fixing_lag, whole=False)
             if so_far.until < end:
                 span = [
-                    dates.shifted(so_far.until, -leg.fixing_lag, (index.centre,)),
+                    dates.shifted(so_far.until, -leg.fixing_lag, (index.centre,), market.holidays),
                     spans[1, n - first],
                 ]
                 begins, ends = market.discounts(curve, span, bumped)
@@ -236,6 +282,29 @@ def _forwards(
     return rates, is_known
 
 
+def _rises(
+    terms: Inflation,
+    periods: dates.Schedule,
+    index: Index,
+    market: Market,
+    bumped: list[str],
+    first: int,
+) -> tuple[Any, bool]:
+    found = [
+        inflation.projected_rise(
+            market,
+            index,
+            terms,
+            start=periods.starts[n],
+            end=periods.ends[n],
+            given=None if n else terms.initial_level,
+            bumped=bumped,
+        )
+        for n in range(first, len(periods.starts))
+    ]
+    return np.array([rise for rise, _ in found]), all(is_known for _, is_known in found)
+
+
 def _annual(index: Index, growths: Any, days: Any, fractions: Sequence[float]) -> Any:
     """The index's rates at which one unit grows so much."""
     if index.year_days == 252:
@@ -245,7 +314,7 @@ def _annual(index: Index, growths: Any, days: Any, fractions: Sequence[float]) -
 
 def _curves(currency: str, leg: Leg, plan: Plan, market: Market) -> list[str]:
     """Those that project a leg. An index that has fixed for the last time needs none."""
-    tenor = leg.tenor if plan.floats_on and plan.floats_on.tenor else None
+    tenor = (leg.tenor or tenor_of(leg)) if plan.floats_on and plan.floats_on.tenor else None
     if plan.switch == len(plan.fixings):
         return [market.curve_for(currency, plan.floats_on, tenor)]
     later = market.curve_for(currency, _successor(leg))
@@ -256,7 +325,7 @@ def _curves(currency: str, leg: Leg, plan: Plan, market: Market) -> list[str]:
 
 def _successor(leg: Leg) -> Index:
     name = succeeding(leg).index or ""
-    return _index(name, currency_of_curve(name).upper())
+    return index_of(name, currency_of_curve(name).upper())
 
 
 def _stepped(changes: Sequence[Change], roll: int, initial: Decimal) -> Decimal:
@@ -268,66 +337,3 @@ def _column(changes: Sequence[Change], rolls: list[int], initial: Decimal) -> An
     if not changes:
         return np.full((len(rolls), 1), float(initial))
     return np.array([[float(_stepped(changes, roll, initial))] for roll in rolls])
-
-
-def _fra_days(fra: Fra) -> tuple[int, int, int, int]:
-    """Its start, its end, its fixing and its payment."""
-    start, centre = fra.start.toordinal(), _index(fra.index, fra.currency).centre
-    fixing = dates.shifted(start, -fra.fixing_lag, fra.fixing_centres or (centre,))
-    due = dates.adjusted((fra.payment or fra.start).toordinal(), fra.adjust_payment)
-    return start, fra.end.toordinal(), fixing, due
-
-
-def _fra_fixing(fra: Fra, market: Market) -> Fixing:
-    start, end, day, _ = _fra_days(fra)
-    return _interpolated(market, _index(fra.index, fra.currency), fra.tenors, day, start, end)
-
-
-def _interpolated(
-    market: Market, index: Index, tenors: Sequence[str], day: int, start: int, end: int
-) -> Fixing:
-    """A period's fixing. Two tenors are interpolated by calendar days."""
-    if len(tenors) == 1:
-        return market.fixing(index, tenors[0], day)
-    short, long = (market.fixing(index, tenor, day) for tenor in tenors)
-    how = Adjustment("MODFOLLOWING", (index.centre,))
-    near, far = (dates.adjusted(dates.after(start, tenor), how) for tenor in tenors)
-    if near == far:
-        return short
-    rate = short.rate + (long.rate - short.rate) * (end - near) / (far - near)
-    return Fixing(to_places(rate, index.decimals), short.is_known and long.is_known)
-
-
-def _fra_amount(fra: Fra, agreed: Any, rate: Any, fraction: Any) -> Any:
-    if fra.discounting == "AFMA":
-        return 1 / (1 + rate * fraction) - 1 / (1 + agreed * fraction)
-    amount = (agreed - rate) * fraction
-    return amount / (1 + rate * fraction) if fra.discounting == "ISDA" else amount
-
-
-def _fra_worth(
-    fra: Fra, market: Market, curves: list[str], bumped: list[str], after: int
-) -> tuple[Any, bool]:
-    start, end, day, due = _fra_days(fra)
-    begins, ends = market.discounts(curves[1], [start, end], bumped)
-    rate = (begins / ends - 1) * _index(fra.index, fra.currency).year_days / (end - start)
-    is_known = True
-    if day <= market.day:
-        fixed, found = _fra_fixing(fra, market)
-        if found or day < market.day:
-            rate, is_known = float(fixed), found
-    amount = _fra_amount(fra, float(fra.rate), rate, dates.year_fraction(fra.day_count, start, end))
-    value = -amount * market.discounts(curves[0], [due], bumped)[0]
-    return (value, is_known) if due > after else (0 * value, True)
-
-
-def _index(name: str, currency: str) -> Index:
-    index = index_named(name)
-    if index is None or index.currency != currency:
-        raise ModelError(f"{name} is not a known index of {currency}")
-    return index
-
-
-def _decimal(fraction: float) -> Decimal:
-    exact = dates.exactly(fraction)
-    return Decimal(exact.numerator) / exact.denominator

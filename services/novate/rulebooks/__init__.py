@@ -11,8 +11,8 @@ from typing import Any
 
 import msgspec
 
+from novate.rulebooks.centres import seeded
 from novate_events.base import Command, Event
-from novate_events.calendars import CalendarSet
 from novate_events.catalogue import COMMANDS
 from novate_events.rulebook import (
     Clock,
@@ -34,15 +34,13 @@ def opening_events(name: str, clock: Clock, ledger: str) -> Iterator[Event]:
         if service != name:
             _merge(data, _read(service), service)
     data["closing_days"] = closing_days(data.pop("calendar"))
-    calendars = data.pop("calendars", {})
+    data["centres"] = {name: seeded()[name] for name in data.get("centres", seeded())}
     parameters, notices = data.pop("parameters"), data.pop("notices")
     yield LedgerOpened(ledger, clock, msgspec.convert(data, Rulebook))
     yield ParametersSet(parameters)
     for file in notices:
         published = notice(file)
         yield NoticePublished(published, clause=published.name)
-    for currency, calendar in calendars.items():
-        yield CalendarSet(currency, calendar, tuple(closing_days(calendar)))
 
 
 @cache
@@ -82,28 +80,19 @@ def notice(file: str) -> HaircutNotice:
 
 
 def closing_days(calendar: str) -> list[date]:
-    """The weekdays on which a calendar of QuantLib's, named as CLASS or CLASS.MARKET, is closed."""
-    if calendar == "SwapClear":
-        # New Year's Day, Christmas Day and Good Friday, which are among TARGET's (FCM 2.1.2(a)).
-        return [
-            day
-            for day in _holidays("TARGET")
-            if (day.month, day.day) in ((1, 1), (12, 25))
-            or (day.month in (3, 4) and day.weekday() == FRIDAY)
-        ]
-    return list(_holidays(calendar))
-
-
-@cache
-def _holidays(calendar: str) -> tuple[date, ...]:
-    import QuantLib
-
-    name, *market = calendar.split(".")
-    country = getattr(QuantLib, name)
-    closed = country(*(getattr(country, each) for each in market)).holidayList(
-        QuantLib.Date(1, 1, FIRST_YEAR), QuantLib.Date(31, 12, LAST_YEAR + 1)
-    )
-    return tuple(day.to_date() for day in closed)
+    """The weekdays on which a house is closed, if its calendar is `TARGET` or `SwapClear`."""
+    days = seeded()["EUTA"].holidays()
+    if calendar == "TARGET":
+        return days
+    if calendar != "SwapClear":
+        raise ValueError(f"no house keeps the calendar {calendar}")
+    # New Year's Day, Christmas Day and Good Friday, which are among TARGET's (FCM 2.1.2(a)).
+    return [
+        day
+        for day in days
+        if (day.month, day.day) in ((1, 1), (12, 25))
+        or (day.month in (3, 4) and day.weekday() == FRIDAY)
+    ]
 
 
 def _merge(data: dict[str, Any], service: dict[str, Any], where: str) -> None:

@@ -25,7 +25,8 @@ BANK_VIEWS = ("instructions", "netting", "settlement_accounts")
 BANK_EVENTS = ("payment_instructed", "payment_settled", "payment_failed")
 
 PUBLIC_VIEWS = (
-    "calendars", "conversions", "credit_events", "currency_pairs", "curves", "deliverables",
+    "calendars", "centres", "openings",
+    "conversions", "credit_events", "currency_pairs", "curves", "deliverables",
     "designated_venues", "final_prices", "fixings", "forward_curves", "fx_contracts", "haircuts",
     "polls", "prices", "products", "quotes", "rates", "risk_limits", "scenario_shifts",
     "securities", "sensitivities", "settings",

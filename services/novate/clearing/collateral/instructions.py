@@ -81,7 +81,7 @@ def instruction(
         if direction == "lodgement"
         else (terms.release, terms.release_atypical)
     )
-    calendar = book.calendar_for(asset) if asset in book.holidays else book.calendar
+    calendar = book.calendar_for(asset) if is_currency(asset) else book.calendar
     if by_debit:
         usual = Notice(0, book.rules.debit_deadlines[1])
     for local_deadline in () if is_currency(asset) else LOCAL_DEADLINES.of(book):

@@ -13,6 +13,7 @@ from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import add_months
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
 from novate.clearing.kernel.state import Account
+from novate.clearing.reference.criteria import require_criteria
 from novate.clearing.reference.models import Model, Valued, curve
 from novate.risk.errors import ModelError
 from novate_events.forex import ContractFixed
@@ -28,6 +29,7 @@ FAMILIES = ("ndf", "ndo")
 # The standardised schedule for uncleared FX swaps (17 CFR 23.154(c)).
 _FLAT_RATE = Decimal("0.06")
 _LONGEST_MONTHS = 60
+"""In a ledger that has no `product_criteria`."""
 _BASIS_POINT = 1e-4
 
 
@@ -98,13 +100,15 @@ def stressed_gain(book: Book, product: Product, scenario: StressScenario) -> flo
 
 
 class ForexModel(Model):
-    needs_contract = True
+    needs_contract = must_have_value = True
     registered_under = "FCM 2.2.9"
 
     def admit(self, book: Book, product: Product) -> Product:
         contract, clause = contract_of(product), "FCM 2.2.9(b)"
         require_pair(book, contract.currency)
-        if contract.valuation > add_months(book.today, _LONGEST_MONTHS):
+        require_criteria(book, replace(product, expiry=contract.valuation))
+        is_far = contract.valuation > add_months(book.today, _LONGEST_MONTHS)
+        if is_far and not book.parameters.product_criteria:
             message = f"it fixes on {contract.valuation}, more than {_LONGEST_MONTHS} months away"
             raise Rejection(Code.INELIGIBLE, message, clause)
         for name, currency in (("valuation", contract.currency), ("settlement", DOLLAR)):

@@ -26,6 +26,8 @@ from novate.clearing.kernel.state import (
     Unit,
 )
 from novate.clearing.kernel.wiring import Wiring
+from novate.risk.centres import Holidays, holidays_of
+from novate_events.calendars import CentreCalendar, centres_of
 from novate_events.ids import member_of
 from novate_events.market import Security
 from novate_events.outcomes import Code
@@ -49,6 +51,7 @@ class Scratch:
         self.exposures: dict[str, Any] = {}
         self.losses: dict[str, Any] = {}
         self.calendars: dict[tuple[str, ...], Calendar] = {}
+        self.holidays: Holidays | None = None
         self.moves: dict[str, Any] = {}
         self.revision = 0
         self.next_step: datetime | None = None
@@ -72,7 +75,8 @@ class Book(Struct, dict=True):
     timers: set[tuple[datetime, str]] = set()
     parameters: Parameters = field(default_factory=Parameters)
     notices: list[HaircutNotice] = []
-    holidays: dict[str, tuple[date, ...]] = {}
+    centres: dict[str, CentreCalendar] = {}
+    opened_days: list[date] = []
     atypical: list[tuple[date, date]] = []
     members: dict[str, Member] = {}
     accounts: dict[str, Account] = {}
@@ -107,14 +111,28 @@ class Book(Struct, dict=True):
 
     @cached_property
     def calendar(self) -> Calendar:
-        return Calendar(self.rules.zone, self.rules.closing_days)
+        """The days on which the house is open."""
+        return Calendar(self.rules.zone, set(self.rules.closing_days) - set(self.opened_days))
+
+    @property
+    def holidays(self) -> Holidays:
+        """The centres' holidays, as the models take them."""
+        if self.scratch.holidays is None:
+            self.scratch.holidays = holidays_of(self.centres)
+        return self.scratch.holidays
+
+    def forget_calendars(self) -> None:
+        """A centre's holidays, or the house's own, have changed."""
+        vars(self).pop("calendar", None)
+        self.scratch.calendars.clear()
+        self.scratch.holidays = self.scratch.next_step = None
 
     def calendar_for(self, *currencies: str) -> Calendar:
         """The days on which the house and the centres of all these currencies are open."""
         found = self.scratch.calendars.get(currencies)
         if found is None:
-            closed = [day for each in currencies for day in self.holidays.get(each, ())]
-            found = Calendar(self.rules.zone, (*self.rules.closing_days, *closed))
+            centres = (self.centres.get(centres_of(each)[0]) for each in currencies)
+            found = self.calendar.also_closed(day for c in centres if c for day in c.holidays())
             self.scratch.calendars[currencies] = found
         return found
 

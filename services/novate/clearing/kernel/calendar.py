@@ -16,6 +16,9 @@ class Calendar:
         self.zone = ZoneInfo(zone)
         self._closed = frozenset(closing_days)
 
+    def also_closed(self, days: Iterable[date]) -> "Calendar":
+        return Calendar(self.zone.key, self._closed.union(days))
+
     def is_open(self, day: date) -> bool:
         return day.weekday() < 5 and day not in self._closed
 

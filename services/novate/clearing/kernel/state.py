@@ -164,6 +164,17 @@ class OpenPort(Struct):
     status: str
 
 
+class BookedFlow(Struct):
+    """A product's cash flow, kept for some weeks: what each account's share was booked as.
+
+    `late` has the account and the notional of each trade that was novated since.
+    """
+
+    due: date
+    shares: dict[str, FlowBooked] = {}
+    late: dict[str, tuple[str, Decimal]] = {}
+
+
 class Pricing(Struct):
     """Market data for products. `values` are the last closing ones, per unit of notional."""
 
@@ -176,6 +187,7 @@ class Pricing(Struct):
     factors: dict[str, tuple[tuple[int, ...], ...]] = {}
     fixings: dict[str, dict[date, Decimal]] = {}
     provisional: dict[str, dict[str, FlowBooked]] = {}
+    booked: dict[str, dict[str, BookedFlow]] = {}
 
 
 class Incident(Struct):

@@ -155,7 +155,7 @@ def _is_still_withheld(book: Book, number: int) -> bool:
 @step
 def convert_unpaid(book: Book, currency: str) -> Events:
     """Dollars still unpaid at 10:00 are owed in euros, with the cost of buying them."""
-    if not has_fx_rate(book, currency):
+    if not (has_fx_rate(book, currency) and book.calendar_for(currency).is_open(book.today)):
         return
     clause, rate = "CDS 3.18(d)", fx_rate(book, currency)
     unpaid = [(n, each) for n, each in waiting(book) if each.overdue and each.currency == currency]

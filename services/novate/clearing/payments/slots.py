@@ -136,9 +136,9 @@ def _gather(
         pot = _Pot(member_of(each.account), group_of(each.account), each.currency)
         if pot.member in book.defaults or member not in (None, pot.member):
             continue
-        if each.kind == WITHHELD and slot.takes == "both" and _takes(slot, each):
+        if each.kind == WITHHELD and slot.takes == "both" and _takes(book, slot, each):
             withheld.setdefault(pot, []).append(number)
-        elif _takes(slot, each):
+        elif _takes(book, slot, each):
             is_npv = each.kind == "npv_payment" and is_fcm_client_money(book, each.account)
             if is_npv and slot.takes == "both" and book.provides("npv_apart"):
                 pot = pot._replace(apart="/npv-debit" if each.amount > 0 else "/npv-credit")
@@ -163,7 +163,10 @@ def _is_sent_ahead(book: Book, slot: Slot, each: Obligation) -> bool:
     return is_next_day and each.value_date <= value_date(book, each.currency)
 
 
-def _takes(slot: Slot, each: Obligation) -> bool:
+def _takes(book: Book, slot: Slot, each: Obligation) -> bool:
+    """A PPS takes a currency on its holiday too, for later value. Other slots leave it waiting."""
+    if not (slot.pps or book.calendar_for(each.currency).is_open(book.today)):
+        return False
     if slot.currencies and each.currency not in slot.currencies:
         return False
     if each.kind not in slot.kinds if slot.kinds else each.kind == SUBSTITUTION and not slot.pps:

@@ -68,6 +68,21 @@ class Arrivals:
             raise Rejection(Code.ALREADY_EXISTS, f"{name} is registered with other terms")
         return name, sign
 
+    def traded(self, given: Contract) -> tuple[str, int]:
+        """Like `product`. Only the operator may bring in one that the ledger cannot service."""
+        name, sign = self.product(given)
+        products = self._book.products
+        if name not in self._new or not (cause := products[name].unpriced):
+            return name, sign
+        self._new.remove(name)
+        self.events.pop()
+        contract = products.pop(name).contract
+        for product in products.values():
+            if product.contract == contract:
+                return product.product, sign
+        message = f"{cause}; the operator may register such a product, to be valued from outside"
+        raise Rejection(Code.INELIGIBLE, message, _CLAUSE)
+
     def measure(self, product: Product) -> None:
         """The close keeps open positions' sensitivities fresh. Any others are worked out now."""
         book, name = self._book, product.product

@@ -36,7 +36,7 @@ from novate_events.marks import (
     SetQuote,
     SetScenarios,
 )
-from novate_events.money import MAX_RATE_DECIMALS, to_places
+from novate_events.money import MAX_RATE_DECIMALS, ONE, to_places
 from novate_events.outcomes import Code
 from novate_events.products import Product
 
@@ -60,7 +60,8 @@ class Valued(NamedTuple):
 class Flow(NamedTuple):
     """What the buyer pays per unit of notional. `name` tells it from the others due that day.
 
-    It is `provisional` if a missing fixing had to be estimated.
+    It is `provisional` if a missing fixing had to be estimated. `period` is the same for it
+    whatever the holidays. A non-deliverable one was converted at the exchange rate `fx`.
     """
 
     name: str
@@ -68,6 +69,8 @@ class Flow(NamedTuple):
     amount: Decimal
     provisional: bool = False
     kind: str = "coupon"
+    period: int = 0
+    fx: Decimal = ONE
 
 
 class Model:
@@ -80,6 +83,9 @@ class Model:
     needs_contract = False
     """Whether a product registered without a contract is beyond this model."""
 
+    must_have_value = False
+    """Whether it is an incident that a product which is held has no value at the close."""
+
     registered_under = "CDS 5.11"
 
     def admit(self, book: Book, product: Product) -> Product:
@@ -87,7 +93,7 @@ class Model:
         return product
 
     def value(self, book: Book, product: Product) -> Valued | None:
-        """At the close. It leaves out the flows due by the next business day."""
+        """At the close. It leaves out the flows that the close books."""
         return None
 
     def losses(self, book: Book, product: Product) -> Sequence[float] | None:
@@ -101,6 +107,9 @@ class Model:
     def flows(self, book: Book, product: Product, after: date, through: date) -> Iterable[Flow]:
         """The cash flows due after one day and up to another."""
         return ()
+
+    def require_flows(self, book: Book, product: Product, after: date, through: date) -> None:
+        """Raise `ModelError` if something falls due in these days that `flows` cannot give."""
 
     def has_ended(self, book: Book, product: Product) -> bool:
         """Whether tonight's close ends the product's trades."""

@@ -10,6 +10,7 @@ from novate.clearing.kernel.extensions import Table
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.contracts import product_of, require_family
+from novate.clearing.reference.criteria import require_criteria
 from novate.clearing.reference.matching import CREDIT_TERMS, FIXED_TERMS, matching
 from novate_events.contracts import Contract
 from novate_events.outcomes import Code
@@ -110,6 +111,7 @@ def eligible_product(book: Book, name: str, terms: ProductTerms | None) -> Produ
         raise Rejection(Code.INELIGIBLE, f"{product.product} is not eligible any more", CLAUSE)
     if (ends := product.expiry or product.maturity) <= book.today:
         raise Rejection(Code.INELIGIBLE, f"{product.product} ended on {ends}", CLAUSE)
+    require_criteria(book, product)
     if check := ELIGIBILITY.of(book).get(product.family):
         check(book, product)
     return product

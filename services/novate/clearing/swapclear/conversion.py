@@ -113,7 +113,7 @@ def convert_rates(book: Book, command: ConvertRates) -> Events:
     heirs: dict[str, tuple[str, int]] = {}
     with Arrivals(book) as arrivals:
         for product in products:
-            amended = _amended(contract_of(product), terms, spreads)
+            amended = _amended(book, contract_of(product), terms, spreads)
             if amended != product.contract or (command.curve and not product.unpriced):
                 heirs[product.product] = arrivals.product(amended)
                 arrivals.measure(book.products[heirs[product.product][0]])
@@ -185,29 +185,31 @@ def _is_on(index: str | None, ceased: str | None) -> bool:
     return found is not None and found.name == ceased
 
 
-def _amended(contract: Swap | Fra, terms: Conversion, spreads: Mapping[str, Decimal]) -> Swap | Fra:
+def _amended(
+    book: Book, contract: Swap | Fra, terms: Conversion, spreads: Mapping[str, Decimal]
+) -> Swap | Fra:
     """The contract as it is after a conversion: the same, if it is not affected."""
     if isinstance(contract, Fra):
         if not _is_on(contract.index, terms.index) or terms.after is None:
             return contract
         as_swap = _as_swap(contract)
-        amended = _amended(as_swap, terms, spreads)
+        amended = _amended(book, as_swap, terms, spreads)
         return contract if amended == as_swap else amended
     legs = legs_of(contract)
-    if not any(_still_fixes_on(leg, terms.index, terms.after) for leg in legs):
+    if not any(_still_fixes_on(book, leg, terms.index, terms.after) for leg in legs):
         return contract
     pays, receives = (_succeeded(leg, terms, spreads) for leg in legs)
     return replace(contract, pays=pays, receives=receives)
 
 
-def _still_fixes_on(leg: Leg, index: str | None, after: date | None) -> bool:
+def _still_fixes_on(book: Book, leg: Leg, index: str | None, after: date | None) -> bool:
     """Whether a leg has a period left that would fix on an index after it has ceased."""
     from novate.risk.rate_plans import plan_of
 
     if leg.successor or not _is_on(leg.index, index):
         return False
     try:
-        return after is None or plan_of(leg).fixings[-1] > after.toordinal()
+        return after is None or plan_of(leg, book.holidays).fixings[-1] > after.toordinal()
     except ModelError:
         return True
 
@@ -273,7 +275,7 @@ def require_no_ceased_index(book: Book, product: Product) -> None:
     contract = contract_of(product)
     legs = legs_of(_as_swap(contract) if isinstance(contract, Fra) else contract)
     for terms in (book.rules.conversions[name] for name in swap_part(book).conversions):
-        if any(_still_fixes_on(leg, terms.index, terms.after) for leg in legs):
+        if any(_still_fixes_on(book, leg, terms.index, terms.after) for leg in legs):
             message = f"{terms.index} has been converted to {terms.successor}"
             raise Rejection(Code.INELIGIBLE, message, terms.clause)
 

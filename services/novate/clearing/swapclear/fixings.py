@@ -25,9 +25,9 @@ _MARGIN = "FCM 2.1.10(c)"
 
 
 def market(book: Book) -> "Market":
-    """Kept for the day, or until a curve or a fixing arrives."""
+    """Kept for the day, or until a curve, a fixing or a holiday arrives."""
     known: Market | None = swap_part(book).cached.market
-    if known is None or known.day != book.today.toordinal():
+    if known is None or (known.day, known.holidays) != (book.today.toordinal(), book.holidays):
         from novate.risk import rate_market
 
         curves = book.pricing.curves
@@ -35,6 +35,7 @@ def market(book: Book) -> "Market":
             book.today,
             lambda name: [(point.date, float(point.rate)) for point in curves.get(name, ())],
             book.pricing.fixings,
+            book.holidays,
         )
     return known
 
@@ -46,6 +47,8 @@ def set_fixings(book: Book, command: SetFixings) -> Events:
         raise Rejection(Code.INVALID, f"{command.series} is no known index or exchange rate")
     if (index := index_named(series)) and index.tenor:
         raise Rejection(Code.INVALID, f"name the tenor too, as in {series}-{index.tenor}")
+    if index and index.is_price and (odd := [day for day in command.fixings if day.day != 1]):
+        raise Rejection(Code.INVALID, f"date a month's level on its first day, not on {odd[0]}")
     if (latest := max(command.fixings)) > book.today:
         raise Rejection(Code.INVALID, f"a fixing of {latest} cannot be known on {book.today}")
     yield FixingsSet(series, command.fixings, clause="FCM 2.1.9(j)")

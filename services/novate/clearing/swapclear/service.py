@@ -12,11 +12,12 @@ from novate.clearing.swapclear import (
     polls,
     state,
     stress_margin,
+    supplied,
     swaps,
 )
 
 SERVICE = Subject(
-    modules=(fixings, conversion, polls, invoicing_back, liquidity, stress_margin),
+    modules=(fixings, supplied, conversion, polls, invoicing_back, liquidity, stress_margin),
     part=state.SwapClear,
     adds=(
         MODELS.add(dict.fromkeys(swaps.FAMILIES, swaps.RatesModel())),

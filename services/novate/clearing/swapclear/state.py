@@ -1,6 +1,7 @@
 """SwapClear's part of the book."""
 
 from datetime import date
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -19,13 +20,14 @@ class Cached:
 
 
 class SwapClear(Struct, dict=True):
-    """`curve_days` gives the day on which each curve was last set."""
+    """`curve_days` gives the day on which each curve was last set. `coupons` were supplied."""
 
     curve_days: dict[str, date] = {}
     curve_history: dict[str, dict[date, tuple[int, ...]]] = {}
     conversions: list[str] = []
     polls: dict[str, list[PollAnswered]] = {}
     stress_elections: dict[str, list[StressMarginElected]] = {}
+    coupons: dict[str, dict[date, Decimal]] = {}
 
     @cached_property
     def cached(self) -> Cached:

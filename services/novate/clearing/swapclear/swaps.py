@@ -1,4 +1,4 @@
-"""Swaps, OIS, basis swaps and FRAs: eligibility, value, risk and coupons (FCM 2.1.8, 2.1.9)."""
+"""Rate swaps, inflation swaps and FRAs: eligibility, value, risk and coupons (FCM 2.1.8, 2.1.9)."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
@@ -13,6 +13,7 @@ from novate.clearing.reference.market import fx_rate
 from novate.clearing.reference.models import Flow, Model, Valued
 from novate.clearing.swapclear.fixings import market
 from novate.clearing.swapclear.state import swap_part
+from novate.clearing.trading.flows import booked_through
 from novate.risk.errors import ModelError
 from novate_events.money import ONE
 from novate_events.outcomes import Code
@@ -50,16 +51,17 @@ def worth_of(book: Book, product: Product) -> "Worth":
     from novate.risk.swaps import worth
 
     today, rate = market(book), float(spot(book, product))
-    asked, last = (today, product.contract, rate), swap_part(book).cached.last_worth
+    through = booked_through(book, product, book.today)
+    asked, last = (today, product.contract, rate, through), swap_part(book).cached.last_worth
     if last is None or last[0] != asked:
-        found = worth(contract_of(product), today, book.calendar.add(book.today, 1), rate)
+        found = worth(contract_of(product), today, through, rate)
         last = swap_part(book).cached.last_worth = asked, found
     result: Worth = last[1]
     return result
 
 
 class RatesModel(Model):
-    needs_contract = True
+    needs_contract = must_have_value = True
 
     def admit(self, book: Book, product: Product) -> Product:
         from novate.risk.swaps import check
@@ -73,7 +75,7 @@ class RatesModel(Model):
         for leg in legs_of(contract):
             _require_eligible_inflation(leg)
         try:
-            check(contract)
+            check(contract, book.holidays)
         except ModelError as error:
             product = replace(product, unpriced=str(error))
         largest = max([ONE, *(each.value for leg in legs_of(contract) for each in leg.notionals)])
@@ -90,23 +92,49 @@ class RatesModel(Model):
 
     def flows(self, book: Book, product: Product, after: date, through: date) -> Iterator[Flow]:
         if product.unpriced:
+            given = swap_part(book).coupons.get(product.product, {})
+            yield from (supplied_flow(due, given[due]) for due in given if after < due <= through)
             return
         from novate.risk.swaps import fx_fixing, payments
 
         contract, today = contract_of(product), market(book)
-        for leg, due, amount, is_known in payments(contract, today, after, through):
+        for leg, due, amount, is_known, period in payments(contract, today, after, through):
+            fx = ONE
             if isinstance(contract, Swap) and contract.settlement:
-                series, day = fx_fixing(contract.currency, contract.settlement, due)
-                rate = today.known(series, day)
-                amount, is_known = amount / (rate or spot(book, product)), is_known and bool(rate)
-            yield Flow(leg, due, amount, not is_known)
+                fixing = fx_fixing(contract.currency, contract.settlement, due, book.holidays)
+                rate = today.known(*fixing)
+                fx, is_known = rate or spot(book, product), is_known and bool(rate)
+            yield Flow(leg, due, amount / fx, provisional=not is_known, period=period, fx=fx)
+
+    def require_flows(self, book: Book, product: Product, after: date, through: date) -> None:
+        if product.unpriced:
+            given = swap_part(book).coupons.get(product.product, {})
+            for due in _coupon_dates(book, product):
+                if after < due <= through and due not in given:
+                    raise ModelError(f"its coupon of {due} is not known: send set_coupon and retry")
 
     def has_ended(self, book: Book, product: Product) -> bool:
         if product.unpriced:
-            return product.maturity <= book.today
+            given = swap_part(book).coupons.get(product.product, {})
+            return max([*_coupon_dates(book, product), *given]) <= book.today
         from novate.risk.swaps import last_payment
 
-        return last_payment(contract_of(product)) <= book.today
+        return last_payment(contract_of(product), book.holidays) <= book.today
+
+
+def supplied_flow(due: date, amount: Decimal) -> Flow:
+    return Flow("net", due, amount, period=due.toordinal())
+
+
+def _coupon_dates(book: Book, product: Product) -> list[date]:
+    """If even its schedule is beyond the model, something is at least due at its end."""
+    from novate.risk.swaps import payment_days
+
+    try:
+        legs = payment_days(contract_of(product), book.holidays)
+    except ModelError:
+        return [product.maturity]
+    return [date.fromordinal(day) for day in sorted({d for days in legs.values() for d in days})]
 
 
 def _require_eligible_inflation(leg: Leg) -> None:

@@ -182,7 +182,7 @@ def together_with(book: Book, name: str) -> dict[str, Submission]:
 def sides_of(book: Book, c: SubmitTrade, arrivals: Arrivals) -> tuple[Side, Side]:
     """The eligibility controls: the buyer's and the seller's side of a trade that passes them."""
     buyer, seller = _party(book, c.buyer), _party(book, c.seller)
-    name, sign = arrivals.product(c.contract) if c.contract else (c.product, 1)
+    name, sign = arrivals.traded(c.contract) if c.contract else (c.product, 1)
     product = eligible_product(book, name, c.terms)
     if c.sub_block and not book.provides("sub_block"):
         raise Rejection(Code.NOT_OFFERED, "every trade must be covered before it is novated")

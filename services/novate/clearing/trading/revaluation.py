@@ -16,7 +16,8 @@ from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.cover import set_additions
 from novate.clearing.payments.obligations import UPFRONTS
 from novate.clearing.reference.market import fx_rate
-from novate.clearing.reference.models import closing_value, model_of
+from novate.clearing.reference.models import closing_value
+from novate.clearing.trading.flows import flows_to_book
 from novate.clearing.trading.variation import marks_at
 from novate_events.ids import member_of
 from novate_events.money import ZERO, rounded, rounded_up
@@ -32,16 +33,16 @@ def revalue_positions(book: Book, command: RevaluePositions) -> Events:
     """An account's currencies offset each other. Its gain is no margin, here or elsewhere."""
     _require_before_the_close(book)
     accounts = [a for a in book.accounts.values() if member_of(a.name) not in book.defaults]
-    prices, flows, tomorrow = {}, {}, book.calendar.add(book.today, 1)
+    prices, flows = {}, {}
     for name in sorted({name for account in accounts for name in account.trades}):
         product = book.products[name]
         if (value := closing_value(book, product).value) is not None:
             prices[name] = value
-        due = model_of(book, product).flows(book, product, book.today, tomorrow)
+        due = flows_to_book(book, product, book.today)
         flows[name] = sum((flow.amount for flow in due), ZERO)
     booked = defaultdict(list)
     for each in book.obligations.values():
-        if each.kind in (*UPFRONTS, "coupon") and each.value_date > book.today:
+        if each.kind in (*UPFRONTS, "coupon") and each.value_date > book.today and not each.payment:
             booked[each.account].append(each)
     found = [e for a in accounts for e in _revalued(book, a, prices, flows, booked[a.name])]
     losses: dict[str, Decimal] = defaultdict(Decimal)

@@ -2,12 +2,14 @@
 
 from novate.clearing.kernel.close import STAGES, Stage
 from novate.clearing.kernel.engine import Subject
+from novate.clearing.reference.holidays import BEFORE_AMENDMENT
 from novate.clearing.trading import (
     allocation,
     backloading,
     compression,
     consent,
     flows,
+    moved_flows,
     novation,
     porting,
     revaluation,
@@ -31,6 +33,7 @@ SUBJECT = Subject(
         revaluation,
     ),
     adds=(
+        BEFORE_AMENDMENT.add(moved_flows.follow_amendment),
         STAGES.add(
             {
                 Stage.ALIGN_PRICES: variation.align_prices,

@@ -11,14 +11,14 @@ from decimal import Decimal
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import dated_step, on, step
 from novate.clearing.kernel.extensions import Hook
-from novate.clearing.kernel.incidents import attempt_each
+from novate.clearing.kernel.incidents import attempt_each, complain
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.payments.accruals import year_days
 from novate.clearing.payments.obligations import obligation, portions
 from novate.clearing.reference.market import overnight_rate
-from novate.clearing.reference.models import closing_value, measure, refresh_scenarios
-from novate.clearing.trading.trades import is_listed
+from novate.clearing.reference.models import closing_value, measure, model_of, refresh_scenarios
+from novate.clearing.trading.trades import holders, is_listed
 from novate_events import books
 from novate_events.base import Posting
 from novate_events.futures import Listed
@@ -76,6 +76,9 @@ def value_product(book: Book, name: str) -> Events:
     """If this fails, the product keeps its last value, and so nothing is paid on it tonight."""
     product = book.products[name]
     valued, measured = closing_value(book, product), list(measure(book, product))
+    if valued.value is None and model_of(book, product).must_have_value and holders(book, name):
+        cause = f"{product.unpriced}: send set_quote" if product.unpriced else valued.flag
+        complain(book, f"it has no value, so no variation is paid: {cause}")
     yield valued
     yield from measured
 

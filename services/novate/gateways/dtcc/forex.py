@@ -12,8 +12,9 @@ from novate.clearing.kernel.calendar import Calendar
 from novate.gateways.dtcc.dissemination import Dissemination, Report, SkippedError, parties
 from novate.gateways.formats.options import Options
 from novate.gateways.formats.tables import Table
-from novate.rulebooks import closing_days
+from novate.rulebooks.centres import seeded
 from novate_events.base import Command
+from novate_events.calendars import centres_of
 from novate_events.forex import ForwardPoint, SetForwardCurve
 from novate_events.forwards import DOLLAR, Ndf
 from novate_events.money import MAX_AMOUNT, exact, rounded, to_places
@@ -34,8 +35,10 @@ class Forward(NamedTuple):
 
 
 @cache
-def _calendar() -> Calendar:
-    return Calendar("Europe/London", closing_days("UnitedStates.FederalReserve"))
+def _calendar(currency: str = "USD") -> Calendar:
+    """Open when New York and the currency's centre both are."""
+    centres = (seeded().get(each) for each in ("USNY", centres_of(currency)[0]))
+    return Calendar("Europe/London", (day for each in centres if each for day in each.holidays()))
 
 
 def forwards(table: Table, options: Options) -> tuple[list[Forward], dict[str, int]]:
@@ -78,14 +81,14 @@ def _forward(file: Dissemination, report: Report) -> Forward:
     notional = rounded(legs.get(DOLLAR) or legs[currency] / rate, DOLLAR)
     if not 1 <= notional < MAX_AMOUNT:
         raise SkippedError("no usable notional")
-    valuation, settlement = _dates(file, report)
+    valuation, settlement = _dates(file, report, currency)
     contract = Ndf(currency=currency, rate=rate, valuation=valuation, settlement=settlement)
     return Forward(report.id, report.at, contract, notional)
 
 
-def _dates(file: Dissemination, report: Report) -> tuple[date, date]:
+def _dates(file: Dissemination, report: Report, currency: str) -> tuple[date, date]:
     """The files give no valuation date. It is taken as two days before settlement, or else one."""
-    settlement, calendar = file.day(report.row, "Expiration Date"), _calendar()
+    settlement, calendar = file.day(report.row, "Expiration Date"), _calendar(currency)
     if settlement and report.at.date() < settlement < date(2100, 1, 1):
         for lag in (2, 1):
             if (valuation := calendar.add(settlement, -lag)) > report.at.date():

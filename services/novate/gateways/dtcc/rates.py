@@ -24,6 +24,7 @@ from novate.gateways.dtcc.dissemination import (
 )
 from novate.gateways.formats.options import Options
 from novate.gateways.formats.tables import Table
+from novate.gateways.holidays import usual_holidays
 from novate.risk.curves import Curve
 from novate.risk.errors import ModelError
 from novate.risk.rate_fit import fitted_curves
@@ -40,7 +41,8 @@ NON_DELIVERABLE = ("BRL", "CLP", "CNY", "COP", "INR", "KRW", "THB", "TWD")
 # ISO 20022's codes for day counts and for periods.
 _DAY_COUNTS = {
     "A001": "30/360", "A004": "ACT/360", "A005": "ACT/365.FIXED", "A007": "30E/360",
-    "A008": "ACT/ACT.ISDA", "A011": "30E/360", "A018": "BUS/252", "A020": "1/1",
+    "A006": "ACT/ACT.ICMA", "A008": "ACT/ACT.ISDA", "A009": "ACT/365L", "A010": "ACT/ACT.AFB",
+    "A011": "30E/360", "A013": "30E/360.ISDA", "A014": "NL/365", "A018": "BUS/252", "A020": "1/1",
 }  # fmt: skip
 _UNITS = {"DAIL": "D", "WEEK": "W", "MNTH": "M", "YEAR": "Y"}
 _OF_INDEX = {360: "ACT/360", 365: "ACT/365.FIXED", 252: "BUS/252"}
@@ -94,8 +96,8 @@ def rates_trades(tables: Iterable[Table], options: Options) -> RatesFile:
     curves, signed = {}, []
     for day, same in by_day.items():
         at_par = (t.contract for t in same if not t.upfront and isinstance(t.contract, Swap))
-        curves[day] = fitted_curves(day, at_par)
-        market = Market(day, curves[day].get, {})
+        curves[day] = fitted_curves(day, at_par, usual_holidays())
+        market = Market(day, curves[day].get, {}, usual_holidays())
         signed += [_with_signed_upfront(trade, market) for trade in same]
     return RatesFile(rows, signed, dict(sorted(skipped.items())), curves)
 
@@ -213,17 +215,21 @@ def _floating(file: Dissemination, report: Report, n: int, is_linked: bool) -> d
     holder = n if is_basis or file.number(row, f"Spread-Leg {n}") else 3 - n
     spread = file.number(row, f"Spread-Leg {holder}")
     points = file.text(row, f"Spread notation-Leg {holder}") == _BASIS_POINTS
-    usual = _OF_INDEX[index.year_days] if index else "1/1" if is_linked else "ACT/360"
+    is_linked = is_linked or bool(index and index.is_price)
+    usual = "1/1" if is_linked else _OF_INDEX[index.year_days] if index else "ACT/360"
     leg: dict[str, Any] = {
         "index": index.name if index else name,
         "frequency": paid,
         "rate": _rate(spread.scaleb(-4) if spread and points else spread) or None,
         "day_count": _day_count(file, report, "Floating", (n,)) or usual,
         "adjust": {"centres": [index.centre] if index else []},
-        "fixing_lag": index.lag if index else 0,
+        "fixing_lag": index.lag if index and not is_linked else 0,
         "tenor": None if is_linked else reset if reset != TERM else None,
         "inflation": {} if is_linked else None,
     }
+    if is_linked:
+        # Its periods run between the agreed dates, and only the payment moves off a holiday.
+        leg |= {"adjust": {"convention": "NONE"}, "adjust_payment": leg["adjust"]}
     if index:
         leg["tenor"] = index.tenor and in_months(leg["tenor"] or index.tenor)
     if index and index.tenor and leg["tenor"] != in_months(paid):
@@ -237,9 +243,14 @@ def _fixed(file: Dissemination, report: Report, other: dict[str, Any]) -> dict[s
     if rate is None:
         raise SkippedError("no fixed rate")
     paid = _period(file, report, "Fixed rate payment", (1, 2))
+    paid = paid or other.get("payment_frequency") or other["frequency"]
+    # Against inflation, a fixed rate compounds each year until it is paid.
+    is_yearly = other["inflation"] is not None and (paid == TERM or paid.endswith("Y"))
     return {
         "rate": _rate(rate),
-        "frequency": paid or other.get("payment_frequency") or other["frequency"],
+        "frequency": "1Y" if is_yearly else paid,
+        "payment_frequency": paid if is_yearly else None,
+        "adjust_payment": other.get("adjust_payment"),
         "day_count": _day_count(file, report, "Fixed", (1, 2)) or other["day_count"],
         "adjust": other["adjust"],
     }
@@ -273,7 +284,7 @@ def _with_signed_upfront(trade: RatesTrade, market: Market) -> RatesTrade:
     if not trade.upfront:
         return replace(trade, upfront=None)
     try:
-        check(trade.contract)
+        check(trade.contract, market.holidays)
         value = worth(trade.contract, market, trade.at.date()).value
     except ModelError:
         return replace(trade, upfront=None)

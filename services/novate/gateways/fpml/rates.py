@@ -8,6 +8,9 @@ from novate.gateways.fpml import streams
 from novate.gateways.fpml.deals import Deal
 from novate.gateways.fpml.reading import Reading
 from novate.gateways.fpml.streams import KNOWN_AMOUNT, NOTIONAL, Fields
+from novate.gateways.holidays import usual_holidays
+from novate.risk.errors import ModelError
+from novate.risk.rate_dates import shifted
 from novate_events.money import rounded
 from novate_events.swaps import TERM
 
@@ -126,15 +129,12 @@ def _settlement(r: Reading, stream: Node, leg: Fields, currency: str) -> Fields 
 
 def _pays_in_step(leg: Fields, centres: list[str]) -> bool:
     """Whether days counted back from its one period's end can be counted from its payment."""
-    # Late, so that most messages are read without loading QuantLib.
-    from novate.risk.errors import ModelError
-    from novate.risk.rate_dates import shifted
-
     if leg["frequency"] != TERM or leg["adjust_payment"]["centres"] != centres:
         return False
     try:
         end: int = leg["end"].toordinal()
-        return 1950 <= leg["end"].year < 2150 and shifted(end, 0, tuple(centres)) == end
+        is_known = 1950 <= leg["end"].year < 2150
+        return is_known and shifted(end, 0, tuple(centres), usual_holidays()) == end
     except ModelError:
         return False
 

@@ -18,6 +18,10 @@ KNOWN_AMOUNT = "calculationPeriodAmount/knownAmountSchedule"
 _COMPOUNDING = {
     "None": None, "Flat": "flat", "Straight": "straight", "SpreadExclusive": "spread_exclusive",
 }  # fmt: skip
+_STUBS = {
+    "ShortInitial": None, "LongInitial": "long_initial",
+    "ShortFinal": "short_final", "LongFinal": "long_final",
+}  # fmt: skip
 _LONGEST_LAG = 10
 
 
@@ -65,7 +69,8 @@ def _periods(r: Reading, dates: Node) -> Fields:
         fields[name] = r.one(written, "unadjustedDate").day()
         fields[f"adjust_{name}"] = r.adjustment(written.one("dateAdjustments"))
     stated = fields["first_regular"] or fields["last_regular"]
-    if stated or dates.text("stubPeriodType") == "ShortInitial":
+    if stated or dates.text("stubPeriodType") in _STUBS:
+        fields["stub"] = None if stated else _STUBS[dates.text("stubPeriodType")]
         r.take(dates, "stubPeriodType")
     return fields
 

@@ -1,0 +1,53 @@
+"""The swaps and forwards that are eligible, by family, currency, index and term (FCM 2.1.3(g))."""
+
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.calendar import add_months
+from novate.clearing.kernel.rejection import Rejection
+from novate.risk.rate_indices import index_named
+from novate_events.forwards import NonDeliverable
+from novate_events.outcomes import Code
+from novate_events.products import Product
+from novate_events.rulebook import Criterion
+from novate_events.swaps import Fra, Swap
+
+
+def require_criteria(book: Book, product: Product) -> None:
+    """One criterion must take all of it. What the operator values from outside needs none."""
+    contract, criteria = product.contract, book.parameters.product_criteria
+    if not criteria or product.unpriced or not isinstance(contract, Swap | Fra | NonDeliverable):
+        return
+    clause = "FCM 2.2.9(b)" if isinstance(contract, NonDeliverable) else "FCM 2.1.3(g)"
+    indices, ends = _indices_of(contract), product.expiry or product.maturity
+    terms = [
+        each.longest_months
+        for each in criteria
+        if product.family in each.families and _takes(each, contract.currency, indices)
+    ]
+    if terms and ends <= add_months(book.today, max(terms)):
+        return
+    kind = f"{contract.currency} {product.family}"
+    kind += f" on {' and '.join(indices)}" if indices else ""
+    message = f"no {kind} is among the product_criteria"
+    if terms:
+        message = f"it ends on {ends}, and a {kind} may have {max(terms)} months to run"
+    raise Rejection(Code.INELIGIBLE, message, clause)
+
+
+def _indices_of(contract: Swap | Fra | NonDeliverable) -> list[str]:
+    if isinstance(contract, Swap):
+        return sorted(
+            {_spelt(leg.index) for leg in (contract.pays, contract.receives) if leg.index}
+        )
+    return [_spelt(contract.index)] if isinstance(contract, Fra) else []
+
+
+def _takes(criterion: Criterion, currency: str, indices: list[str]) -> bool:
+    if criterion.currencies and currency not in criterion.currencies:
+        return False
+    listed = criterion.indices
+    return not listed or all(each in listed or each in map(_spelt, listed) for each in indices)
+
+
+def _spelt(name: str) -> str:
+    index = index_named(name)
+    return index.name if index else name

@@ -1,0 +1,41 @@
+"""What a change of holidays does to the cash flows around today (FCM 2.1.9(a)).
+
+Later ones need nothing, since each close reads the calendar as it then is. But a flow that has been
+booked may now have another date or amount, and one that has not may now be due before any close
+would find it.
+"""
+
+from datetime import timedelta
+
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.wiring import Events
+from novate.clearing.reference.models import Flow, model_of
+from novate.clearing.trading.flows import KEPT, book_at_once, booking_of, rebook
+from novate_events.products import Product
+
+_Flows = dict[tuple[str, int], Flow]
+
+
+def follow_amendment(book: Book) -> Events:
+    """No generator itself, so that it sees the flows before the holidays change."""
+    names = sorted({*book.positions_by_product(), *book.pricing.booked})
+    return _restate(book, {name: _near(book, book.products[name], KEPT) for name in names})
+
+
+def _near(book: Book, product: Product, span: timedelta) -> _Flows:
+    flows = model_of(book, product).flows(book, product, book.today - span, book.today + span)
+    return {(flow.name, flow.period): flow for flow in flows}
+
+
+def _restate(book: Book, before: dict[str, _Flows]) -> Events:
+    tomorrow = book.calendar.add(book.today, 1)
+    for name, flows in before.items():
+        product = book.products[name]
+        after = _near(book, product, 2 * KEPT) if flows else {}
+        for key, old in flows.items():
+            if (new := after.get(key, old)) == old:
+                continue
+            if booking := booking_of(book, product, old):
+                yield from rebook(book, product, new, booking.shares)
+            elif old.due > book.today and new.due <= tomorrow:
+                yield from book_at_once(book, product, new)

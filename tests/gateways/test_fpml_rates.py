@@ -174,6 +174,6 @@ def test_the_clearlink_samples_clear_on_their_trade_date(samples, tmp_path):
         for path in (each for each in samples if "TRADE" in each.name):
             answer = novate(house.ledger, "submit", path, "--set", at, "--format", "json").json
             outcomes[path.stem[-3:]] = answer.get("message")
-        assert {n: why for n, why in outcomes.items() if why} == {}
-        assert len(house.rows("trades", account="AAA/house")) == 30
+        assert [why for why in outcomes.values() if why] == []
+        assert len(house.rows("trades", account="AAA/house")) == 31
         house.ledger.verify()

@@ -18,7 +18,7 @@ from itertools import count
 from pathlib import Path
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient
+from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 
 from novate import Ledger, UnavailableError
 from novate.kafka.processes import Service
@@ -50,6 +50,12 @@ def sequencer_thread(location):
         finally:
             stopping.set()
             running.result()
+
+
+def done(futures):
+    """Wait for what confluent-kafka's administrator was asked to do."""
+    for future in futures.values():
+        future.result()
 
 
 def metrics(port):
@@ -146,6 +152,23 @@ class Rig(ExitStack):
 
     def admin(self):
         return AdminClient(self.settings)
+
+    def configure(self, topic, setting, value):
+        entry = ConfigEntry(setting, value, incremental_operation=AlterConfigOpType.SET)
+        resource = ConfigResource("topic", f"{self.name}.{topic}", incremental_configs=[entry])
+        admin = self.admin()
+        done(admin.incremental_alter_configs([resource]))
+
+    def delete(self, topic):
+        admin, name = self.admin(), f"{self.name}.{topic}"
+        done(admin.delete_topics([name]))
+
+    def in_transaction(self, topic, value, **fields):
+        producer = self.producer(**{"transactional.id": f"{self.name}.intruder"})
+        producer.init_transactions()
+        producer.begin_transaction()
+        producer.produce(f"{self.name}.{topic}", value, **fields)
+        producer.commit_transaction()
 
     def producer(self, **settings):
         return Producer({**self.settings, "partitioner": "murmur2", **settings})

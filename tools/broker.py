@@ -40,6 +40,12 @@ _POM = f"""<project>
   </dependencies>
 </project>
 """
+_UNSIGNED_TOKENS = (
+    "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required "
+    'unsecuredLoginStringClaim_sub="nobody" unsecuredValidatorRequiredScope="{scope}";'
+)
+"""Kafka's validator for trials takes any token that is in date. So the scope is a secret."""
+
 _COPY = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
 # The quick compiler and the plain collector leave a small machine's cores to the tests.
 _FRUGAL = ("-Xmx512m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC")
@@ -93,7 +99,8 @@ def free_ports(count: int) -> list[int]:
 class Cluster:
     """KRaft nodes, each both broker and controller, with their data in `folder`.
 
-    A `secure` one takes SASL/PLAIN over TLS, and enforces ACLs. `fast` is for measuring.
+    A `secure` one takes SASL/PLAIN and OAUTHBEARER over TLS, and enforces ACLs. `fast` is for
+    measuring.
     """
 
     def __init__(
@@ -108,6 +115,7 @@ class Cluster:
         self.folder, self.size, self.secure = folder.resolve(), size, secure
         self.certificate = self.folder / "broker.pem"
         self.passwords = {user: secrets.token_hex(12) for user in USERS}
+        self.scope = secrets.token_hex(12)
         ports = free_ports(3 * size)
         self._ports = list(range(port, port + size)) if port else ports[:size]
         self._controllers, self._internal = ports[size : 2 * size], ports[2 * size :]
@@ -212,7 +220,10 @@ class Cluster:
             users = " ".join(f'user_{user}="{word}"' for user, word in self.passwords.items())
             login = f"org.apache.kafka.common.security.plain.PlainLoginModule required {users};"
             settings |= {
-                "sasl.enabled.mechanisms": "PLAIN",
+                "sasl.enabled.mechanisms": "PLAIN,OAUTHBEARER",
+                "listener.name.clients.oauthbearer.sasl.jaas.config": _UNSIGNED_TOKENS.format(
+                    scope=self.scope
+                ),
                 "listener.name.clients.plain.sasl.jaas.config": login,
                 "ssl.keystore.type": "PKCS12",
                 "ssl.keystore.location": "broker.p12",

@@ -7,8 +7,8 @@ from novate.audit.checkpoint import Checkpoint
 from novate.errors import DamagedError, InputError, NovateError, ProjectionError, UnavailableError
 from novate.gateways.files import read_commands
 from novate.ledger import Ledger
-from novate.subscription import subscribe
 from novate.views.reading import View
+from novate_events import subscribe
 from novate_events.outcomes import Answer
 
 __all__ = [

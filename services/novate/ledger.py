@@ -112,6 +112,23 @@ class Ledger(BaseLedger):
         self._reader.rebuild(self._journal.local(), wanted)
         return self._resolve(None)
 
+    def republish(self, *views: str) -> list[str]:
+        """Have the workers fold these views, or all, and publish them from the start.
+
+        It returns their names at once. `status` shows how far the workers have come.
+        """
+        if not is_kafka(self.location):
+            raise InputError(f"{self.location} is embedded, so it has no topics; see `rebuild`")
+        from novate.workers.publications import publication_named, publications
+        from novate.workers.publisher import withdraw
+
+        names = list(
+            dict.fromkeys(publication_named(name).topic for name in views or publications())
+        )
+        journal = cast("KafkaJournal", self._journal)
+        journal.loop.run(withdraw(journal.address, names, journal.origin.partitions))
+        return names
+
     def explain(
         self,
         what: str,
@@ -188,6 +205,10 @@ class Ledger(BaseLedger):
         self._journal.local()
         with self._reader.store() as store:
             head = verify(self._journal, store, anchor, self._progress)
+        if is_kafka(self.location):
+            from novate.workers.verifying import verify_topics
+
+            verify_topics(cast("KafkaJournal", self._journal), head.seq)
         return Checkpoint(head.seq, head.digest)
 
     def verify_decisions(self, *, limit: int = 100) -> list["Divergence"]:

@@ -12,6 +12,9 @@ COMMIT_SECONDS = Histogram("novate_sequencer_commit_seconds", "Time taken by eac
 INTERRUPTIONS = Counter("novate_interruptions", "Errors after which a service began again.")
 FOLDED = Counter("novate_worker_events", "Events folded, by how they were read.", ["source"])
 DUPLICATES = Counter("novate_worker_duplicates", "Events skipped as seen before.")
+STRAYS = Counter("novate_stray_messages", "Messages passed over as not the ledger's.", ["topic"])
+TOPIC_FAULTS = Gauge("novate_topic_faults", "What is amiss with the topics of this service.")
+BATCH_LIMIT = Gauge("novate_sequencer_batch_limit", "The most commands in the next commit.")
 PUBLISHED_SEQ = Gauge(
     "novate_worker_published_seq", "The last event behind a partition's rows.", ["partition"]
 )

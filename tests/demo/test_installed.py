@@ -4,13 +4,32 @@ import json
 import os
 import subprocess
 import sys
+from decimal import Decimal
+from importlib.metadata import distributions, version
 from pathlib import Path
 
+import msgspec
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 ALONE = ["--no-deps", "--no-build-isolation"]
+SUBSCRIBER = """
+import asyncio, sys
+from novate_events import InputError, subscribe
+from novate_events.collateral import CollateralLodged
+
+async def main():
+    async with subscribe(sys.argv[1], CollateralLodged, follow=False) as events:
+        async for record, event in events:
+            print(event.amount)
+
+asyncio.run(main())
+try:
+    subscribe("kafka://127.0.0.1:9092/ledger")
+except InputError as error:
+    print(error)
+"""
 
 
 def wheel(folder):
@@ -41,3 +60,19 @@ def test_the_demo_runs_from_an_installation(tmp_path, source):
     assert str(site) in where
     demo = [site / "bin" / "novate", "demo", "--ledger", "ledger", "--format", "json"]
     assert json.loads(subprocess.check_output(demo, **options))["novated"] > 300
+
+
+@pytest.mark.parametrize("from_git", [False, True], ids=["wheel", "git"])
+def test_the_events_install_alone_and_follow_a_folder(tmp_path, house, from_git):
+    site = tmp_path / "site"
+    source = f"{git_url(tmp_path)}#subdirectory=events" if from_git else ROOT / "events"
+    subprocess.run([*PIP, "install", *ALONE, "--target", site, source], check=True)
+    [installed] = distributions(path=[str(site)])
+    assert (installed.name, installed.version) == ("novate-events", version("novate"))
+    assert [need for need in installed.requires if "extra" not in need] == ["msgspec>=0.19"]
+    (site / "msgspec").symlink_to(Path(msgspec.__file__).parent)
+    house.lodge("AAA/house", "70")
+    # With -S, nothing else that is installed can be imported.
+    words = [sys.executable, "-S", "-c", SUBSCRIBER, house.ledger.location]
+    said = subprocess.check_output(words, cwd=site, text=True).splitlines()
+    assert (Decimal(said[0]), "novate-events[subscriber]" in said[1]) == (70, True)

@@ -201,8 +201,9 @@ class Simulation:
 
     def deliver(self, after, upto):
         stored = enumerate(self.writers[0].file.stored(after, upto), after)
-        if messages := [SimpleNamespace(offset=offset, value=data) for offset, data in stored]:
-            repeated = len(messages) - self.shard.fold(messages)
+        place = {"topic": "events", "partition": 0}
+        if messages := [SimpleNamespace(offset=n, value=data, **place) for n, data in stored]:
+            repeated = len(messages) - self.shard.fold(messages, messages[-1].offset + 1)
             self.happened["a worker got an event twice"] += repeated
 
     def drain(self):
@@ -230,7 +231,7 @@ class Simulation:
                 assert ledger.replay(view, as_of=shown.as_of.seq) == shown, f"{view} was wrong"
                 assert ledger.show(view, as_of=shown.as_of.seq) == shown, f"{view} has changed"
             self.deliver(self.shard.mark().offset, len(records))
-            for table in self.shard.tables:
+            for table in self.shard.tables.values():
                 folded = [asdict(row) for _, _, row in table.select(len(records))]
                 assert folded == ledger.replay(table.projection.name).rows, "a worker is wrong"
             ledger.verify()

@@ -1,31 +1,27 @@
 """Topics that could lose history are refused, and damage is named rather than believed."""
 
+import json
 import shutil
+import signal
 import sqlite3
 from contextlib import closing
+from hashlib import sha256
 from threading import Event
 
 import pytest
 from confluent_kafka import TopicPartition
-from confluent_kafka.admin import (
-    AlterConfigOpType,
-    ConfigEntry,
-    ConfigResource,
-    NewPartitions,
-    NewTopic,
-)
+from confluent_kafka.admin import NewTopic
+from prometheus_client import REGISTRY
 
 from novate import DamagedError, InputError, Ledger
+from novate.kafka import watch
+from novate.kafka.topics import replicas_for_new
 from novate.location import journal_at
 from novate.sequencer import kafka as sequencer
 from novate.workers import app as worker
-from rig import eventually, sequencer_thread
+from novate_events.kafka.address import Address
+from rig import done, eventually, sequencer_thread
 from terminal import novate
-
-
-def done(futures):
-    for future in futures.values():
-        future.result()
 
 
 def refusal(service, location):
@@ -66,20 +62,65 @@ def delete_topics(rig):
 )
 def test_start_up_refuses_a_setting_that_could_lose_history(bare, service, topic, setting, value):
     assert refusal(service, bare.location) is None
-    admin, name = bare.admin(), f"{bare.name}.{topic}"
-    entry = ConfigEntry(setting, value, incremental_operation=AlterConfigOpType.SET)
-    done(
-        admin.incremental_alter_configs(
-            [ConfigResource("topic", name, incremental_configs=[entry])]
-        )
-    )
+    name = f"{bare.name}.{topic}"
+    bare.configure(topic, setting, value)
     assert f"{name} has {setting}={value}" in eventually(lambda: refusal(service, bare.location))
 
 
-def test_start_up_refuses_more_partitions_since_streams_would_move(bare):
-    admin = bare.admin()
-    done(admin.create_partitions([NewPartitions(f"{bare.name}.events", 4)]))
-    assert "has 4 partitions and needs 3" in eventually(lambda: refusal(sequencer, bare.location))
+def test_a_setting_that_turns_unsafe_under_a_running_service_is_reported(bare, monkeypatch, caplog):
+    def logged(message):
+        return [vars(each) for each in caplog.records if each.getMessage() == message]
+
+    monkeypatch.setattr(watch, "WATCH_SECONDS", 0.2)
+    caplog.set_level("INFO", "novate")
+    fault = f"{bare.name}.events has retention.ms=1000000 and needs -1"
+    with sequencer_thread(bare.location):
+        bare.house.admit("AAA")
+        assert bare.ledger.status().faults == []
+        bare.configure("events", "retention.ms", "1000000")
+        assert eventually(lambda: logged("unsafe topic"))[0]["cause"] == fault
+        assert REGISTRY.get_sample_value("novate_topic_faults") == 1
+        assert f"Fault: {fault}." in novate(bare.location, "status").out
+        bare.configure("events", "retention.ms", "-1")
+        eventually(lambda: logged("mended topic"))
+        assert REGISTRY.get_sample_value("novate_topic_faults") == 0
+
+
+@pytest.mark.parametrize(
+    ("servers", "up", "chosen", "replicas"),
+    [
+        ("a:1", 1, "", 1),
+        ("a:1", 5, "", 3),
+        ("a:1", 2, "", None),
+        ("a:1,b:1,c:1", 1, "", None),
+        ("a:1,b:1,c:1", 2, "2", 2),
+    ],
+)
+def test_init_makes_too_few_replicas_only_when_told_to(monkeypatch, servers, up, chosen, replicas):
+    monkeypatch.setenv("NOVATE_KAFKA_REPLICAS", chosen)
+    address = Address(f"kafka://{servers}/ledger")
+    if replicas:
+        assert replicas_for_new(address, up) == replicas
+    else:
+        with pytest.raises(InputError, match=f"only {up} of the brokers"):
+            replicas_for_new(address, up)
+
+
+def test_init_says_that_one_broker_is_all_that_the_journal_has(broker, caplog):
+    Ledger.create(broker.location()).close()
+    assert "the journal has one replica" in caplog.text
+
+
+@pytest.mark.chaos
+def test_init_with_one_of_three_brokers_down(new_cluster, monkeypatch, caplog):
+    with new_cluster(size=3) as cluster:
+        cluster.kill(2, signal.SIGTERM)
+        with pytest.raises(InputError, match="only 2 of the brokers"):
+            Ledger.create(cluster.location())
+        cluster.start()
+        monkeypatch.setenv("NOVATE_KAFKA_REPLICAS", "2")
+        Ledger.create(cluster.location()).close()
+        assert "needs all its 2 replicas in sync, so one lost broker stops it" in caplog.text
 
 
 def test_init_refuses_a_topic_that_was_made_with_the_brokers_defaults(bare):
@@ -153,9 +194,9 @@ def test_a_damaged_snapshot_and_bookmark_are_passed_over(bare):
     bare.assert_journal_is_intact()
 
 
-def test_a_record_that_no_sequencer_wrote_is_named(bare):
+def test_a_record_out_of_place_that_a_sequencer_could_have_written_is_named(bare):
     head, last = bare.ledger.checkpoint(), bare.read("journal")[-1].value()
-    bare.put("journal", last)
+    bare.in_transaction("journal", last)
     for words, code in ((["verify"], 1), (["show", "balances"], 2)):
         run = novate(bare.location, *words)
         assert (run.code, f"event {head.seq + 1}: " in run.err + run.out) == (code, True)
@@ -176,3 +217,20 @@ def test_a_journal_whose_start_was_deleted_fails_verify(rig):
     done(admin.delete_records([TopicPartition(f"{rig.name}.journal", 0, 5)]))
     run = novate(rig.location, "verify")
     assert (run.code, "event 1: " in run.err + run.out) == (1, True)
+
+
+def test_a_stray_that_continues_the_chain_is_passed_over_and_reported(bare, tmp_path):
+    with sequencer_thread(bare.location):
+        head = bare.open().ledger.checkpoint()
+    last = bare.read("journal")[-1].value()
+    forged = json.loads(last) | {"seq": head.seq + 1, "prev": sha256(last).hexdigest()}
+    bare.put("journal", json.dumps(forged, separators=(",", ":")))
+    bare.put("journal", last)
+    assert bare.ledger.export(tmp_path / "export") == head
+    [fault] = bare.ledger.status().faults
+    assert f"of {bare.name}.journal is a stray" in fault
+    with sequencer_thread(bare.location):
+        bare.book(bare.flows(1))
+    assert list(bare.acknowledged.values()) == [head.seq + 1]
+    with pytest.raises(DamagedError, match=f"event {head.seq + 1}: .* All else is intact"):
+        bare.ledger.verify()

@@ -1,7 +1,11 @@
 """SASL over TLS, with just the ACLs that docs/kafka.md lists."""
 
+import asyncio
+import base64
+import json
 import os
 import re
+import time
 from pathlib import Path
 
 import pytest
@@ -14,7 +18,7 @@ from confluent_kafka.admin import (
     ResourceType,
 )
 
-from novate import Ledger, UnavailableError
+from novate import Ledger, UnavailableError, subscribe
 from novate.kafka.processes import Service
 from novate.workers.published import published_rows
 from rig import DEADLINE_SECONDS, eventually
@@ -36,12 +40,29 @@ def documented(ledger):
                 yield AclBinding(resource, name.rstrip("*"), pattern, *allowed)
 
 
+def token(user, scope, seconds=3600):
+    """An unsigned JSON Web Token (RFC 7519, section 6)."""
+    claims = {"sub": user, "scope": scope, "exp": int(time.time()) + seconds}
+    parts = (json.dumps(part).encode() for part in ({"alg": "none"}, claims))
+    return "".join(f"{base64.urlsafe_b64encode(part).decode().rstrip('=')}." for part in parts)
+
+
+async def count_events(location):
+    async with subscribe(location, group="billing", follow=False) as events:
+        return len([each async for each in events])
+
+
 def test_each_service_works_with_its_own_rights_and_no_more(new_cluster, tmp_path, monkeypatch):
     def become(user):
         monkeypatch.setenv("NOVATE_KAFKA_USERNAME", user)
         monkeypatch.setenv("NOVATE_KAFKA_PASSWORD", cluster.passwords[user])
         monkeypatch.setenv("NOVATE_CACHE", str(tmp_path / user))
         return dict(os.environ)
+
+    def by_token(user, seconds=3600):
+        (file := tmp_path / f"{user}.token").write_text(token(user, cluster.scope, seconds))
+        oauth = {"NOVATE_KAFKA_SASL_MECHANISM": "OAUTHBEARER"}
+        return oauth | {"NOVATE_KAFKA_OAUTH_TOKEN_FILE": str(file), "NOVATE_KAFKA_PASSWORD": ""}
 
     with new_cluster(secure=True) as cluster:
         location = cluster.location()
@@ -60,7 +81,7 @@ def test_each_service_works_with_its_own_rights_and_no_more(new_cluster, tmp_pat
         eventually(lambda: novate(location, "show", "members").code == 0)
         with (
             Service("sequencer", location, (), become("sequencer")) as sequencer,
-            Service("worker", location, (), become("worker")),
+            Service("worker", location, (), become("worker") | by_token("worker")),
         ):
             sequencer.await_log("writing")
             become("sender")
@@ -68,10 +89,19 @@ def test_each_service_works_with_its_own_rights_and_no_more(new_cluster, tmp_pat
                 house = House(ledger)
                 house.admit("AAA")
                 seq = house.lodge("AAA/house", 5).seq
+                ledger.verify()
             become("reader")
             [row] = published_rows(location, "collateral", seq, DEADLINE_SECONDS)
             assert row["quantity"] == 5
             assert novate(location, "status", "--format", "json").json["workers"] == 1
+            assert novate(location, "verify").code == 0
+            with monkeypatch.context() as patch:
+                for name, value in by_token("subscriber").items():
+                    patch.setenv(name, value)
+                assert asyncio.run(count_events(location)) == seq
+                by_token("subscriber", seconds=-3600)
+                with pytest.raises(UnavailableError, match="token"):
+                    asyncio.run(count_events(location))
             with (
                 Ledger(location, timeout=5) as ledger,
                 pytest.raises(UnavailableError, match="ACLs"),

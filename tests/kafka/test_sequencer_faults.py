@@ -1,16 +1,42 @@
 """Whatever befalls a sequencer, a sender or a broker, nothing acknowledged is lost or doubled."""
 
+import asyncio
 import json
 import random
 import resource
 import signal
+import sqlite3
+import struct
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
 from aiokafka import AIOKafkaProducer
 
-from rig import Rig, eventually
+from novate import UnavailableError, subscribe
+from novate.kafka import writing
+from novate.location import journal_at
+from novate.sequencer import kafka as sequencer
+from novate.sequencer import pace
+from rig import Rig, eventually, sequencer_thread
 from terminal import start, write_commands
+
+
+async def limit_producers(location, bytes_a_second):
+    """AlterClientQuotas, for Novate's client id. Neither Python client offers that request."""
+
+    def text(word):
+        return struct.pack(">h", len(word)) + word
+
+    one = struct.pack(">i", 1)
+    body = struct.pack(">hhi", 49, 0, 1) + text(b"test") + one + one
+    body += text(b"client-id") + text(b"novate") + one + text(b"producer_byte_rate")
+    body += struct.pack(">d??", bytes_a_second, False, False)
+    reader, writer = await asyncio.open_connection(*location.split("/")[2].split(":"))
+    writer.write(struct.pack(">i", len(body)) + body)
+    *_, entries, error = struct.unpack(">iiiih", await reader.readexactly(18))
+    writer.close()
+    assert (entries, error) == (1, 0)
 
 
 def uncommitted(rig):
@@ -92,6 +118,60 @@ def test_submit_is_killed_in_the_middle_of_its_file(rig, tmp_path):
     rig.assert_nothing_is_lost()
 
 
+def test_batches_shrink_until_they_can_be_committed(rig, monkeypatch):
+    commit, sizes = writing.commit, []
+
+    async def time_out_if_large(producer, messages, *rest):
+        sizes.append(max(map(len, messages.values())))
+        if sizes[-1] > 150:
+            raise TimeoutError
+        return await commit(producer, messages, *rest)
+
+    monkeypatch.setattr(sequencer, "SLOW_SECONDS", 0)
+    monkeypatch.setattr(sequencer, "_RETRY_SECONDS", 0)
+    monkeypatch.setattr(pace, "_QUICK_SECONDS", 0)
+    monkeypatch.setattr(writing, "commit", time_out_if_large)
+    rig.book(rig.flows(400))
+    assert sizes[:3] == [400, 50, 50]
+    rig.assert_journal_is_intact()
+
+
+@pytest.mark.chaos
+def test_a_backlog_drains_under_a_producers_quota(new_cluster, tmp_path):
+    with new_cluster() as cluster, Rig(cluster, tmp_path) as rig:
+        with sequencer_thread(rig.location):
+            rig.open()
+        commands = rig.flows(8000)
+        for first in range(0, 8000, 1000):
+            rig.put("commands", json.dumps(commands[first : first + 1000]))
+        asyncio.run(limit_producers(rig.location, 256_000))
+        with sequencer_thread(rig.location):
+            eventually(lambda: rig.ledger.status().waiting_messages < 5)
+            eventually(lambda: not rig.ledger.status().waiting_messages)
+        assert (
+            sum(r["amount"] for r in rig.house.rows("obligations", kind="fee")) == 8000 * 8001 / 2
+        )
+
+
+def test_a_writer_whose_replica_is_locked_gives_way_and_then_does_without_it(
+    bare, monkeypatch, caplog
+):
+    monkeypatch.setattr(sequencer, "_LOCK_SECONDS", 0.1)
+    with sequencer_thread(bare.location), closing(journal_at(bare.location)) as journal:
+        bare.open()
+        standby = bare.start("sequencer")
+        standby.await_log("standing by")
+        with closing(sqlite3.connect(journal.local().path, isolation_level=None)) as frozen:
+            frozen.execute("begin immediate")
+            bare.book(bare.flows(1))
+            standby.await_log("writing")
+            bare.book(bare.flows(1))
+            assert standby.stop() == 0
+            bare.book(bare.flows(1))
+    assert "using a replica of its own" in caplog.text
+    bare.assert_journal_is_intact()
+
+
 def test_the_sequencers_disk_fills_up_and_is_freed(bare):
     service = bare.start("sequencer")
     bare.open()
@@ -108,12 +188,18 @@ def test_the_sequencers_disk_fills_up_and_is_freed(bare):
     "how", [signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.chaos)]
 )
 def test_the_broker_restarts_under_load(new_cluster, tmp_path, how):
+    async def lose_the_broker(location):
+        async with subscribe(location, member="ZZZ", timeout=1) as events:
+            cluster.kill(how=how)
+            with pytest.raises(UnavailableError, match="no broker has answered"):
+                await anext(events)
+
     with new_cluster() as cluster, Rig(cluster, tmp_path) as rig:
         services = [rig.start("sequencer"), rig.start("worker")]
         rig.open()
         services[1].await_log("following")
         with rig.under_load():
-            cluster.kill(how=how)
+            asyncio.run(lose_the_broker(rig.location))
             cluster.start()
         rig.assert_nothing_is_lost()
         assert [service.process.poll() for service in services] == [None, None]

@@ -6,12 +6,16 @@ import re
 import subprocess
 import sys
 from decimal import Decimal
+from hashlib import sha256
 from pathlib import Path
 
 import pytest
+from confluent_kafka.admin import NewPartitions
 
 from novate import InputError, Ledger, NovateError, subscribe
+from novate_events.kafka import witness
 from novate_events.payments import Debited
+from rig import MEMBERS, done, eventually, sequencer_thread
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "examples" / "confluent_consumer.py"
@@ -59,16 +63,93 @@ async def test_it_follows_one_members_events_of_one_class_as_they_happen(rig):
     assert (record.seq, type(event), event.account) == (answer.seq, Debited, "BBB/house")
 
 
-async def test_a_gap_is_an_error_and_an_unknown_type_is_not(rig):
-    _, position = await numbers(rig.location)
+async def test_what_the_journal_does_not_hold_is_passed_over(rig, monkeypatch, caplog):
+    monkeypatch.setattr(witness, "_BLOCK", 16)
+    monkeypatch.setattr(witness, "_MOST_BLOCKS", 2)
     last = json.loads(next(m for m in reversed(rig.read("events")) if m.key() == b"AAA").value())
-    for skip in (1, 3):
-        later = {"stream_seq": last["stream_seq"] + skip, "event": {"type": "from_the_future"}}
-        rig.put("events", json.dumps(last | later), key=b"AAA")
-    async with subscribe(rig.location, position=position, follow=False) as events:
+    forged = last | {"stream_seq": last["stream_seq"] + 1, "seq": rig.ledger.checkpoint().seq + 5}
+    for value in (json.dumps(forged), json.dumps(forged | {"seq": 10**6}), b"hello"):
+        rig.put("events", value, key=b"AAA")
+    rig.put("journal", json.dumps(forged))
+    rig.in_transaction("journal", json.dumps(forged))
+    for _ in range(10):
+        rig.book(rig.flows(5))
+    async with subscribe(rig.location, follow=False) as events:
+        found = sorted([record async for record, _ in events], key=lambda record: record.seq)
+    assert (found, events.strays) == (list(rig.ledger.events()), 3)
+    assert caplog.text.count("is not the journal's") == 3
+
+
+async def test_a_gap_is_an_error_and_an_unknown_type_is_not(bare):
+    _, position = await numbers(bare.location)
+    stored = bare.read("journal")[-1].value()
+    last = json.loads(stored)
+    for step, skip in ((1, 1), (2, 3)):
+        later = {"seq": last["seq"] + step, "prev": sha256(stored).hexdigest()}
+        later |= {"stream_seq": last["stream_seq"] + skip, "event": {"type": "from_the_future"}}
+        stored = json.dumps(last | later).encode()
+        bare.in_transaction("journal", stored)
+        bare.put("events", stored, key=last["stream"])
+    async with subscribe(bare.location, position=position, follow=False) as events:
         assert (await anext(events))[1].name == "from_the_future"
         with pytest.raises(NovateError, match=f"number {last['stream_seq'] + 2} is missing"):
             await anext(events)
+
+
+async def test_added_partitions_move_no_stream(bare):
+    admin = bare.admin()
+    done(admin.create_partitions([NewPartitions(f"{bare.name}.events", 7)]))
+    fault = f"{bare.name}.events has 7 partitions; only the first 3 are used"
+    eventually(lambda: bare.ledger.status().faults == [fault])
+    with sequencer_thread(bare.location):
+        bare.open()
+    for member in MEMBERS:
+        own = [record.seq for record in bare.ledger.events() if record.stream == member]
+        assert (await numbers(bare.location, member=member))[0] == own
+    bare.ledger.verify()
+
+
+async def test_a_group_shares_the_streams_and_keeps_its_place(rig):
+    async def work(seen):
+        async with subscribe(rig.location, group="billing") as events:
+            async for record, _ in events:
+                seen.append(record)
+
+    async def all_are_seen():
+        head = rig.ledger.checkpoint().seq
+        await asyncio.to_thread(eventually, lambda: len(one) + len(other) >= head)
+        assert sorted(record.seq for record in one + other) == list(range(1, head + 1))
+
+    one, other = [], []
+    tasks = [asyncio.create_task(work(one))]
+    await all_are_seen()
+    tasks.append(asyncio.create_task(work(other)))
+    while not other:
+        await asyncio.to_thread(rig.book, rig.flows(5))
+        await all_are_seen()
+    one_had, other_had = len(one), len(other)
+    await asyncio.to_thread(rig.book, rig.flows(5))
+    await all_are_seen()
+    shares = [{record.stream for record in share} for share in (one[one_had:], other[other_had:])]
+    assert all(shares)
+    assert sorted([*shares[0], *shares[1]]) == list(MEMBERS)
+    for task in tasks:
+        task.cancel()
+    await asyncio.wait(tasks)
+
+    before = rig.ledger.checkpoint().seq
+    rig.book(rig.flows(5))
+    seen = []
+    with pytest.raises(ZeroDivisionError):
+        async with subscribe(rig.location, group="billing") as events:
+            async for record, _ in events:
+                1 / (2 - len(seen))
+                seen.append(record.seq)
+    rest, _ = await numbers(rig.location, group="billing")
+    assert rest.count(record.seq) == 1
+    assert sorted(seen + rest) == list(range(before + 1, before + 6))
+    assert (await numbers(rig.location, group="billing"))[0] == []
+    assert len((await numbers(rig.location, group="another"))[0]) == before + 5
 
 
 async def test_a_position_holds_on_a_restored_ledger_and_on_no_other(rig, broker, tmp_path):
@@ -78,6 +159,8 @@ async def test_a_position_holds_on_a_restored_ledger_and_on_no_other(rig, broker
     with Ledger.restore(broker.location(), tmp_path / "export") as copy:
         rest, _ = await numbers(copy.location, position=position)
     assert sorted(rest) == sorted(rig.acknowledged.values())
+    with Ledger.restore(tmp_path / "folder", tmp_path / "export") as copy:
+        assert (await numbers(copy.location, position=position))[0] == sorted(rest)
     with Ledger.create(broker.location()) as one, Ledger.create(broker.location()) as other:
         _, position = await numbers(one.location)
         with pytest.raises(NovateError, match="another ledger"):
@@ -89,7 +172,10 @@ async def test_what_cannot_be_followed_is_refused(broker, tmp_path):
         (broker.location(), {}, "there is no ledger"),
         (broker.location(), {"position": "17"}, "not a subscription's position"),
         (broker.location(), {"member": "aaa"}, "not a stream"),
-        (str(tmp_path), {}, "Ledger.events"),
+        (str(tmp_path), {}, "there is no ledger"),
+        (broker.location(), {"group": "a.b"}, "not a group"),
+        (broker.location(), {"group": "a", "position": "{}"}, "not both"),
+        (broker.location(), {"timeout": 0}, "more than 0"),
     ):
         with pytest.raises(InputError, match=cause):
             await numbers(location, **options)

@@ -4,14 +4,19 @@ import json
 import signal
 import sqlite3
 from contextlib import closing
+from threading import Event
 
 import pytest
+from confluent_kafka import TopicPartition
+from confluent_kafka.admin import NewTopic
 
-from novate import InputError, UnavailableError
+from novate import DamagedError, InputError, NovateError, UnavailableError
 from novate.kafka.processes import running_services
+from novate.workers import app
 from novate.workers.published import published_rows
+from novate_events.kafka.reading import partition_of
 from novate_projections.catalogue import PUBLISHED
-from rig import eventually, metrics
+from rig import done, eventually, metrics
 from terminal import novate
 from tools.broker import free_ports
 
@@ -136,22 +141,65 @@ def test_faust_follows_live_and_skips_aborted_and_repeated_events(rig):
     eventually(is_live)
 
 
-@pytest.mark.parametrize(
-    ("forge", "cause"),
-    [
-        (lambda fee: following(fee, skip=1), "is missing"),
-        pytest.param(lambda fee: b"{}", "is no event", marks=pytest.mark.chaos),
-    ],
-)
-def test_a_worker_stops_at_a_gap_rather_than_publish_a_wrong_figure(rig, forge, cause):
+def test_a_worker_publishes_only_what_the_journal_holds(rig):
     rig.book(rig.flows(5))
     worker = rig.start("worker")
     rig.assert_topics_equal_a_replay()
     fee = last_fee(rig)
-    rig.put("events", forge(fee), key=fee.key(), headers={"end": b""})
-    assert worker.process.wait(120) == 2
-    assert cause in worker.logged("failed")[0]["cause"]
+    record = json.loads(fee.value())
+    # The last of these has the very numbers that the stream's next true event will have.
+    twin = json.dumps(record | {"seq": record["seq"] + 5, "stream_seq": record["stream_seq"] + 1})
+    for forged in (b"{}", following(fee, skip=1), following(fee), twin):
+        rig.put("events", forged, key=fee.key(), headers=fee.headers())
+    rig.put("events", fee.value(), partition=(fee.partition() + 1) % 3)
+    rig.book(rig.flows(10))
     rig.assert_topics_equal_a_replay()
+    eventually(lambda: sum(line["messages"] for line in worker.logged("passed over")) == 5)
+    fault = f"messages on {rig.name}.events that are not the journal's: 5"
+    eventually(lambda: rig.ledger.status().faults == [fault])
+    with pytest.raises(DamagedError, match=r"is not the journal's\. All else is intact"):
+        rig.ledger.verify()
+
+
+def test_a_worker_stops_where_events_are_lost_and_verify_names_one(rig):
+    rig.book(rig.flows(5))
+    fee, admin = last_fee(rig), rig.admin()
+    done(admin.delete_records([TopicPartition(fee.topic(), fee.partition(), fee.offset())]))
+    first = min(r.seq for r in rig.ledger.events() if partition_of(r.stream, 3) == fee.partition())
+    with pytest.raises(DamagedError, match=f"event {first}: it is missing from {rig.name}.events"):
+        rig.ledger.verify()
+    with pytest.raises(NovateError, match="has lost or damaged messages"):
+        app.run(rig.location, Event())
+
+
+def test_a_wrong_or_deleted_topic_fails_verify_and_is_published_again(rig):
+    worker = rig.start("worker")
+    rig.book(rig.flows(5))
+    rig.assert_topics_equal_a_replay()
+    rig.ledger.verify()
+    row = rig.read("balances")[-1]
+    wrong = json.dumps(json.loads(row.value()) | {"debits": "9000071"})
+    rig.in_transaction("balances", wrong, key=row.key(), partition=row.partition())
+    run = novate(rig.location, "verify")
+    assert (run.code, "run `novate republish balances`" in run.err) == (1, True)
+    assert novate(rig.location, "republish", "balances").code == 0
+    rig.assert_topics_equal_a_replay()
+    rig.ledger.verify()
+
+    # No event follows: the running worker finds out by itself.
+    rig.delete("collateral")
+    worker.await_log("publishing whole", count=9)
+    rig.assert_topics_equal_a_replay()
+
+    assert worker.stop() == 0
+    rig.delete("positions")
+    eventually(lambda: "positions is missing" in novate(rig.location, "verify").err)
+    admin, settings = rig.admin(), {"cleanup.policy": "compact"}
+    done(admin.create_topics([NewTopic(f"{rig.name}.positions", 3, 1, config=settings)]))
+    eventually(lambda: "novate republish positions" in novate(rig.location, "verify").err)
+    assert topic_lags(rig)["positions"] == rig.ledger.checkpoint().seq
+    rig.start("worker", cache=worker.cache)
+    rig.assert_nothing_is_lost()
 
 
 def test_a_view_that_is_published_anew_withdraws_the_keys_that_it_no_longer_has(rig):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from novate_events.errors import InputError
+from novate_events.kafka import oauth
 
 _SERVER = r"(?:[A-Za-z0-9_.-]{1,253}|\[[0-9A-Fa-f:]{2,45}\]):([0-9]{1,5})"
 # A name has no dot, so that an ACL on the prefix `NAME.` covers one ledger and no other.
@@ -15,7 +16,7 @@ _LOCATION = re.compile(
     rf"kafka://(?P<servers>{_SERVER}(?:,{_SERVER})*)/(?P<name>[\w-]{{1,100}})", re.A
 )
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
-_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER")
 
 
 class Address:
@@ -49,21 +50,47 @@ class Address:
             raise InputError(
                 f"certificates are set, but NOVATE_KAFKA_SECURITY_PROTOCOL is {protocol}"
             )
-        user, password = _setting("USERNAME"), _password()
         if protocol.startswith("SASL"):
-            if not (user and password):
-                raise InputError(
-                    f"{protocol} needs NOVATE_KAFKA_USERNAME and NOVATE_KAFKA_PASSWORD"
-                )
-            found["sasl_mechanism"] = _choice("SASL_MECHANISM", _MECHANISMS)
-            found |= {"sasl_plain_username": user, "sasl_plain_password": password}
-        elif user:
+            found |= _sasl(protocol)
+        elif any(map(_setting, ("USERNAME", "OAUTH_TOKEN_FILE", "OAUTH_TOKEN_URL"))):
             raise InputError(f"a user is set, but NOVATE_KAFKA_SECURITY_PROTOCOL is {protocol}")
         return found
 
 
+def _sasl(protocol: str) -> dict[str, Any]:
+    mechanism = _choice("SASL_MECHANISM", _MECHANISMS)
+    if mechanism == "OAUTHBEARER":
+        return {"sasl_mechanism": mechanism, "sasl_oauth_token_provider": _tokens()}
+    user, password = _setting("USERNAME"), _secret("PASSWORD")
+    if not (user and password):
+        raise InputError(
+            f"{protocol} needs NOVATE_KAFKA_USERNAME and NOVATE_KAFKA_PASSWORD, "
+            "unless NOVATE_KAFKA_SASL_MECHANISM is OAUTHBEARER"
+        )
+    return {
+        "sasl_mechanism": mechanism,
+        "sasl_plain_username": user,
+        "sasl_plain_password": password,
+    }
+
+
+def _tokens() -> oauth.FileTokens | oauth.GrantedTokens:
+    file, url = _setting("OAUTH_TOKEN_FILE"), _setting("OAUTH_TOKEN_URL")
+    client, secret = _setting("OAUTH_CLIENT_ID"), _secret("OAUTH_CLIENT_SECRET")
+    extensions = _setting("OAUTH_EXTENSIONS")
+    if file and not url:
+        return oauth.FileTokens(file, extensions)
+    if url and client and secret and not file:
+        return oauth.granted_tokens(url, client, secret, _setting("OAUTH_SCOPE"), extensions)
+    raise InputError(
+        "OAUTHBEARER needs either NOVATE_KAFKA_OAUTH_TOKEN_FILE, or NOVATE_KAFKA_OAUTH_TOKEN_URL "
+        "with NOVATE_KAFKA_OAUTH_CLIENT_ID and NOVATE_KAFKA_OAUTH_CLIENT_SECRET"
+    )
+
+
 def count_setting(name: str, default: int, most: int) -> int:
-    text = _setting(name) or str(default)
+    if (text := _setting(name)) is None:
+        return default
     if not (re.fullmatch("[0-9]{1,6}", text) and 1 <= int(text) <= most):
         raise InputError(f"NOVATE_KAFKA_{name} is a number from 1 to {most}, not {text[:40]!r}")
     return int(text)
@@ -80,13 +107,13 @@ def _choice(name: str, choices: tuple[str, ...]) -> str:
     return chosen
 
 
-def _password() -> str | None:
-    if not (file := _setting("PASSWORD_FILE")):
-        return _setting("PASSWORD")
+def _secret(name: str) -> str | None:
+    if not (file := _setting(f"{name}_FILE")):
+        return _setting(name)
     try:
         return Path(file).read_text().rstrip("\r\n")
     except (OSError, UnicodeError) as error:
-        raise InputError(f"NOVATE_KAFKA_PASSWORD_FILE cannot be read: {error}") from None
+        raise InputError(f"NOVATE_KAFKA_{name}_FILE cannot be read: {error}") from None
 
 
 def _tls() -> ssl.SSLContext:

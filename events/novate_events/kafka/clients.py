@@ -93,6 +93,8 @@ async def _why_unreachable(address: Address) -> str:
             connection = await create_conn(host.strip("[]"), int(port), **address.security)
             connection.close()
         cause = "it closed the connection"
+        if address.security.get("sasl_mechanism") == "OAUTHBEARER":
+            cause += ", as it does when a token is refused"
     except (OSError, errors.KafkaError) as error:
         cause = _cause(error)
     protocol = address.security["security_protocol"]

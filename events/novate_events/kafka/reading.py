@@ -4,12 +4,15 @@ import asyncio
 import time
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import aclosing, asynccontextmanager
+from functools import lru_cache
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition, errors
+from aiokafka.partitioner import DefaultPartitioner
 
 from novate_events.errors import LostHistoryError, UnavailableError
 from novate_events.kafka import clients
 from novate_events.kafka.address import Address
+from novate_events.kafka.transactions import NOTING
 
 _CHUNK = 4000
 _POLL_MS = 5
@@ -74,7 +77,7 @@ class BulkReader:
 
 @asynccontextmanager
 async def bulk_reader(address: Address) -> AsyncIterator[BulkReader]:
-    async with clients.consumer(address, fetch_max_wait_ms=20) as consumer:
+    async with clients.consumer(address, fetch_max_wait_ms=20, **NOTING) as consumer:
         yield BulkReader(consumer)
 
 
@@ -97,3 +100,10 @@ async def ends_of(
 
 def header(message: ConsumerRecord, name: str) -> bytes | None:
     return next((value for key, value in message.headers if key == name), None)
+
+
+@lru_cache(maxsize=4096)
+def partition_of(stream: str, partitions: int) -> int:
+    """The partition that Kafka's own clients choose for this key."""
+    every = list(range(partitions))
+    return int(DefaultPartitioner()(stream.encode(), every, every))

@@ -1,11 +1,9 @@
-"""Taking each event of the `events` topic once, by its number within its stream."""
+"""Taking each event once, by its number within its stream. This module needs no aiokafka."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Protocol
 
 import msgspec
-from aiokafka.partitioner import DefaultPartitioner
 
 from novate_events.errors import LostHistoryError
 from novate_events.record import Record
@@ -21,33 +19,26 @@ class Message(Protocol):
     headers: list[tuple[str, bytes]]
 
 
-@lru_cache(maxsize=4096)
-def partition_of(stream: str, partitions: int) -> int:
-    """The partition that Kafka's own clients choose for this key."""
-    every = list(range(partitions))
-    return int(DefaultPartitioner()(stream.encode(), every, every))
+def place_of(message: Message) -> str:
+    return f"{message.topic}, partition {message.partition}, offset {message.offset}"
 
 
-def next_record(
-    message: Message, numbers: dict[str, int], decode: Callable[[bytes], Record]
-) -> Record | None:
-    """The record if it is its stream's next, which `numbers` then notes. None for a repeat."""
+def decoded(stored: bytes | None, decode: Callable[[bytes], Record], source: str) -> Record:
     try:
-        record = decode(message.value or b"")
+        return decode(stored or b"")
     except (msgspec.DecodeError, UnicodeError, TypeError, RecursionError) as error:
         cause = f"is no event ({error}); it is damaged, or a later Novate wrote it"
-        raise LostHistoryError(f"{_place(message)} {cause}") from None
+        raise LostHistoryError(f"{source} {cause}") from None
+
+
+def is_next(record: Record, numbers: dict[str, int], source: str) -> bool:
+    """Whether a record is its stream's next, which `numbers` then notes. A gap is an error."""
     expected = numbers.get(record.stream, 0) + 1
     if record.stream_seq > expected:
         raise LostHistoryError(
-            f"{_place(message)} is number {record.stream_seq} of stream {record.stream}, "
+            f"{source} has number {record.stream_seq} of stream {record.stream}, "
             f"but number {expected} is missing"
         )
-    if record.stream_seq < expected:
-        return None
-    numbers[record.stream] = expected
-    return record
-
-
-def _place(message: Message) -> str:
-    return f"{message.topic}, partition {message.partition}, offset {message.offset}"
+    if record.stream_seq == expected:
+        numbers[record.stream] = expected
+    return record.stream_seq == expected

@@ -28,6 +28,7 @@ COMMANDS = (
     messages.reconcile,
     reporting.report,
     running.status,
+    running.republish,
     running.run,
     serving.serve,
     serving.token,

@@ -65,7 +65,18 @@ def status(form: str) -> None:
             f"Sequencers: {found.sequencers}. Workers: {found.workers}. "
             f"Messages waiting for an answer: {found.waiting_messages:,}."
         ]
+    lines += [f"Fault: {fault}." for fault in found.faults]
     click.echo("\n".join(lines), err=form == "csv")
+
+
+@click.command()
+@click.argument("views", nargs=-1)
+@ledger_option
+def republish(views: tuple[str, ...]) -> None:
+    """Have the workers fold these VIEWS, or all, and publish their topics from the start."""
+    with opened() as ledger:
+        names = ledger.republish(*views)
+    click.echo(f"The workers will publish {', '.join(names)} again. `novate status` shows the lag.")
 
 
 @click.group()

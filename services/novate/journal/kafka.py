@@ -1,5 +1,6 @@
 """The journal of a Kafka ledger: a topic, read through a replica on this machine."""
 
+import logging
 import re
 import uuid
 from collections.abc import AsyncGenerator, Iterable, Iterator
@@ -11,10 +12,12 @@ from typing import NamedTuple
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
+from novate import metrics
 from novate.errors import DamagedError, InputError, LedgerExistsError, NovateError
 from novate.journal.chain import START, Head, Page, decode, require_sound
 from novate.journal.replica import Replica, cache_folder
-from novate.journal.strays import Follower
+from novate.journal.sqlite import LOCK_SECONDS
+from novate.journal.strays import Follower, Stray
 from novate.kafka import topics, writing
 from novate.kafka.loop import Loop
 from novate.kafka.writing import END, Headers, Message, Messages
@@ -23,25 +26,35 @@ from novate_events.errors import LostHistoryError
 from novate_events.kafka import clients
 from novate_events.kafka.address import Address
 from novate_events.kafka.clients import patiently
-from novate_events.kafka.reading import BulkReader, bulk_reader, end_of, header
-from novate_events.kafka.streams import partition_of
+from novate_events.kafka.reading import BulkReader, bulk_reader, end_of, partition_of
+from novate_events.kafka.witness import Layout, layout_of
 from novate_events.record import Record
 from novate_events.rulebook import LedgerOpened
 
 _CREATE_SECONDS = 900
 """The longest transaction that a broker with default settings allows."""
 
+_log = logging.getLogger(__name__)
+
 
 class Origin(NamedTuple):
-    """What the first message says. `copy` tells apart two restores of one ledger."""
+    """What the first message says."""
 
     ledger: str
-    copy: str
-    partitions: int
+    layout: Layout
+
+    @property
+    def partitions(self) -> int:
+        return self.layout.partitions
 
 
 class KafkaJournal:
-    def __init__(self, location: str) -> None:
+    """`cache` stands in for `NOVATE_CACHE`. `timeout` bounds the wait for the replica's lock."""
+
+    def __init__(
+        self, location: str, *, cache: Path | None = None, timeout: float = LOCK_SECONDS
+    ) -> None:
+        self._cache, self._timeout = cache, timeout
         self.address = Address(location)
         self.partition = TopicPartition(self.address.named("journal"), 0)
         self._head, self._offset = START, 0
@@ -74,6 +87,8 @@ class KafkaJournal:
                     loop.run(patiently(producer.abort_transaction()))
                 raise
             loop.run(patiently(producer.commit_transaction()))
+            with suppress(NovateError):
+                loop.run(topics.warn_of_new(address, partitions))
 
     def local(self) -> Replica:
         replica = self._replica
@@ -91,7 +106,16 @@ class KafkaJournal:
         return replica
 
     def folder(self) -> Path:
-        return cache_folder() / f"{self.address.name}-{self.origin.ledger}-{self.origin.copy[:12]}"
+        ledger, layout = self.origin
+        return (self._cache or cache_folder()) / f"{self.address.name}-{ledger}-{layout.copy[:12]}"
+
+    def stray(self) -> Stray | None:
+        """The first message on the topic that this machine has found to be no record."""
+        with suppress(OSError, ValueError):
+            seq, offset = map(int, (self.folder() / "stray").read_text().split())
+            place = f"offset {offset} of {self.partition.topic}"
+            return Stray(seq, f"the message at {place} is a stray, which readers pass over")
+        return None
 
     def stored(self) -> tuple[Head, Iterator[bytes]]:
         self.local()
@@ -138,10 +162,9 @@ class KafkaJournal:
                 "run `novate init` first"
             )
         event = decode(first.value or b"", 1).event
-        found = re.fullmatch(b"([0-9a-f]{32}) ([0-9]{1,4})", header(first, "origin") or b"")
-        if not (found and isinstance(event, LedgerOpened)):
+        if not isinstance(event, LedgerOpened):
             raise DamagedError(1, "neither `novate init` nor `novate restore` wrote it")
-        return Origin(re.sub(r"\W", "", event.ledger)[:32], found[1].decode(), int(found[2]))
+        return Origin(re.sub(r"\W", "", event.ledger)[:32], layout_of(first))
 
     @cached_property
     def loop(self) -> Loop:
@@ -157,7 +180,7 @@ class KafkaJournal:
 
     @cached_property
     def _replica(self) -> Replica:
-        return Replica(self.folder())
+        return Replica(self.folder(), self._timeout)
 
     def _first(self, partition: TopicPartition) -> ConsumerRecord | None:
         # Asking for the topic by name would have some brokers create it.
@@ -208,11 +231,26 @@ class KafkaJournal:
         seq = follower.head.seq if follower else 0
         try:
             async for chunk in reader.read(self.partition, start, end):
-                if kept := [m for m in chunk if not follower or follower.takes(m.value or b"")]:
+                if kept := [m for m in chunk if not follower or self._is_record(m, follower)]:
                     seq += len(kept)
                     yield kept
         except LostHistoryError as error:
             raise DamagedError(seq + 1, f"the journal cannot be read from here: {error}") from None
+
+    def _is_record(self, message: ConsumerRecord, follower: Follower) -> bool:
+        """What no sequencer can have written is passed over, however like a record it looks."""
+        if self.origin.layout.is_stray(message):
+            if self.stray() is None:
+                _log.warning(
+                    "passed over a stray at offset %d of %s", message.offset, message.topic
+                )
+        elif follower.takes(message.value or b""):
+            return True
+        metrics.STRAYS.labels("journal").inc()
+        if self.stray() is None:
+            with suppress(OSError):
+                (self.folder() / "stray").write_text(f"{follower.head.seq + 1} {message.offset}")
+        return False
 
 
 def _whole_commands(stored: list[bytes], after: Head) -> tuple[Page, DamagedError | None]:

@@ -1,14 +1,14 @@
 """This machine's indexed copy of a Kafka journal. The processes of one machine share it."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from novate.errors import DamagedError, UnavailableError
 from novate.journal.chain import START, Head, Page
 from novate.journal.sqlite import RecordFile
-from novate_events.record import Record
+from novate_events.record import Record, encode
 
 
 def cache_folder() -> Path:
@@ -18,7 +18,7 @@ def cache_folder() -> Path:
 
 
 class Replica(RecordFile):
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, timeout: float) -> None:
         self._bookmark = folder / "bookmark"
         path = folder / "replica.sqlite"
         try:
@@ -33,7 +33,7 @@ class Replica(RecordFile):
                 draft.unlink()
         except OSError as error:
             raise UnavailableError(f"{folder}: {error.strerror}; set NOVATE_CACHE") from None
-        super().__init__(path, durable=False)
+        super().__init__(path, durable=False, timeout=timeout)
 
     def extend(self, page: Page) -> None:
         """Add the part of a committed page that no other process has added yet."""
@@ -48,6 +48,15 @@ class Replica(RecordFile):
                     raise
         if not self.holds(page.head):
             raise self._at_fault(page.head.seq, "it differs from the journal")
+
+    def stored_at(self, numbers: Iterable[int]) -> dict[int, bytes]:
+        """The bytes of those of these events that are here, unchecked."""
+        sql = "select r.seq, cast(r.record as blob) from json_each(cast(? as text)) j"
+        with self._translated():
+            wanted = encode(list(numbers))
+            return dict(
+                self._sql.execute(f"{sql} cross join records r on r.seq = j.value", [wanted])
+            )
 
     def bookmark(self) -> tuple[Head, int]:
         """A record that is here, and an offset in the topic between it and the next."""

@@ -2,11 +2,19 @@
 
 import logging
 from hashlib import sha256
+from typing import NamedTuple
 
 from novate.errors import DamagedError
 from novate.journal.chain import Head, vouched_by
 
 _log = logging.getLogger(__name__)
+
+
+class Stray(NamedTuple):
+    """A message that is not the ledger's: the event that it stands before, and where it is."""
+
+    seq: int
+    text: str
 
 
 class Follower:

@@ -4,7 +4,7 @@ import asyncio
 import threading
 from collections.abc import AsyncGenerator, Coroutine, Iterator
 from concurrent.futures import Future
-from contextlib import AbstractAsyncContextManager, AsyncExitStack
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, contextmanager
 from typing import Any, TypeVar
 
 from novate_events.kafka.address import Address
@@ -39,6 +39,15 @@ class Loop:
     def enter(self, client: AbstractAsyncContextManager[T]) -> T:
         """Open a client for as long as the loop runs."""
         return self.run(self._clients.enter_async_context(client))
+
+    @contextmanager
+    def holding(self, client: AbstractAsyncContextManager[T]) -> Iterator[T]:
+        """Open a client for as long as a `with` lasts."""
+        stack = AsyncExitStack()
+        try:
+            yield self.run(stack.enter_async_context(client))
+        finally:
+            self.run(stack.aclose())
 
     def iterate(self, source: AsyncGenerator[T, None]) -> Iterator[T]:
         async def step() -> list[T]:

@@ -1,7 +1,7 @@
 """Writing many messages in one transaction."""
 
 import asyncio
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from itertools import zip_longest
 from time import time
@@ -17,6 +17,8 @@ Message = tuple[bytes | None, bytes | None, Headers]
 """A key, a value and headers."""
 
 Messages = dict[TopicPartition, list[Message]]
+
+Offsets = Mapping[TopicPartition, int | OffsetAndMetadata]
 
 TRANSACTION_SECONDS = 20
 """After this a broker aborts a transaction, so a dead writer holds up readers no longer."""
@@ -39,16 +41,22 @@ async def commit(
     producer: AIOKafkaProducer,
     messages: Messages,
     group: str,
-    offsets: Mapping[TopicPartition, int | OffsetAndMetadata],
+    offsets: Offsets | Callable[[dict[TopicPartition, int]], Offsets],
 ) -> dict[TopicPartition, int]:
-    """Write messages and a group's offsets, all or none. After an error, open a new producer."""
+    """Write messages and a group's offsets, all or none. After an error, open a new producer.
+
+    `offsets` may be a function of where the messages end.
+    """
     async with asyncio.timeout(TRANSACTION_SECONDS):
         await producer.begin_transaction()
-        moving = [producer.send_offsets_to_transaction(offsets, group)] if offsets else []
         # Wait for each batch: aiokafka would commit a transaction of which one has failed.
-        written = await asyncio.gather(send(producer, messages), *moving)
+        if callable(offsets):
+            ends = await send(producer, messages)
+            await producer.send_offsets_to_transaction(offsets(ends), group)
+        else:
+            moving = [producer.send_offsets_to_transaction(offsets, group)] if offsets else []
+            ends = (await asyncio.gather(send(producer, messages), *moving))[0]
         await producer.commit_transaction()
-    ends: dict[TopicPartition, int] = written[0]
     return ends
 
 

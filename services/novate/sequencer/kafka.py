@@ -1,25 +1,30 @@
 """The sequencer of a Kafka ledger. It decides on the caller's thread; Kafka's I/O has another."""
 
 import logging
-from collections import Counter, deque
-from contextlib import closing
-from itertools import islice
+import tempfile
+import time
+from collections import Counter
+from contextlib import ExitStack, closing
+from pathlib import Path
 from threading import Event
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from novate import metrics
 from novate.errors import InputError, UnavailableError
 from novate.journal.kafka import KafkaJournal, messages_of
+from novate.journal.sqlite import LockedError
 from novate.kafka import topics, writing
 from novate.kafka.election import Candidate, candidacy
+from novate.kafka.watch import watching
 from novate.sequencer import wire
-from novate.sequencer.core import BATCH, Sequencer
+from novate.sequencer.core import Sequencer
 from novate.sequencer.decisions import Batch, Request
+from novate.sequencer.pace import SLOW_SECONDS, Backlog, Pace
 from novate_events.kafka import clients
 
-_MOST = 8 * BATCH
-"""Commands in one transaction, when there is a backlog. Each takes several round trips."""
+_LOCK_SECONDS = 5
+"""How long the replica's lock may hold up the ledger. A live process keeps it for far less."""
 
 _POLL_MS = 200
 _RETRY_SECONDS = 1
@@ -30,21 +35,33 @@ def run(location: str, stopping: Event) -> None:
     """Stand by or write until stopped. Only the start fails for want of a broker."""
     with closing(KafkaJournal(location)) as journal:
         journal.require_safe(topics.SEQUENCED)
-        origin = journal.origin
-    while not stopping.is_set():
-        # After an error nobody knows whether the last commit took. So each term starts with new
-        # clients, which settle that, and with a new memory, which it takes from the journal.
-        try:
-            with closing(KafkaJournal(location)) as journal:
-                candidate = journal.loop.enter(candidacy(journal.address))
-                if journal.origin != origin:
-                    raise InputError(f"{location} is now another ledger; start the sequencer again")
-                if _await_election(journal, candidate, stopping):
-                    _Term(journal).serve(candidate, stopping)
-        except UnavailableError as error:
-            _log.warning("interrupted", extra={"cause": str(error)})
-            metrics.INTERRUPTIONS.inc()
-            stopping.wait(_RETRY_SECONDS)
+        origin, address = journal.origin, journal.address
+    pace, cache, locked_out = Pace(), None, 0
+    with watching(address, topics.SEQUENCED, origin.partitions), ExitStack() as stack:
+        while not stopping.is_set():
+            # After an error nobody knows whether the last commit took. So each term starts with
+            # new clients, which settle that, and with a new memory, which it takes from the
+            # journal. Closing the old ones leaves the election, so a standby takes over.
+            try:
+                with closing(KafkaJournal(location, cache=cache, timeout=_LOCK_SECONDS)) as journal:
+                    if journal.origin != origin:
+                        cause = f"{location} is now another ledger; start the sequencer again"
+                        raise InputError(cause)
+                    # One that cannot keep its replica must not stand against one that can.
+                    journal.settled()
+                    locked_out = 0
+                    candidate = journal.loop.enter(candidacy(address))
+                    if _await_election(journal, candidate, stopping):
+                        _Term(journal, pace).serve(candidate, stopping)
+            except UnavailableError as error:
+                _log.warning("interrupted", extra={"cause": str(error)})
+                metrics.INTERRUPTIONS.inc()
+                locked_out += isinstance(error, LockedError)
+                if locked_out > 1 and cache is None:
+                    # There may be no standby, or it may share this machine's replica.
+                    cache = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="novate-")))
+                    _log.warning("using a replica of its own", extra={"folder": cache})
+                stopping.wait(_RETRY_SECONDS)
 
 
 def _await_election(journal: KafkaJournal, candidate: Candidate, stopping: Event) -> bool:
@@ -67,7 +84,7 @@ def _await_election(journal: KafkaJournal, candidate: Candidate, stopping: Event
 class _Term:
     """One spell as the writer."""
 
-    def __init__(self, journal: KafkaJournal) -> None:
+    def __init__(self, journal: KafkaJournal, pace: Pace) -> None:
         self._journal, self._loop, self._address = journal, journal.loop, journal.address
         self._group = self._address.named("sequencer")
         self._commands = TopicPartition(self._address.named("commands"), 0)
@@ -79,7 +96,7 @@ class _Term:
         self._consumer: AIOKafkaConsumer = self._loop.enter(
             clients.consumer(self._address, group_id=self._group, auto_offset_reset="earliest")
         )
-        self._waiting: deque[ConsumerRecord] = deque()
+        self._backlog, self._pace = Backlog(), pace
 
     def serve(self, candidate: Candidate, stopping: Event) -> None:
         seq = self._sequencer.recover().book.seq
@@ -100,36 +117,39 @@ class _Term:
         self._consumer.assign([self._commands])
         await clients.patiently(self._consumer.position(self._commands))
 
-    def _take(self) -> list[tuple[ConsumerRecord, list[Request]]]:
-        """The messages that have come, until they make a batch. None, if none comes soon."""
-        if not self._waiting:
+    def _take(self) -> list[Request]:
+        """The requests that have come, until they make a batch. None, if none comes soon."""
+        if not self._backlog:
             found = self._loop.run(self._consumer.getmany(timeout_ms=_POLL_MS))
-            self._waiting += found.get(self._commands, ())
-        taken, count = [], 0
-        while self._waiting and count < _MOST:
-            message = self._waiting.popleft()
-            taken.append((message, wire.requests_in(message)))
-            count += len(taken[-1][1])
-        return taken
+            self._backlog.add(found.get(self._commands, ()))
+        metrics.BATCH_LIMIT.set(self._pace.most)
+        return self._backlog.take(self._pace.most)
 
-    def _step(self, taken: list[tuple[ConsumerRecord, list[Request]]]) -> None:
-        """With no messages, this runs the timetable of a wall clock."""
-        batch = self._sequencer.decide([request for _, some in taken for request in some])
+    def _step(self, requests: list[Request]) -> None:
+        """With no requests, this runs the timetable of a wall clock."""
+        batch = self._sequencer.decide(requests)
         metrics.INCIDENTS.set(self._sequencer.open_incidents)
         page, messages, offsets = batch.page, writing.Messages(), {}
         if page.records:
             messages = messages_of(self._address, page, self._journal.origin.partitions)
-        if taken:
-            answers, offsets = iter(batch.answers), {self._commands: taken[-1][0].offset + 1}
+        if answered := self._backlog.answer(batch.answers):
+            offsets = {self._commands: answered[-1][0].offset + 1}
             messages[self._answers] = [
-                reply
-                for message, some in taken
-                for reply in wire.replies_to(message, list(islice(answers, len(some))))
+                reply for each in answered for reply in wire.replies_to(*each)
             ]
         if not messages:
             return
-        with metrics.COMMIT_SECONDS.time():
-            ends = self._loop.run(writing.commit(self._producer, messages, self._group, offsets))
+        began = time.monotonic()
+        try:
+            with metrics.COMMIT_SECONDS.time():
+                ends = self._loop.run(
+                    writing.commit(self._producer, messages, self._group, offsets)
+                )
+        except UnavailableError:
+            if time.monotonic() - began > SLOW_SECONDS:
+                self._pace.timed_out(len(requests))
+            raise
+        self._pace.committed(len(requests), time.monotonic() - began)
         _count(batch)
         if page.records:
             self._replica.extend(page)

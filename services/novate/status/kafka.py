@@ -3,12 +3,13 @@
 from aiokafka import TopicPartition, errors
 
 from novate.journal.kafka import KafkaJournal
-from novate.kafka.topics import partitions_of
+from novate.kafka import topics
 from novate.status.lags import Lag, Status
-from novate.workers.marks import committed, read_marks
+from novate.workers.marks import read_marks
+from novate.workers.publications import publications
 from novate_events.kafka import clients
 from novate_events.kafka.address import Address
-from novate_projections.catalogue import PUBLISHED
+from novate_events.kafka.offsets import committed
 
 
 def is_answered(journal: KafkaJournal) -> bool:
@@ -16,20 +17,20 @@ def is_answered(journal: KafkaJournal) -> bool:
     address, run = journal.address, journal.loop.run
     commands = TopicPartition(address.named("commands"), 0)
     end = journal.end(commands)
-    taken = run(committed(address, "sequencer", [commands]))[commands].offset
+    taken = run(_taken(address, commands))
     return run(journal.reader.first(commands, max(taken, journal.start(commands)), end)) is None
 
 
 def with_services(local: Status, journal: KafkaJournal) -> Status:
     address, run = journal.address, journal.loop.run
-    marks = run(read_marks(address, partitions_of(address, "events", journal.origin.partitions)))
+    marks = run(read_marks(address, journal.origin.partitions))
     lags = []
-    for view in PUBLISHED:
+    for name, view in publications().items():
         # Each event is in exactly one partition, so the partitions' counts add up to the head.
-        folded = sum(mark.events for mark in marks if mark.covers(view))
-        lags.append(Lag(view, "topic", max(0, local.as_of.seq - folded)))
+        folded = sum(each.mark.events for each in marks if each.covers(view))
+        lags.append(Lag(name, "topic", max(0, local.as_of.seq - folded)))
     commands = TopicPartition(address.named("commands"), 0)
-    taken = run(committed(address, "sequencer", [commands]))[commands].offset
+    taken = run(_taken(address, commands))
     waiting = journal.end(commands) - max(taken, journal.start(commands))
     return Status(
         as_of=local.as_of,
@@ -38,7 +39,27 @@ def with_services(local: Status, journal: KafkaJournal) -> Status:
         waiting_messages=waiting,
         sequencers=run(_members(address, "sequencer")),
         workers=run(_members(address, "workers")),
+        faults=_faults(journal, strays=sum(each.mark.strays for each in marks)),
     )
+
+
+def _faults(journal: KafkaJournal, strays: int) -> list[str]:
+    address, names = journal.address, [*topics.SEQUENCED, *publications()]
+    found = journal.loop.run(topics.faults(address, names, journal.origin.partitions))
+    texts = [fault.text for fault in found]
+    if stray := journal.stray():
+        texts.append(stray.text)
+    if strays:
+        texts.append(
+            f"messages on {address.named('events')} that are not the journal's: {strays:,}"
+        )
+    return texts
+
+
+async def _taken(address: Address, commands: TopicPartition) -> int:
+    async with clients.admin(address) as admin:
+        found = await committed(admin, address.named("sequencer"), [commands])
+    return int(found[commands].offset)
 
 
 async def _members(address: Address, group: str) -> int:

@@ -25,7 +25,10 @@ class Lag(Struct, frozen=True):
 
 
 class Status(Struct, frozen=True):
-    """Messages, sequencers (standbys too) and workers are counted on Kafka only."""
+    """Messages, sequencers (standbys too) and workers are counted on Kafka only.
+
+    `faults` says what is amiss with the topics there.
+    """
 
     as_of: AsOf
     projections: list[Lag]
@@ -33,6 +36,7 @@ class Status(Struct, frozen=True):
     sequencers: int | None = None
     workers: int | None = None
     open_incidents: int = 0
+    faults: list[str] = []
 
 
 def local_lags(store: "Store", journal: RecordFile, seq: int) -> list[Lag]:

@@ -14,16 +14,20 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from faust.app.base import BootStrategy
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
+from faust.types.auth import CredentialsT
 
 from novate import metrics
 from novate.errors import UnavailableError
 from novate.journal.kafka import KafkaJournal
 from novate.kafka import topics
 from novate.kafka.election import SESSION_SECONDS
-from novate.workers.share import Share
+from novate.kafka.watch import watching
+from novate.workers.marks import marks_of
+from novate.workers.publications import publications
+from novate.workers.share import Common, Share
 from novate_events.kafka import clients
 from novate_events.kafka.address import Address
-from novate_projections.catalogue import PUBLISHED
+from novate_events.kafka.witness import witness_of
 
 _STOP_SECONDS = 5
 _log = logging.getLogger(__name__)
@@ -80,26 +84,33 @@ def run(location: str, stopping: Event) -> None:
     with closing(KafkaJournal(location)) as journal:
         address, folder = journal.address, journal.folder() / "workers"
         # A later release may publish more views than the one that made the ledger.
-        journal.loop.run(topics.create_missing(address, PUBLISHED, journal.origin.partitions))
-        journal.require_safe(["events", *PUBLISHED])
+        partitions, needed = journal.origin.partitions, ["events", *publications()]
+        journal.loop.run(topics.create_missing(address, publications(), partitions))
+        journal.require_safe(needed)
     try:
         folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         folder.mkdir(exist_ok=True)
     except OSError as error:
         raise UnavailableError(f"{folder}: {error.strerror}; set NOVATE_CACHE") from None
-    while not stopping.is_set():
-        try:
-            with clients.translated(address):
-                asyncio.run(_Worker(address, folder).serve(stopping))
-        except UnavailableError as error:
-            _log.warning("interrupted", extra={"cause": str(error)})
-            metrics.INTERRUPTIONS.inc()
-            stopping.wait(1)
+    with watching(address, needed, partitions):
+        while not stopping.is_set():
+            try:
+                with clients.translated(address):
+                    asyncio.run(_work(address, folder, stopping))
+            except UnavailableError as error:
+                _log.warning("interrupted", extra={"cause": str(error)})
+                metrics.INTERRUPTIONS.inc()
+                stopping.wait(1)
+
+
+async def _work(address: Address, folder: Path, stopping: Event) -> None:
+    async with marks_of(address) as marks, witness_of(address, marks.probe) as witness:
+        await _Worker(Common(address, folder, marks, witness)).serve(stopping)
 
 
 class _Worker:
-    def __init__(self, address: Address, folder: Path) -> None:
-        self._address, self._folder = address, folder
+    def __init__(self, common: Common) -> None:
+        self._common, self._address, self._folder = common, common.address, common.folder
         self._shares: dict[int, tuple[Share, asyncio.Task[None]]] = {}
 
     async def serve(self, stopping: Event) -> None:
@@ -129,13 +140,16 @@ class _Worker:
                 held[0].offer(event.message)
 
     async def _assigned(self, app: object, /, *assigned: set[TP], **unused: object) -> None:
-        numbers = {partition.partition for partition in assigned[0]}
+        # Partitions that were added later carry no stream.
+        numbers = {each.partition for each in assigned[0]} & {
+            *range(self._common.witness.partitions)
+        }
         _log.info("assigned", extra={"partitions": sorted(numbers)})
         await self._release(self._shares.keys() - numbers)
         for number in numbers - self._shares.keys():
             partition = TopicPartition(self._address.named("events"), number)
             skip_to = partial(cast(_Consumer, self._app.consumer).skip_to, partition)
-            share = Share(self._address, number, self._folder, skip_to)
+            share = Share(self._common, number, skip_to)
             self._shares[number] = share, asyncio.create_task(share.run())
 
     async def _release(self, numbers: Collection[int]) -> None:
@@ -148,8 +162,13 @@ class _Worker:
 
 
 def _new_app(address: Address, folder: Path) -> _App:
-    security, credentials = address.security, None
-    if "sasl_mechanism" in security:
+    security = address.security
+    credentials: CredentialsT | None = None
+    if tokens := security.get("sasl_oauth_token_provider"):
+        credentials = faust.OAuthCredentials(
+            oauth_cb=tokens, ssl_context=security.get("ssl_context")
+        )
+    elif "sasl_mechanism" in security:
         credentials = faust.SASLCredentials(
             username=security["sasl_plain_username"],
             password=security["sasl_plain_password"],

@@ -1,14 +1,23 @@
-"""How far each partition's rows are published: the workers' group offset, and a note on it."""
+"""How far each partition's rows are published: the workers' group offsets, and a note on one.
 
-import asyncio
-from collections.abc import Sequence
+The note, a `Mark`, is on the offset in `events`. The group also has an offset in each view's topic,
+a receipt, which says where the rows ended. Kafka deletes that with the topic. So a topic that has
+no receipt, or ends before it, is not the one that the rows went to.
+"""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import NamedTuple
 
 import msgspec
-from aiokafka import OffsetAndMetadata, TopicPartition, errors
+from aiokafka import AIOKafkaConsumer, OffsetAndMetadata, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
 
+from novate.workers.publications import Publication, publications
 from novate_events.kafka import clients
 from novate_events.kafka.address import Address
-from novate_projections.catalogue import PUBLISHED, projections
+from novate_events.kafka.offsets import committed
+from novate_events.kafka.reading import ends_of
 
 
 class Mark(msgspec.Struct, frozen=True):
@@ -18,41 +27,66 @@ class Mark(msgspec.Struct, frozen=True):
     seq: int = 0
     events: int = 0
     views: dict[str, int] = {}
+    strays: int = 0
+    """Messages that were passed over, because the journal does not hold them."""
+    is_partial: bool = False
+    """Whether some rows of later events are out already."""
+    must_refold: bool = False
 
-    def covers(self, view: str) -> bool:
-        return self.views.get(view) == projections()[view].version
+    def claims(self, view: Publication) -> bool:
+        return self.views.get(view.topic) == view.version
 
     def as_offset(self) -> OffsetAndMetadata:
         return OffsetAndMetadata(self.offset, msgspec.json.encode(self).decode())
 
 
-def versions() -> dict[str, int]:
-    return {view: projections()[view].version for view in PUBLISHED}
+class Published(NamedTuple):
+    """A partition's mark, and the receipts of the topics that still hold what it claims."""
+
+    mark: Mark
+    receipts: dict[str, int]
+
+    def covers(self, view: Publication) -> bool:
+        return self.mark.claims(view) and view.topic in self.receipts
 
 
-async def read_marks(address: Address, partitions: Sequence[TopicPartition]) -> list[Mark]:
-    found = await committed(address, "workers", partitions)
-    return [_mark(found[partition]) for partition in partitions]
+class Marks:
+    def __init__(
+        self, address: Address, admin: AIOKafkaAdminClient, probe: AIOKafkaConsumer
+    ) -> None:
+        self._address, self._admin, self.probe = address, admin, probe
+
+    async def read(self, number: int) -> Published:
+        address = self._address
+        events = TopicPartition(address.named("events"), number)
+        visible = set(await self._admin.list_topics())
+        views = {
+            partition: topic
+            for topic, view in publications().items()
+            if (partition := view.partition(address, number)).topic in visible
+        }
+        found = await committed(self._admin, address.named("workers"), [events, *views])
+        kept = [partition for partition in views if found[partition].offset >= 0]
+        ends = await ends_of(self.probe, kept) if kept else {}
+        receipts = {views[p]: found[p].offset for p in kept if found[p].offset <= ends[p]}
+        return Published(_mark(found[events]), receipts)
+
+    async def read_all(self, partitions: int) -> list[Published]:
+        return [await self.read(number) for number in range(partitions)]
 
 
-async def committed(
-    address: Address, group: str, partitions: Sequence[TopicPartition]
-) -> dict[TopicPartition, OffsetAndMetadata]:
-    """A group's offsets, with -1 where it has none."""
-    async with asyncio.timeout(clients.PATIENCE_SECONDS):
-        while True:
-            async with clients.admin(address) as admin:
-                try:
-                    found = await admin.list_consumer_group_offsets(
-                        address.named(group), partitions=partitions
-                    )
-                    # A coordinator that is still loading answers with nothing.
-                    if len(found) == len(partitions):
-                        return dict(found)
-                except errors.KafkaError as error:
-                    if not error.retriable:
-                        raise
-            await asyncio.sleep(0.1)
+@asynccontextmanager
+async def marks_of(address: Address) -> AsyncIterator[Marks]:
+    async with (
+        clients.admin(address) as admin,
+        clients.consumer(address, isolation_level="read_uncommitted") as probe,
+    ):
+        yield Marks(address, admin, probe)
+
+
+async def read_marks(address: Address, partitions: int) -> list[Published]:
+    async with marks_of(address) as marks:
+        return await marks.read_all(partitions)
 
 
 def _mark(found: OffsetAndMetadata) -> Mark:

@@ -7,25 +7,25 @@ from typing import Any
 import msgspec
 from aiokafka import TopicPartition
 
-from novate.errors import InputError, UnavailableError
+from novate.errors import UnavailableError
 from novate.journal.kafka import KafkaJournal
 from novate.kafka.topics import partitions_of
 from novate.views.moments import require_in_range
-from novate.workers.marks import read_marks
-from novate_events.record import decode_record
-from novate_projections.catalogue import PUBLISHED, projections
+from novate.workers.marks import Marks, marks_of
+from novate.workers.publications import Publication, publication_named
+from novate_events.kafka.witness import claim_of
 
 
 def published_rows(
     location: str, view: str, upto_seq: int, timeout: float = 60
 ) -> list[dict[str, Any]]:
     """A topic's current rows, as `Ledger.show` gives them, once they take in event `upto_seq`."""
-    if view not in PUBLISHED:
-        raise InputError(f"the workers publish {', '.join(PUBLISHED)}, not {view[:60]!r}")
+    publication = publication_named(view)
     with closing(KafkaJournal(location)) as journal:
+        marks = journal.loop.enter(marks_of(journal.address))
         require_in_range(upto_seq, journal.local().head().seq)
         deadline = time.monotonic() + timeout
-        while not _has_published(journal, view, upto_seq):
+        while not _has_published(journal, marks, publication, upto_seq):
             if time.monotonic() > deadline:
                 raise UnavailableError(
                     f"the workers have not published {view} up to event {upto_seq} in "
@@ -33,28 +33,30 @@ def published_rows(
                 )
             time.sleep(0.1)
         latest: dict[bytes, bytes] = {}
-        for partition in partitions_of(journal.address, view, journal.origin.partitions):
+        for partition in partitions_of(
+            journal.address, publication.topic, journal.origin.partitions
+        ):
             end = journal.end(partition)
             latest |= journal.loop.run(journal.reader.latest_by_key(partition, end))
-    decode = msgspec.json.Decoder(projections()[view].row).decode
+    decode = msgspec.json.Decoder(publication.projection.row).decode
     return [msgspec.structs.asdict(decode(latest[key])) for key in sorted(latest)]
 
 
-def _has_published(journal: KafkaJournal, view: str, seq: int) -> bool:
+def _has_published(journal: KafkaJournal, marks: Marks, view: Publication, seq: int) -> bool:
     partitions = partitions_of(journal.address, "events", journal.origin.partitions)
-    marks = journal.loop.run(read_marks(journal.address, partitions))
-    if not all(mark.covers(view) for mark in marks):
-        return False
-    behind = (each for each in zip(partitions, marks, strict=True) if each[1].seq < seq)
-    return not any(_waits(journal, partition, mark.offset, seq) for partition, mark in behind)
+    found = journal.loop.run(marks.read_all(len(partitions)))
+    return all(each.covers(view) for each in found) and not any(
+        each.mark.seq < seq and _waits(journal, partition, each.mark.offset, seq)
+        for partition, each in zip(partitions, found, strict=True)
+    )
 
 
 def _waits(journal: KafkaJournal, partition: TopicPartition, offset: int, seq: int) -> bool:
-    """Whether an event up to `seq` lies at or after an offset. What is no event does not count."""
-    end = journal.end(partition)
+    """Whether an event up to `seq` lies at or after an offset. A stray does not count."""
+    end, replica = journal.end(partition), journal.local()
     while following := journal.loop.run(journal.reader.first(partition, offset, end)):
-        try:
-            return decode_record(following.value or b"").seq <= seq
-        except msgspec.DecodeError:
-            offset = following.offset + 1
+        claim = claim_of(following.value)
+        if claim and replica.stored_at([claim.seq]).get(claim.seq) == following.value:
+            return claim.seq <= seq
+        offset = following.offset + 1
     return False

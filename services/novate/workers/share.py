@@ -3,41 +3,52 @@
 import asyncio
 import logging
 import sqlite3
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
-from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
-from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka import TopicPartition
 
 from novate import metrics
 from novate.errors import UnavailableError
-from novate.kafka import writing
-from novate.workers.marks import Mark, read_marks
+from novate.kafka import topics, writing
+from novate.workers.marks import Marks
+from novate.workers.publications import publications
+from novate.workers.publisher import Publisher
 from novate.workers.shard import Shard, remove
 from novate_events.kafka import clients
 from novate_events.kafka.address import Address
 from novate_events.kafka.reading import BulkReader, bulk_reader, end_of, header
-from novate_events.kafka.streams import Message
-from novate_projections.catalogue import PUBLISHED
+from novate_events.kafka.streams import Message, place_of
+from novate_events.kafka.witness import Witness
 
 _BACKLOG = 1000
 """With more events than this to go, reading in bulk is quicker than waiting for Faust."""
 
 _INBOX = 5000
-_ROWS_PER_COMMIT = 20_000
+_RECHECK_SECONDS = 4
 _IDLE_SECONDS = 2
 _REST_SECONDS = 0.05
 _log = logging.getLogger(__name__)
 
 
+class Common(NamedTuple):
+    """What all the shares of a worker use."""
+
+    address: Address
+    folder: Path
+    marks: Marks
+    witness: Witness
+
+
 class Share:
     """`skip_to` tells Faust not to deliver the offsets before this one."""
 
-    def __init__(
-        self, address: Address, number: int, folder: Path, skip_to: Callable[[int], None]
-    ) -> None:
+    def __init__(self, common: Common, number: int, skip_to: Callable[[int], None]) -> None:
+        address, folder, self._marks, self._witness = common
         self._address, self._number, self._skip_to = address, number, skip_to
         self._events = TopicPartition(address.named("events"), number)
         self._path = folder / f"{number}.sqlite"
@@ -56,8 +67,8 @@ class Share:
         """Until cancelled, or until the topic turns out to be damaged."""
         while True:
             try:
-                with clients.translated(self._address), closing(Shard(self._path)) as shard:
-                    await self._serve(shard)
+                with clients.translated(self._address):
+                    await self._serve()
             except (UnavailableError, sqlite3.OperationalError, OSError) as error:
                 _log.warning("interrupted", extra={"partition": self._number, "cause": str(error)})
             except (sqlite3.DatabaseError, msgspec.DecodeError) as error:
@@ -67,22 +78,33 @@ class Share:
             # Long enough to learn of a rebalance, rather than fence the rightful owner.
             await asyncio.sleep(_IDLE_SECONDS)
 
-    async def _serve(self, shard: Shard) -> None:
+    async def _serve(self) -> None:
+        address, number = self._address, self._number
+        await topics.create_missing(address, publications(), self._witness.partitions)
         # The last owner is fenced first, so that it cannot publish older rows over newer ones.
         async with (
-            writing.fencing_producer(self._address, f"worker-{self._number}") as producer,
-            bulk_reader(self._address) as reader,
+            writing.fencing_producer(address, f"worker-{number}") as producer,
+            bulk_reader(address) as reader,
         ):
-            [published] = await read_marks(self._address, [self._events])
-            self._offset, self._marker_is_next = shard.mark().offset, False
-            end = await end_of(reader.consumer, self._events)
-            await self._catch_up(shard, reader, max(end, published.offset))
-            published = await self._publish(shard, producer, reader, published)
-            _log.info("following", extra={"partition": self._number, "seq": published.seq})
-            while True:
-                await self._follow(shard, reader)
-                published = await self._publish(shard, producer, reader, published)
-                await asyncio.sleep(_REST_SECONDS)
+            publisher = Publisher(address, number, producer, await self._marks.read(number))
+            with closing(Shard(self._path, afresh=publisher.mark.must_refold)) as shard:
+                self._offset, self._marker_is_next = shard.mark().offset, False
+                end = await end_of(reader.consumer, self._events)
+                await self._catch_up(shard, reader, max(end, publisher.mark.offset))
+                await publisher.publish(shard, reader)
+                _log.info("following", extra={"partition": number, "seq": publisher.mark.seq})
+                while True:
+                    due = time.monotonic() + _RECHECK_SECONDS
+                    while time.monotonic() < due:
+                        await self._follow(shard, reader)
+                        await publisher.publish(shard, reader)
+                        await asyncio.sleep(_REST_SECONDS)
+                    await self._require_topics_whole()
+
+    async def _require_topics_whole(self) -> None:
+        published = await self._marks.read(self._number)
+        if lost := [topic for topic, view in publications().items() if not published.covers(view)]:
+            raise UnavailableError(f"{', '.join(lost)} must be published again from the start")
 
     async def _follow(self, shard: Shard, reader: BulkReader) -> None:
         with suppress(TimeoutError):
@@ -90,7 +112,11 @@ class Share:
                 await self._arrived.wait()
         self._arrived.clear()
         if taken := self._take_commits():
-            self._fold(shard, taken, "faust")
+            if all([await self._witness.holds(message) for message in taken]):
+                self._fold(shard, taken, "faust")
+            else:
+                # No marker follows a stray, so the offsets prove nothing. Read these in bulk.
+                taken, self._inbox = [], []
         end = await end_of(reader.consumer, self._events)
         behind = end - self._offset - self._marker_is_next
         if behind > (_BACKLOG if taken or (self._arrived.is_set() and self._is_next()) else 0):
@@ -119,61 +145,40 @@ class Share:
         if end - self._offset > _BACKLOG:
             self._skip_to(end)
         waiting: list[Message] = []
+        strays: list[Message] = []
         async for chunk in reader.read(self._events, self._offset, end):
-            waiting += chunk
+            for message in chunk:
+                is_true = self._witness.known(message) or await self._witness.holds(message)
+                (waiting if is_true else strays).append(message)
             whole = next((n for n in range(len(waiting), 0, -1) if _ends_commit(waiting[n - 1])), 0)
             if whole:
-                self._fold(shard, waiting[:whole], "bulk")
+                self._fold(shard, waiting[:whole], "bulk", self._pass(strays, waiting[whole - 1]))
                 del waiting[:whole]
         if waiting:
-            self._fold(shard, waiting, "bulk")
+            self._fold(shard, waiting, "bulk", self._pass(strays, waiting[-1]))
+        if strays:
+            shard.fold([], strays[-1].offset + 1, self._pass(strays, strays[-1]))
         self._offset, self._marker_is_next = max(self._offset, end), False
         self._inbox = [message for message in self._inbox if message.offset >= self._offset]
 
-    def _fold(self, shard: Shard, messages: list[Message], source: str) -> None:
-        new = shard.fold(messages)
-        self._offset, self._marker_is_next = messages[-1].offset + 1, _ends_commit(messages[-1])
+    def _pass(self, strays: list[Message], upto: Message) -> list[int]:
+        """Take out and report the strays up to a message, and return their offsets."""
+        passed = [stray for stray in strays if stray.offset <= upto.offset]
+        del strays[: len(passed)]
+        if passed:
+            cause = f"the message at {place_of(passed[0])} is not the journal's"
+            _log.warning("passed over", extra={"cause": cause, "messages": len(passed)})
+            metrics.STRAYS.labels("events").inc(len(passed))
+        return [stray.offset for stray in passed]
+
+    def _fold(
+        self, shard: Shard, messages: list[Message], source: str, strays: Sequence[int] = ()
+    ) -> None:
+        offset = messages[-1].offset + 1
+        new = shard.fold(messages, offset, strays)
+        self._offset, self._marker_is_next = offset, _ends_commit(messages[-1])
         metrics.FOLDED.labels(source).inc(new)
         metrics.DUPLICATES.inc(len(messages) - new)
-
-    async def _publish(
-        self, shard: Shard, producer: AIOKafkaProducer, reader: BulkReader, published: Mark
-    ) -> Mark:
-        """The mark moves with the last rows, so whoever is next sends again what may be missing."""
-        stale = {}
-        for view in PUBLISHED:
-            if not published.covers(view):
-                topic = TopicPartition(self._address.named(view), self._number)
-                latest = await reader.latest_by_key(topic, await end_of(reader.consumer, topic))
-                stale[view] = set(latest)
-        with shard.still() as mark:
-            changes, is_done = _changes(shard, published.seq, stale), mark == published
-            while not is_done:
-                messages = writing.Messages()
-                rows = list(islice(changes, _ROWS_PER_COMMIT))
-                for view, message in rows:
-                    topic = TopicPartition(self._address.named(view), self._number)
-                    messages.setdefault(topic, []).append(message)
-                is_done = len(rows) < _ROWS_PER_COMMIT
-                offsets = {self._events: mark.as_offset()} if is_done else {}
-                await writing.commit(producer, messages, self._address.named("workers"), offsets)
-        metrics.PUBLISHED_SEQ.labels(self._number).set(mark.seq)
-        return mark
-
-
-def _changes(
-    shard: Shard, since: int, stale: dict[str, set[bytes]]
-) -> Iterator[tuple[str, writing.Message]]:
-    """A view in `stale` is published whole, and those of its keys that it lacks are withdrawn."""
-    for table in shard.tables:
-        view = table.projection.name
-        unknown = stale.get(view, set())
-        for stream, key, row in table.changed_since(0 if view in stale else since):
-            name = f"{stream} {key}".encode()
-            unknown.discard(name)
-            yield view, (name, row, [("member", stream.encode())])
-        for name in unknown:
-            yield view, (name, None, [("member", name.partition(b" ")[0])])
 
 
 def _ends_commit(message: Message) -> bool:

@@ -21,6 +21,10 @@ _FRACTIONS = (
     "conversion_cost",
     "scenario_decay",
     "margin_confidence",
+    "least_rate_move",
+    "least_fx_move",
+    "least_spread_move",
+    "supplied_floor",
     "liquidity_charge",
     "short_charge",
     "bid_ask_width",
@@ -217,6 +221,11 @@ class Parameters(Input, frozen=True):
     house_accounts: Annotated[tuple[HouseAccount, ...], Meta(max_length=200)] = ()
     member_bics: Annotated[dict[MemberId, Bic], Meta(max_length=1000)] = {}
     product_criteria: Annotated[tuple[Criterion, ...], Meta(max_length=500)] = ()
+    floor_days: Annotated[int, Meta(ge=0, le=MAX_SCENARIOS)] = 2500
+    least_rate_move: Decimal = Decimal("0.0005")
+    least_fx_move: Decimal = Decimal("0.002")
+    least_spread_move: Decimal = Decimal("0.02")
+    supplied_floor: Decimal = ZERO
 
     def __post_init__(self) -> None:
         served = [(account.currency, account.group) for account in self.house_accounts]

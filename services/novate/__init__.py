@@ -4,6 +4,7 @@ Public are the names below. Every subpackage is private and may change in any re
 """
 
 from novate.audit.checkpoint import Checkpoint
+from novate.backtest.history import backtest_history
 from novate.errors import DamagedError, InputError, NovateError, ProjectionError, UnavailableError
 from novate.gateways.files import read_commands
 from novate.ledger import Ledger
@@ -21,6 +22,7 @@ __all__ = [
     "ProjectionError",
     "UnavailableError",
     "View",
+    "backtest_history",
     "read_commands",
     "subscribe",
 ]

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from novate.audit.decisions import Divergence
     from novate.audit.explain import Explanation
     from novate.audit.salvage import Salvage
+    from novate.backtest.findings import Backtest
     from novate.gateways.outgoing import Message
     from novate.gateways.reconciliation.breaks import Reconciliation
     from novate.journal.kafka import KafkaJournal
@@ -248,6 +249,22 @@ class Ledger(BaseLedger):
 
         return what_if(
             self, commands, shocks=shocks or {}, as_of=as_of, until=until, views=views, where=where
+        )
+
+    def backtest(
+        self,
+        *,
+        member: str | None = None,
+        account: str | None = None,
+        as_of: Moment | None = None,
+        confidence: float = 0.995,
+    ) -> "Backtest":
+        """Each collateral account's margin at each close, against what its positions then lost."""
+        from novate.backtest.accounts import backtest_accounts
+
+        seq = self._resolve(as_of).seq
+        return backtest_accounts(
+            self._file(seq).records(0, seq), member=member, account=account, confidence=confidence
         )
 
     def report(

@@ -24,11 +24,12 @@ def moves(widest):
 
 
 def test_three_days_worked_out():
-    # The mean square is 0.02. Halving each day, the variances are 0.015, 0.0125 and 0.02625.
-    first, second = 0.1 * math.sqrt(0.02625 / 0.015), -0.1 * math.sqrt(0.02625 / 0.0125)
+    # The mean square is 0.02. Halving each day, the variances then are 0.015, 0.0125 and 0.02625.
+    first, second = 0.1 * math.sqrt(0.02625 / 0.02), -0.1 * math.sqrt(0.02625 / 0.015)
+    third = 0.2 * math.sqrt(0.02625 / 0.0125)
     levels = levels_of([0.1, -0.1, 0.2])
-    assert filtered_returns(levels, 9, 1, 0.5) == pytest.approx([0.2, second, first])
-    assert filtered_returns(levels, 9, 2, 0.5) == pytest.approx([second + 0.2, first + second])
+    assert filtered_returns(levels, 9, 1, 0.5) == pytest.approx([third, second, first])
+    assert filtered_returns(levels, 9, 2, 0.5) == pytest.approx([second + third, first + second])
 
 
 def test_a_decay_of_one_gives_plain_returns_with_the_most_recent_first():
@@ -36,8 +37,9 @@ def test_a_decay_of_one_gives_plain_returns_with_the_most_recent_first():
 
 
 def test_a_calm_past_is_scaled_up_to_a_stormy_present():
+    """The averages start from the mean square, which the calm days take a while to forget."""
     daily = [0.01, -0.01] * 300 + [0.04, -0.04] * 150
-    calm = filtered_returns(levels_of(daily), 500, 1, 0.97)[300:]
+    calm = filtered_returns(levels_of(daily), 900, 1, 0.97)[300:500]
     assert np.abs(calm) == pytest.approx(0.04, rel=1e-3)
 
 
@@ -48,7 +50,13 @@ def test_a_short_or_flat_history_gives_what_it_can(days, expected):
 
 def test_a_jump_after_stale_prices_is_not_blown_up():
     returns = filtered_returns(levels_of([0.0] * 400 + [0.3, 0.0]), 500, 1, 0.97)
-    assert returns.max() == pytest.approx(0.3 * math.sqrt(0.97))
+    assert returns.max() == pytest.approx(6 * 0.3 * math.sqrt(0.03 * 0.97))
+
+
+def test_a_calm_present_is_margined_at_the_volatility_of_the_long_run():
+    levels = levels_of([0.07, -0.07] * 300 + [0.01, -0.01] * 300)
+    assert np.abs(filtered_returns(levels, 500, 1, 0.97)) == pytest.approx(0.01)
+    assert np.abs(filtered_returns(levels, 500, 1, 0.97, 2500)) == pytest.approx(0.05)
 
 
 @pytest.mark.parametrize(

@@ -33,6 +33,8 @@ MATRIX = {
     "GET /v1/views/{view}": ("/v1/views/{view}", "OBAMC"),
     "GET /v1/explain/{view}": ("/v1/explain/cover?name=AAA/house", "OAM"),
     "GET /v1/diff/{view}": ("/v1/diff/cover?start=20", "OAM"),
+    "GET /v1/backtest": ("", "OA"),
+    "POST /v1/backtest/history": ("", "O"),
     "GET /v1/events": ("", "OBAM"),
     "GET /v1/stream": ("", "OBAM"),
     "GET /v1/reports": ("", "OAMC"),
@@ -59,6 +61,8 @@ def test_every_route_against_every_role(common):
                 assert status == (401 if mark == "-" else 403), (line, mark)
             elif method == "POST":
                 assert status == 415, (line, mark)
+            elif path == "/v1/backtest":
+                assert status == 400, "no close has passed yet"
             else:
                 is_others = "{id}" in path and mark in "BM"
                 assert status == (404 if is_others else 200), (line, mark)

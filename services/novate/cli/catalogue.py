@@ -4,6 +4,7 @@ import click
 
 from novate.cli import (
     auditing,
+    backtest,
     demo,
     describing,
     messages,
@@ -21,6 +22,7 @@ COMMANDS = (
     auditing.events,
     auditing.explain,
     auditing.diff,
+    backtest.backtest,
     demo.demo,
     describing.schema,
     messages.payment_messages,

@@ -1,6 +1,6 @@
 """Every route of the API. Serving, access and the OpenAPI document all follow from this list."""
 
-from novate.web import commands, files, questions, reports
+from novate.web import backtests, commands, files, questions, reports
 
 ROUTES = (
     commands.send_command,
@@ -9,6 +9,8 @@ ROUTES = (
     commands.look_up_command,
     reports.list_reports,
     reports.fetch_report,
+    backtests.backtest_accounts,
+    backtests.backtest_file,
     questions.describe_ledger,
     questions.show_view,
     questions.explain,

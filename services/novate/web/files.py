@@ -53,7 +53,7 @@ class FileAnswers(Struct, frozen=True):
 def send_file(call: Call, query: SendingMany) -> FileAnswers:
     """Decide the commands in a file. If it cannot be read whole, none is submitted."""
     warnings: list[str] = []
-    source, options = _opened(call.body)
+    source, options = opened_upload(call.body)
     try:
         read = each_command(source, msgspec.structs.replace(options, warn=warnings.append))
         commands = list(islice(read, MAX_BATCH + 1))
@@ -65,7 +65,7 @@ def send_file(call: Call, query: SendingMany) -> FileAnswers:
     return FileAnswers(answers, warnings)
 
 
-def _opened(body: bytes) -> tuple[Source, Options]:
+def opened_upload(body: bytes) -> tuple[Source, Options]:
     try:
         given = msgspec.structs.asdict(msgspec.json.decode(body, type=Upload))
     except msgspec.ValidationError as error:

@@ -131,10 +131,9 @@ def _returns(book: Book, name: str) -> Any:
     levels, parameters = past_levels(book, name), book.parameters
     if levels is None:
         return None
-    from novate.risk.scenarios import filtered_returns
+    from novate.risk.scenarios import margin_returns
 
-    count, horizon = parameters.scenario_count, parameters.scenario_horizon_days
-    return filtered_returns(levels, count, horizon, float(parameters.scenario_decay))
+    return margin_returns(levels, parameters, parameters.least_spread_move)
 
 
 def _coupon(product: Product, period: Period) -> Decimal:

@@ -92,15 +92,10 @@ def extend_spot_histories(book: Book, subject: str) -> Events:
 
 def _scenarios(book: Book, currency: str) -> Events:
     if levels := daily(book, forex_part(book).spots[currency]):
-        from novate.risk.scenarios import filtered_returns
+        from novate.risk.scenarios import margin_returns
 
-        p = book.parameters
-        returns = filtered_returns(
-            list(map(float, levels)),
-            p.scenario_count,
-            p.scenario_horizon_days,
-            float(p.scenario_decay),
-        ).tolist()
+        least = book.parameters.least_fx_move
+        returns = margin_returns(list(map(float, levels)), book.parameters, least).tolist()
         moves = tuple(round(each * MOVE_SCALE * 10_000) for each in returns)
         yield FactorScenariosSet(pair_of(currency), (moves,), clause=_MARGIN)
 

@@ -150,17 +150,21 @@ def past_levels(book: Book, name: str) -> list[float] | None:
 
 
 def daily(book: Book, history: Mapping[date, T]) -> list[T] | None:
-    """A level for each business day that the scenarios need, up to today and with gaps filled."""
+    """A level for each business day up to today, with gaps filled; None if too few for scenarios.
+
+    It goes as far back as the floor on volatility looks, if the history does.
+    """
     parameters = book.parameters
+    needed = parameters.scenario_count + parameters.scenario_horizon_days
     day, levels, quoted = book.today, list[T](), sorted(history)
-    for _ in range(parameters.scenario_count + parameters.scenario_horizon_days):
+    for _ in range(max(needed, parameters.floor_days + 1)):
         while quoted and quoted[-1] > day:
             quoted.pop()
         if not quoted:
-            return None
+            break
         levels.append(history[quoted[-1]])
         day = book.calendar.add(day, -1)
-    return levels[::-1]
+    return levels[::-1] if len(levels) >= needed else None
 
 
 def remember_history(book: Book, history: dict[date, T], last: date, levels: Sequence[T]) -> None:
@@ -314,6 +318,10 @@ def set_scenarios(book: Book, command: SetScenarios) -> Events:
     if len(command.losses) not in (0, count):
         raise Rejection(Code.INVALID, f"give {count} losses, as scenario_count says, or none")
     scaled = tuple(int(to_places(loss * LOSS_SCALE, 0)) for loss in command.losses)
+    if least := round(book.parameters.supplied_floor * product.margin_rate * LOSS_SCALE):
+        from novate.risk.scenarios import tail_size, with_least_move
+
+        scaled = tuple(map(int, with_least_move(scaled, least, tail_size(book.parameters))))
     yield ScenariosSet(product.product, scaled, bool(scaled), clause=_MARGIN)
     yield from refresh_scenarios(book, product)
 

@@ -95,17 +95,11 @@ def _scenarios(book: Book, curve: str) -> Events:
     if rows := daily(book, swap_part(book).curve_history[curve]):
         import numpy
 
-        from novate.risk.scenarios import filtered_returns
+        from novate.risk.scenarios import margin_returns
 
-        p = book.parameters
-        pillars = numpy.exp(numpy.array(rows).T / _SCALE)
+        pillars, least = numpy.exp(numpy.array(rows).T / _SCALE), book.parameters.least_rate_move
         moves = tuple(
-            _scaled(
-                filtered_returns(
-                    levels, p.scenario_count, p.scenario_horizon_days, float(p.scenario_decay)
-                ).tolist()
-            )
-            for levels in pillars
+            _scaled(margin_returns(levels, book.parameters, least).tolist()) for levels in pillars
         )
         yield FactorScenariosSet(curve, moves, clause=_MARGIN)
 

@@ -130,7 +130,9 @@ class Leg(Input, frozen=True):
     stub: Literal["long_initial", "short_final", "long_final"] | None = None
 
     def __post_init__(self) -> None:
-        check_rate("rate", self.rate, -1)
+        # A known amount is a rate for the whole period, and decades of interest exceed a notional.
+        is_amount = self.day_count == "1/1" and self.frequency == TERM and self.index is None
+        check_rate("rate", self.rate, -1, 1000 if is_amount else 1)
         check_rate("initial_rate", self.initial_rate, -1)
         _check_term(self.start, self.end)
         if self.rate is None and self.index is None:

@@ -99,8 +99,7 @@ def test_excess_decimals_are_rounded_with_a_warning(single_name, read, warnings)
         single_name.replace(">1000<", ">1000.005<").replace(">5000000<", ">5000000.000<")
     )
     assert trade.upfront == Decimal("1000.01")
-    [warning] = warnings
-    assert "1000.005 USD is rounded to 1000.01" in warning
+    assert "1000.005 USD is rounded to 1000.01" in warnings[0]
 
 
 def test_a_clearing_request_novates_once_and_is_confirmed(house, single_name, saved, tmp_path):
@@ -160,7 +159,7 @@ def test_a_trade_that_awaits_take_up_is_answered_later(house, single_name, saved
         house.ledger.clearing_replies(path)
     submission = submit(house, path)["id"]
     assert house.ledger.clearing_replies(path, warn=warnings.append) == []
-    assert "still waiting" in warnings[0]
+    assert "still waiting" in warnings[-1]
     house.do("answer_consent", submission=submission, account=fund, accept=accept)
     assert [reply.kind for reply in house.ledger.clearing_replies(path)] == [kind]
 
@@ -169,7 +168,7 @@ def test_a_trade_that_awaits_take_up_is_answered_later(house, single_name, saved
     ("old", "new", "message"),
     [
         (">5000000<", ">5,000,000<", 'amount: "5,000,000" is not a number'),
-        (">5000000<", ">-5<", "notional: -5.00 is negative"),
+        (">5000000<", ">-5<", "amount: -5.00 is negative"),
         ("2014-06-20", "20/06/2014", 'unadjustedDate: "20/06/2014" is not a date'),
         ('id="party2"', 'id="other"', "sellerPartyReference: no party or account has the id"),
         ("protectionTerms", "terms", "protectionTerms/calculationAmount is missing"),

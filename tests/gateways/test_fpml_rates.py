@@ -146,7 +146,7 @@ def test_steps_and_stubs(sample, read):
             "its payer",
         ),
         ("Sample", "<periodMultiplier>1<", "<periodMultiplier>1.5<", "not a whole number"),
-        ("Sample", "2029-08-23", "2009-08-23", "end: must follow start"),
+        ("Sample", "2029-08-23", "2009-08-23", "terminationDate: must follow start"),
         ("SOFR_Submission", 'TransTyp="0"', 'TransTyp="1"', "changes an existing trade"),
         ("ex09", "NEW_TRADE", "FULL_NETTING", "changes an existing trade"),
     ],

@@ -49,6 +49,10 @@ def _dtcc(table: Table, options: Options) -> Iterator[Draft]:
         )
     trades, skipped, commands = (read or _credit)(table, options, accounts)
     reasons = "".join(f"; {reason}: {count:,}" for reason, count in skipped.items())
+    if not trades:
+        raise InputError(f"{table.name}: no trade to clear in {len(table.rows):,} rows{reasons}")
+    if options.type and all(c.__struct_config__.tag != options.type for c in commands):
+        raise InputError(f"--type: {table.name} gives no {options.type}")
     options.warn(f"{table.name}: {trades:,} trades in {len(table.rows):,} rows{reasons}")
     options.warn(
         f"{table.name}: the file names no parties, so seed {options.seed} draws them from "
@@ -74,8 +78,9 @@ def _swaps(table: Table, options: Options, accounts: Sequence[str]) -> _Day:
     file = dtcc_rates.rates_trades([table], options)
     trades = dtcc_rates.trade_commands(file.trades, accounts, options.seed)
     options.warn(
-        f"{table.name}: the file gives no calendars or lags, so each index's own are assumed, "
-        "and the curves are fitted to its trades. Pass --type submit_trade to leave them out."
+        f"{table.name}: the file gives no calendars or lags, so each index's own are assumed. "
+        "Indices named as A vs B are those of legs 1 and 2, unless the resets tell otherwise. "
+        "The curves are fitted to its trades: pass --type submit_trade to leave them out."
     )
     return len(file.trades), file.skipped, [*trades, *dtcc_rates.closing_curves(file)]
 

@@ -34,6 +34,8 @@ _NAMES = ("UPI Underlier Name", "Underlier ID-Leg 1", "Underlying Asset Name")
 _CLOSING_TRADES = 5
 _LOWEST_PRICE, _HIGHEST_PRICE = 70, 125
 _BASIS_POINTS = "4"
+# Protection starts on the day after the trade, and some reporters give the day of the upfront.
+_LATEST_START = timedelta(days=7)
 _UPFRONT_TOLERANCE = Decimal("0.02")
 
 _hours = cache(Hours)
@@ -83,14 +85,15 @@ def credit_trades(table: Table, options: Options) -> DtccFile:
     file = Dissemination(table, options, "CR")
     by_product: dict[str, list[DtccTrade]] = defaultdict(list)
     with exact():
-        for report in file.reports():
+        for report in (reports := file.reports()):
             try:
                 trade = _trade(file, report)
             except SkippedError as reason:
                 file.skipped[str(reason)] += 1
             else:
                 by_product[trade.product.product].append(trade)
-        trades = [trade for same in by_product.values() for trade in _reconciled(same)]
+        trades = [trade for same in by_product.values() for trade in _reconciled(file, same)]
+    file.tell_unread(reports)
     trades.sort(key=lambda trade: (trade.at, trade.id))
     return DtccFile(len(table.rows), trades, dict(sorted(file.skipped.items())))
 
@@ -163,8 +166,12 @@ def _trade(file: Dissemination, report: Report) -> DtccTrade:
         raise SkippedError("no maturity ahead")
     if report.currency != index.currency or not _is_standard(file, report, index):
         raise SkippedError("not the index's currency or coupon")
-    factor = file.number(row, "Index factor")
-    factor = to_places(factor, 5).normalize() if factor and Decimal("0.01") <= factor <= 1 else ONE
+    _require_standard(file, report)
+    factor = file.number(row, "Index factor") or ONE
+    if not Decimal("0.01") <= factor <= 1:
+        file.leave_out("an index factor out of bounds", report.id)
+        factor = ONE
+    factor = to_places(factor, 5).normalize()
     product = RegisterProduct(
         product=f"{index.name}-{maturity}",
         family="cds_index",
@@ -185,6 +192,8 @@ def _trade(file: Dissemination, report: Report) -> DtccTrade:
         in_points = file.text(row, "Spread notation-Leg 1") == _BASIS_POINTS or level >= 1
         level = level.scaleb(-4) if in_points else level
         spread = (to_places(level, 10).normalize() or None) if 0 < level < 1 else None
+    if level and not (spread or price):
+        file.leave_out("a quote that is no spread or price", report.id)
     return DtccTrade(
         id=report.id,
         at=report.at,
@@ -195,6 +204,16 @@ def _trade(file: Dissemination, report: Report) -> DtccTrade:
         spread=spread,
         price=price,
     )
+
+
+def _require_standard(file: Dissemination, report: Report) -> None:
+    effective = file.day(report.row, "Effective Date")
+    if effective and effective > report.at.date() + _LATEST_START:
+        raise SkippedError("forward start")
+    if file.text(report.row, "Settlement currency-Leg 1") not in ("", report.currency):
+        raise SkippedError("settles in another currency")
+    if file.text(report.row, "Custom basket indicator") == "TRUE":
+        raise SkippedError("custom basket")
 
 
 def _is_standard(file: Dissemination, report: Report, index: Index) -> bool:
@@ -209,7 +228,7 @@ def _price(level: Decimal) -> Decimal | None:
     return next((to_places(p, 6) for p in scaled if _LOWEST_PRICE <= p <= _HIGHEST_PRICE), None)
 
 
-def _reconciled(trades: list[DtccTrade]) -> Iterable[DtccTrade]:
+def _reconciled(file: Dissemination, trades: list[DtccTrade]) -> Iterable[DtccTrade]:
     """One product's trades with its usual factor, no stray quotes, and signed upfronts."""
     [(factor, _)] = Counter(trade.product.factor for trade in trades).most_common(1)
     product = replace(trades[0].product, factor=factor)
@@ -218,14 +237,20 @@ def _reconciled(trades: list[DtccTrade]) -> Iterable[DtccTrade]:
     by_price = any(trade.price for trade in trades)
     band = Decimal("0.05") if by_price else Decimal("0.5")
     for trade in trades:
+        if trade.product.factor != factor:
+            file.leave_out("an index factor that is not the day's usual one", trade.id)
         if usual and trade.quote and abs(trade.quote / usual - 1) > band:
+            file.leave_out("a quote far from the day's others", trade.id)
             trade = replace(trade, spread=None, price=None)
         upfront, level = None, trade.quote or usual
         if trade.upfront and level:
             expected = rough_upfront(product, trade.at.date(), level, by_price)
             upfront = trade.upfront.copy_sign(expected)
             if abs(upfront / trade.notional - expected) > _UPFRONT_TOLERANCE:
+                file.leave_out("an upfront far from what the quote implies", trade.id)
                 upfront = None
+        elif trade.upfront:
+            file.leave_out("an upfront with no quote to tell who pays it", trade.id)
         yield replace(trade, product=product, upfront=upfront)
 
 

@@ -8,7 +8,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
-from functools import cache
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -17,6 +16,7 @@ from novate import rulebooks
 from novate.clearing.kernel.calendar import DAY, Calendar
 from novate.clearing.kernel.sessions import next_span
 from novate.errors import InputError
+from novate.gateways.dtcc.revisions import ORIGINAL, revisions
 from novate.gateways.formats.cells import Figure, Row
 from novate.gateways.formats.options import Options
 from novate.gateways.formats.sources import FilePath, unpacked
@@ -29,6 +29,13 @@ HEADINGS = ("Dissemination Identifier", "Action type", "Cleared")
 
 _NUMBERS = ("Notional amount-Leg 1", "Fixed rate-Leg 1", "Spread-Leg 1", "Other payment amount")
 _DATES = ("Execution Timestamp", "Event timestamp", "Effective Date", "Expiration Date")
+# They say how a trade was reported, not what was agreed.
+_NO_TERMS = (
+    _DATES[0], ORIGINAL, "Event type", "Event timestamp", "Amendment indicator",
+    "Mandatory clearing indicator", "Prime brokerage transaction indicator",
+    "Large notional off-facility swap election indicator", "Block trade election indicator",
+    "Platform identifier", "Unique Product Identifier", "Underlier ID source-Leg 1",
+)  # fmt: skip
 _ACTIONS = {
     "MODI": "amendment",
     "CORR": "correction",
@@ -76,7 +83,8 @@ class Dissemination:
     def __init__(self, table: Table, options: Options, asset_class: str) -> None:
         self.table, self._asset_class = table, asset_class
         self.skipped: Counter[str] = Counter()
-        self._find = cache(table.find)
+        self._left_out: set[tuple[str, str]] = set()
+        self._asked: dict[str, int | None] = {}
         for name in (*HEADINGS, "Asset Class", "Notional currency-Leg 1", _NUMBERS[0], _DATES[0]):
             table.column(name)
         self._spelling = Spelling(
@@ -115,14 +123,48 @@ class Dissemination:
 
     def upfront(self, report: Report) -> Decimal | None:
         """The size of the upfront payment. The files do not say who pays it."""
-        kinds = self.text(report.row, "Other payment type").split(";")
-        currencies = set(self.text(report.row, "Other payment currency").split(";"))
-        if "UFRO" not in kinds or currencies != {report.currency}:
+        row = report.row
+        kinds = self.text(row, "Other payment type").split(";")
+        amounts = [self.number(row, "Other payment amount", n) for n in range(len(kinds))]
+        paid = [(kind, amount) for kind, amount in zip(kinds, amounts, strict=True) if amount]
+        currencies = set(self.text(row, "Other payment currency").split(";"))
+        if any(kind != "UFRO" for kind, _ in paid):
+            self.leave_out("a payment that is no upfront", report.id)
+        upfronts = [abs(amount) for kind, amount in paid if kind == "UFRO"]
+        if not upfronts:
             return None
-        amount = self.number(report.row, "Other payment amount", kinds.index("UFRO"))
-        if amount is None or abs(amount) >= MAX_AMOUNT:
-            return None
-        return rounded(abs(amount), report.currency)
+        if currencies != {report.currency}:
+            self.leave_out("an upfront that is not in the trade's currency", report.id)
+        elif upfronts[0] >= MAX_AMOUNT:
+            self.leave_out("an upfront out of bounds", report.id)
+        else:
+            if upfronts[1:]:
+                self.leave_out("a second upfront", report.id)
+            return rounded(upfronts[0], report.currency)
+        return None
+
+    def leave_out(self, reason: str, trade: str) -> None:
+        """Count a value with which a trade came, and without which it is submitted."""
+        if (reason, trade) not in self._left_out:
+            self._left_out.add((reason, trade))
+            self.table.omissions.add(reason, f"trade {trade}")
+
+    def tell_unread(self, reports: Iterable[Report]) -> None:
+        """Name the columns that nobody asked for, if these trades have a value in them."""
+        known = {*self._asked.values(), *map(self.table.find, _NO_TERMS)}
+        rows, header = [report.row for report in reports], self.table.header.cells
+        unread = [
+            quoted(heading)
+            for column, heading in enumerate(header)
+            if column not in known and any(row.cells[column] for row in rows)
+        ]
+        if unread:
+            self.table.omissions.add("as columns that are not read", ", ".join(unread))
+
+    def _find(self, name: str) -> int | None:
+        if name not in self._asked:
+            self._asked[name] = self.table.find(name)
+        return self._asked[name]
 
     def reports(self) -> list[Report]:
         """The new trades meant for clearing, in order of time.
@@ -131,6 +173,9 @@ class Dissemination:
         consecutive days follow one another.
         """
         found = list(self._new_trades())
+        for report in found:
+            if report.capped:
+                self.leave_out("the part of a notional above its cap", report.id)
         if not found:
             return []
         [(day, _)] = Counter(sorted(report.at.date() for report in found)).most_common(1)
@@ -139,16 +184,14 @@ class Dissemination:
         return sorted(timely, key=lambda report: (report.at, report.id))
 
     def _new_trades(self) -> Iterator[Report]:
-        cancelled = {
-            self.text(row, "Original Dissemination Identifier")
-            for row in self.table.rows
-            if self.text(row, "Action type") == "EROR"
-        }
+        revised = revisions(self.table.regular_rows(), self.text)
         seen: set[str] = set()
         for row in self.table.regular_rows():
             try:
-                report = self._report(row)
-                if report.id in cancelled:
+                if row.number in revised.applied:
+                    raise SkippedError("revision, applied to its trade")
+                report = self._report(row, revised.latest.get(self.text(row, HEADINGS[0]), row))
+                if report.id in revised.cancelled:
                     raise SkippedError("cancelled later in the file")
                 if report.id in seen:
                     raise SkippedError("repeated row")
@@ -158,17 +201,19 @@ class Dissemination:
                 seen.add(report.id)
                 yield report
 
-    def _report(self, row: Row) -> Report:
-        action, name = self.text(row, "Action type"), self.text(row, HEADINGS[0])
+    def _report(self, first: Row, row: Row) -> Report:
+        """`row` has the trade's terms, after any revision of the row that `first` reported it."""
+        action, name = self.text(first, "Action type"), self.text(first, HEADINGS[0])
         if self.text(row, "Asset Class") != self._asset_class:
             raise SkippedError("another asset class")
         if action != "NEWT":
             raise SkippedError(_ACTIONS.get(action, "not a new trade"))
-        if self.text(row, "Cleared") != "I":
+        # A revision may say that the trade has been cleared since.
+        if self.text(first if self.text(row, "Cleared") in ("", "Y") else row, "Cleared") != "I":
             raise SkippedError("not meant for clearing")
         if not (name.isascii() and name.isalnum() and len(name) <= 60):
             cause = f"{quoted(name)} is not an identifier. A spreadsheet may have rounded it."
-            raise self.table.fault(row, self.table.column(HEADINGS[0]), cause)
+            raise self.table.fault(first, self.table.column(HEADINGS[0]), cause)
         at = self.executed(row)
         if not rulebooks.FIRST_YEAR <= at.year <= rulebooks.LAST_YEAR:
             raise self.table.fault(row, self.table.column(_DATES[0]), f"{at.year} is out of range")

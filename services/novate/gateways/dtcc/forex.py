@@ -22,6 +22,8 @@ from novate_events.trades import SubmitTrade
 
 _CLOSING_TRADES = 5
 _STRAY = Decimal("0.2")
+# DTCC rounds each amount to about two figures.
+_ROUNDED = Decimal("0.1")
 _END_OF_DAY = time(22)
 
 
@@ -46,11 +48,12 @@ def forwards(table: Table, options: Options) -> tuple[list[Forward], dict[str, i
     file = Dissemination(table, options, "FX")
     found: list[Forward] = []
     with exact():
-        for report in file.reports():
+        for report in (reports := file.reports()):
             try:
                 found.append(_forward(file, report))
             except SkippedError as reason:
                 file.skipped[str(reason)] += 1
+    file.tell_unread(reports)
     return found, dict(sorted(file.skipped.items()))
 
 
@@ -78,6 +81,9 @@ def _forward(file: Dissemination, report: Report) -> Forward:
     else:
         is_inverse = basis[0] == currency
     rate = to_places(1 / rate if is_inverse else rate, 10).normalize()
+    implied = legs.get(DOLLAR, 0) * rate
+    if implied and legs.get(currency) and abs(legs[currency] / implied - 1) > _ROUNDED:
+        file.leave_out("an amount that is not the dollars at the rate", report.id)
     notional = rounded(legs.get(DOLLAR) or legs[currency] / rate, DOLLAR)
     if not 1 <= notional < MAX_AMOUNT:
         raise SkippedError("no usable notional")

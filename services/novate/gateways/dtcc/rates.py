@@ -22,6 +22,7 @@ from novate.gateways.dtcc.dissemination import (
     SkippedError,
     parties,
 )
+from novate.gateways.dtcc.underliers import underliers
 from novate.gateways.formats.options import Options
 from novate.gateways.formats.tables import Table
 from novate.gateways.holidays import usual_holidays
@@ -78,16 +79,19 @@ class RatesFile(NamedTuple):
 
 def rates_trades(tables: Iterable[Table], options: Options) -> RatesFile:
     rows, skipped, trades = 0, Counter[str](), dict[str, RatesTrade]()
+    origins: dict[str, Dissemination] = {}
     for table in tables:
         file = Dissemination(table, options, "IR")
         with exact():
-            for report in file.reports():
+            for report in (reports := file.reports()):
                 try:
                     if report.id in trades:
                         raise SkippedError("repeated row")
                     trades[report.id] = _trade(file, report)
+                    origins[report.id] = file
                 except SkippedError as reason:
                     skipped[str(reason)] += 1
+        file.tell_unread(reports)
         rows += len(table.rows)
         skipped += file.skipped
     by_day: dict[date, list[RatesTrade]] = defaultdict(list)
@@ -98,7 +102,7 @@ def rates_trades(tables: Iterable[Table], options: Options) -> RatesFile:
         at_par = (t.contract for t in same if not t.upfront and isinstance(t.contract, Swap))
         curves[day] = fitted_curves(day, at_par, usual_holidays())
         market = Market(day, curves[day].get, {}, usual_holidays())
-        signed += [_with_signed_upfront(trade, market) for trade in same]
+        signed += [_with_signed_upfront(origins[trade.id], trade, market) for trade in same]
     return RatesFile(rows, signed, dict(sorted(skipped.items())), curves)
 
 
@@ -183,16 +187,18 @@ def _contract(file: Dissemination, report: Report) -> dict[str, Any]:
     start, end = file.day(row, "Effective Date"), file.day(row, "Expiration Date")
     if start is None or end is None or end <= max(start, report.at.date()):
         raise SkippedError("no term ahead")
-    floating = [n for n in (1, 2) if file.text(row, f"Underlier ID-Leg {n}")]
-    if not floating:
-        raise SkippedError("no index named")
-    legs = [_floating(file, report, n, "INFLATION" in described) for n in floating]
+    is_fra = "FRA" in described.replace(":", " ").split() or "FWD PR INT RT IDX" in described
+    if "/FWD " in described and not is_fra:
+        raise SkippedError("forward that is no FRA")
+    names = underliers(file, report, is_basis="FLT FLT" in described)
+    is_linked = "INFLATION" in described or "INFL IDX" in described
+    legs = [_floating(file, report, names, n, is_linked) for n in names]
     if len(legs) == 1:
         legs.insert(0, _fixed(file, report, legs[0]))
     contract: dict[str, Any] = {"currency": currency}
     if option := file.text(row, "Embedded Option type"):
         contract["other_terms"] = {"Embedded Option type": option}
-    if "FRA" in described.replace(":", " ").split():
+    if is_fra:
         if currency in NON_DELIVERABLE:
             raise SkippedError("non-deliverable FRA")
         shared = {name: legs[1][name] for name in ("index", "day_count", "fixing_lag")}
@@ -204,15 +210,15 @@ def _contract(file: Dissemination, report: Report) -> dict[str, Any]:
     return {"kind": "swap", "pays": pays, "receives": receives, **contract}
 
 
-def _floating(file: Dissemination, report: Report, n: int, is_linked: bool) -> dict[str, Any]:
-    row = report.row
-    name = file.text(row, f"Underlier ID-Leg {n}")
+def _floating(
+    file: Dissemination, report: Report, names: dict[int, str], n: int, is_linked: bool
+) -> dict[str, Any]:
+    row, name = report.row, names[n]
     index: Index | None = index_named(name) or index_named(f"{report.currency}-{name}")
     reset = _period(file, report, "Floating rate reset", (n,))
     paid = _period(file, report, "Floating rate payment", (n, 3 - n)) or reset or TERM
     # With one index, reporters put its spread on either leg.
-    is_basis = bool(file.text(row, f"Underlier ID-Leg {3 - n}"))
-    holder = n if is_basis or file.number(row, f"Spread-Leg {n}") else 3 - n
+    holder = n if len(names) == 2 or file.number(row, f"Spread-Leg {n}") else 3 - n
     spread = file.number(row, f"Spread-Leg {holder}")
     points = file.text(row, f"Spread notation-Leg {holder}") == _BASIS_POINTS
     is_linked = is_linked or bool(index and index.is_price)
@@ -271,6 +277,8 @@ def _period(file: Dissemination, report: Report, what: str, legs: Sequence[int])
             return TERM
         if unit in _UNITS and count and not (count == 1 and unit == "DAIL"):
             return f"{count.normalize():f}{_UNITS[unit]}"
+        if unit not in ("", "DAIL"):
+            file.leave_out("a frequency that is no count of weeks, months or years", report.id)
     return None
 
 
@@ -279,7 +287,7 @@ def _day_count(file: Dissemination, report: Report, kind: str, legs: Sequence[in
     return next((_DAY_COUNTS.get(code, code) for code in codes if code not in ("", "NARR")), None)
 
 
-def _with_signed_upfront(trade: RatesTrade, market: Market) -> RatesTrade:
+def _with_signed_upfront(file: Dissemination, trade: RatesTrade, market: Market) -> RatesTrade:
     """Whoever gains by the swap pays its upfront. One that is far from its value is left out."""
     if not trade.upfront:
         return replace(trade, upfront=None)
@@ -287,8 +295,13 @@ def _with_signed_upfront(trade: RatesTrade, market: Market) -> RatesTrade:
         check(trade.contract, market.holidays)
         value = worth(trade.contract, market, trade.at.date()).value
     except ModelError:
+        file.leave_out("an upfront with no value to tell who pays it", trade.id)
         return replace(trade, upfront=None)
     upfront = trade.upfront if value > 0 else -trade.upfront
-    is_near = abs(float(upfront / trade.notional) - value) <= _UPFRONT_TOLERANCE
-    is_payable = trade.contract.currency not in NON_DELIVERABLE
-    return replace(trade, upfront=upfront if is_near and is_payable else None)
+    if trade.contract.currency in NON_DELIVERABLE:
+        file.leave_out("an upfront in a non-deliverable currency", trade.id)
+    elif abs(float(upfront / trade.notional) - value) > _UPFRONT_TOLERANCE:
+        file.leave_out("an upfront far from the swap's value", trade.id)
+    else:
+        return replace(trade, upfront=upfront)
+    return replace(trade, upfront=None)

@@ -8,6 +8,9 @@ from novate.gateways.formats.markup import Node
 from novate.gateways.formats.options import Options
 from novate_events.money import rounded
 
+LABELS = ("productType", "productId", "primaryAssetClass", "secondaryAssetClass", "assetClass")
+"""What a sender calls a product, which its terms decide."""
+
 
 class Deal(NamedTuple):
     """The references to the two parties, and the other fields of `submit_trade`."""
@@ -26,13 +29,8 @@ def money(node: Node, options: Options) -> tuple[str, Decimal]:
     return currency, amount
 
 
-def adjustable_date(node: Node, *names: str) -> date | None:
-    """The first of these dates that is given as one, and not relative to another."""
-    ways = ("adjustedDate", "unadjustedDate", "adjustableDate/unadjustedDate")
-    for found in filter(None, map(node.find, names)):
-        if written := found if found.text() else found.find(*ways):
-            return written.day()
-    return None
+def trade_date(product: Node) -> date:
+    return product.one("..").one("tradeHeader/tradeDate").day()
 
 
 def target(scope: Node, reference: Node) -> Node:

@@ -10,7 +10,9 @@ from novate.gateways.commands.drafts import Draft
 from novate.gateways.formats.markup import Node
 from novate.gateways.formats.options import Options
 from novate.gateways.fpml import credit, forex, rates
-from novate.gateways.fpml.deals import Deal
+from novate.gateways.fpml.deals import Deal, trade_date
+from novate.gateways.fpml.faults import fault_in
+from novate_events.parsing import MalformedCommandError, to_command
 
 PRODUCTS: dict[str, Callable[[Node, Options], Deal]] = {
     "creditDefaultSwap": credit.swap,
@@ -29,6 +31,10 @@ _TRADE_MESSAGES = (
     "executionNotification",
 )  # fmt: skip
 _LEI = re.compile("[A-Z0-9]{18}[0-9]{2}")
+_BILATERAL = (
+    "tradeHeader", "tradeSide", "documentation", "governingLaw", "calculationAgent",
+    "calculationAgentBusinessCenter", "determiningParty", "hedgingParty",
+)  # fmt: skip
 _EVENTS = (
     "amendment", "change", "deClear", "increase", "novation", "optionExercise", "termination",
     "withdrawal",
@@ -72,6 +78,7 @@ def requests(envelope: Node, options: Options) -> Iterator[Request]:
         product = _product(trade)
         deal = PRODUCTS[product.name](product, options)
         fields = {"type": "submit_trade", "id": _id(trade, options), **deal.fields}
+        fields["trade_date"] = trade_date(product)
         parties = _resolved(named, deal.buyer), _resolved(named, deal.seller)
         for side, party, reference in zip(("buyer", "seller"), parties, deal[:2], strict=True):
             account = reference.find(f"../{reference.name.replace('Party', 'Account')}")
@@ -84,7 +91,27 @@ def requests(envelope: Node, options: Options) -> Iterator[Request]:
             fields["original_uti"] = uti
             if repository := _related(trade, "OriginalSwapRepository"):
                 fields["original_repository"] = _alias(_resolved(named, repository))
+        _tell_the_rest(trade, product, options)
+        try:
+            to_command({name: v for name, v in fields.items() if name not in options.ignore})
+        except MalformedCommandError as error:
+            if error.field not in ("type", "id") and error.field not in options.ignore:
+                raise fault_in(product, fields, error) from None
         yield Request(root, trade, parties, Draft(trade.place, fields))
+
+
+def _tell_the_rest(trade: Node, product: Node, options: Options) -> None:
+    """Name what stands beside the product, other than the parties' own legal arrangements."""
+    for each in trade.each("*"):
+        if each.name in PRODUCTS and each != product:
+            raise each.fault("a trade has one product, and this is its second")
+        is_refused = each.name == "otherPartyPayment" and product.name.startswith("credit")
+        if each.name in ("otherPartyPayment", "brokerPartyReference") and not is_refused:
+            options.warn(f"{each.place}: {each.name} concerns a third party, and is left out")
+        elif each != product and each.name not in _BILATERAL and not is_refused:
+            options.warn(
+                f"{each.place}: {each.name} is no term of a cleared trade, and is left out"
+            )
 
 
 def _related(trade: Node, role: str) -> Node | None:

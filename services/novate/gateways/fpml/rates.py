@@ -5,7 +5,8 @@ from decimal import Decimal
 from novate.gateways.formats.markup import Node
 from novate.gateways.formats.options import Options
 from novate.gateways.fpml import streams
-from novate.gateways.fpml.deals import Deal
+from novate.gateways.fpml.deals import LABELS, Deal
+from novate.gateways.fpml.rate_sources import source_named
 from novate.gateways.fpml.reading import Reading
 from novate.gateways.fpml.streams import KNOWN_AMOUNT, NOTIONAL, Fields
 from novate.gateways.holidays import usual_holidays
@@ -14,7 +15,6 @@ from novate.risk.rate_dates import shifted
 from novate_events.money import rounded
 from novate_events.swaps import TERM
 
-_LABELS = ("productType", "productId", "primaryAssetClass", "secondaryAssetClass", "assetClass")
 _AMOUNTS = ("amount", "initialValue", "stepValue", "notionalStepAmount")
 
 
@@ -70,18 +70,14 @@ def fra(node: Node, options: Options) -> Deal:
 def _deal(
     r: Reading, buyer: Node, seller: Node, contract: Fields, notional: Decimal, fields: Fields
 ) -> Deal:
-    r.take(r.product, *_LABELS)
+    r.take(r.product, *LABELS)
     terms = r.other_terms({buyer.attribute("href"): "buyer", seller.attribute("href"): "seller"})
     if any(path.endswith(_AMOUNTS) for path in terms):
         # A product's terms are per unit, so these amounts must not net against another size's.
         terms["amounts are for a notional of"] = str(notional)
     if terms:
         contract["other_terms"] = terms
-    if payment := r.product.find("../otherPartyPayment", "../brokerPartyReference"):
-        r.options.warn(f"{payment.place}: {payment.name} concerns a third party, and is left out")
-    day = r.product.one("../tradeHeader/tradeDate").day()
-    terms_of_trade = {"notional": notional, "contract": contract, "trade_date": day}
-    return Deal(buyer, seller, terms_of_trade | fields)
+    return Deal(buyer, seller, {"notional": notional, "contract": contract} | fields)
 
 
 def _party(r: Reading, node: Node, role: str) -> Node:
@@ -123,7 +119,8 @@ def _settlement(r: Reading, stream: Node, leg: Fields, currency: str) -> Fields 
     if offset.find("dateRelativeToCalculationPeriodDates") and _pays_in_step(leg, centres):
         r.take(offset, "dateRelativeToCalculationPeriodDates")
         lag += leg.get("payment_lag", 0)
-    source = r.text(terms, "settlementRateOption")
+    option = terms.find("settlementRateOption")
+    source = option and source_named(r.one(option, "."), strict=False)
     return {"currency": paid_in, "source": source, "lag": lag, "centres": centres}
 
 
@@ -153,6 +150,9 @@ def _upfront(r: Reading, buyer: Node, seller: Node, currency: str) -> Fields:
         return {}
     # The ledger pays on the first business day from that date, which only PRECEDING would not.
     if "PRECEDING" not in payment.text("paymentDate/dateAdjustments/businessDayConvention"):
-        r.take(payment, "paymentDate")
+        r.take(payment, "paymentDate/adjustedDate", "paymentDate/unadjustedDate")
+        if how := payment.find("paymentDate/dateAdjustments"):
+            r.take(how, "businessDayConvention")
+            r.centres(how)
     r.take(payment, "paymentType")
     return {"upfront": amount if between == sides else -amount, "upfront_date": due and due.day()}

@@ -15,7 +15,7 @@ from novate_events.base import Command
 from novate_events.outcomes import Code, Rejected
 from novate_events.parsing import decode_command
 from novate_events.record import Record
-from novate_events.trades import Novated, SubmissionAdvanced
+from novate_events.trades import Novated, SubmissionAdvanced, SubmitTrade
 
 _NAMESPACE = "http://www.fpml.org/FpML-5/confirmation"
 _SCHEME = "http://www.fpml.org/coding-scheme/external/"
@@ -51,6 +51,8 @@ def _reply(
     if not records:
         raise request.trade.fault("it has not been submitted, or not under this --batch")
     submitted = decode_command(bytes(records[0].command))
+    if isinstance(command, SubmitTrade) and not getattr(submitted, "trade_date", None):
+        command = _as_first_read(command)
     if any(getattr(submitted, name, None) != getattr(command, name) for name in _ECONOMICS):
         reason = Code.ID_CONFLICT.value, "a trade with this id was submitted with other terms"
         return _refused(house, request, command, records[0], *reason)
@@ -77,6 +79,14 @@ def _reply(
         if isinstance(event, Novated):
             novations.append((record, event))
     return _confirmed(house, request, command, novations) if novations else None
+
+
+def _as_first_read(trade: SubmitTrade) -> SubmitTrade:
+    """The first release kept neither a CDS's trade date nor these terms, so they cannot differ."""
+    later = dict.fromkeys(
+        ("seniority", "restructuring", "series", "version", "reference_obligation")
+    )
+    return replace(trade, terms=trade.terms and replace(trade.terms, **later))
 
 
 def _confirmed(

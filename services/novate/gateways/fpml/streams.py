@@ -63,16 +63,26 @@ def _periods(r: Reading, dates: Node) -> Fields:
         "first_regular": r.day(dates, "firstRegularPeriodStartDate"),
         "last_regular": r.day(dates, "lastRegularPeriodEndDate"),
     }
-    for name, path in (("start", "effectiveDate"), ("end", "terminationDate")):
-        written = dates.one(path)
-        r.take(written, "adjustedDate")
-        fields[name] = r.one(written, "unadjustedDate").day()
-        fields[f"adjust_{name}"] = r.adjustment(written.one("dateAdjustments"))
+    for name, which in (("start", "Effective"), ("end", "Termination")):
+        written = dates.one(f"{which.lower()}Date", f"relative{which}Date")
+        fields[name], fields[f"adjust_{name}"] = _boundary(r, written)
     stated = fields["first_regular"] or fields["last_regular"]
     if stated or dates.text("stubPeriodType") in _STUBS:
         fields["stub"] = None if stated else _STUBS[dates.text("stubPeriodType")]
         r.take(dates, "stubPeriodType")
     return fields
+
+
+def _boundary(r: Reading, written: Node) -> tuple[date, Fields]:
+    """The first or the last day of a stream, unadjusted, and how it moves off a holiday."""
+    r.take(written, "adjustedDate")
+    if not written.name.startswith("relative"):
+        return r.one(written, "unadjustedDate").day(), r.adjustment(written.one("dateAdjustments"))
+    if further := written.find("relativeDateAdjustments"):
+        return r.relative(written), r.adjustment(further)
+    if written.name == "relativeEffectiveDate":
+        return r.relative(written), {"convention": "NONE", "centres": []}
+    return r.relative(written, adjust=False), r.adjustment(written)
 
 
 def _payments(r: Reading, dates: Node) -> Fields:

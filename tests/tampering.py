@@ -35,3 +35,10 @@ def shorten(folder, seq):
     sql(folder, "delete from records where seq > ?", seq)
     sql(folder, "delete from commands where seq > ?", seq)
     rechain(folder)
+
+
+def drop_caches(folder):
+    """Leave only the journal, since a cache remembers the chain that it was made from."""
+    for file in Path(folder).iterdir():
+        if file.is_file() and not file.name.startswith("journal.sqlite"):
+            file.unlink()

@@ -15,5 +15,11 @@ class ProjectionError(NovateError):
         self.view, self.seq = view, seq
 
 
+class ProofError(NovateError):
+    """A proof or a signature is well formed, and does not hold."""
+
+    code = "damaged"
+
+
 class LedgerExistsError(InputError):
     """A new ledger's place is taken by another."""

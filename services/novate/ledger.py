@@ -6,6 +6,7 @@ imported where it is first needed, so that the command line starts quickly.
 
 import os
 from collections.abc import Callable, Collection, Mapping
+from contextlib import AbstractContextManager
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self, cast
@@ -19,6 +20,8 @@ from novate.gateways.formats.options import Options, warn_in_python
 from novate.gateways.formats.sources import FilePath
 from novate.journal.chain import checked
 from novate.location import is_kafka
+from novate.proofs.formats import read_checkpoint
+from novate.proofs.notes import KeyFile, Signer, signer_in
 from novate.status.lags import Status, local_lags
 from novate.views import reading
 from novate.views.filters import Filter, known_projections, projection_named
@@ -29,11 +32,13 @@ from novate.views.reading import View
 if TYPE_CHECKING:
     from novate.audit.decisions import Divergence
     from novate.audit.explain import Explanation
+    from novate.audit.queries import Session
     from novate.audit.salvage import Salvage
     from novate.backtest.findings import Backtest
     from novate.gateways.outgoing import Message
     from novate.gateways.reconciliation.breaks import Reconciliation
     from novate.journal.kafka import KafkaJournal
+    from novate.proofs.issuing import Issuer
     from novate.reports.formats import Report
     from novate.whatif.fork import WhatIf
 
@@ -75,6 +80,7 @@ class Ledger(BaseLedger):
         checkpoint: Checkpoint | str | None = None,
         progress: Callable[[int, int], None] | None = None,
         as_of: int | None = None,
+        verifier: str | None = None,
     ) -> Self:
         """Make a new ledger from an export, whole or not at all, checking it as `verify` does.
 
@@ -84,7 +90,7 @@ class Ledger(BaseLedger):
 
         ledger = cls(location, progress=progress)
         try:
-            anchor = parse_checkpoint(checkpoint)
+            anchor = parse_checkpoint(checkpoint, verifier)
             restore(ledger._journal, Path(file), anchor, ledger._progress, upto=as_of)
         except BaseException:
             ledger.close()
@@ -178,6 +184,34 @@ class Ledger(BaseLedger):
                 changes += compare(projection.name, before, after)
         return Difference(one, other, changes)
 
+    def sql(self, query: str, *, as_of: Moment | None = None) -> View:
+        """Answer one read-only query, in DuckDB's SQL, over the views and `postings`."""
+        with self._session(as_of) as session:
+            return session.answer(query)
+
+    def sql_to_parquet(
+        self, query: str, file: str | os.PathLike[str], *, as_of: Moment | None = None
+    ) -> AsOf:
+        """Like `sql`, but write the answer to a new Parquet file."""
+        moment = self._resolve(as_of)
+        with self._session(moment.seq) as session:
+            session.write_answer(query, Path(file))
+        return moment
+
+    def export_parquet(
+        self, folder: str | os.PathLike[str], *tables: str, as_of: Moment | None = None
+    ) -> list[Path]:
+        """Write these views and `postings`, or all, each to a new file, as of one event."""
+        with self._session(as_of) as session:
+            return session.write_tables(tables, Path(folder))
+
+    def _session(self, as_of: Moment | None) -> AbstractContextManager["Session"]:
+        from novate.audit.queries import session
+        from novate.audit.tables import Tables
+
+        moment = self._resolve(as_of)
+        return session(Tables(self._reader, self._file(moment.seq), moment.seq), moment, self._zone)
+
     def status(self) -> Status:
         """The last event and each view's lag behind it; on Kafka, also the services at work."""
         moment = self._resolve(None)
@@ -198,11 +232,44 @@ class Ledger(BaseLedger):
         file.record(head.seq)
         return Checkpoint(head.seq, head.digest)
 
-    def verify(self, checkpoint: Checkpoint | str | None = None) -> Checkpoint:
-        """Check the chain, the books and the projections. Raises `DamagedError` at a fault."""
+    def signed_checkpoint(self, key: KeyFile) -> str:
+        """The journal's size and root hash, signed with the key in that file."""
+        return self._issuer(key).checkpoint()
+
+    def prove(self, seq: int, key: KeyFile) -> str:
+        """A tlog-proof that an event is in the journal. It holds the event and a checkpoint."""
+        return str(self._issuer(key).inclusion(seq))
+
+    def prove_consistency(self, since: str | int, key: KeyFile) -> str:
+        """A proof that the journal has only grown since a signed checkpoint, or since its size."""
+        old = since if isinstance(since, int) else read_checkpoint(since, None)
+        return str(self._issuer(key).consistency(old))
+
+    def _issuer(self, key: KeyFile | Signer) -> "Issuer":
+        from novate.proofs.issuing import Issuer
+
+        return Issuer(self._journal, signer_in(key), self._progress)
+
+    def verify(
+        self,
+        checkpoint: Checkpoint | str | None = None,
+        *,
+        verifier: str | None = None,
+        only_new: bool = False,
+    ) -> Checkpoint:
+        """Check the chain, the books and the projections. Raises `DamagedError` at a fault.
+
+        With a `verifier` key, a checkpoint that it did not sign raises `ProofError`. `only_new`
+        reads just the events after the checkpoint, and checks their chain and their postings.
+        """
+        from novate.audit.growth import verify_growth
         from novate.audit.verify import verify
 
-        anchor = parse_checkpoint(checkpoint)
+        anchor = parse_checkpoint(checkpoint, verifier)
+        if only_new:
+            if anchor is None:
+                raise InputError("to verify only what is new, give the checkpoint to start from")
+            return Checkpoint(*verify_growth(self._journal, anchor, self._progress))
         self._journal.local()
         with self._reader.store() as store:
             head = verify(self._journal, store, anchor, self._progress)

@@ -25,6 +25,7 @@ def test_a_journal_that_has_grown_meets_a_checkpoint_in_any_format(day, form, tm
 
 def test_only_a_checkpoint_shows_that_a_journal_was_shortened(day):
     tampering.shorten(day.folder, day.later)
+    tampering.drop_caches(day.folder)
     assert novate(day.folder, "verify").code == 0
     seq, message = fault(day, "--checkpoint", day.head)
     assert (seq, "shortened" in message) == (day.later + 1, True)
@@ -36,6 +37,7 @@ def test_only_a_checkpoint_shows_that_a_journal_was_rewritten(day, grown):
         day.house.flow("AAA/house", "1")
     tampering.alter(day.folder, day.later, '40.00"', '4.00"')
     tampering.rechain(day.folder)
+    tampering.drop_caches(day.folder)
     assert novate(day.folder, "verify").code == 0
     seq, message = fault(day, "--checkpoint", day.head)
     assert (seq, "rewritten" in message) == (day.head.seq, True)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import tampering
-from novate import Ledger, UnavailableError
+from novate import DamagedError, Ledger, UnavailableError
 from novate.journal.sqlite import RecordFile
 from novate.sequencer import memory
 from novate.views import keeper
@@ -213,6 +213,10 @@ def test_what_was_derived_from_a_lost_future_is_dropped(house, snapshot):
     tampering.shorten(snapshot.parent, house.ledger.checkpoint().seq - 100)
     house.ledger.submit([each | {"amount": "2"} for each in flows(house, 150)])
     assert booked(house.ledger) == house.at("08:00").row("netting")["net"] == 500 + 2 * 150
+    with pytest.raises(DamagedError, match="rewritten or shortened; if you restored a backup"):
+        house.ledger.verify()
+    house.ledger.close()
+    tampering.drop_caches(snapshot.parent)
 
 
 def test_a_snapshot_that_cannot_be_saved_stops_nothing(house, snapshot, caplog):

@@ -15,7 +15,7 @@ from typing import IO, Annotated, Literal, cast
 
 import msgspec
 
-from novate.audit.checkpoint import Checkpoint, anchored
+from novate.audit.checkpoint import Anchor, anchored, rooted
 from novate.audit.invariants import audited
 from novate.errors import DamagedError, InputError, UnavailableError
 from novate.journal.chain import Head, Page, checked
@@ -79,7 +79,7 @@ def _write(path: Path, head: Head, stored: Iterable[bytes], progress: Progress) 
 def restore(
     journal: Journal,
     path: Path,
-    anchor: Checkpoint | None,
+    anchor: Anchor | None,
     progress: Progress,
     upto: int | None = None,
 ) -> Head:
@@ -87,7 +87,7 @@ def restore(
     with _reading(path) as (head, lines):
         head = head if upto is None else _head_at(path, upto)
         to_check, to_keep = tee(lines if upto is None else islice(lines, head.seq))
-        records = audited(anchored(checked(to_check, 0, head), head, anchor))
+        records = audited(anchored(checked(rooted(to_check, anchor), 0, head), head, anchor))
         journal.create(_reported(paged((r, next(to_keep)) for r in records), head, progress))
     for record in checked(journal.stored()[1], 0, head):
         if not record.seq % _PAGE:

@@ -7,6 +7,14 @@ import msgspec
 
 from novate.errors import DamagedError, InputError
 from novate.journal.chain import Head
+from novate.proofs.formats import (
+    TreeHead,
+    is_signed,
+    read_checkpoint,
+    require_reached,
+    require_root,
+)
+from novate.proofs.merkle import Frontier
 from novate_events.record import Record
 
 
@@ -20,8 +28,16 @@ class Checkpoint(msgspec.Struct, frozen=True):
         return f"{self.seq}:{self.digest}"
 
 
-def parse_checkpoint(text: Checkpoint | str | None) -> Checkpoint | None:
+Anchor = Checkpoint | TreeHead
+"""A checkpoint of either kind: an event's hash, or the signed root of the events up to it."""
+
+
+def parse_checkpoint(text: Checkpoint | str | None, verifier: str | None = None) -> Anchor | None:
     """Read what `novate checkpoint` printed, in any of its formats."""
+    if isinstance(text, str) and is_signed(text):
+        return read_checkpoint(text, verifier)
+    if verifier is not None:
+        raise InputError("a verifier key needs a signed checkpoint, from `novate checkpoint --key`")
     if not isinstance(text, str):
         return text
     found = re.search(r"(?<![0-9a-f])([1-9][0-9]{0,17})\W+(?:digest\W+)?([0-9a-f]{64})\b", text)
@@ -30,8 +46,23 @@ def parse_checkpoint(text: Checkpoint | str | None) -> Checkpoint | None:
     return Checkpoint(int(found[1]), found[2])
 
 
-def anchored(records: Iterable[Record], head: Head, anchor: Checkpoint | None) -> Iterator[Record]:
-    """Pass on a whole journal's records, if it has grown from the checkpoint."""
+def rooted(stored: Iterable[bytes], anchor: Anchor | None) -> Iterator[bytes]:
+    """Pass on a whole journal's bytes. At their end, raise unless they give the signed root."""
+    if not isinstance(anchor, TreeHead):
+        yield from stored
+        return
+    frontier = Frontier()
+    for data in stored:
+        if frontier.size < anchor.size:
+            frontier.add(data)
+        yield data
+    require_reached(anchor, frontier.size)
+    require_root(anchor, frontier.root())
+
+
+def anchored(records: Iterable[Record], head: Head, anchor: Anchor | None) -> Iterator[Record]:
+    """Pass on a journal's records, if it has grown from an unsigned checkpoint."""
+    anchor = anchor if isinstance(anchor, Checkpoint) else None
     for record in records:
         if anchor and record.seq == anchor.seq + 1:
             _require_same(anchor, record.prev)

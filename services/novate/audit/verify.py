@@ -10,13 +10,16 @@ from typing import Any
 
 import msgspec
 
-from novate.audit.checkpoint import Checkpoint, anchored
+from novate.audit.checkpoint import Anchor, anchored, rooted
 from novate.audit.invariants import audited
 from novate.errors import DamagedError
 from novate.journal.chain import Head, checked
 from novate.journal.protocol import Journal
 from novate.journal.sqlite import RecordFile, claims_its_id
+from novate.proofs.merkle import Frontier
+from novate.proofs.tree import tree_in
 from novate.sequencer.memory import SNAPSHOT, Memory, load_snapshot
+from novate.views import other_chains
 from novate.views.filters import known_projections
 from novate.views.keeper import SPAN, Progress
 from novate_events.money import exact
@@ -25,21 +28,29 @@ from novate_projections.fold import Folder
 from novate_projections.store import Store, Table
 
 
-def verify(journal: Journal, store: Store, anchor: Checkpoint | None, progress: Progress) -> Head:
+def verify(journal: Journal, store: Store, anchor: Anchor | None, progress: Progress) -> Head:
     """Return the head of an intact ledger, or raise `DamagedError` with the first bad event."""
     with (
         store.transaction(),
         tempfile.TemporaryDirectory(prefix="verify-", dir=journal.folder()) as scratch,
         closing(Store(Path(scratch) / "fresh.sqlite")) as fresh,
         fresh.transaction(write=True),
+        tree_in(journal.folder(), create=False) as tree,
     ):
         # Read before the journal's head, so that nothing derived can be ahead of it.
         tables = [t for each in known_projections().values() if (t := store.table(each))]
         tables = [table for table in tables if table.is_of_this_source]
         snapshot = load_snapshot(journal.folder())
+        hashed = tree.head()
         head, stored = journal.stored()
         local = journal.local()
-        snapshot = snapshot if snapshot and local.holds(snapshot.head) else None
+        evidence = other_chains.evidence(store, local)
+        if snapshot and not local.holds(snapshot.head):
+            evidence.append(other_chains.described(SNAPSHOT, snapshot.head))
+            snapshot = None
+        stored = rooted(stored, anchor)
+        if hashed.seq and local.holds(hashed):
+            stored = tree.compared(stored, Frontier(), hashed.seq)
         refold = _Refold([t for t in tables if local.holds(Head(t.seq, t.digest))], fresh)
         watch = partial(_require_same, snapshot) if snapshot else None
         records = audited(anchored(checked(stored, 0, head), head, anchor), watch)
@@ -51,6 +62,8 @@ def verify(journal: Journal, store: Store, anchor: Checkpoint | None, progress: 
         if not local.holds(head):
             raise DamagedError(head.seq, f"{local.path} differs from the journal; delete it")
         refold.compare()
+        tree.require_made_from(local)
+        other_chains.require_none(evidence, journal.folder(), head)
     return head
 
 

@@ -9,6 +9,7 @@ import click
 
 from novate.cli.common import format_option, ledger_option, location, opened
 from novate.cli.output import print_rows
+from novate.cli.proving import key_option
 from novate.errors import InputError, NovateError, UnavailableError
 from novate.ledger import Ledger
 from novate.location import is_kafka
@@ -50,14 +51,17 @@ port_option = click.option(
     help="Requests a second for each principal.",
 )
 @click.option("--guest", is_flag=True, help="Print a link that opens the console as an auditor.")
-def serve(file: Path | None, host: str, port: int, rate: int, guest: bool) -> None:
+@key_option
+def serve(
+    file: Path | None, key: Path | None, host: str, port: int, rate: int, guest: bool
+) -> None:
     """Serve the HTTP API and the console, until stopped."""
     from novate.web import server
     from novate.web.tokens import token_file
 
     only_guest = guest and file is None and is_kafka(location())
     tokens = None if only_guest else token_file(location(), file)
-    server.serve(location(), tokens=tokens, host=host, port=port, rate=rate, guest=guest)
+    server.serve(location(), tokens=tokens, host=host, port=port, rate=rate, guest=guest, key=key)
 
 
 def serve_guest(ledger: str, port: int) -> None:

@@ -19,8 +19,10 @@ from novate.cli.common import (
     progress_bar,
 )
 from novate.cli.output import print_csv, print_json, print_rows, print_table
+from novate.cli.proving import key_option, print_document, text_or_file, verifier_option
 from novate.errors import DamagedError, NovateError
 from novate.ledger import Ledger
+from novate.proofs.formats import is_signed
 from novate.views.cells import printable
 from novate_events.base import type_name
 
@@ -31,19 +33,12 @@ _LISTED = 100
 _DIVERGENCE = ("seq", "command", "recorded", "today")
 
 
-def _anchor(context: click.Context, option: click.Parameter, given: str | None) -> str | None:
-    if given and len(given) < 250 and Path(given).is_file():
-        with Path(given).open(encoding="utf-8", errors="replace") as file:
-            return file.read(4096)
-    return given
-
-
 checkpoint_option = click.option(
     "--checkpoint",
     "anchor",
     metavar="SEQ:HASH|FILE",
-    callback=_anchor,
-    help="Also prove that the journal has grown from this checkpoint.",
+    callback=text_or_file,
+    help="Also prove that the journal has grown from this checkpoint, signed or not.",
 )
 
 
@@ -56,32 +51,46 @@ def _print_head(form: str, head: Checkpoint, message: str) -> None:
 
 @click.command()
 @ledger_option
+@key_option
 @format_option
-def checkpoint(form: str) -> None:
-    """Print the journal's head. Keep it elsewhere, for `verify --checkpoint`."""
-    with opened() as ledger:
-        head = ledger.checkpoint()
-    _print_head(form, head, str(head))
+def checkpoint(key: Path | None, form: str) -> None:
+    """Print the journal's head, signed if given a key. Keep it elsewhere, for `verify`."""
+    with opened("Hashing") as ledger:
+        if key is None:
+            head = ledger.checkpoint()
+            _print_head(form, head, str(head))
+        elif form == "table":
+            print_document(ledger.signed_checkpoint(key))
+        else:
+            print_rows(form, ("checkpoint",), [{"checkpoint": ledger.signed_checkpoint(key)}])
 
 
 @click.command()
 @ledger_option
 @checkpoint_option
+@verifier_option
+@click.option("--only-new", is_flag=True, help="Read only the events after the checkpoint.")
 @click.option(
     "--decisions",
     is_flag=True,
     help=f"Also list the first {_LISTED} commands that today's rules would decide differently.",
 )
 @format_option
-def verify(anchor: str | None, decisions: bool, form: str) -> None:
+def verify(
+    anchor: str | None, verifier: str | None, only_new: bool, decisions: bool, form: str
+) -> None:
     """Check the hash chain, the double entry and the projections. Exit 1 at the first fault."""
     differing: list[Divergence] = []
     try:
         with opened("Verifying") as ledger:
-            head = ledger.verify(anchor)
+            head = ledger.verify(anchor, verifier=verifier, only_new=only_new)
             differing = ledger.verify_decisions(limit=_LISTED) if decisions else []
         row: dict[str, Any] = {"verified": not differing, "seq": head.seq, "digest": head.digest}
         message = f"Verified {head.seq:,} events. Checkpoint: {head}"
+        if only_new:
+            message = f"Verified what is new, up to event {head.seq:,}. Checkpoint: {head}"
+        if anchor and is_signed(anchor) and verifier is None:
+            click.echo("The checkpoint's signature was not checked: pass --verifier.", err=True)
         if decisions:
             how_many = f"{len(differing)}{' or more' if len(differing) == _LISTED else ''}"
             message += f"\nDecisions that today's rules would make differently: {how_many}."
@@ -133,13 +142,18 @@ def export(file: Path, as_of: str | None, form: str) -> None:
 @click.argument("file", type=click.Path(path_type=Path))
 @ledger_option
 @checkpoint_option
+@verifier_option
 @click.option("--as-of", type=click.IntRange(1), metavar="SEQ", help="Stop at this event.")
 @format_option
-def restore(file: Path, anchor: str | None, as_of: int | None, form: str) -> None:
+def restore(
+    file: Path, anchor: str | None, verifier: str | None, as_of: int | None, form: str
+) -> None:
     """Make a new ledger, embedded or on Kafka, from the FILE that `export` wrote."""
     with (
         progress_bar("Restoring") as report,
-        Ledger.restore(location(), file, checkpoint=anchor, progress=report, as_of=as_of) as ledger,
+        Ledger.restore(
+            location(), file, checkpoint=anchor, verifier=verifier, progress=report, as_of=as_of
+        ) as ledger,
     ):
         head = ledger.checkpoint()
     _print_head(form, head, f"Restored {head.seq:,} events into {location()}. Checkpoint: {head}")

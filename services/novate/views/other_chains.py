@@ -4,9 +4,11 @@ That is evidence of a rewrite, or of a return to a backup. Such a view is folded
 next read, so what it had seen is first written down where `verify` finds it.
 """
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from novate.errors import DamagedError
 from novate.journal.chain import Head
 from novate.journal.sqlite import RecordFile
 
@@ -35,6 +37,15 @@ def keep_evidence(store: "Store", journal: RecordFile) -> None:
     if new := [line for line in evidence(store, journal) if line not in _written(path)]:
         with path.open("a", encoding="utf-8") as file:
             file.writelines(f"{line}\n" for line in new)
+
+
+def require_none(found: list[str], folder: Path, head: Head) -> None:
+    if found:
+        seqs = [int(seq) for seq in re.findall(r"event ([0-9]{1,18}):", " ".join(found))]
+        more = f" (and {len(found) - 1} more)" if found[1:] else ""
+        advice = f"if you restored a backup, move all but the journal and tokens out of {folder}"
+        cause = f"{found[0][:300]}{more}: the journal was rewritten or shortened; {advice}"
+        raise DamagedError(min([*seqs, head.seq + 1]), cause)
 
 
 def _written(path: Path) -> list[str]:

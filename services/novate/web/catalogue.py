@@ -1,6 +1,6 @@
 """Every route of the API. Serving, access and the OpenAPI document all follow from this list."""
 
-from novate.web import backtests, commands, files, questions, reports
+from novate.web import backtests, commands, files, proofs, questions, reports
 
 ROUTES = (
     commands.send_command,
@@ -17,5 +17,8 @@ ROUTES = (
     questions.diff,
     questions.list_events,
     questions.stream_events,
+    proofs.signed_checkpoint,
+    proofs.prove_consistency,
+    proofs.prove_event,
     questions.metrics,
 )

@@ -112,6 +112,15 @@ class Disclosure:
             actor=r.actor if is_sender else None,
         )
 
+    def may_see_whole(self, record: Record) -> bool:
+        """Whether a record that may be seen can go out as stored, with its sender and command."""
+        if not self._is_member:
+            return self._who.role in STAFF
+        shown = self._fields(type_name(type(record.event)), record.event)
+        envelope = f"{record.command_id} {record.actor} {bytes(record.command).decode()}"
+        is_unmasked = msgspec.json.encode(shown) == msgspec.json.encode(record.event)
+        return is_unmasked and not self._names_another("message", envelope)
+
     def row(self, view: str, row: dict[str, Any]) -> dict[str, Any]:
         return self._fields(view, row) if self._is_member else row
 

@@ -12,6 +12,7 @@ from novate.errors import InputError
 from novate.ledger import Ledger
 from novate.location import is_kafka
 from novate.logs import log_as_json
+from novate.proofs.notes import signer_in
 from novate.web.access import is_dual
 from novate.web.app import application
 from novate.web.limits import DEFAULT_RATE
@@ -59,16 +60,19 @@ def serve(
     port: int = DEFAULT_PORT,
     rate: float = DEFAULT_RATE,
     guest: bool = False,
+    key: Path | None = None,
     say: Callable[[str], None] = lambda line: print(line, flush=True),
 ) -> None:
     """Serve until interrupted. With `guest`, print a link that opens the console as an auditor."""
-    service = Service(location, Tokens(tokens) if tokens else None, rate)
+    service = Service(
+        location, Tokens(tokens) if tokens else None, rate, signer_in(key) if key else None
+    )
     server = Server(service, host, port)
     # Uvicorn raises the signal again once it has stopped, and the ledgers must still be closed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     say(f"Serving {location} at {server.url}. Stop with Ctrl-C.")
-    key = f"/enter?token={service.invite()}" if guest else ""
-    say(f"Console: {server.url}/console{key}")
+    entry = f"/enter?token={service.invite()}" if guest else ""
+    say(f"Console: {server.url}/console{entry}")
     with Ledger(location) as ledger:
         if not is_dual(ledger):
             say(

@@ -13,6 +13,7 @@ import prometheus_client as prometheus
 from litestar import Request, Response
 
 from novate.ledger import Ledger
+from novate.proofs.notes import Signer
 from novate.views.moments import opening
 from novate.web.limits import DEFAULT_RATE, RateLimit
 from novate.web.problems import RefusalError
@@ -49,9 +50,16 @@ class _Workers:
 
 
 class Service:
-    """Without `tokens`, only a guest can get in."""
+    """Without `tokens`, only a guest can get in. Without `signer`, there are no proofs."""
 
-    def __init__(self, location: str, tokens: Tokens | None, rate: float = DEFAULT_RATE) -> None:
+    def __init__(
+        self,
+        location: str,
+        tokens: Tokens | None,
+        rate: float = DEFAULT_RATE,
+        signer: Signer | None = None,
+    ) -> None:
+        self.signer = signer
         with Ledger(location) as ledger:
             self.opened = opening(next(ledger.events()))
         self.location, self._tokens, self._limit = location, tokens, RateLimit(rate)

@@ -41,6 +41,8 @@ class Earnings(Check):
         self._period = None
         self._caused = {}
         """For each command, the obligations that it booked, as they have since been restated."""
+        self._first = {}
+        """For an obligation that restates another, the one that was first booked."""
         self._life = defaultdict(totals)
         """What each open trade has been charged since its novation, by kind and currency."""
         self._estimates, self._valuation, self._entitled = {}, {}, {}
@@ -63,6 +65,7 @@ class Earnings(Check):
             for caused in self._caused.values():
                 if old in caused:
                     caused[caused.index(old)] = new
+            self._first[new.number] = self._first.get(old.number, old)
         if entry.command and movements.booked:
             self._caused[entry.id] = list(movements.booked)
         actual = totals()
@@ -98,7 +101,8 @@ class Earnings(Check):
             if each.kind not in CHECKED_ELSEWHERE | {"fee"} or "kind" in self.facts.carried_out(
                 self.facts.commands[original]
             ):
-                self.expect(each.account, each.kind, each.currency, -each.amount)
+                first = self._first.get(each.number, each)
+                self.expect(each.account, each.kind, first.currency, -first.amount)
         for event in entry.all("trades_replaced"):
             self.allow(event["account"], "price_alignment")
             for trade in event["closed"]:

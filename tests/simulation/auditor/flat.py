@@ -48,6 +48,8 @@ class Flat(Check):
                 passing["the house's pass-through books in", asset] += amount
             if book == "rounding" and abs(amount) > ROUNDING:
                 self.report("rounding is unbounded", f"{amount} {asset}")
+            if book in EMPTY and account.startswith("clearing/"):
+                account = "clearing/"  # What comes in facing one member may go out facing another.
             book = "owed" if book in ("receivable", "payable") else book
             if book == "owed" or book in EMPTY or book in FILLING or book.startswith("collateral_"):
                 self._balances[account, book, asset] += amount

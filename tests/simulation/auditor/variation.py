@@ -16,6 +16,8 @@ class Variation(Check):
         super().__init__(auditor)
         self.cost = totals()
         """By account and product."""
+        self._split = set()
+        """Basis swaps that must be worth what their halves are, whatever is quoted."""
         self._earned, self._had = totals(), totals()
 
     def on_product_valued(self, entry, event):
@@ -23,7 +25,8 @@ class Variation(Check):
         given = quote.get("value") or Decimal(quote.get("price", 0)) * self.books.point_value(
             product
         )
-        if is_close(entry) and given and event["source"] != "adjusted":
+        is_modelled = event["source"] == "adjusted" or product in self._split
+        if is_close(entry) and given and not is_modelled:
             key = product, "value"
             ours, theirs = {key: Decimal(given)}, {key: Decimal(event.get("value") or 0)}
             for _, text in differences(ours, theirs, within=0):
@@ -32,6 +35,15 @@ class Variation(Check):
     def on_novated(self, entry, event):
         for trade in event["opened"]:
             self._take(event["account"], trade, Decimal(trade.get("price", 0)))
+            if "cycle" in self.facts.commands.get(event.get("submission"), {}):
+                self._settle_backloaded(event["account"], trade)
+
+    def _settle_backloaded(self, account, trade):
+        """Its variation is paid on the day, at the last close's value (CDS 5.16(c)(iii))."""
+        product = trade["product"]
+        value = Decimal(trade["notional"]) * self.books.values.get(product, 0)
+        self.cost[account, product] += value
+        self._earned[account, self.books.products[product]["currency"]] += value
 
     def on_trades_transferred(self, entry, event):
         """A listed trade that keeps its price has been given up, with all that it has earned."""
@@ -55,6 +67,8 @@ class Variation(Check):
     def on_trades_replaced(self, entry, event):
         """Listed contracts end, and begin, at prices that the reason gives."""
         closed, opened = event.get("closed", ()), event.get("opened", ())
+        if entry.type == "split_basis_swaps":
+            self._split.update(trade["product"] for trade in closed)
         listed = [trade for trade in closed if self.books.point_value(trade["product"])]
         if not listed:
             return
@@ -103,7 +117,8 @@ class Variation(Check):
 
     def _settle(self, account, product):
         net = self.books.positions[product].get(account, 0)
-        if not net or product in self.books.values:
+        # While a product that is held has no value, even those who have left it must wait.
+        if product in self.books.values or not self.books.positions[product]:
             value = net * self.books.values.get(product, 0)
             gain = value - self.cost.pop((account, product), 0)
             self._earned[account, self.books.products[product]["currency"]] += gain

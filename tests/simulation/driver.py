@@ -33,12 +33,17 @@ class Simulation:
     """What a move is given. An even seed runs CDSClear's rulebook, and an odd one the FCM's."""
 
     def __init__(self, seed, folder):
+        self.seed = seed
+        self.has_faults = seed % 10 in (6, 7) and self.offers("retry_incident")
+        """Whether timetable steps are made to fail."""
+        self.silent = set()
+        """The kinds of market data that are not coming."""
         self.random = random.Random(seed)
         self.rulebook = RULEBOOKS[seed % 2]
         self._least = int(seed % 10 < 4)
         """Four seeds in ten play every move. The rest leave out some of the rare ones."""
         self.books = Books()
-        self.auditor = Auditor(self.books)
+        self.auditor = Auditor(self.books, is_punctual=not self.has_faults)
         self.notes = SimpleNamespace()
         """What moves tell each other, such as the market's levels."""
         self.sent, self.accepted, self.refused = {}, defaultdict(list), defaultdict(Counter)
@@ -70,7 +75,7 @@ class Simulation:
     def post(self, type, /, **fields):
         """Send a command with the next batch, which is cheaper. Gives its id."""
         name = f"c{len(self.sent) + 1}"
-        if self.offers(type):
+        if self.offers(type) and type not in self.silent:
             given = {key.rstrip("_"): value for key, value in fields.items() if value is not None}
             command = {"type": type, "id": name, "at": self.now.isoformat(), **given}
             self.sent[name] = json.loads(json.dumps(command, default=_text))
@@ -248,7 +253,7 @@ class Simulation:
             self.ledger.verify()
         except DamagedError as error:
             self.auditor.report("does not verify", str(error))
-        for divergence in self.ledger.verify_decisions(limit=1):
+        for divergence in () if self.has_faults else self.ledger.verify_decisions(limit=1):
             self.auditor.report("decided differently on replay", str(divergence))
 
 

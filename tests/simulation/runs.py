@@ -1,6 +1,7 @@
 """Running a seed, and what is kept of it."""
 
 import traceback
+from contextlib import nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -8,12 +9,15 @@ from typing import NamedTuple
 from novate_events import COMMANDS
 
 from .driver import Simulation
+from .faults import breaking_steps
 
 
 class Run(NamedTuple):
     findings: list
     accepted: set
     refused: dict
+    story: tuple
+    """The rulebook, and every command that was sent."""
 
 
 def simulate(seed, *, keep=None, replay=None):
@@ -21,11 +25,12 @@ def simulate(seed, *, keep=None, replay=None):
     with TemporaryDirectory() as scratch:
         sim = Simulation(seed, Path(keep or scratch) / str(seed))
         try:
-            sim.run(replay=seed % 10 < 2 if replay is None else replay)
+            with breaking_steps(seed) if sim.has_faults else nullcontext():
+                sim.run(replay=seed % 10 < 2 if replay is None else replay)
         except Exception:
             sim.auditor.report("crash", traceback.format_exc(limit=-3))
     accepted = {command for command, ids in sim.accepted.items() if ids}
-    return Run(sim.auditor.findings, accepted, sim.refused)
+    return Run(sim.auditor.findings, accepted, sim.refused, (sim.rulebook, list(sim.sent.values())))
 
 
 def rerun(seed):

@@ -16,7 +16,9 @@ from .payments import Payments
 from .variation import Variation
 from .waterfall import Waterfall
 
-CHECKS = (Variation, Earnings, Payments, Flat, Collateral, Debtors, Waterfall, Operation)
+PUNCTUAL = (Variation, Earnings)
+"""These know when each amount is to be booked, which a broken step puts off."""
+CHECKS = (Payments, Flat, Collateral, Debtors, Waterfall, Operation)
 
 
 class Finding(NamedTuple):
@@ -25,10 +27,10 @@ class Finding(NamedTuple):
 
 
 class Auditor:
-    def __init__(self, books):
+    def __init__(self, books, *, is_punctual=True):
         self.books, self.facts, self.findings = books, Facts(books), []
         self._where = ""
-        self.checks = {kind: kind(self) for kind in CHECKS}
+        self.checks = {kind: kind(self) for kind in PUNCTUAL * is_punctual + CHECKS}
         self._watchers = {}
         for check in self.checks.values():
             for name in (name for name in dir(check) if name.startswith("on_")):

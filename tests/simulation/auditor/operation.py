@@ -1,6 +1,10 @@
-"""No rule meets a defect, and a step fails only for data that the driver held back."""
+"""No rule meets a defect, and a step fails only for want of data or by the driver's doing."""
 
+from ..faults import INJECTED
 from .check import Check
+
+EXCUSES = (INJECTED, "send set_")
+"""A step that lacks market data says which command would bring it."""
 
 
 class Operation(Check):
@@ -9,5 +13,5 @@ class Operation(Check):
             self.report("internal error", event["message"])
 
     def on_incident_raised(self, entry, event):
-        if "send set_prices" not in event["cause"]:
+        if not any(cause in event["cause"] for cause in EXCUSES):
             self.report("incident", f"{event['step']} {event['subject']}: {event['cause']}")

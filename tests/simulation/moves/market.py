@@ -8,6 +8,13 @@ from ..script import daily, move, opening
 BUND, OAT, BILL = "DE0001102580", "FR0013516549", "US912797NA14"
 SECURITIES = {BUND: ("DE", "EUR"), OAT: ("FR", "EUR"), BILL: ("US", "USD")}
 FX = {"cdsclear": {"USD": "1.25", "GBP": "0.8"}, "fcm": {"EUR": "0.8", "GBP": "0.64"}}
+FEEDS = {
+    "cdsclear": ("set_quote", "set_prices", "set_curve", "set_interest_rate", "load_price_history"),
+    "fcm": (
+        "set_quote", "set_fixings", "set_curve", "set_forward_curve", "set_final_price",
+        "set_prices", "set_interest_rate", "load_curve_history", "load_spot_history",
+    ),
+}  # fmt: skip
 
 
 def wander(sim, level, step, places=4):
@@ -18,6 +25,20 @@ def wander(sim, level, step, places=4):
 def is_published(sim):
     """Whether a source has its data today."""
     return sim.today == sim.first_day or sim.chance(0.85)
+
+
+@opening()
+def lose_a_feed(sim):
+    """In every third run one kind of market data stops for days, or never begins. Seeds take turns."""
+    if sim.seed // 2 % 3 != 2:
+        return
+    feeds = FEEDS[sim.rulebook]
+    feed = feeds[sim.seed // 6 % len(feeds)]
+    if feed == "set_prices" or (not feed.startswith("load_") and sim.chance(0.5)):
+        yield sim.at("06:00", days=sim.pick([1, 2, 3]))
+    sim.silent.add(feed)
+    yield sim.at("06:00", days=sim.random.randint(3, 7))
+    sim.silent.clear()
 
 
 @opening()

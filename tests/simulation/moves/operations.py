@@ -2,7 +2,8 @@
 
 from inspect import signature
 
-from ..script import DAYS, move
+from ..faults import INJECTED
+from ..script import DAYS, move, on
 from .payments import cash_flow
 from .swapclear import leg, swap
 from .trading import deal, tradable
@@ -34,6 +35,14 @@ def send_all_or_nothing(sim):
         sim.flush(atomic=True)
 
 
+@on("incident_raised")
+def retry_a_broken_step(sim, incident):
+    if INJECTED in incident["cause"]:
+        yield sim.after(1, sim.pick([10, 600]))
+        if incident["seq"] in sim.books.incidents:
+            sim.post("retry_incident", incident=incident["seq"])
+
+
 @move("fcm", times=0.6, days=(0, DAYS - 4))
 def forget_an_exchange_rate(sim):
     """A quoted swap in a currency that has no rate cannot be valued, which is an incident."""
@@ -46,7 +55,7 @@ def forget_an_exchange_rate(sim):
     sim.post("register_product", product="TAIWAN", contract=contract)
     sim.post("set_quote", product="TAIWAN", value="0.001")
     yield sim.at("10:00", days=1)
-    for incident in list(sim.books.incidents):
+    for incident in [n for n, each in sim.books.incidents.items() if each["subject"] == "TAIWAN"]:
         sim.post("dismiss_incident", incident=incident, reason="nobody holds it")
     yield sim.at("10:00", days=1)
     sim.post("set_prices", fx={"TWD": "30"})

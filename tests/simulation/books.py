@@ -77,6 +77,7 @@ class Books:
         self.positions = defaultdict(dict)
         """By product, then by account."""
         self.incidents = {}
+        self._heirs = {}
         self.latest = {}
         """The last event of each type."""
 
@@ -89,6 +90,10 @@ class Books:
 
     def is_defaulter(self, account):
         return self.standing.get(member_of(account)) == "defaulted"
+
+    def owner(self, account):
+        """A client that has left a defaulter gets in its new account whatever comes for its old."""
+        return self.owner(self._heirs[account]) if account in self._heirs else account
 
     def trades_of(self, account):
         return [trade for trade in self.open_trades.values() if trade["account"] == account]
@@ -170,6 +175,13 @@ class Books:
     def _add_position(self, account, product, notional):
         if net := self.positions[product].pop(account, 0) + notional:
             self.positions[product][account] = net
+
+    def _port_advanced(self, event):
+        source, target = event["port"]["source"], event["port"]["target"]
+        if event["status"] == "completed" and self.is_defaulter(source):
+            for account in self.pools:
+                if account == source or account.startswith(f"{source}/"):
+                    self._heirs[account] = target + account.removeprefix(source)
 
     def _incident_raised(self, event):
         self.incidents[event["seq"]] = event

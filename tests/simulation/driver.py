@@ -44,6 +44,7 @@ class Simulation:
         """Four seeds in ten play every move. The rest leave out some of the rare ones."""
         self.books = Books()
         self.auditor = Auditor(self.books, is_punctual=not self.has_faults)
+        self.entries = []
         self.notes = SimpleNamespace()
         """What moves tell each other, such as the market's levels."""
         self.sent, self.accepted, self.refused = {}, defaultdict(list), defaultdict(Counter)
@@ -238,7 +239,8 @@ class Simulation:
             if record["last"]:
                 name, at = record["command_id"], datetime.fromisoformat(record["at"])
                 command = {} if event["type"] == "rejected" else self._carried_out(name)
-                self.auditor.audit(Entry(name, at.astimezone(self.zone), command, events))
+                self.entries.append(Entry(name, at.astimezone(self.zone), command, events))
+                self.auditor.audit(self.entries[-1])
                 events = []
 
     def _carried_out(self, name):

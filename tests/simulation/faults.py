@@ -1,10 +1,11 @@
 """Timetable steps that break halfway. This is the one place that reaches inside the rules."""
 
+import logging
 import random
 from contextlib import contextmanager
 from unittest.mock import patch
 
-INJECTED = "injected by the simulator"
+from .script import INJECTED
 
 
 @contextmanager
@@ -24,5 +25,9 @@ def breaking_steps(seed):
             if book.scratch.unit is unit and dice.random() < 0.01:
                 raise OSError(INJECTED)
 
-    with patch.object(incidents, "_run", lambda b, u, work: usual(b, u, broken(b, u, work))):
-        yield
+    logging.disable()  # The sequencer would print the traceback of each.
+    try:
+        with patch.object(incidents, "_run", lambda b, u, w: usual(b, u, broken(b, u, w))):
+            yield
+    finally:
+        logging.disable(logging.NOTSET)

@@ -16,6 +16,7 @@ class Run(NamedTuple):
     findings: list
     accepted: set
     refused: dict
+    entries: list
     story: tuple
     """The rulebook, and every command that was sent."""
 
@@ -30,7 +31,13 @@ def simulate(seed, *, keep=None, replay=None):
         except Exception:
             sim.auditor.report("crash", traceback.format_exc(limit=-3))
     accepted = {command for command, ids in sim.accepted.items() if ids}
-    return Run(sim.auditor.findings, accepted, sim.refused, (sim.rulebook, list(sim.sent.values())))
+    return Run(
+        sim.auditor.findings,
+        accepted,
+        sim.refused,
+        sim.entries,
+        (sim.rulebook, list(sim.sent.values())),
+    )
 
 
 def rerun(seed):

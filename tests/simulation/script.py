@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 DAYS = 12
 """The business days on which moves start, counted from 0. Two more follow, to settle up."""
+INJECTED = "injected by the simulator"
+"""The cause of a failure that `faults` has made."""
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ class Collateral(Check):
                 outside[event["account"], event["asset"]] += amount
             elif book in CALLS | PAYOUTS:
                 transit[event["account"], book, event["asset"]] += amount
-            elif book not in ("waterfall", "collateral_income"):
+            elif book not in ("waterfall", "collateral_income", "redemption"):
                 self.report("collateral moved for no reason", str(event))
         expected = movements.charged(PAYOUTS)
         for each in (each for each in movements.paid if each.kind in CALLS):

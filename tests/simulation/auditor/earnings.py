@@ -27,6 +27,7 @@ COUPON_DAYS = [date(2025, 3, 20), date(2025, 6, 20), date(2025, 9, 22), date(202
 CREDIT_SWAPS = ("cds_index", "cds_single_name")
 SAME = {"premium": "upfront", "accrual_rebate": "accrued_coupon"}
 CHECKED_ELSEWHERE = VARIATION | CALLS | PAYOUTS | CONTRIBUTIONS | ENVELOPE | {"daily_result"}
+HOUSE_CHARGES = ("interest", "fee", "charge", "vat", "contribution_interest")
 DAY = timedelta(1)
 
 
@@ -102,7 +103,8 @@ class Earnings(Check):
                 self.facts.commands[original]
             ):
                 first = self._first.get(each.number, each)
-                self.expect(each.account, each.kind, first.currency, -first.amount)
+                owner = each.account if each.status == "pending" else self.books.owner(each.account)
+                self.expect(owner, each.kind, first.currency, -first.amount)
         for event in entry.all("trades_replaced"):
             self.allow(event["account"], "price_alignment")
             for trade in event["closed"]:
@@ -245,22 +247,31 @@ class Earnings(Check):
         """What a security is due to pay goes with it when its owner is ported."""
         ports = (each["port"] for each in entry.all("port_advanced"))
         port = next((p for p in ports if self.books.pools[p["target"]] == event["account"]), None)
-        for name, fixed in self._entitled.items() if port else ():
-            if fixed and self.facts.commands[name]["isin"] == event["asset"]:
-                giver = self.books.pools[port["source"]]
+        if port:
+            self._follow(event, self.books.pools[port["source"]], event["account"])
+        if entry.type == "receive_corporate_event" and is_cash(event["asset"]):
+            # Proceeds may be kept as collateral instead of being paid.
+            terms = self.facts.commands[entry.command["announcement"]]
+            self.expect(event["account"], _income(terms), event["asset"], event["amount"])
+
+    def on_collateral_transferred(self, entry, event):
+        """A coupon stays with the account that earned it, but a redemption replaces the bonds."""
+        self._follow(event, event["account"], event["target"], only="redemption")
+
+    def _follow(self, event, giver, taker, only=None):
+        for name, fixed in self._entitled.items() if event["method"] == "bilateral" else ():
+            terms = self.facts.commands[name]
+            if fixed and terms["isin"] == event["asset"] and only in (None, terms["kind"]):
                 moved = min(fixed[giver], Decimal(event["amount"]))
                 fixed[giver] -= moved
-                fixed[event["account"]] += moved
-        if entry.type == "receive_corporate_event" and is_cash(event["asset"]):
-            self.expect(event["account"], "collateral_income", event["asset"], event["amount"])
+                fixed[taker] += moved
 
     def _receive_corporate_event(self, entry, command):
         terms = self.facts.commands[command["announcement"]]
-        kind = "redemption" if terms["kind"] == "redemption" else "collateral_income"
         per_unit = Decimal(terms["per_100"]) / 100 * (1 - Decimal(terms.get("withholding", 0)))
         currency = self.facts.commands[terms["isin"]]["currency"]
         for account, quantity in self._entitled.pop(command["announcement"]).items():
-            self.expect(account, kind, currency, -quantity * per_unit)
+            self.expect(self.books.owner(account), _income(terms), currency, -quantity * per_unit)
 
     # The house's own charges
 
@@ -296,4 +307,5 @@ class Earnings(Check):
             self.expect(account, "auction_result", event["currency"], -Decimal(gain))
 
 
-HOUSE_CHARGES = ("interest", "fee", "charge", "vat", "contribution_interest")
+def _income(terms):
+    return "redemption" if terms["kind"] == "redemption" else "collateral_income"

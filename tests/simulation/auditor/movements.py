@@ -49,4 +49,6 @@ def _is_restated(old, new):
         return False
     if old.account != new.account:
         return (old.currency, old.amount) == (new.currency, new.amount)
-    return old.currency != new.currency and new.kind != "margin_call" and old.amount * new.amount > 0
+    return (
+        old.currency != new.currency and new.kind != "margin_call" and old.amount * new.amount > 0
+    )

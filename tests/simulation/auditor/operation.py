@@ -1,6 +1,6 @@
 """No rule meets a defect, and a step fails only for want of data or by the driver's doing."""
 
-from ..faults import INJECTED
+from ..script import INJECTED
 from .check import Check
 
 EXCUSES = (INJECTED, "send set_")

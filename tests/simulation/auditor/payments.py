@@ -48,9 +48,9 @@ class Payments(Check):
         moved, credited = totals(), totals()
         for event in entry.all("payment_settled"):
             for each in self._parts.pop(event["payment"]):
-                moved[each.account, each.currency] += each.amount
+                moved[self.books.owner(each.account), each.currency] += each.amount
         for each in movements.paid:
-            credited[each.account, each.currency] += each.amount
+            credited[self.books.owner(each.account), each.currency] += each.amount
         for (account, _, currency), amount in movements.charged({"late_payment"}).items():
             credited[account, currency] -= amount
         for _, text in differences(moved, credited, within=0):

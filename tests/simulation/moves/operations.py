@@ -2,8 +2,7 @@
 
 from inspect import signature
 
-from ..faults import INJECTED
-from ..script import DAYS, move, on
+from ..script import DAYS, INJECTED, move, on
 from .payments import cash_flow
 from .swapclear import leg, swap
 from .trading import deal, tradable

@@ -17,8 +17,6 @@ class Run(NamedTuple):
     accepted: set
     refused: dict
     entries: list
-    story: tuple
-    """The rulebook, and every command that was sent."""
 
 
 def simulate(seed, *, keep=None, replay=None):
@@ -31,13 +29,7 @@ def simulate(seed, *, keep=None, replay=None):
         except Exception:
             sim.auditor.report("crash", traceback.format_exc(limit=-3))
     accepted = {command for command, ids in sim.accepted.items() if ids}
-    return Run(
-        sim.auditor.findings,
-        accepted,
-        sim.refused,
-        sim.entries,
-        (sim.rulebook, list(sim.sent.values())),
-    )
+    return Run(sim.auditor.findings, accepted, sim.refused, sim.entries)
 
 
 def rerun(seed):

@@ -29,7 +29,7 @@ def is_published(sim):
 
 @opening()
 def lose_a_feed(sim):
-    """In every third run one kind of market data stops for days, or never begins. Seeds take turns."""
+    """In every third run one kind of market data, each in its turn, stops or comes days late."""
     if sim.seed // 2 % 3 != 2:
         return
     feeds = FEEDS[sim.rulebook]

@@ -44,7 +44,7 @@ def house(tmp_path):
     """
     with House.open(tmp_path / "ledger") as opened:
         yield opened
-        opened.ledger.verify()
+        opened.ledger.verify(on_finding=lambda found: pytest.fail(str(found)))
 
 
 @pytest.fixture
@@ -53,7 +53,7 @@ def floor(tmp_path):
     with Floor.open(tmp_path / "ledger") as opened:
         opened.prepare()
         yield opened
-        opened.ledger.verify()
+        opened.ledger.verify(on_finding=lambda found: pytest.fail(str(found)))
 
 
 @pytest.fixture(scope="session")
@@ -91,5 +91,5 @@ def fcm(tmp_path):
     """
     with House.open(tmp_path / "fcm", rulebook="fcm") as opened:
         yield opened
-        opened.ledger.verify()
+        opened.ledger.verify(on_finding=lambda found: pytest.fail(str(found)))
         assert opened.foreign_citations() == []

@@ -16,6 +16,7 @@ RECEIVABLE = "receivable"
 PAYABLE = "payable"
 BANK = "bank"
 CUSTODY = "custody"
+ROUNDING = "rounding"
 
 CASH = "cash"
 """The method under which currency is held."""

@@ -182,7 +182,8 @@ class CollateralMoved(_Dated, frozen=True):
 class CollateralLodged(CollateralMoved, frozen=True, tag="collateral_lodged"):
     """An asset arrived. Calls count it from `calls_from`, new trades from `trades_from`.
 
-    `capped` euros were notified in time but came late, and count against the late cap.
+    `capped` euros were notified in time but came late, and count against the late cap. `origin` is
+    the account that a port took the asset from.
     """
 
     category: ClassVar[Category] = "lodgement"
@@ -192,6 +193,7 @@ class CollateralLodged(CollateralMoved, frozen=True, tag="collateral_lodged"):
     calls_from: datetime | None = None
     trades_from: datetime | None = None
     capped: bool = False
+    origin: str = ""
 
 
 class CollateralReturned(CollateralMoved, frozen=True, tag="collateral_returned"):
@@ -236,6 +238,10 @@ class Cover(Fact, frozen=True):
     `margin` is the part of the requirement that the ledger computed, `buffer` the client buffer
     allocated to the account, and `parts` the requirement of each client in a gross omnibus.
     `tolerance` is the margin on new trades that the house forbears until it has been called.
+
+    Beside its requirement the account must cover what is `overdue`, what is `owed` and not yet
+    late, what its positions have `lost` since they were last marked, and what it has `guaranteed`
+    of its member's other accounts' overdue amounts. `credit_event` is part of the requirement.
     """
 
     account: str
@@ -246,6 +252,16 @@ class Cover(Fact, frozen=True):
     buffer: Decimal = ZERO
     parts: dict[str, Decimal] = {}
     tolerance: Decimal = ZERO
+    overdue: Decimal = ZERO
+    owed: Decimal = ZERO
+    lost: Decimal = ZERO
+    guaranteed: Decimal = ZERO
+    credit_event: Decimal = ZERO
+
+    @property
+    def exposure(self) -> Decimal:
+        """All that the house stands to lose on the account."""
+        return self.requirement + self.overdue + self.owed + self.lost + self.guaranteed
 
 
 class CoverAssessed(AccountEvent, frozen=True, tag="cover_assessed"):

@@ -173,6 +173,15 @@ class ProductValued(Event, frozen=True, tag="product_valued"):
     flag: str = ""
 
 
+class ProductsRevalued(Event, frozen=True, tag="products_revalued"):
+    """What products are worth between two closes, per unit and with the flows not yet booked.
+
+    Nothing is paid on these values. They say what positions have lost since they were marked.
+    """
+
+    values: dict[str, Decimal]
+
+
 class Mark(Fact, frozen=True):
     """A position's `value` to the member, all of which has now been booked, and its `change`."""
 

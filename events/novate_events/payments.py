@@ -10,7 +10,7 @@ from msgspec import Meta
 from novate_events.base import AccountEvent, Category, Command, Event, MemberEvent
 from novate_events.ids import AccountId, Currency, Kind, Text
 from novate_events.membership import SettlementAccount
-from novate_events.money import check_amount
+from novate_events.money import ZERO, check_amount
 
 ObligationStatus = Literal["pending", "instructed", "settled", "failed", "cancelled"]
 
@@ -63,7 +63,10 @@ class OpenExceptionalSlot(Command, frozen=True, tag="open_exceptional_slot"):
 class ObligationBooked(AccountEvent, frozen=True):
     """A gross amount fell due. The `seq` of this event is the obligation's id.
 
-    `replaces` is a larger margin call, just cancelled, of which this is what is still needed.
+    It `succeeds` an obligation that the next event cancels, if that is moved to another account or
+    currency, or cut down. `replaces` also names it if it is a larger margin call. A `manual` amount
+    is an operator's, and has no other side. `as_price` is the part of an upfront that stands as the
+    price of the product `price_of`, for as long as that has no value.
     """
 
     kind: str
@@ -73,6 +76,10 @@ class ObligationBooked(AccountEvent, frozen=True):
     reference: str = ""
     not_before: datetime | None = None
     replaces: int | None = None
+    succeeds: int | None = None
+    manual: bool = False
+    price_of: str = ""
+    as_price: Decimal = ZERO
 
 
 class Debited(ObligationBooked, frozen=True, tag="debited"):
@@ -94,6 +101,18 @@ class ObligationsMoved(MemberEvent, frozen=True, tag="obligations_moved"):
     obligations: tuple[int, ...]
     payment: str | None = None
     value_date: date | None = None
+
+
+class CurrencyBought(AccountEvent, frozen=True, tag="currency_bought"):
+    """An account's debt was restated in another currency, so the house bought the first itself.
+
+    It bought `amount` of `currency`, and paid `cost` in `paid_in`. For a credit both are negative.
+    """
+
+    currency: str
+    amount: Decimal
+    paid_in: str
+    cost: Decimal
 
 
 class PaymentInstructed(MemberEvent, frozen=True, tag="payment_instructed"):

@@ -175,6 +175,12 @@ class ProductRegistered(Event, frozen=True, tag="product_registered"):
     terms: Product
 
 
+class ProductsRetired(Event, frozen=True, tag="products_retired"):
+    """These products ended long enough ago for the rules to forget them. The views keep them."""
+
+    products: tuple[str, ...]
+
+
 class ProductFamiliesSet(MemberEvent, frozen=True, tag="product_families_set"):
     """The families that a select member clears; none listed means a general member."""
 

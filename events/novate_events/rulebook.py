@@ -30,6 +30,7 @@ _FRACTIONS = (
     "bid_ask_width",
     "excess_buffer_percentile",
     "excess_buffer_cap",
+    "unvalued_price_limit",
 )
 
 
@@ -226,6 +227,7 @@ class Parameters(Input, frozen=True):
     least_fx_move: Decimal = Decimal("0.002")
     least_spread_move: Decimal = Decimal("0.02")
     supplied_floor: Decimal = ZERO
+    unvalued_price_limit: Decimal = Decimal("0.2")
 
     def __post_init__(self) -> None:
         served = [(account.currency, account.group) for account in self.house_accounts]

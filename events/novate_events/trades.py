@@ -181,7 +181,10 @@ class Original(Fact, frozen=True):
 
 
 class Side(Fact, frozen=True):
-    """One side of a submitted trade. `notional` is bought, and `upfront` paid."""
+    """One side of a submitted trade. `notional` is bought, and `upfront` paid.
+
+    `traded` is the day on which it was made, if that is known to be before it was submitted.
+    """
 
     account: str
     product: str
@@ -193,6 +196,7 @@ class Side(Fact, frozen=True):
     reference: str | None = None
     price: Decimal | None = None
     original: Original | None = None
+    traded: date | None = None
 
 
 class TradeQueued(Event, frozen=True, tag="trade_queued"):

@@ -32,6 +32,7 @@ from novate.views.reading import View
 if TYPE_CHECKING:
     from novate.audit.decisions import Divergence
     from novate.audit.explain import Explanation
+    from novate.audit.findings import Finding
     from novate.audit.queries import Session
     from novate.audit.salvage import Salvage
     from novate.backtest.findings import Backtest
@@ -256,11 +257,14 @@ class Ledger(BaseLedger):
         *,
         verifier: str | None = None,
         only_new: bool = False,
+        on_finding: Callable[["Finding"], object] | None = None,
     ) -> Checkpoint:
         """Check the chain, the books and the projections. Raises `DamagedError` at a fault.
 
         With a `verifier` key, a checkpoint that it did not sign raises `ProofError`. `only_new`
         reads just the events after the checkpoint, and checks their chain and their postings.
+        `on_finding` is told of each economic fault that an earlier release committed. It has a
+        `seq`, a `command_id` and a `message`.
         """
         from novate.audit.growth import verify_growth
         from novate.audit.verify import verify
@@ -272,7 +276,7 @@ class Ledger(BaseLedger):
             return Checkpoint(*verify_growth(self._journal, anchor, self._progress))
         self._journal.local()
         with self._reader.store() as store:
-            head = verify(self._journal, store, anchor, self._progress)
+            head = verify(self._journal, store, anchor, self._progress, on_finding)
         if is_kafka(self.location):
             from novate.workers.verifying import verify_topics
 

@@ -45,8 +45,8 @@ def test_trades_collateral_and_variation_margin_move_as_one(floor):
     assert (floor.held(OLD), floor.held(NEW), floor.requirement(NEW)) == (0, 1_000_000, 300_000)
     assert floor.open_trades(NEW, "notional parents") == [(10**7, ("T1",)), (5 * 10**6, ("T3",))]
     assert accumulated(floor) == {NEW: 180_000, CCC: -180_000}
-    # Last night's gain of 0.2% had not been paid yet, and goes to the new member.
-    assert (floor.owed(OLD), floor.owed(NEW)) == (-150_000, -30_000)
+    # The day's settlement has begun, so last night's gain of 0.2% stays with the old member.
+    assert (floor.owed(OLD), floor.owed(NEW)) == (-180_000, 0)
     moves = floor.ledger.events(
         types=["trades_transferred", "marks_carried", "collateral_returned"]
     )

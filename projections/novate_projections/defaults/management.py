@@ -13,8 +13,9 @@ from novate_events.defaults import (
     ResultAttributed,
     WaterfallApplied,
 )
+from novate_events.ids import member_of
 from novate_events.money import ZERO
-from novate_events.payments import ObligationsMoved
+from novate_events.payments import ObligationBooked, ObligationsMoved
 from novate_projections.fold import Projection, Row, Rows, ordinal
 
 
@@ -116,6 +117,14 @@ def _failures(rows: Rows[Alert], event: ObligationsMoved) -> None:
         row.unpaid = tuple(sorted(set(row.unpaid).difference(event.obligations)))
         if not row.unpaid:
             rows.drop(event.member)
+
+
+@ALERTS.on(ObligationBooked)
+def _restated(rows: Rows[Alert], event: ObligationBooked) -> None:
+    """A debt that has become another amount or currency is still unpaid."""
+    row = rows.edit(member_of(event.account)) if event.succeeds else None
+    if row and event.succeeds in row.unpaid:
+        row.unpaid = (*row.unpaid, rows.record.seq)
 
 
 @ALERTS.on(MembershipChanged)

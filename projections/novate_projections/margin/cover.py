@@ -12,7 +12,9 @@ class AccountCover(Row):
     """A margin account. For an FCM's client, `balance` is its legally segregated value.
 
     `margin` is the computed part of the requirement, `buffer` the client buffer allocated, and
-    `parts` the requirement of each client in a gross omnibus.
+    `parts` the requirement of each client in a gross omnibus. `exposure` is what must stay covered
+    when value leaves or risk enters: the requirement (with its `credit_event` margin), and what is
+    `overdue`, `owed`, `lost` since the last close and `guaranteed` for the member's other accounts.
     """
 
     account: str
@@ -23,6 +25,12 @@ class AccountCover(Row):
     threshold: Decimal
     buffer: Decimal
     parts: dict[str, Decimal]
+    exposure: Decimal
+    overdue: Decimal
+    owed: Decimal
+    lost: Decimal
+    guaranteed: Decimal
+    credit_event: Decimal
 
 
 COVER = Projection("cover", AccountCover, prefixes={"account": str})
@@ -40,6 +48,12 @@ def _put(rows: Rows[AccountCover], c: Cover) -> None:
             threshold=c.threshold,
             buffer=c.buffer,
             parts=c.parts,
+            exposure=c.exposure,
+            overdue=c.overdue,
+            owed=c.owed,
+            lost=c.lost,
+            guaranteed=c.guaranteed,
+            credit_event=c.credit_event,
         ),
     )
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
 
+from novate.audit.findings import Economics, Finding
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
 from novate.errors import DamagedError
 from novate.sequencer.decisions import require_balanced
@@ -16,15 +17,23 @@ from novate_events.trades import TradesChanged, TradesReplaced
 
 
 def audited(
-    records: Iterable[Record], watch: Callable[[Memory], None] | None = None
+    records: Iterable[Record],
+    watch: Callable[[Memory], None] | None = None,
+    found: Callable[[Finding], object] | None = None,
 ) -> Iterator[Record]:
-    """Pass on a whole journal's records if they hold. `watch` sees the memory after each."""
-    record, invariants = None, None
+    """Pass on a whole journal's records if they hold. `watch` sees the memory after each.
+
+    `found` is told of economic faults, which are no damage.
+    """
+    record, invariants, economics = None, None, Economics()
     for record in records:
         invariants = invariants or _Invariants(blank(record))
         try:
             with exact():
                 invariants.check(record)
+                if found:
+                    for finding in economics.follow(invariants.memory.book, record):
+                        found(finding)
         except BrokenInvariantError as error:
             raise DamagedError(record.seq, str(error)) from error
         if watch:

@@ -1,7 +1,7 @@
 """Reading the whole journal, and holding everything derived from it against it."""
 
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from functools import partial
 from itertools import zip_longest
@@ -11,6 +11,7 @@ from typing import Any
 import msgspec
 
 from novate.audit.checkpoint import Anchor, anchored, rooted
+from novate.audit.findings import Finding
 from novate.audit.invariants import audited
 from novate.errors import DamagedError
 from novate.journal.chain import Head, checked
@@ -28,7 +29,13 @@ from novate_projections.fold import Folder
 from novate_projections.store import Store, Table
 
 
-def verify(journal: Journal, store: Store, anchor: Anchor | None, progress: Progress) -> Head:
+def verify(
+    journal: Journal,
+    store: Store,
+    anchor: Anchor | None,
+    progress: Progress,
+    found: Callable[[Finding], object] | None = None,
+) -> Head:
     """Return the head of an intact ledger, or raise `DamagedError` with the first bad event."""
     with (
         store.transaction(),
@@ -53,7 +60,7 @@ def verify(journal: Journal, store: Store, anchor: Anchor | None, progress: Prog
             stored = tree.compared(stored, Frontier(), hashed.seq)
         refold = _Refold([t for t in tables if local.holds(Head(t.seq, t.digest))], fresh)
         watch = partial(_require_same, snapshot) if snapshot else None
-        records = audited(anchored(checked(stored, 0, head), head, anchor), watch)
+        records = audited(anchored(checked(stored, 0, head), head, anchor), watch, found)
         with exact():
             for record in _indexed(records, head, local):
                 refold.fold(record)

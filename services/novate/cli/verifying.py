@@ -28,6 +28,7 @@ from novate_events.base import type_name
 
 if TYPE_CHECKING:
     from novate.audit.decisions import Divergence
+    from novate.audit.findings import Finding
 
 _LISTED = 100
 _DIVERGENCE = ("seq", "command", "recorded", "today")
@@ -81,9 +82,12 @@ def verify(
 ) -> None:
     """Check the hash chain, the double entry and the projections. Exit 1 at the first fault."""
     differing: list[Divergence] = []
+    findings: list[Finding] = []
     try:
         with opened("Verifying") as ledger:
-            head = ledger.verify(anchor, verifier=verifier, only_new=only_new)
+            head = ledger.verify(
+                anchor, verifier=verifier, only_new=only_new, on_finding=findings.append
+            )
             differing = ledger.verify_decisions(limit=_LISTED) if decisions else []
         row: dict[str, Any] = {"verified": not differing, "seq": head.seq, "digest": head.digest}
         message = f"Verified {head.seq:,} events. Checkpoint: {head}"
@@ -91,6 +95,9 @@ def verify(
             message = f"Verified what is new, up to event {head.seq:,}. Checkpoint: {head}"
         if anchor and is_signed(anchor) and verifier is None:
             click.echo("The checkpoint's signature was not checked: pass --verifier.", err=True)
+        if findings:
+            message += f"\nThe journal is intact, but {len(findings):,} economic checks fail:"
+            message += "".join(f"\n  event {f.seq}: {f.message}" for f in findings[:_LISTED])
         if decisions:
             how_many = f"{len(differing)}{' or more' if len(differing) == _LISTED else ''}"
             message += f"\nDecisions that today's rules would make differently: {how_many}."
@@ -101,6 +108,7 @@ def verify(
         message = f"Not verified: {printable(str(error))}"
     rows = [_divergence_row(each) for each in differing]
     if form == "json":
+        row |= {"findings": [each._asdict() for each in findings]} if findings else {}
         print_json(row | ({"decisions": differing} if decisions else {}))
     elif form == "csv":
         print_csv(_DIVERGENCE if rows else list(row), rows or [row])

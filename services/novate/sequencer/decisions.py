@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from novate.clearing.corrections.authority import decide
 from novate.clearing.kernel.book import EPOCH, Book
 from novate.clearing.kernel.citation import cited
+from novate.clearing.kernel.conservation import Tally
 from novate.clearing.kernel.engine import evolve
 from novate.clearing.kernel.incidents import attempt
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
@@ -218,8 +219,9 @@ class Batch:
         try:
             if kind in self._foreign:
                 raise self._not_offered(kind)
-            book.scratch.actor = request.actor
+            book.scratch.actor, book.scratch.tally = request.actor, Tally()
             self._run(decide(book, command), events)
+            book.scratch.tally.require_sound()
         except Rejection as rejection:
             if events:
                 raise
@@ -239,6 +241,7 @@ class Batch:
         for event in source:
             if event.postings:
                 require_balanced(event)
+            book.scratch.tally.add(event)
             events.append(event)
             evolve(book, event)
             if book.scratch.unit:

@@ -45,7 +45,7 @@ class Memory(msgspec.Struct):
                 evolve(book, record.event)
                 self.streams[record.stream] = record.stream_seq
         # Whatever these events unsettled was assessed by the events that followed them.
-        book.scratch.unassessed.clear()
+        book.scratch.mark_assessed()
         book.scratch.next_step = None
 
 

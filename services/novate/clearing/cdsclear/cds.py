@@ -1,6 +1,6 @@
 """Credit default swaps and index swaptions: their models, coupons and maturity (CDS 3.18(a))."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, TypedDict
@@ -12,6 +12,7 @@ from novate.clearing.kernel.engine import dated_step
 from novate.clearing.kernel.incidents import attempt, step_positions
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.models import (
+    Flow,
     Model,
     Valued,
     curve,
@@ -140,6 +141,19 @@ def _coupon(product: Product, period: Period) -> Decimal:
     return product.coupon * product.factor * period.days / 360
 
 
+def _leaving(book: Book, product: Product) -> Decimal:
+    tomorrow = book.calendar.add(book.today, 1)
+    periods = coupon_periods(book.today, product.maturity)[:1]
+    return sum((_coupon(product, each) for each in periods if each.payment <= tomorrow), ZERO)
+
+
+def unbooked_coupon(book: Book, product: Product) -> Decimal:
+    """Before a weekend, a coupon leaves the model's value sooner than it is booked."""
+    quote = book.pricing.quotes.get(product.product)
+    is_modelled = product.family in SWAPS and quote and quote.value is None
+    return _leaving(book, product) if is_modelled else ZERO
+
+
 class CdsModel(Model):
     def value(self, book: Book, product: Product) -> Valued | None:
         quote = book.pricing.quotes.get(product.product)
@@ -151,10 +165,16 @@ class CdsModel(Model):
 
         dirty = value_at(book, product, quote.level).dirty * float(product.factor)
         # A coupon that moves with tomorrow's variation margin has left tonight's value.
-        tomorrow = book.calendar.add(book.today, 1)
-        periods = coupon_periods(book.today, product.maturity)[:1]
-        leaving = sum(_coupon(product, each) for each in periods if each.payment <= tomorrow)
-        return Valued(dirty + float(leaving), quote.observed)
+        return Valued(dirty + float(_leaving(book, product)), quote.observed)
+
+    def missed(self, book: Book, product: Product, traded: date) -> Iterator[Flow]:
+        """Its upfront rebated the buyer for the period that was running when it was made."""
+        running = coupon_periods(book.today, product.maturity)[:1]
+        for period in coupon_periods(max(traded, book.today - 7 * DAY), product.maturity):
+            if period in running:
+                break
+            if period.payment > book.today:
+                yield Flow("coupon", period.payment, _coupon(product, period))
 
     def losses(self, book: Book, product: Product) -> Sequence[float] | None:
         quote, returns = book.pricing.quotes.get(product.product), _returns(book, product.product)

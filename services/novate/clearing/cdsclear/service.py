@@ -4,6 +4,7 @@ from novate.clearing.cdsclear import (
     cds,
     contribution,
     credit_events,
+    event_margin,
     settled_to_market,
     state,
     stress,
@@ -12,12 +13,26 @@ from novate.clearing.cdsclear import (
 )
 from novate.clearing.defaults.stress import STRESSED
 from novate.clearing.kernel.engine import Subject
+from novate.clearing.margin.cover import EVENT_MARGINS
+from novate.clearing.margin.values import UNBOOKED
 from novate.clearing.reference.models import MODELS
+from novate.clearing.trading.retirement import IN_USE
 
 SERVICE = Subject(
-    modules=(cds, credit_events, swaptions, contribution, settled_to_market, termination),
+    modules=(
+        cds,
+        credit_events,
+        event_margin,
+        swaptions,
+        contribution,
+        settled_to_market,
+        termination,
+    ),
     part=state.CdsClear,
     adds=(
+        IN_USE.add(state.awaiting_auction),
+        EVENT_MARGINS.add(event_margin.event_margin),
+        UNBOOKED.add(cds.unbooked_coupon),
         MODELS.add(dict.fromkeys(cds.SWAPS, cds.CdsModel())),
         MODELS.add({"cds_index_swaption": cds.SwaptionModel()}),
         STRESSED.add(dict.fromkeys(cds.SWAPS, stress.swap_gain)),

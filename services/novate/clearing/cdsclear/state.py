@@ -34,3 +34,7 @@ class CdsClear(Struct):
 
 def cds_part(book: Book) -> CdsClear:
     return book.part(CdsClear)
+
+
+def awaiting_auction(book: Book) -> list[str]:
+    return [name for each in cds_part(book).credit_events.values() for name in each.weights]

@@ -24,7 +24,7 @@ def terminate_client(book: Book, command: TerminateClient) -> Events:
         raise Rejection(Code.WRONG_STATE, f"{client.name} is not a current client", clause)
     house, trades = book.accounts[f"{member_of(client.name)}/house"], open_trades(client)
     require_may_take(book, house, trades)
-    require_cover(book, legs_of_move(client, house, trades), clause)
+    require_cover(book, legs_of_move(book, client, house, trades), clause)
     yield ClientTerminated(
         client.name, command.termination_notice, command.transfer_notice, clause=clause
     )

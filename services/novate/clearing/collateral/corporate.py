@@ -1,16 +1,21 @@
 """Coupons, dividends, rights and redemptions of securities held as collateral (CDS 3.12)."""
 
 from collections.abc import Callable
+from datetime import date
+from decimal import Decimal
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.extensions import Hook
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Announcement, Parcel
+from novate.clearing.kernel.state import Account, Announcement, Movement, Parcel
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
+from novate.clearing.margin.cover import assess, spare
 from novate.clearing.payments.obligations import obligation
+from novate.clearing.reference.valuation import value
 from novate_events import books
+from novate_events.collateral import CollateralLodged, CollateralMoved, CollateralTransferred
 from novate_events.ids import is_currency
 from novate_events.income import (
     AnnounceCorporateEvent,
@@ -22,7 +27,7 @@ from novate_events.income import (
     EntitlementsClosed,
     ReceiveCorporateEvent,
 )
-from novate_events.money import rounded, rounded_down
+from novate_events.money import ZERO, rounded, rounded_down, rounded_up
 from novate_events.outcomes import Code
 
 _CLAUSES = {"right": "CDS 3.12(b)", "redemption": "CDS 3.12(c)"}
@@ -60,20 +65,39 @@ def _fix(book: Book, terms: CorporateEvent) -> Events:
     """Only bilateral holdings pass through the house; the others are paid directly."""
     for pool in book.pools():
         if held := holdings.quantity(pool, terms.isin, "bilateral"):
-            gross = rounded_down(held * terms.per_100 / 100, terms.asset)
-            tax = rounded(gross * terms.withholding, terms.asset)
-            yield EntitlementFixed(
-                account=pool.name,
-                announcement=terms.id,
-                isin=terms.isin,
-                kind=terms.kind,
-                quantity=held,
-                asset=terms.asset,
-                gross=gross,
-                tax=tax,
-                clause="CDS 3.9(a)" if tax else _clause(terms),
-            )
+            yield _entitled(terms, pool.name, held)
     yield EntitlementsClosed(terms.id, clause=_clause(terms))
+
+
+def _entitled(terms: CorporateEvent, account: str, held: Decimal) -> EntitlementFixed:
+    gross = rounded_down(held * terms.per_100 / 100, terms.asset)
+    tax = rounded(gross * terms.withholding, terms.asset)
+    return EntitlementFixed(
+        account=account,
+        announcement=terms.id,
+        isin=terms.isin,
+        kind=terms.kind,
+        quantity=held,
+        asset=terms.asset,
+        gross=gross,
+        tax=tax,
+        clause="CDS 3.9(a)" if tax else _clause(terms),
+    )
+
+
+def _follow_holdings(book: Book, announcement: Announcement) -> Events:
+    """Fix anew the entitlements that have gone with their securities, or with a ported client."""
+    fixed = {account: each.quantity for account, each in announcement.entitlements.items()}
+    held = dict(fixed)
+    # A client that left a defaulter takes even what it earned on securities that it has no more.
+    left = [Movement(name, book.owner(name), quantity) for name, quantity in fixed.items()]
+    for source, target, quantity in (*announcement.movements, *left):
+        if moved := min(quantity, held.get(source, ZERO)):
+            held[source] -= moved
+            held[target] = held.get(target, ZERO) + moved
+    for account, quantity in held.items():
+        if quantity != fixed.get(account, ZERO):
+            yield _entitled(announcement.terms, account, quantity)
 
 
 @rule(ReceiveCorporateEvent)
@@ -91,28 +115,50 @@ def receive_corporate_event(book: Book, command: ReceiveCorporateEvent) -> Event
     day = book.today if in_time else book.calendar.add(book.today, 1)
     if not announcement.fixed:
         yield from _fix(book, terms)
+    yield from _follow_holdings(book, announcement)
     yield CorporateEventReceived(terms.id, clause=clause)
-    kind = "redemption" if terms.kind == "redemption" else "collateral_income"
-    for account, entitled in announcement.entitlements.items():
-        net, house = entitled.gross - entitled.tax, books.facing(account)
-        # Securities pass straight on to the member's depository; cash waits for a slot.
-        is_cash = is_currency(terms.asset)
-        received = books.entry((house, books.BANK), (house, kind), terms.asset, net)
-        postings = received if is_cash else ()
-        yield EntitlementRemitted(account, terms.id, day, clause=clause, postings=postings)
-        if is_cash and net and terms.kind != "redemption" and book.provides("held_coupons"):
-            cash = Parcel(terms.asset, books.CASH, net)
-            yield holdings.lodged(account, cash, source=kind, reference=terms.id, clause=clause)
-            for sequel in WHEN_COUPON_HELD.of(book):
-                yield from sequel(book, account, cash, clause)
-        elif is_cash and net:
-            yield obligation(
-                account, kind, terms.asset, -net, due=day, clause=clause, reference=terms.id
-            )
     if terms.kind == "redemption":
         for pool in book.pools():
             for held in [h for h in pool.holdings.values() if h.asset == terms.isin]:
                 yield holdings.returned(pool.name, held.parcel, reference=terms.id, clause=clause)
+        yield from assess(book)
+    for entitled in announcement.entitlements.values():
+        if entitled.quantity:
+            yield from _remit(book, terms, entitled, day)
+
+
+def _remit(book: Book, terms: CorporateEvent, entitled: EntitlementFixed, day: date) -> Events:
+    """Securities pass straight on to the member's depository; cash waits for a slot."""
+    account, net, clause = entitled.account, entitled.gross - entitled.tax, _clause(terms)
+    if not is_currency(terms.asset):
+        yield EntitlementRemitted(account, terms.id, day, clause=clause)
+        return
+    kind = "redemption" if terms.kind == "redemption" else "collateral_income"
+    house = books.facing(account)
+    received = books.entry((house, books.BANK), (house, kind), terms.asset, net)
+    yield EntitlementRemitted(account, terms.id, day, clause=clause, postings=received)
+    is_held = kind != "redemption" and book.provides("held_coupons")
+    cash = Parcel(terms.asset, books.CASH, net)
+    if kind == "redemption":
+        cash = _needed_as_cover(book, book.accounts[account], cash)
+    kept = cash.amount if is_held or kind == "redemption" else ZERO
+    if kept:
+        yield holdings.lodged(account, cash, source=kind, reference=terms.id, clause=clause)
+        for sequel in WHEN_COUPON_HELD.of(book) if is_held else ():
+            yield from sequel(book, account, cash, clause)
+    if net > kept:
+        yield obligation(
+            account, kind, terms.asset, kept - net, due=day, clause=clause, reference=terms.id
+        )
+
+
+def _needed_as_cover(book: Book, pool: Account, proceeds: Parcel) -> Parcel:
+    """The part of a redemption that must take the place of the bonds as collateral."""
+    short, worth = -spare(book, pool), value(book, pool, proceeds).value
+    if short <= 0 or not worth:
+        return proceeds._replace(amount=ZERO)
+    part = rounded_up(proceeds.amount * short / worth, proceeds.asset)
+    return proceeds._replace(amount=min(proceeds.amount, part))
 
 
 def _clause(terms: CorporateEvent) -> str:
@@ -126,7 +172,9 @@ def _announced(book: Book, event: CorporateEventAnnounced) -> None:
 
 @on(EntitlementFixed)
 def _entitlement_fixed(book: Book, event: EntitlementFixed) -> None:
-    book.announcements[event.announcement].entitlements[event.account] = event
+    announced = book.announcements[event.announcement]
+    announced.entitlements[event.account] = event
+    book.serviced[announced.terms.isin] = book.seq
 
 
 @on(EntitlementsClosed)
@@ -137,3 +185,22 @@ def _entitlements_closed(book: Book, event: EntitlementsClosed) -> None:
 @on(CorporateEventReceived)
 def _received(book: Book, event: CorporateEventReceived) -> None:
     del book.announcements[event.announcement]
+
+
+@on(CollateralTransferred)
+def _transferred(book: Book, event: CollateralTransferred) -> None:
+    """A coupon stays with the account that earned it. A redemption replaces the bonds."""
+    for each in _fixed_on(book, event):
+        if each.terms.kind == "redemption":
+            each.movements.append(Movement(event.account, event.target, event.amount))
+
+
+@on(CollateralLodged)
+def _ported(book: Book, event: CollateralLodged) -> None:
+    for each in _fixed_on(book, event) if event.origin else ():
+        each.movements.append(Movement(event.origin, event.account, event.amount))
+
+
+def _fixed_on(book: Book, event: CollateralMoved) -> list[Announcement]:
+    announced = book.announcements.values() if event.method == "bilateral" else ()
+    return [each for each in announced if each.fixed and each.terms.isin == event.asset]

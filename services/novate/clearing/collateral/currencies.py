@@ -9,7 +9,7 @@ from novate.clearing.kernel.state import Parcel
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.payments.accruals import post_accruals
-from novate.clearing.payments.obligations import rebook, waiting
+from novate.clearing.payments.obligations import convert, waiting
 from novate.clearing.reference.market import fx_rate, has_fx_rate
 from novate.clearing.reference.valuation import notice_in_force
 from novate_events.books import CASH
@@ -56,5 +56,4 @@ def substitute_currency(book: Book, command: SubstituteCurrency) -> Events:
     yield from post_accruals(book, add_months(book.today.replace(day=1), 1) - DAY, only=old)
     for number, owed in waiting(book):
         if owed.currency == old:
-            amount = rounded(owed.amount * rate, new)
-            yield from rebook(book, number, owed.account, new, amount=amount, clause=_CLAUSE)
+            yield from convert(book, number, new, rounded(owed.amount * rate, new), _CLAUSE)

@@ -195,6 +195,7 @@ def _instruction_notified(book: Book, event: InstructionNotified) -> None:
 def _instruction_advanced(book: Book, event: InstructionAdvanced) -> None:
     open_ = book.instructions[event.instruction]
     open_.status = event.status
+    open_.is_replaced |= event.status == "awaiting_debit"
     if event.status in ("completed", "cancelled", "void"):
         del book.instructions[event.instruction]
         if open_.capped and event.status != "completed":

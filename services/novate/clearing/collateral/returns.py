@@ -24,7 +24,8 @@ from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account, Obligation, OpenInstruction, Parcel, parcel_of
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
-from novate.clearing.margin.cover import assess, held_back, require_spare, required, spare
+from novate.clearing.margin.counting import held_back
+from novate.clearing.margin.cover import assess, exposure_now, require_spare, required, spare
 from novate.clearing.payments.calls import becomes_collateral
 from novate.clearing.payments.obligations import (
     RETURN,
@@ -154,7 +155,20 @@ def process_return(book: Book, name: str) -> Events:
     if open_.status == "notified" and book.now >= book.calendar.at(day, route.checked):
         yield from _check(book, open_)
     if open_.status == "approved" and book.now >= book.calendar.at(day, route.released):
-        yield from _release(book, open_)
+        yield from assess(book)
+        if open_.is_replaced or _is_still_spare(book, open_):
+            yield from _release(book, open_)
+        else:
+            yield advanced(book, name, "void", "the rest would not cover what the account owes")
+
+
+def _is_still_spare(book: Book, open_: OpenInstruction) -> bool:
+    """Margin that has risen since the approval is called. A failed payment cannot be."""
+    pool = book.accounts[open_.account]
+    cover = pool.cover
+    if not (cover.overdue or cover.guaranteed or cover.credit_event):
+        return True
+    return cover.balance - held_back(book, pool) + cover.buffer >= exposure_now(book, pool)
 
 
 def _check(book: Book, open_: OpenInstruction) -> Events:
@@ -170,7 +184,7 @@ def _check(book: Book, open_: OpenInstruction) -> Events:
     parcel = holdings.key(terms.asset, terms.method), terms.amount
     left = pool.cover.balance - held_back(book, pool, call=call, leaving=[parcel])
     debit = value(book, pool, parcel_of(terms)).value
-    needed = required(book, pool) if terms.route == BASE_CASH else pool.cover.requirement
+    needed = required(book, pool) if terms.route == BASE_CASH else exposure_now(book, pool)
     if not debit or left >= needed or not needed:
         yield advanced(book, terms.id, "approved")
     elif by_debit:

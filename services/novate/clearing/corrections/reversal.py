@@ -5,23 +5,30 @@ from datetime import date
 
 from msgspec.structs import replace
 
+from novate.clearing.collateral.instructions import RETURN_LEG, advanced
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import parcel_of
+from novate.clearing.kernel.state import Parcel, Successor, parcel_of
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.margin.cover import require_cover, require_spare
-from novate.clearing.payments.obligations import cancel, obligation
+from novate.clearing.margin.debts import Due, Leg
+from novate.clearing.payments.accruals import unearn
+from novate.clearing.payments.obligations import RETURN, cancel, obligation
 from novate.clearing.trading.trades import closing, listed_trades
 from novate_events.authority import ApproveProposal, ProposalMade
 from novate_events.base import type_name
+from novate_events.books import CASH
 from novate_events.collateral import (
     CollateralLodged,
     CollateralTransferred,
     ConfirmLodgement,
     TransferCollateral,
 )
+from novate_events.ids import member_of
+from novate_events.income import Accrued
+from novate_events.money import ZERO
 from novate_events.outcomes import Code, Rejected, Reverse, Reversed
 from novate_events.parsing import decode_command
 from novate_events.payments import BookCashFlow, ObligationBooked
@@ -60,49 +67,86 @@ def reverse(book: Book, command: Reverse) -> Events:
     earliest = min(book.calendar.day_of(records[0].at), records[0].value_date)
     if day < earliest:
         raise Rejection(Code.INVALID, f"{command.original} cannot be undone before {earliest}")
-    _require_undoable(book, records)
+    _require_undoable(book, records, day)
     yield Reversed(command.original, day, command.reason, clause=_CLAUSE)
     for record in records:
-        yield from _undo(book, record, day)
+        yield from _undo(book, record, day, is_manual=isinstance(original, BookCashFlow))
 
 
-def _require_undoable(book: Book, records: Sequence[Record]) -> None:
-    legs = []
-    for event in (record.event for record in records):
+def _require_undoable(book: Book, records: Sequence[Record], day: date) -> None:
+    """A reversal is whole, or refused."""
+    legs: list[Leg | Due] = []
+    for record in records:
+        event = record.event
         if isinstance(event, CollateralLodged):
             # It never came, so the account cannot keep it; a shortfall is called as usual.
-            account = book.accounts[event.account]
-            holdings.require_held(book, account, parcel_of(event), _CLAUSE)
+            _require_unserviced(book, records, event.asset, "has earned income")
+            holdings.require_held(book, book.accounts[event.account], parcel_of(event), _CLAUSE)
         elif isinstance(event, CollateralTransferred):
-            target = book.accounts[event.target]
-            require_spare(book, target, parcel_of(event), _CLAUSE)
+            _require_unserviced(book, records, event.asset, "has earned income")
+            require_spare(book, book.accounts[event.target], parcel_of(event), _CLAUSE)
         elif isinstance(event, Novated):
             account = book.accounts[event.account]
-            trades = listed_trades(account, [trade.trade for trade in event.opened])
-            legs += [(account, trade.product, -trade.notional) for trade in trades]
-    require_cover(book, legs, "CDS 5.13")
+            for trade in listed_trades(account, [trade.trade for trade in event.opened]):
+                _require_unserviced(book, records, trade.product, "has paid its holders")
+                legs.append(Leg(account, trade.product, -trade.notional))
+        elif isinstance(event, ObligationBooked) and event.kind != RETURN:
+            legs += _require_recoverable(book, record.seq, event, day)
+    if any(isinstance(leg, Leg) for leg in legs):
+        require_cover(book, legs, "CDS 5.13")
 
 
-def _undo(book: Book, record: Record, day: date) -> Events:
+def _require_unserviced(book: Book, records: Sequence[Record], name: str, what: str) -> None:
+    if book.serviced.get(name, 0) > records[-1].seq:
+        message = f"{name} {what} since then: make an opposite trade, transfer or return"
+        raise Rejection(Code.NOT_REVERSIBLE, message, "CDS 5.13")
+
+
+def _require_recoverable(book: Book, number: int, e: ObligationBooked, day: date) -> list[Due]:
+    """What taking an amount back does to the account that has it now."""
+    now = _became(book, number, e)
+    if now is None:
+        return []
+    account = book.accounts[book.owner(now.account)]
+    default = book.defaults.get(member_of(account.name))
+    if default and default.completed:
+        message = f"{account.name}'s default has been settled, with that {e.kind} in it"
+        raise Rejection(Code.NOT_REVERSIBLE, message, _CLAUSE)
+    is_open = now.number in book.obligations
+    return [
+        Due(
+            account=account,
+            currency=e.currency,
+            amount=-e.amount,
+            day=max(e.value_date, day) if is_open else day,
+            price_of=e.price_of,
+            as_price=-e.as_price if is_open else ZERO,
+        )
+    ]
+
+
+def _became(book: Book, number: int, event: ObligationBooked) -> Successor | None:
+    """An obligation as ports and conversions have left it, or None if it was cancelled."""
+    found: Successor | None = Successor(number, event.account, event.currency, event.amount)
+    while found and found.number in book.cancelled:
+        found = book.cancelled[found.number]
+    return found
+
+
+def _undo(book: Book, record: Record, day: date, is_manual: bool) -> Events:
     event = record.event
-    if isinstance(event, ObligationBooked):
-        unpaid = book.obligations.get(record.seq)
-        if unpaid and unpaid.payment is None:
-            yield from cancel(book, [record.seq], _CLAUSE, day)
-        else:
-            yield obligation(
-                event.account,
-                event.kind,
-                event.currency,
-                -event.amount,
-                due=day,
-                clause=_CLAUSE,
-                reference=f"reversal of {record.command_id}",
-            )
+    if isinstance(event, ObligationBooked) and event.kind == RETURN:
+        yield from _keep_back(book, record.seq)
+    elif isinstance(event, ObligationBooked):
+        yield from _take_back(book, record, event, day, is_manual)
     elif isinstance(event, CollateralLodged):
         parcel = parcel_of(event)
         back = holdings.returned(event.account, parcel, reference=event.reference, clause=_CLAUSE)
         yield replace(back, value_date=day)
+        yield from unearn(book, event.account, parcel, since=record.value_date)
+        linked = book.instructions.get(name := event.reference + RETURN_LEG)
+        if linked and not linked.is_replaced:
+            yield advanced(book, name, "void", "its lodgement was reversed")
     elif isinstance(event, CollateralTransferred):
         parcel = parcel_of(event)
         moved = holdings.transferred(event.target, event.account, parcel, _CLAUSE)
@@ -110,6 +154,44 @@ def _undo(book: Book, record: Record, day: date) -> Events:
     elif isinstance(event, Novated):
         yield TradesReplaced(
             event.account, closing(event.opened), (), "reversed", clause="CDS 5.13"
+        )
+    elif isinstance(event, Accrued):
+        yield replace(event, day=book.today, basis=-event.basis, amount=-event.amount)
+
+
+def _take_back(
+    book: Book, record: Record, event: ObligationBooked, day: date, is_manual: bool
+) -> Events:
+    """Cancel an amount that still waits as it was booked. For any other, book its opposite."""
+    now = _became(book, record.seq, event)
+    if now is None:
+        return
+    unpaid = book.obligations.get(now.number)
+    if unpaid and unpaid.payment is None and now.currency == event.currency:
+        # A flow that the first release booked does not say that it is an operator's.
+        book.scratch.tally.is_one_sided |= is_manual
+        yield from cancel(book, [now.number], _CLAUSE, day)
+        return
+    opposite = obligation(
+        book.owner(now.account),
+        event.kind,
+        event.currency,
+        -event.amount,
+        due=day,
+        clause=_CLAUSE,
+        reference=f"reversal of {record.command_id}",
+    )
+    yield replace(opposite, manual=is_manual)
+
+
+def _keep_back(book: Book, number: int) -> Events:
+    """Cash that a substitution freed is collateral again, unless it has been sent."""
+    unpaid = book.obligations.get(number)
+    if unpaid and unpaid.payment is None:
+        cash = Parcel(unpaid.currency, CASH, -unpaid.amount)
+        yield from cancel(book, [number], _CLAUSE)
+        yield holdings.lodged(
+            unpaid.account, cash, source=RETURN, reference=unpaid.reference, clause=_CLAUSE
         )
 
 

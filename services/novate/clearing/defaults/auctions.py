@@ -8,11 +8,11 @@ from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.fund_state import OpenAuction as Running
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import open_trades
+from novate.clearing.kernel.state import Account, open_trades
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.cover import require_cover
 from novate.clearing.payments.obligations import obligation
-from novate.clearing.trading.transfers import move, require_may_take
+from novate.clearing.trading.transfers import legs_of_move, move, require_may_take
 from novate_events.defaults import (
     AppointBidders,
     Auction,
@@ -97,7 +97,7 @@ def close_auction(book: Book, command: CloseAuction) -> Events:
     ]
     ranked = sorted(running.bids.values(), key=lambda bid: -bid.price)
     allowed = (bid for bid in ranked if member_of(bid.account) not in command.excluded)
-    best = next((bid for bid in allowed if _can_take(book, bid.account, trades)), None)
+    best = next((bid for bid in allowed if _can_take(book, source, bid.account, trades)), None)
     if best is None or not trades:
         message = "no trades are left, or no bidder can margin them; cancel, or wait for collateral"
         raise Rejection(Code.WRONG_STATE, message, _CLAUSE)
@@ -111,11 +111,12 @@ def close_auction(book: Book, command: CloseAuction) -> Events:
     yield from attribute_auction(book, source.name, best.price)
 
 
-def _can_take(book: Book, name: str, trades: Sequence[Trade]) -> bool:
+def _can_take(book: Book, source: Account, name: str, trades: Sequence[Trade]) -> bool:
     bidder = book.accounts[name]
     try:
         require_may_take(book, bidder, trades)
-        require_cover(book, [(bidder, trade.product, trade.notional) for trade in trades], _CLAUSE)
+        legs = legs_of_move(book, source, bidder, trades)
+        require_cover(book, [leg for leg in legs if leg.account is bidder], _CLAUSE)
     except Rejection:
         return False
     return True

@@ -15,7 +15,7 @@ from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.margin.cover import assess, closing_cover, require_cover
 from novate.clearing.payments.accruals import post_accruals
-from novate.clearing.payments.obligations import WHEN_PAID, cancel, rebook, waiting
+from novate.clearing.payments.obligations import WHEN_PAID, cancel, hand_over, waiting
 from novate.clearing.payments.settlement import give_up
 from novate.clearing.reference.membership import NET_STRUCTURES, is_client, is_segregated
 from novate.clearing.trading import porting
@@ -203,11 +203,9 @@ def _port(book: Book, port: Port) -> Events:
     takers = {source.name: target.name for source, target, _ in porting.moves_of(book, port)}
     yield from porting.advance(port, "completed")
     yield from porting.effect(book, port, "CDS 3.16(b)")
-    for number, each in waiting(book):
-        if taker := takers.get(each.account):
-            yield from rebook(
-                book, number, taker, each.currency, amount=each.amount, clause="CDS 3.16(b)"
-            )
+    for giver, taker in takers.items():
+        theirs = [number for number, each in waiting(book) if each.account == giver]
+        yield from hand_over(book, theirs, taker, "CDS 3.16(b)")
 
 
 @rule(TransferOnClientDefault)
@@ -223,7 +221,7 @@ def transfer_on_client_default(book: Book, command: TransferOnClientDefault) -> 
         message = f"{source.name} has no trades, or is a house account and must list them"
         raise Rejection(Code.UNKNOWN_TRADE, message, clause)
     require_may_take(book, target, trades)
-    require_cover(book, legs_of_move(source, target, trades), clause)
+    require_cover(book, legs_of_move(book, source, target, trades), clause)
     yield ClientDefaultNoted(client.name, command.evidence, command.indemnity, clause=clause)
     yield from move(book, source, target, trades, clause)
 

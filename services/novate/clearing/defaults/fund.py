@@ -23,9 +23,9 @@ from novate.clearing.kernel.fund_state import Fund
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.margin.cover import assess, set_additions
+from novate.clearing.margin.cover import INTRADAY_LOSS, assess
+from novate.clearing.margin.requirements import set_additions
 from novate.clearing.reference.membership import is_client
-from novate.clearing.trading.revaluation import INTRADAY_LOSS
 from novate_events.fund import (
     SERVICES,
     ContributionSet,

@@ -8,13 +8,8 @@ from novate.clearing.fcm.state import fcm_part
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import in_force
 from novate.clearing.kernel.state import Account, Parcel
-from novate.clearing.margin.cover import (
-    excess_buffer,
-    held_back,
-    held_parcels,
-    liability_value,
-    share_of_balance,
-)
+from novate.clearing.margin.counting import held_back, held_parcels, share_of_balance
+from novate.clearing.margin.cover import excess_buffer, liability_value
 from novate.clearing.payments.calls import shortfall
 from novate.clearing.reference.market import fx_rate
 from novate.clearing.reference.membership import is_segregated

@@ -17,7 +17,8 @@ from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account, Holding, Parcel
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
-from novate.clearing.margin.cover import assess, held_back
+from novate.clearing.margin.counting import held_back
+from novate.clearing.margin.cover import assess
 from novate.clearing.payments.obligations import MARGIN_CALL, obligation, waiting
 from novate.clearing.reference.membership import (
     collateral_account,

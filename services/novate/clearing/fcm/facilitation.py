@@ -8,7 +8,7 @@ from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.margin.cover import held_back
+from novate.clearing.margin.counting import held_back
 from novate.clearing.payments.obligations import obligation
 from novate.clearing.reference.membership import collateral_account, is_client, opened
 from novate_events.ids import BUFFER, member_of

@@ -16,7 +16,8 @@ from novate.clearing.kernel.engine import on, step
 from novate.clearing.kernel.state import Account, OpenInstruction, Parcel
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
-from novate.clearing.margin.cover import assess, held_back, spare
+from novate.clearing.margin.counting import held_back
+from novate.clearing.margin.cover import assess, exposure_now, spare
 from novate.clearing.payments.obligations import MARGIN_CALL, SUBSTITUTION, obligation
 from novate_events.books import CASH
 from novate_events.ids import member_of
@@ -61,7 +62,7 @@ def release_called(book: Book, subject: str) -> Events:
             yield from assess(book)
             pool = book.accounts[each.account]
             cover = pool.cover
-            if cover.balance - held_back(book, pool) + cover.buffer >= cover.requirement:
+            if cover.balance - held_back(book, pool) + cover.buffer >= exposure_now(book, pool):
                 yield advanced(book, name, "approved")
                 yield from process_return(book, name)
 
@@ -82,7 +83,7 @@ def _spare_cash(book: Book, pool: Account, currency: str) -> Decimal:
     """Cash that no liability is using, so that paying it out leads to no call."""
     unit = cash_worth(book, pool, currency)
     free = holdings.free_quantity(book, pool, currency, CASH)
-    if not unit or not called_for(book, pool):
+    if not (called_for(book, pool) or exposure_now(book, pool)) or not unit:
         return free
     unapplied = apply_collateral(book, pool, called_for(book, pool)).unapplied
     locked, _ = under_notice(book, pool, currency, book.calendar.add(book.today, 1))

@@ -70,7 +70,7 @@ def require_notice_served(book: Book, pool: Account, terms: Instruction) -> None
         return
     locked, earliest = under_notice(book, pool, terms.asset, terms.value_date)
     asked = value(book, pool, Parcel(terms.asset, CASH, terms.amount)).value
-    if locked and pool.cover.requirement and asked > spare(book, pool) - locked:
+    if locked and pool.cover.exposure and asked > spare(book, pool) - locked:
         raise Rejection(
             Code.DEADLINE_MISSED,
             f"collateral worth {locked} {book.base} replaces cash only from {earliest}",

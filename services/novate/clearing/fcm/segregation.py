@@ -19,7 +19,7 @@ from novate.clearing.kernel.incidents import attempt_each
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.sessions import require_open
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.margin.cover import assess, excess_buffer
+from novate.clearing.margin.cover import assess, excess_buffer, exposure_now
 from novate.clearing.payments.obligations import MARGIN_CALL
 from novate.clearing.reference.membership import opened
 from novate_events.ids import BUFFER, UNALLOCATED
@@ -102,7 +102,7 @@ def report_collateral_values(book: Book, command: ReportCollateralValues) -> Eve
 
 
 def _lacking(book: Book, values: Mapping[str, Decimal]) -> dict[str, Decimal]:
-    needs = ((name, book.accounts[name].cover.requirement) for name in values)
+    needs = ((name, exposure_now(book, book.accounts[name])) for name in values)
     return {name: max(ZERO, needed - values[name]) for name, needed in needs}
 
 
@@ -153,7 +153,7 @@ def _sweep(book: Book, member: str) -> Events:
     yield from assess(book)
     rest = sub_account(book, member, UNALLOCATED)
     for client in clients_of(book, member):
-        needed = client.cover.requirement + excess_buffer(book, client)
+        needed = exposure_now(book, client) + excess_buffer(book, client)
         if (excess := available(book, client) - needed) > 0:
             yield from opened(book, rest)
             yield from move_value(book, client.name, rest.name, excess, _MODEL)

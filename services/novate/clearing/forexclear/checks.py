@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
+from msgspec.structs import replace
+
 from novate.clearing.fcm.state import fcm_part
 from novate.clearing.forexclear.forwards import dates_of, is_forex
 from novate.clearing.forexclear.state import Registration, forex_part
@@ -13,8 +15,9 @@ from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.sessions import require_open
 from novate.clearing.kernel.state import Submission
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.margin.cover import held_back, require_cover, tolerance_of
-from novate.clearing.payments.obligations import upfront_due
+from novate.clearing.margin.counting import held_back
+from novate.clearing.margin.cover import require_cover, tolerance_of
+from novate.clearing.trading.costs import amounts_due, legs_of
 from novate.clearing.trading.novation import refuse
 from novate.clearing.trading.trades import closing, listed_trades
 from novate_events.collateral import CoverAssessed
@@ -83,7 +86,7 @@ def _check_separately(book: Book, sides: Sequence[Side]) -> None:
             cause = f"belongs to a member that is {book.members[member].status}"
         if cause:
             raise Rejection(Code.FROZEN, f"{side.account} {cause}", _CHECKS, account=side.account)
-        if (needed := pool.cover.requirement) > usable:
+        if (needed := pool.cover.exposure) > usable:
             message = f"{pool.name} already needs {needed} {book.base} of margin and has {usable}"
             raise Rejection(
                 Code.INSUFFICIENT_COLLATERAL,
@@ -121,7 +124,7 @@ def cancel_trade(book: Book, command: CancelTrade) -> Events:
         raise Rejection(Code.DEADLINE_MISSED, message, "FCM 2.2.9(i)")
     for side in found.sides:
         book.require_sound(side.account)
-    legs = [(book.accounts[s.account], s.product, -s.notional) for s in found.sides]
+    legs = legs_of(book, map(_opposite, found.sides))
     covers = require_cover(book, legs if found.trades else (), "FCM 2.2.9(i)", tolerant=True)
     yield from _cancel(book, command.submission, found, "", _CANCELLATION)
     for cover in covers.values():
@@ -162,8 +165,12 @@ def _cancel(book: Book, name: str, found: Registration, reason: str, clause: str
             clause=clause,
         )
         yield TradesReplaced(side.account, closing(trades), (), "cancelled", clause=clause)
-        if side.upfront:
-            yield upfront_due(book, side, -side.upfront, clause, trades[0].trade)
+        for each in amounts_due(book, _opposite(side), trades[0].trade):
+            yield replace(each, clause=clause)
+
+
+def _opposite(side: Side) -> Side:
+    return replace(side, notional=-side.notional, upfront=-side.upfront)
 
 
 @on(TradeQueued)

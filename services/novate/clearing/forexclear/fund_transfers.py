@@ -61,7 +61,7 @@ def transfer_funds(book: Book, subject: str) -> Events:
         try:
             source, target, trades = _move_of(book, request)
             _require_paid_up(book, member_of(request.account))
-            require_cover(book, legs_of_move(source, target, trades), _CLAUSE)
+            require_cover(book, legs_of_move(book, source, target, trades), _CLAUSE)
         except Rejection as rejection:
             yield replace(request, status="failed", reason=str(rejection))
         else:

@@ -13,14 +13,10 @@ from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.margin.cover import (
-    assess,
-    excess_buffer,
-    held_back,
-    set_additions,
-    tolerance_of,
-)
+from novate.clearing.margin.counting import held_back
+from novate.clearing.margin.cover import assess, excess_buffer, tolerance_of
 from novate.clearing.margin.initial import margin_on
+from novate.clearing.margin.requirements import set_additions
 from novate_events.collateral import RequirementSet
 from novate_events.ids import member_of
 from novate_events.margin_runs import (

@@ -23,7 +23,7 @@ from novate.clearing.trading.variation import SETTLEMENT, VARIATION, book_roundi
 from novate_events.forex import ContractFixed, DatesAdjusted, PositionFixed, PositionSettled
 from novate_events.forwards import DOLLAR
 from novate_events.money import ZERO, rounded
-from novate_events.products import Product
+from novate_events.products import Product, ProductsRetired
 from novate_events.trades import TradesReplaced
 
 _FIXING, _SETTLEMENT = "FCM 2.2.9(k)", "FCM 2.2.9(n)"
@@ -176,3 +176,10 @@ def _settled(book: Book, event: TradesReplaced) -> None:
     name = event.closed[0].product if forex_part(book).dates and event.closed else ""
     if name in forex_part(book).fixed and not holders(book, name):
         del forex_part(book).fixed[name], forex_part(book).dates[name]
+
+
+@on(ProductsRetired)
+def _products_retired(book: Book, event: ProductsRetired) -> None:
+    for name in event.products:
+        forex_part(book).dates.pop(name, None)
+        forex_part(book).fixed.pop(name, None)

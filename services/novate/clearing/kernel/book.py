@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from msgspec import Struct, field
 
 from novate.clearing.kernel.calendar import DAY, Calendar
+from novate.clearing.kernel.conservation import Tally
 from novate.clearing.kernel.fund_state import Default, Fund
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import (
@@ -23,6 +24,7 @@ from novate.clearing.kernel.state import (
     Payment,
     Pricing,
     Submission,
+    Successor,
     Unit,
 )
 from novate.clearing.kernel.wiring import Wiring
@@ -48,8 +50,12 @@ class Scratch:
     def __init__(self) -> None:
         self.wiring = Wiring()
         self.unassessed: set[str] = set()
+        self.is_all_unassessed = False
+        self.requoted: set[str] = set()
         self.exposures: dict[str, Any] = {}
         self.losses: dict[str, Any] = {}
+        self.unmarked: dict[str, dict[str, Decimal]] = {}
+        self.current: dict[str, Decimal | None] = {}
         self.calendars: dict[tuple[str, ...], Calendar] = {}
         self.holidays: Holidays | None = None
         self.moves: dict[str, Any] = {}
@@ -59,10 +65,17 @@ class Scratch:
         self.actor = ""
         self.unit: Unit | None = None
         self.complaint = ""
+        self.tally = Tally()
         self.failed: Mapping[Unit, str] = {}
         self.is_unattended = False
         self.retried: Incident | None = None
         self.recall: Callable[[str], Sequence[Record]] = lambda command_id: ()
+
+    def mark_assessed(self) -> None:
+        """After a replay: the journal has the assessments that its events called for."""
+        self.unassessed.clear()
+        self.requoted.clear()
+        self.is_all_unassessed = False
 
 
 class Book(Struct, dict=True):
@@ -83,6 +96,8 @@ class Book(Struct, dict=True):
     market: Market = field(default_factory=Market)
     instructions: dict[str, OpenInstruction] = {}
     obligations: dict[int, Obligation] = {}
+    cancelled: dict[int, Successor | None] = {}
+    """The obligations that a reversal might look for and that were cancelled, not paid."""
     unpaid: dict[str, int] = {}
     unpaid_ancestors: dict[str, str] = {}
     payments: dict[str, Payment] = {}
@@ -98,7 +113,11 @@ class Book(Struct, dict=True):
     defaults: dict[str, Default] = {}
     trade_count: int = 0
     open_trades: int = 0
+    uneven: dict[str, Decimal] = {}
+    """What members have bought less sold, where that is not zero: only after a basis split."""
     reversed: set[str] = set()
+    serviced: dict[str, int] = {}
+    """By product or security, the last event that paid its holders. No reversal reaches past it."""
     proposals: dict[str, str] = {}
     dual_control: bool = False
     incidents: dict[str, Incident] = {}
@@ -148,7 +167,12 @@ class Book(Struct, dict=True):
         """A price, a parameter or a product has changed: nothing worked out before still holds."""
         self.scratch.exposures.clear()
         self.scratch.losses.clear()
-        self.scratch.unassessed.update(account.name for account in self.pools())
+        self.reassess_pools()
+
+    def reassess_pools(self) -> None:
+        if not self.scratch.is_all_unassessed:
+            self.scratch.unassessed.update(account.name for account in self.pools())
+            self.scratch.is_all_unassessed = bool(self.scratch.unassessed)
 
     def forget_product(self, product: str) -> None:
         """Drop what was worked out for a product that nobody holds."""
@@ -183,6 +207,7 @@ class Book(Struct, dict=True):
         self.now = now
         if now >= self.scratch.day_ends:
             self.today = self.calendar.day_of(now)
+            self.scratch.current.clear()
             self.scratch.day_ends = self.calendar.at(self.today + DAY, time())
 
     def set_timer(self, due: datetime, action: str) -> None:
@@ -243,6 +268,12 @@ class Book(Struct, dict=True):
         if found := self.accounts.get(name):
             return found
         raise Rejection(Code.UNKNOWN_ACCOUNT, f"no account {name} has been opened", "CDS 3.3")
+
+    def owner(self, account: str) -> str:
+        """Whose an amount is that arises now from something that this account once held."""
+        while heir := self.accounts[account].heir:
+            account = heir
+        return account
 
     def security(self, isin: str) -> Security:
         if found := self.market.securities.get(isin):

@@ -28,7 +28,8 @@ class Stage(Enum):
     """Only now, when every contract that ends tonight has gone."""
     MARK_POSITIONS = auto()
     RENEW_SCENARIOS = auto()
-    """Last, so that tomorrow's margin starts from tonight's values."""
+    """So that tomorrow's margin starts from tonight's values."""
+    RETIRE_PRODUCTS = auto()
 
 
 STAGES = Table[Stage, Action]()

@@ -10,6 +10,7 @@ from decimal import Decimal
 from typing import Literal
 
 from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.conservation import Tally
 from novate.clearing.kernel.engine import Action, on, rule
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
 from novate.clearing.kernel.state import Incident, Unit
@@ -84,14 +85,19 @@ def _run(book: Book, unit: Unit, work: Events) -> Generator[Event, None, str]:
     scratch = book.scratch
     outer, outer_complaint = scratch.unit, scratch.complaint
     scratch.unit, scratch.complaint = unit, ""
+    # A basis swap that has been split adds up only with its halves, in the step around them.
+    outer_tally, stands_alone = scratch.tally, unit.subject not in book.uneven
+    scratch.tally = Tally() if stands_alone else outer_tally
     try:
         yield from work
+        if stands_alone:
+            scratch.tally.require_sound()
         cause = scratch.complaint
     except (Rejection, ModelError) as error:
         if book.seq != unit.seq or scratch.unit is not unit:
             raise
         cause = cause_of(error)
-    scratch.unit, scratch.complaint = outer, outer_complaint
+    scratch.unit, scratch.complaint, scratch.tally = outer, outer_complaint, outer_tally
     return cause
 
 

@@ -4,7 +4,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from novate_events.collateral import CollateralMoved, Cover, Instruction, Valuation
 from novate_events.incidents import IncidentRaised
@@ -31,6 +31,8 @@ class Member(Struct):
     status_from: date | None = None
     agents: tuple[str, ...] = ()
     bidding_affiliates: tuple[str, ...] = ()
+    in_arrears: set[str] = set()
+    """Its collateral accounts whose cover has an overdue amount."""
 
 
 class Parcel(NamedTuple):
@@ -71,6 +73,17 @@ class OpenInstruction(Struct):
     terms: Instruction
     status: str = "notified"
     capped: bool = False
+    is_replaced: bool = False
+    """Whether cash was asked for in place of the asset that is to be returned."""
+
+
+class Debts(Struct):
+    """The totals of an account's unpaid obligations, by currency. Credits are below zero."""
+
+    overdue: dict[str, Decimal] = {}
+    due: dict[date, dict[str, Decimal]] = {}
+    prices: dict[str, dict[date, Decimal]] = {}
+    """By product, the part of `due` that stands as its price while it has no value."""
 
 
 class Account(Struct):
@@ -92,6 +105,7 @@ class Account(Struct):
     trades: dict[str, dict[str, Trade]] = {}
     accruals: dict[str, Decimal] = {}
     marked: dict[str, Decimal] = {}
+    debts: Debts = field(default_factory=Debts)
     take_up: str = "automatic"
     settlement: str = "ctm"
     elections: list[Election] = []
@@ -100,6 +114,8 @@ class Account(Struct):
     country: str | None = None
     lei: str | None = None
     earlier_cover: tuple[date, Cover] | None = None
+    heir: str | None = None
+    """The account to which this client went when its member defaulted."""
 
 
 def open_trades(account: Account, product: str | None = None) -> list[Trade]:
@@ -115,19 +131,35 @@ class Obligation(Struct, array_like=True, gc=False):
     currency: str
     amount: Decimal
     value_date: date
+    booked: datetime
     reference: str = ""
     not_before: datetime | None = None
     payment: str | None = None
     overdue: bool = False
+    manual: bool = False
+    price_of: str = ""
+    as_price: Decimal = ZERO
+
+
+class Successor(NamedTuple):
+    """What an obligation became when it was moved to another account or currency."""
+
+    number: int
+    account: str
+    currency: str
+    amount: Decimal
 
 
 class Payment(Struct):
-    """A payment, kept some days after its slot so that a late confirmation finds it."""
+    """A payment, kept some days after its slot so that a late confirmation finds it.
+
+    It is only an envelope: `shares` is each account's part of its net, as it was instructed.
+    """
 
     terms: PaymentInstructed
     status: str = "instructed"
     obligations: list[int] = []
-    first_account: str = ""
+    shares: dict[str, Decimal] = {}
 
 
 class Market(Struct):
@@ -140,10 +172,19 @@ class Market(Struct):
     tariff: dict[str, Decimal] = {}
 
 
+class Movement(NamedTuple):
+    source: str
+    target: str
+    quantity: Decimal
+
+
 class Announcement(Struct):
+    """`movements` are those since the record date that take their entitlement with them."""
+
     terms: CorporateEvent
     entitlements: dict[str, EntitlementFixed] = {}
     fixed: bool = False
+    movements: list[Movement] = []
 
 
 class Submission(Struct):
@@ -183,6 +224,8 @@ class Pricing(Struct):
     history: dict[str, dict[date, Decimal]] = {}
     scenarios: dict[str, ScenariosSet] = {}
     values: dict[str, Decimal] = {}
+    latest: dict[str, Decimal] = {}
+    """The values that have been seen since, where they differ."""
     sensitivities: dict[str, SensitivitiesSet] = {}
     factors: dict[str, tuple[tuple[int, ...], ...]] = {}
     fixings: dict[str, dict[date, Decimal]] = {}

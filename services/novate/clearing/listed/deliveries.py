@@ -12,8 +12,8 @@ from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.listed.futures import listed, quotation
 from novate.clearing.listed.state import listed_part
-from novate.clearing.margin.cover import set_additions
 from novate.clearing.margin.initial import margin_on
+from novate.clearing.margin.requirements import set_additions
 from novate.clearing.payments.obligations import obligation
 from novate.clearing.reference.market import fx_rate, overnight_rate
 from novate.clearing.trading.variation import exchange
@@ -22,6 +22,7 @@ from novate_events.delivery import ConfirmDelivery, Delivery, DeliveryAdvanced, 
 from novate_events.futures import Future
 from novate_events.money import ZERO, rounded, rounded_up
 from novate_events.outcomes import Code
+from novate_events.products import ProductsRetired
 
 DEPOSITORY = "depository"
 _CLAUSE, _MARGIN, _FAILURE = "FCM 2.3.9", "FCM 2.3.9(a)(v)", "FCM 2.3.9(a)(viii)"
@@ -164,3 +165,14 @@ def _delivery_advanced(book: Book, event: DeliveryAdvanced) -> None:
         del sides[event.account]
         if not sides:
             del listed_part(book).deliveries[event.terms.id]
+
+
+@on(ProductsRetired)
+def _products_retired(book: Book, event: ProductsRetired) -> None:
+    for name in event.products:
+        listed_part(book).deliverables.pop(name, None)
+
+
+def being_delivered(book: Book) -> list[str]:
+    deliveries = listed_part(book).deliveries.values()
+    return [each.product for sides in deliveries for each in sides.values()]

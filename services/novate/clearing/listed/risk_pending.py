@@ -15,10 +15,10 @@ from novate.clearing.listed.state import listed_part
 from novate.clearing.margin.cover import assess, require_cover
 from novate.clearing.reference.membership import settlement_account
 from novate.clearing.trading.allocation import finish_allocation, require_allocable
+from novate.clearing.trading.costs import legs_of
 from novate.clearing.trading.novation import (
     RISK_PENDING,
     advanced,
-    legs_of,
     novate,
     refuse,
     require_still_eligible,

@@ -18,11 +18,13 @@ from novate.clearing.listed import (
 from novate.clearing.payments.obligations import RESERVED
 from novate.clearing.reference.models import MODELS
 from novate.clearing.trading.novation import SCREENS
+from novate.clearing.trading.retirement import IN_USE
 
 SERVICE = Subject(
     modules=(exercise, expiry, tenders, deliveries, give_ups, risk_pending, portfolio_margining),
     part=state.ListedRates,
     adds=(
+        IN_USE.add(deliveries.being_delivered),
         MODELS.add(dict.fromkeys(futures.FAMILIES, futures.ListedModel())),
         SCREENS.add(dict.fromkeys(futures.FAMILIES, risk_pending.screen)),
         STRESSED.add({"future_option": stress.option_gain}),

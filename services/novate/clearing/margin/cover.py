@@ -1,48 +1,49 @@
-"""An account's requirement against its collateral (CDS 3.2), and the checks that rest on it."""
+"""An account's exposure against its collateral (CDS 3.2, FCM 2.1.8(a)).
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import datetime
+Exposure is all that the house stands to lose on an account: its margin, and what `debts.py` finds
+unsettled. Whatever lets risk enter asks `require_cover`, and whatever lets value leave asks
+`exposure_now`, mostly through `spare`. A call asks only for the margin, since the rest is owed in
+cash already.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import on, rule, step
+from novate.clearing.kernel.engine import on, step
 from novate.clearing.kernel.extensions import Hook
-from novate.clearing.kernel.incidents import attempt
+from novate.clearing.kernel.incidents import attempt, is_open
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account, Parcel
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
+from novate.clearing.margin.counting import held_back
+from novate.clearing.margin.debts import Leg, Legs, Unsettled, has_unrated_debt, unsettled
 from novate.clearing.margin.initial import exposure, margin_account
+from novate.clearing.margin.values import moved_values, revalue_quoted
 from novate.clearing.reference.market import fx_rate
 from novate.clearing.reference.membership import (
     GROSS_STRUCTURES,
     buffer_for,
-    collateral_account,
     is_client,
-    opened,
 )
 from novate.clearing.reference.valuation import notice_in_force, value_holdings
-from novate_events.books import CASH
 from novate_events.collateral import (
     Cover,
     CoverAssessed,
     HoldingValued,
-    LiabilitySet,
-    RequirementSet,
-    SetMarginRequirement,
-    SetThreshold,
-    ThresholdSet,
 )
-from novate_events.ids import BUFFER, UNALLOCATED, group_of, member_of
-from novate_events.money import ZERO, rounded, rounded_down, rounded_up
+from novate_events.ids import BUFFER, member_of
+from novate_events.money import ZERO, rounded_down
 from novate_events.outcomes import Code
 
-Legs = Sequence[tuple[Account, str, Decimal]]
-"""Proposed changes of position: an account, a product and the notional bought."""
+INTRADAY_LOSS = "intraday loss"
+"""The addition to margin through which an unmarked loss is called before the close."""
 
-
+EVENT_MARGINS = Hook[Callable[[Book, Account, Sequence[Leg], Mapping[str, Decimal]], Decimal]]()
+"""An account's credit event margin, after these legs of its own and at these later values."""
 TOLERANCES = Hook[Callable[[Book, str], Decimal]]()
 """Margin on a member's new trades that the house forbears until it has been called."""
 EXCESS_BUFFERS = Hook[Callable[[Book, str], Decimal]]()
@@ -52,10 +53,13 @@ EXCESS_BUFFERS = Hook[Callable[[Book, str], Decimal]]()
 def assess(book: Book) -> Events:
     """Record every value and cover that the events so far have changed. Ends each command."""
     unassessed = book.scratch.unassessed
+    if book.scratch.requoted:
+        yield from revalue_quoted(book)
     while unassessed:
         names = sorted(unassessed, key=lambda name: (name.endswith(BUFFER), name))
         for name in names:
             unassessed.discard(name)
+            book.scratch.is_all_unassessed = False
             yield from attempt(book, assess_account, name)
 
 
@@ -85,41 +89,91 @@ def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | No
             balance=balance,
             margin=ZERO,
             threshold=pool.threshold,
+            guaranteed=_guaranteed(book, pool),
         )
+    trades = [leg for leg in legs if isinstance(leg, Leg)]
+    values = {leg.product: leg.value for leg in trades if leg.value is not None}
+    margin, credit_event, requirement, parts = ZERO, ZERO, ZERO, {}
     gross = pool.structure in GROSS_STRUCTURES
-    margin, requirement, parts = ZERO, ZERO, {}
-    for name in (pool.name, *pool.clients):
-        account = book.accounts[name]
+    for account in _accounts_in(book, pool):
         own = sum(account.additions.values(), ZERO) if account.additions else ZERO
         if account.liabilities:
             own += liability_value(book, account)
         if gross or account is pool:
-            changes = []
-            for each, product, bought in legs:
-                if each is account or (each.pool == name and margin_account(book, each) is account):
-                    changes.append((product, bought))
+            theirs = [leg for leg in trades if margin_account(book, leg.account) is account]
+            changes = [(leg.product, leg.bought) for leg in theirs if leg.bought]
             exposed = exposure(book, account)
             computed = (exposed.after(book, changes) if changes else exposed).margin(book)
-            margin, own = margin + computed, own + computed
+            added = sum(source(book, account, theirs, values) for source in EVENT_MARGINS.of(book))
+            margin, credit_event = margin + computed, credit_event + added
+            own += computed + added
         requirement += own
         if gross and own:
             parts[account.name] = own
-    # The buffer stands in for a client's own collateral only until that has been called.
-    buffer, tolerance = pool.cover.buffer, pool.cover.tolerance
-    if buffer or tolerance:
-        short = requirement - balance + held_back(book, pool)
-        buffer = min(buffer, max(ZERO, short))
-        tolerance = min(tolerance, max(ZERO, short - buffer))
-    return Cover(
+    debts = _unsettled_in(book, pool, legs, values)
+    cover = Cover(
         account=pool.name,
         requirement=requirement,
         balance=balance,
         margin=margin,
         threshold=pool.threshold,
-        buffer=buffer,
         parts=parts,
-        tolerance=tolerance,
+        overdue=debts.overdue,
+        owed=debts.owed,
+        lost=debts.lost,
+        guaranteed=_guaranteed(book, pool),
+        credit_event=credit_event,
     )
+    if not (pool.cover.buffer or pool.cover.tolerance):
+        return cover
+    # The buffer stands in for a client's own collateral only until that has been called.
+    short = cover.exposure - balance + held_back(book, pool)
+    buffer = min(pool.cover.buffer, max(ZERO, short))
+    tolerance = min(pool.cover.tolerance, max(ZERO, short - buffer), requirement)
+    return replace(cover, buffer=buffer, tolerance=tolerance)
+
+
+def _accounts_in(book: Book, pool: Account) -> list[Account]:
+    return [pool, *(book.accounts[name] for name in pool.clients)]
+
+
+def _unsettled_in(
+    book: Book, pool: Account, legs: Legs, values: Mapping[str, Decimal]
+) -> Unsettled:
+    """In a gross omnibus no client's gain answers another's loss. What is called counts once."""
+    accounts = _accounts_in(book, pool)
+    groups = [[each] for each in accounts] if pool.structure in GROSS_STRUCTURES else [accounts]
+    overdue = owed = lost = ZERO
+    for group in groups:
+        found = unsettled(book, group, legs, values)
+        called = sum(each.additions.get(INTRADAY_LOSS, ZERO) for each in group)
+        overdue += found.overdue
+        lost += max(ZERO, found.lost - called)
+        owed += max(ZERO, found.owed - max(ZERO, called - found.lost))
+    return Unsettled(overdue=overdue, owed=owed, lost=lost)
+
+
+def _guaranteed(book: Book, pool: Account) -> Decimal:
+    """A member's own money stands behind whatever its other accounts have failed to pay."""
+    if pool.structure not in ("house", BUFFER):
+        return ZERO
+    total = ZERO
+    for name in book.members[member_of(pool.name)].in_arrears:
+        if name != pool.name:
+            cover = book.accounts[name].cover
+            short = cover.exposure - cover.guaranteed - cover.balance - cover.buffer
+            total += max(ZERO, min(cover.overdue, short))
+    return total
+
+
+def exposure_now(book: Book, pool: Account) -> Decimal:
+    """At today's market data. If it cannot be known, it is all that the account has."""
+    accounts = _accounts_in(book, pool)
+    if is_open(book, assess_account, pool.name) or any(has_unrated_debt(book, a) for a in accounts):
+        return max(pool.cover.exposure, pool.cover.balance)
+    moved = moved_values(book, (name for account in accounts for name in account.positions))
+    legs = [Leg(pool, name, ZERO, value=value) for name, value in moved.items()]
+    return cover_with(book, pool, legs).exposure
 
 
 def liability_value(book: Book, account: Account) -> Decimal:
@@ -133,44 +187,59 @@ def require_cover(
 ) -> dict[str, Cover]:
     """Check every account that these legs touch, and return its cover after them.
 
-    An account whose requirement does not rise always passes. A client short of its own
-    collateral draws on its member's buffer. A new trade may then draw on its tolerance.
+    An account whose exposure does not rise always passes. A client short of its own collateral
+    draws on its member's buffer. A new trade's margin may then draw on its tolerance.
     """
     covers: dict[str, Cover] = {}
     drawn: dict[str, Decimal] = {}
-    for account, _, _ in legs:
-        if account.pool in covers:
-            continue
-        pool = book.accounts[account.pool]
+    for name in dict.fromkeys(leg.account.pool for leg in legs):
+        pool = book.accounts[name]
         cover = cover_with(book, pool, legs)
-        if cover.requirement <= pool.cover.requirement:
-            covers[pool.name] = cover
-            continue
-        _require_active(book, pool)
+        if cover.requirement > pool.cover.requirement:
+            _require_active(book, pool)
         usable = cover.balance - held_back(book, pool) + cover.buffer + cover.tolerance
-        if cover.requirement > usable:
-            short, free = cover.requirement - usable, ZERO
-            if is_client(pool) and (buffer := book.accounts.get(buffer_for(book, pool.name))):
-                free = buffer.cover.balance - held_back(book, buffer) - buffer.cover.requirement
+        is_unknown = is_open(book, assess_account, name)
+        if (is_unknown or cover.exposure > usable) and not _is_no_worse(book, pool, cover, legs):
+            if is_unknown:
+                message = f"{name}'s collateral cannot be valued: see the open incidents"
+                raise Rejection(Code.MISSING_PRICE, message, clause, account=name)
+            short, free = cover.exposure - usable, ZERO
+            if is_client(pool) and (buffer := book.accounts.get(buffer_for(book, name))):
+                free = buffer.cover.balance - held_back(book, buffer) - buffer.cover.exposure
                 free = max(ZERO, free - drawn.get(buffer.name, ZERO))
                 drawn[buffer.name] = drawn.get(buffer.name, ZERO) + short
             covered = min(short, free)
             if tolerant and short > free:
-                free += _free_tolerance(book, pool, covers)
+                unforborne = cover.requirement - cover.tolerance
+                free += min(_free_tolerance(book, pool, covers), unforborne)
             if short > free:
-                raise Rejection(
-                    Code.INSUFFICIENT_COLLATERAL,
-                    f"{pool.name} would need {cover.requirement} {book.base} of margin "
-                    f"and has {usable + free}",
-                    clause,
-                    account=pool.name,
-                    requirement=cover.requirement,
-                    available=usable + free,
-                )
+                raise _uncovered(book, cover, usable + free, clause)
             forborne = cover.tolerance + short - covered
             cover = replace(cover, buffer=cover.buffer + covered, tolerance=forborne)
-        covers[pool.name] = cover
+        covers[name] = cover
     return covers
+
+
+def _is_no_worse(book: Book, pool: Account, cover: Cover, legs: Legs) -> bool:
+    """Than without the legs, at the same values."""
+    repriced = (leg for leg in legs if isinstance(leg, Leg) and leg.value is not None)
+    same = [Leg(pool, leg.product, ZERO, value=leg.value) for leg in repriced]
+    return cover.exposure <= cover_with(book, pool, same).exposure
+
+
+def _uncovered(book: Book, cover: Cover, available: Decimal, clause: str) -> Rejection:
+    debts = cover.exposure - cover.requirement
+    besides = f", and {debts} for what it would owe or have lost," if debts else ""
+    return Rejection(
+        Code.INSUFFICIENT_COLLATERAL,
+        f"{cover.account} would need {cover.requirement} {book.base} of margin{besides} "
+        f"and has {available}",
+        clause,
+        account=cover.account,
+        requirement=cover.requirement,
+        available=available,
+        **({"exposure": cover.exposure} if debts else {}),
+    )
 
 
 def _require_active(book: Book, pool: Account) -> None:
@@ -202,64 +271,12 @@ def _free_tolerance(book: Book, pool: Account, covers: Mapping[str, Cover]) -> D
     return max(ZERO, tolerance_of(book, member.id) - used)
 
 
-def held_back(
-    book: Book,
-    pool: Account,
-    *,
-    call: datetime | None = None,
-    asked_too: bool = False,
-    leaving: Sequence[tuple[str, Decimal]] = (),
-) -> Decimal:
-    """The part of the balance that does not count for new trades, or for a `call` at that time.
-
-    That is what missed a cut-off, and returns that are approved, or with `asked_too` even asked.
-    Parcels that are `leaving` count as well, but only once if they are also late.
-    """
-    if not pool.late and not pool.returns and not leaving:
-        return ZERO
-    parcels = held_parcels(book, pool, call=call, asked_too=asked_too)
-    return share_of_balance(book, pool, [*parcels, *leaving])
-
-
-def held_parcels(
-    book: Book, pool: Account, *, call: datetime | None = None, asked_too: bool = False
-) -> list[tuple[str, Decimal]]:
-    parcels = [
-        (late.holding, late.quantity)
-        for late in pool.late
-        if (late.calls_from > call if call else late.trades_from > book.now)
-    ]
-    for each in (book.instructions[name] for name in pool.returns):
-        if asked_too or each.status in ("approved", "awaiting_call"):
-            parcels.append((holdings.key(each.terms.asset, each.terms.method), each.terms.amount))
-    return parcels
-
-
-def share_of_balance(book: Book, pool: Account, parcels: Iterable[tuple[str, Decimal]]) -> Decimal:
-    """What quantities of the account's holdings contribute to its balance, rounded up."""
-    totals: dict[str, Decimal] = {}
-    for name, amount in parcels:
-        totals[name] = totals.get(name, ZERO) + amount
-    valued = [each.valuation for each in pool.holdings.values() if each.valuation]
-    if any("concentrated" in each.flags for each in valued):
-        # What is above a limit leaves at no cost, so the shares are not in proportion.
-        rest = value_holdings(book, pool, without=totals)
-        return max(ZERO, sum((v.value for v in valued), ZERO) - sum(v.value for v in rest))
-    share = ZERO
-    for name, amount in totals.items():
-        holding = pool.holdings.get(name)
-        if holding and (whole := holding.valuation) and whole.quantity:
-            part = whole.value * min(amount, whole.quantity) / whole.quantity
-            share += rounded_up(part, book.base)
-    return share
-
-
 def required(book: Book, pool: Account) -> Decimal:
     """What must stay when collateral leaves (CDS 3.7(g))."""
-    cover = pool.cover
+    exposed = exposure_now(book, pool)
     if pool.structure == BUFFER:
-        return max(cover.requirement, pool.threshold)
-    return cover.requirement + cover.buffer + excess_buffer(book, pool) + _buffer_short(book, pool)
+        return max(exposed, pool.threshold)
+    return exposed + pool.cover.buffer + excess_buffer(book, pool) + _buffer_short(book, pool)
 
 
 def _buffer_short(book: Book, house: Account) -> Decimal:
@@ -279,8 +296,9 @@ def require_spare(book: Book, pool: Account, parcel: Parcel, clause: str, *, to:
     worth -= held_back(book, pool, asked_too=True)
     # What the account keeps for its buffer may go to that buffer.
     freed = min(parcel.amount, _buffer_short(book, pool)) if to == f"{pool.name}/{BUFFER}" else ZERO
-    free = max(ZERO, spare(book, pool) + freed)
-    if worth > free and required(book, pool):
+    needed = required(book, pool)
+    free = max(ZERO, pool.cover.balance - held_back(book, pool, asked_too=True) - needed + freed)
+    if worth > free and needed:
         raise Rejection(
             Code.INSUFFICIENT_COLLATERAL,
             f"{pool.name} can spare {free} {book.base}, not {worth}",
@@ -288,49 +306,8 @@ def require_spare(book: Book, pool: Account, parcel: Parcel, clause: str, *, to:
             account=pool.name,
             spare=free,
             asked=worth,
-            requirement=required(book, pool),
+            requirement=needed,
         )
-
-
-@rule(SetMarginRequirement)
-def set_margin_requirement(book: Book, command: SetMarginRequirement) -> Events:
-    account = book.account(command.account)
-    if account.structure in (BUFFER, UNALLOCATED):
-        raise Rejection(Code.INVALID, f"{account.name} is not a margin account", "CDS 3.3")
-    currency = command.currency or book.base
-    if currency == book.base:
-        yield RequirementSet(account.name, rounded(command.amount, currency), clause="CDS 3.2")
-        return
-    if not book.provides("pps"):
-        raise Rejection(Code.NOT_OFFERED, f"here margin is owed in {book.base}", "CDS 3.2")
-    fx_rate(book, currency)
-    amount = rounded_up(command.amount, currency)
-    yield LiabilitySet(account.name, currency, amount, clause="FCM 3.2.1(b)")
-
-
-def set_additions(book: Book, source: str, added: Mapping[str, Decimal], clause: str) -> Events:
-    """Make these the only additions to margin from one source. Those below zero count as none."""
-    for account in book.accounts.values():
-        amount = max(ZERO, added.get(account.name, ZERO))
-        if amount != account.additions.get(source, ZERO):
-            yield RequirementSet(account.name, amount, source, clause=clause)
-
-
-@rule(SetThreshold)
-def set_threshold(book: Book, command: SetThreshold) -> Events:
-    """A CCM's buffer above its new threshold becomes house excess (CDS 3.7(g))."""
-    account, amount = collateral_account(book, command.account), rounded(command.amount, book.base)
-    if account.structure not in ("house", BUFFER):
-        raise Rejection(Code.INVALID, "only a house account or a buffer has a threshold", "CDS 3.1")
-    yield from opened(book, account)
-    yield ThresholdSet(account.name, amount, clause="CDS 3.7(d)")
-    if account.structure == BUFFER and group_of(account.name) == "house":
-        above = spare(book, book.accounts[account.name])
-        if above > 0:
-            house = f"{member_of(account.name)}/house"
-            yield holdings.transferred(
-                account.name, house, Parcel(book.base, CASH, above), "CDS 3.7(g)"
-            )
 
 
 @step
@@ -344,35 +321,21 @@ def record_cover(book: Book, cover: Cover) -> None:
     pool = book.accounts[cover.account]
     if cover.buffer != pool.cover.buffer:
         book.reassess(buffer_for(book, pool.name))
+    if cover.overdue or pool.cover.overdue:
+        _note_arrears(book, pool, cover)
     if pool.earlier_cover is None or pool.earlier_cover[0] != book.today:
         pool.earlier_cover = book.today, pool.cover
     pool.cover = cover
 
 
+def _note_arrears(book: Book, pool: Account, cover: Cover) -> None:
+    member = book.members[member_of(pool.name)]
+    (member.in_arrears.add if cover.overdue else member.in_arrears.discard)(pool.name)
+    for account in book.accounts_of(member.id):
+        if account.structure in ("house", BUFFER) and account is not pool:
+            book.reassess(account.name)
+
+
 @on(CoverAssessed)
 def _cover_assessed(book: Book, event: CoverAssessed) -> None:
     record_cover(book, event.cover)
-
-
-@on(RequirementSet)
-def _requirement_set(book: Book, event: RequirementSet) -> None:
-    additions = book.accounts[event.account].additions
-    additions[event.source] = event.amount
-    if not event.amount:
-        del additions[event.source]
-    book.reassess(event.account)
-
-
-@on(LiabilitySet)
-def _liability_set(book: Book, event: LiabilitySet) -> None:
-    liabilities = book.accounts[event.account].liabilities
-    liabilities[event.currency] = event.amount
-    if not event.amount:
-        del liabilities[event.currency]
-    book.reassess(event.account)
-
-
-@on(ThresholdSet)
-def _threshold_set(book: Book, event: ThresholdSet) -> None:
-    book.accounts[event.account].threshold = event.amount
-    book.reassess(event.account)

@@ -8,6 +8,7 @@ from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
 from novate.clearing.kernel.state import Account, Holding, LateArrival, Parcel
+from novate.clearing.kernel.wiring import Events
 from novate_events import books, collateral
 from novate_events.collateral import (
     CollateralLodged,
@@ -139,6 +140,26 @@ def transferred(source: str, target: str, parcel: Parcel, clause: str) -> Collat
     )
 
 
+def ported(book: Book, source: str, target: str, parcel: Parcel, *, reference: str) -> Events:
+    """An asset goes to another member's account. What had missed a cut-off has still missed it."""
+    asset, method, amount = parcel
+    giver, clause = book.accounts[source], "CDS 5.6(c)"
+    late = [replace(each) for each in _still_late(book, giver, key(asset, method))]
+    gone = _taken_from(late, left=quantity(giver, asset, method) - amount)
+    yield returned(source, parcel, reference=reference, clause=clause)
+    if punctual := amount - sum(each.quantity for each in gone):
+        came = lodged(target, Parcel(asset, method, punctual), reference=reference, clause=clause)
+        yield replace(came, origin=source)
+    for each in (each for each in gone if each.quantity):
+        part = Parcel(asset, method, each.quantity)
+        yield replace(
+            lodged(target, part, reference=reference, clause=clause),
+            origin=source,
+            calls_from=each.calls_from,
+            trades_from=each.trades_from,
+        )
+
+
 @on(CollateralMoved)
 def _collateral_moved(book: Book, event: CollateralMoved) -> None:
     for posting in event.postings:
@@ -184,10 +205,17 @@ def _collateral_returned(book: Book, event: CollateralReturned) -> None:
 
 
 def _late_ones_gone(book: Book, event: CollateralMoved) -> list[LateArrival]:
+    source = book.accounts[event.account]
+    late = _still_late(book, source, key(event.asset, event.method))
+    return _taken_from(late, left=quantity(source, event.asset, event.method))
+
+
+def _still_late(book: Book, account: Account, holding: str) -> list[LateArrival]:
+    return [each for each in account.late if each.holding == holding and each.calls_from > book.now]
+
+
+def _taken_from(late: list[LateArrival], left: Decimal) -> list[LateArrival]:
     """Punctual assets leave an account first. Take out the late ones that had to go as well."""
-    source, holding = book.accounts[event.account], key(event.asset, event.method)
-    late = [each for each in source.late if each.holding == holding and each.calls_from > book.now]
-    left = quantity(source, event.asset, event.method)
     moved, gone = sum((each.quantity for each in late), ZERO) - left, []
     for each in late:
         if moved > 0:

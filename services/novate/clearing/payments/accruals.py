@@ -11,6 +11,7 @@ from novate.clearing.kernel.calendar import DAY
 from novate.clearing.kernel.engine import dated_step, on, rule
 from novate.clearing.kernel.extensions import Hook
 from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.state import Parcel
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.payments.obligations import RETURN, obligation
 from novate.clearing.reference.market import fx_rate, overnight_rate
@@ -67,7 +68,7 @@ def accrue(book: Book, subject: str) -> Events:
     """At midnight, accrue the day that has ended; on the first of a month, book the last one."""
     day = book.step_day - DAY
     if book.market.interest_rates:
-        yield from _interest(book, day)
+        yield from _interest(book, day, [e for source in EARNING.of(book) for e in source(book)])
     if custody := book.market.tariff.get("custody"):
         for pool in book.pools():
             valued = (h.valuation for h in pool.holdings.values() if not is_currency(h.asset))
@@ -98,16 +99,21 @@ def accrue(book: Book, subject: str) -> Events:
         yield from post_accruals(book, day)
 
 
-def _interest(book: Book, day: date) -> Events:
+def _interest(book: Book, day: date, balances: Balances) -> Events:
     rates = {each: overnight_rate(book, each, day) for each in book.market.interest_rates}
-    for account, item, currency, cash in [
-        each for source in EARNING.of(book) for each in source(book)
-    ]:
+    for account, item, currency, cash in balances:
         if cash and (overnight := rates.get(currency)) is not None:
             rate = overnight - _spread(book, account, item, currency, day)
             owed = -cash * rate / year_days(book, currency)
             event = accrued(account, item, currency, day=day, basis=cash, rate=rate, owed=owed)
             yield event if currency == book.base else replace(event, clause="CDS 3.8(e)")
+
+
+def unearn(book: Book, account: str, parcel: Parcel, since: date) -> Events:
+    """Take back, day by day, the interest on cash that turns out never to have come."""
+    for days in range((book.today - since).days if parcel.method == CASH else 0):
+        never = account, "interest", parcel.asset, -parcel.amount
+        yield from _interest(book, since + days * DAY, [never])
 
 
 def _spread(book: Book, account: str, item: str, currency: str, day: date) -> Decimal:

@@ -10,7 +10,7 @@ from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.state import Account, Obligation, Parcel
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
-from novate.clearing.margin.cover import held_back
+from novate.clearing.margin.counting import held_back
 from novate.clearing.payments.obligations import DEPOSIT, MARGIN_CALL, cancel, obligation
 from novate_events.books import CASH
 from novate_events.ids import BUFFER, member_of
@@ -80,12 +80,12 @@ def _trim(book: Book, want: _Want, clause: str) -> Events:
     account, currency, short, carried = want
     for number, each in carried.items():
         if each.amount > short:
-            yield from cancel(book, [number], clause)
             if short > 0:
                 rest = obligation(
                     account, MARGIN_CALL, currency, short, due=book.today, clause=clause
                 )
-                yield replace(rest, replaces=number)
+                yield replace(rest, replaces=number, succeeds=number)
+            yield from cancel(book, [number], clause)
         short -= each.amount
 
 

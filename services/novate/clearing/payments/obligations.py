@@ -1,29 +1,33 @@
 """Gross obligations: booking them, and cancelling those that have not been paid (CDS 3.7(d))."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from typing import TypeVar
 
+from msgspec.structs import replace
+
 from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.conservation import PASSING
 from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.extensions import Hook, Table
 from novate.clearing.kernel.rejection import Rejection
-from novate.clearing.kernel.state import Obligation
+from novate.clearing.kernel.state import Obligation, Payment, Successor
 from novate.clearing.kernel.wiring import Events
+from novate.clearing.margin.debts import count_debt
 from novate_events import books
-from novate_events.base import Event, Posting
+from novate_events.base import Posting
 from novate_events.ids import member_of
 from novate_events.money import ZERO, rounded
 from novate_events.outcomes import Code
 from novate_events.payments import (
     BookCashFlow,
     Credited,
+    CurrencyBought,
     Debited,
     ObligationBooked,
     ObligationsMoved,
 )
-from novate_events.trades import Side
 
 MARGIN_CALL = "margin_call"
 DEPOSIT = "collateral_deposit"
@@ -92,7 +96,8 @@ def book_cash_flow(book: Book, command: BookCashFlow) -> Events:
         raise Rejection(Code.INELIGIBLE, f"fees are paid in {book.base}", "CDS 3.18(a)")
     day = book.require_near("value_date", command.value_date) if command.value_date else book.today
     amount = rounded(command.amount, currency)
-    yield obligation(account.name, kind, currency, amount, due=day, clause="CDS 3.18(a)")
+    booked = obligation(account.name, kind, currency, amount, due=day, clause="CDS 3.18(a)")
+    yield replace(booked, manual=True)
 
 
 def discharge(
@@ -143,12 +148,14 @@ def set_off(book: Book, ids: Sequence[int], into: str, clause: str) -> Events:
 def rebook(
     book: Book, number: int, account: str, currency: str, amount: Decimal, clause: str
 ) -> Events:
-    """Replace a waiting obligation by one of the same kind in another account or currency."""
+    """Replace a waiting obligation by one of the same kind in another account or currency.
+
+    Within one member, what was overdue stays so.
+    """
     old = book.obligations[number]
     day = max(old.value_date, book.today)
-    yield from cancel(book, [number], clause, day)
     if amount:
-        yield obligation(
+        new = obligation(
             account,
             old.kind,
             currency,
@@ -158,17 +165,43 @@ def rebook(
             reference=old.reference,
             not_before=old.not_before,
         )
+        if old.price_of and currency == old.currency:
+            new = replace(new, price_of=old.price_of, as_price=old.as_price)
+        yield replace(new, succeeds=number, manual=old.manual)
+    yield from cancel(book, [number], clause, day)
 
 
-def upfront_due(book: Book, side: Side, amount: Decimal, clause: str, trade: str) -> Event:
-    """Due today, one side's credit could be paid a slot before the other's debit comes in."""
-    product, lag = book.products[side.product], book.parameters.upfront_lag_days
-    named = side.upfront_date or book.calendar.add(book.today, lag)
-    due = max(named, book.calendar.add(book.today, 1) if lag else book.today)
-    kind = "premium" if product.option else "upfront"
-    return obligation(
-        side.account, kind, product.currency, amount, due=due, clause=clause, reference=trade
+def hand_over(book: Book, ids: Iterable[int], account: str, clause: str) -> Events:
+    """Move waiting obligations to another account, as they are."""
+    for number in ids:
+        each = book.obligations[number]
+        yield from rebook(book, number, account, each.currency, amount=each.amount, clause=clause)
+
+
+def convert(book: Book, number: int, currency: str, amount: Decimal, clause: str) -> Events:
+    """Restate a waiting obligation in another currency. The house buys what it was to be paid."""
+    old = book.obligations[number]
+    yield from rebook(book, number, old.account, currency, amount=amount, clause=clause)
+    bank, own = ((books.facing(old.account), name) for name in (books.BANK, old.kind))
+    postings = books.entry(bank, own, old.currency, old.amount)
+    postings += books.entry(own, bank, currency, amount)
+    yield CurrencyBought(
+        account=old.account,
+        currency=old.currency,
+        amount=old.amount,
+        paid_in=currency,
+        cost=amount,
+        clause=clause,
+        postings=postings,
     )
+
+
+def by_account(book: Book, ids: Iterable[int]) -> dict[str, Decimal]:
+    """Each account's net part of these obligations."""
+    nets: dict[str, Decimal] = {}
+    for each in (book.obligations[number] for number in ids):
+        nets[each.account] = nets.get(each.account, ZERO) + each.amount
+    return nets
 
 
 def waiting(book: Book) -> list[tuple[int, Obligation]]:
@@ -177,40 +210,80 @@ def waiting(book: Book) -> list[tuple[int, Obligation]]:
 
 @on(ObligationBooked)
 def _obligation_booked(book: Book, e: ObligationBooked) -> None:
-    book.obligations[book.seq] = Obligation(
+    book.obligations[book.seq] = new = Obligation(
         account=e.account,
         kind=e.kind,
         currency=e.currency,
         amount=e.amount,
         value_date=e.value_date,
+        booked=book.now,
         reference=e.reference,
         not_before=e.not_before,
+        manual=e.manual,
+        price_of=e.price_of,
+        as_price=e.as_price,
     )
     if e.reference and e.kind in UPFRONTS:
         book.unpaid[e.reference] = book.unpaid.get(e.reference, 0) + 1
+    if e.kind in PASSING and e.reference in book.products and not e.succeeds:
+        book.serviced[e.reference] = book.seq
+    if e.manual:
+        book.scratch.tally.is_one_sided = True
+    if e.kind == LATE_PAYMENT and not e.succeeds:
+        book.scratch.tally.misplace(book.owner(e.account), e.currency, e.amount)
+    if e.succeeds:
+        old = book.obligations[e.succeeds]
+        new.booked = old.booked
+        new.overdue = old.overdue and member_of(old.account) == member_of(e.account)
+        if e.kind not in WHEN_PAID.of(book):
+            book.cancelled[e.succeeds] = Successor(book.seq, e.account, e.currency, e.amount)
     if e.replaces:
-        book.obligations[book.seq].overdue = True
+        new.overdue = True
         for payment in book.payments.values():
             if e.replaces in payment.obligations:
                 payment.obligations.append(book.seq)
+    count_debt(book, new, 1)
 
 
 @on(ObligationsMoved)
 def _obligations_moved(book: Book, event: ObligationsMoved) -> None:
     if event.status in ("settled", "cancelled"):
         for number in event.obligations:
-            gone = book.obligations.pop(number)
-            if (reference := gone.reference) and gone.kind in UPFRONTS:
-                book.unpaid[reference] -= 1
-                if not book.unpaid[reference]:
-                    del book.unpaid[reference]
+            _ended(book, number, event)
         return
     payment = event.payment if event.status == "instructed" else None
     for number in event.obligations:
         each = book.obligations[number]
         each.payment = payment
-        each.overdue = each.overdue or event.status == "failed"
+        if event.status == "failed" and not each.overdue:
+            count_debt(book, each, -1)
+            each.overdue = True
+            count_debt(book, each, 1)
     if payment:
-        joined = book.payments[payment]
-        joined.obligations += event.obligations
-        joined.first_account = book.obligations[joined.obligations[0]].account
+        _joined(book, book.payments[payment], event.obligations)
+
+
+def _ended(book: Book, number: int, event: ObligationsMoved) -> None:
+    gone, tally = book.obligations.pop(number), book.scratch.tally
+    count_debt(book, gone, -1)
+    if event.status == "cancelled":
+        tally.is_one_sided |= gone.manual
+        if gone.kind not in (*WHEN_PAID.of(book), WITHHELD):
+            book.cancelled.setdefault(number, None)
+    elif event.payment:
+        tally.misplace(book.owner(gone.account), gone.currency, -gone.amount)
+    if (reference := gone.reference) and gone.kind in UPFRONTS:
+        book.unpaid[reference] -= 1
+        if not book.unpaid[reference]:
+            del book.unpaid[reference]
+
+
+def _joined(book: Book, payment: Payment, ids: Sequence[int]) -> None:
+    """What is withheld comes last, and may not be more than its account was to be paid."""
+    payment.obligations += ids
+    for account, net in by_account(book, ids).items():
+        payment.shares[account] = payment.shares.get(account, ZERO) + net
+    for each in (book.obligations[number] for number in ids):
+        if each.kind == WITHHELD and each.amount > 0 and not each.overdue:
+            beyond = min(each.amount, max(ZERO, payment.shares[each.account]))
+            book.scratch.tally.misplace(each.account, each.currency, beyond)

@@ -15,16 +15,17 @@ from novate.clearing.payments.obligations import (
     WHEN_DROPPED,
     WHEN_PAID,
     WITHHELD,
+    by_account,
     cancel,
+    convert,
     discharge,
     obligation,
     portions,
-    rebook,
     waiting,
 )
 from novate.clearing.reference.market import fx_rate, has_fx_rate
 from novate_events import books
-from novate_events.money import ZERO, rounded, rounded_up
+from novate_events.money import ZERO, rounded_up, split
 from novate_events.outcomes import Code
 from novate_events.payments import (
     ConfirmPayment,
@@ -60,13 +61,16 @@ def confirm_payment(book: Book, command: ConfirmPayment) -> Events:
 
 
 def settle(book: Book, payment: Payment) -> Events:
-    """Discharge a payment's obligations, gross. Money for any that are gone is owed back."""
+    """Discharge a payment's obligations, gross. Money for any that are gone is owed back.
+
+    It is owed to the account whose part of the payment it was.
+    """
     terms = payment.terms
     ids = [number for number in payment.obligations if number in book.obligations]
     paid = [book.obligations[number] for number in ids]
-    surplus = terms.net - sum((each.amount for each in paid), ZERO)
-    account = payment.first_account
-    house = books.facing(account)
+    left = by_account(book, ids)
+    surpluses = {name: share - left.get(name, ZERO) for name, share in payment.shares.items()}
+    house, surplus = books.facing(f"{terms.member}/{terms.group}"), sum(surpluses.values(), ZERO)
     postings = books.entry((house, books.BANK), (house, LATE_PAYMENT), terms.currency, surplus)
     late = payment.status != "instructed"
     yield PaymentSettled(terms.member, terms.payment, late, clause=_CLAUSE, postings=postings)
@@ -82,11 +86,16 @@ def settle(book: Book, payment: Payment) -> Events:
             clause="CDS 3.7(d)",
             postings=discharge(book, portion, lambda each: books.BANK),
         )
-    if surplus:
-        amount = rounded(-surplus, terms.currency)
-        yield obligation(
-            account, LATE_PAYMENT, terms.currency, amount, due=book.today, clause=_CLAUSE
-        )
+    for name, amount in surpluses.items():
+        if amount:
+            yield obligation(
+                book.owner(name),
+                LATE_PAYMENT,
+                terms.currency,
+                -amount,
+                due=book.today,
+                clause=_CLAUSE,
+            )
     for each in paid:
         if sequel := WHEN_PAID.of(book).get(each.kind):
             yield from sequel(book, each)
@@ -164,18 +173,19 @@ def convert_unpaid(book: Book, currency: str) -> Events:
     for number, each in unpaid:
         owing.setdefault(books.facing(each.account), []).append(number)
     for ids in owing.values():
-        net = sum(book.obligations[number].amount for number in ids)
-        if net <= 0:
+        nets = by_account(book, ids)
+        if (net := sum(nets.values(), ZERO)) <= 0:
             continue
-        payer = next(each.account for n in ids if (each := book.obligations[n]).amount > 0)
         for number in ids:
-            each = book.obligations[number]
-            euros = rounded_up(each.amount / rate, book.base)
-            yield from rebook(book, number, each.account, book.base, amount=euros, clause=clause)
-        if cost := rounded_up(net / rate * book.parameters.conversion_cost, book.base):
-            yield obligation(
-                payer, "conversion_cost", book.base, cost, due=book.today, clause=clause
-            )
+            euros = rounded_up(book.obligations[number].amount / rate, book.base)
+            yield from convert(book, number, book.base, euros, clause)
+        cost = rounded_up(net / rate * book.parameters.conversion_cost, book.base)
+        debtors = {account: owed for account, owed in nets.items() if owed > 0}
+        for account, share in split(cost, debtors, book.base).items():
+            if share:
+                yield obligation(
+                    account, "conversion_cost", book.base, share, due=book.today, clause=clause
+                )
 
 
 def _unsettled(book: Book, name: str) -> Payment:
@@ -192,7 +202,9 @@ def _unsettled(book: Book, name: str) -> Payment:
 @on(PaymentSettled)
 def _payment_settled(book: Book, event: PaymentSettled) -> None:
     payment = book.payments[event.payment]
-    payment.status, payment.obligations = "settled", []
+    for account, share in payment.shares.items():
+        book.scratch.tally.misplace(book.owner(account), payment.terms.currency, share)
+    payment.status, payment.obligations, payment.shares = "settled", [], {}
 
 
 @on(PaymentFailed)

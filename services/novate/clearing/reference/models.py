@@ -111,6 +111,10 @@ class Model:
     def require_flows(self, book: Book, product: Product, after: date, through: date) -> None:
         """Raise `ModelError` if something falls due in these days that `flows` cannot give."""
 
+    def missed(self, book: Book, product: Product, traded: date) -> Iterable[Flow]:
+        """Flows still to come that a trade of an earlier day has a share in, booked without it."""
+        return ()
+
     def has_ended(self, book: Book, product: Product) -> bool:
         """Whether tonight's close ends the product's trades."""
         return False
@@ -178,19 +182,26 @@ def remember_history(book: Book, history: dict[date, T], last: date, levels: Seq
 
 def closing_value(book: Book, product: Product) -> ProductValued:
     """A product's value today. Failing that it keeps its last one, and is flagged."""
+    found = market_value(book, product)
+    if found.value is None:
+        return replace(found, value=book.pricing.values.get(product.product))
+    return found
+
+
+def market_value(book: Book, product: Product) -> ProductValued:
+    """A split basis swap and its halves take no quote, since only one model's values add up."""
     name, quote = product.product, book.pricing.quotes.get(product.product)
-    last = book.pricing.values.get(name)
-    if quote and quote.value is not None:
+    if quote and quote.value is not None and name not in book.uneven:
         value, observed, source, flag = quote.value, quote.observed, quote.source, ""
     elif product.unpriced:
-        return ProductValued(name, last, "supplied", "missing_price", clause=_PRICES)
+        return ProductValued(name, None, "supplied", "missing_price", clause=_PRICES)
     else:
         try:
             found = model_of(book, product).value(book, product)
         except ModelError as error:
-            return ProductValued(name, last, "model", str(error), clause=_PRICES)
+            return ProductValued(name, None, "model", str(error), clause=_PRICES)
         if found is None:
-            return ProductValued(name, last, "model", "missing_price", clause=_PRICES)
+            return ProductValued(name, None, "model", "missing_price", clause=_PRICES)
         value, observed, source, flag = to_decimal(found.value), found.observed, "model", found.flag
     flag = "stale_price" if observed < book.today else flag
     return ProductValued(name, value, source, flag, clause=_PRICES)

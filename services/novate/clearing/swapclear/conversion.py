@@ -112,8 +112,10 @@ def convert_rates(book: Book, command: ConvertRates) -> Events:
     spreads = {in_months(tenor): spread for tenor, spread in command.spreads.items()}
     heirs: dict[str, tuple[str, int]] = {}
     with Arrivals(book) as arrivals:
+        amendments = {p.product: _amended(book, contract_of(p), terms, spreads) for p in products}
+        amendments |= _other_halves(book, amendments, terms)
         for product in products:
-            amended = _amended(book, contract_of(product), terms, spreads)
+            amended = amendments[product.product]
             if amended != product.contract or (command.curve and not product.unpriced):
                 heirs[product.product] = arrivals.product(amended)
                 arrivals.measure(book.products[heirs[product.product][0]])
@@ -200,6 +202,22 @@ def _amended(
         return contract
     pays, receives = (_succeeded(leg, terms, spreads) for leg in legs)
     return replace(contract, pays=pays, receives=receives)
+
+
+def _other_halves(
+    book: Book, amendments: Mapping[str, Swap | Fra], terms: Conversion
+) -> dict[str, Swap | Fra]:
+    """Both halves of a split basis swap take its new payment dates, or they would not add up."""
+    split = {n: contract_of(book.products[n]) for n in amendments if n in book.uneven}
+    moved = [leg for n, old in split.items() if amendments[n] != old for leg in legs_of(old)]
+    return {
+        name: replace(
+            old, pays=_succeeded(old.pays, terms, {}), receives=_succeeded(old.receives, terms, {})
+        )
+        for name, old in split.items()
+        if isinstance(old, Swap) and amendments[name] == old
+        if old.pays in moved and old.receives in moved
+    }
 
 
 def _still_fixes_on(book: Book, leg: Leg, index: str | None, after: date | None) -> bool:

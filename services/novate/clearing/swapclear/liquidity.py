@@ -6,8 +6,8 @@ from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import step
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.margin.cover import set_additions
 from novate.clearing.margin.initial import exposure_to
+from novate.clearing.margin.requirements import set_additions
 from novate.clearing.swapclear.swaps import FAMILIES
 from novate_events.money import ONE, ZERO, rounded_up
 

@@ -7,7 +7,8 @@ from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.margin.cover import assess, set_additions
+from novate.clearing.margin.cover import assess
+from novate.clearing.margin.requirements import set_additions
 from novate.clearing.reference.membership import is_client
 from novate.clearing.swapclear.state import swap_part
 from novate_events.fund import ElectStressMargin, StressMarginElected

@@ -9,6 +9,7 @@ from novate.clearing.swapclear.swaps import FAMILIES, supplied_flow
 from novate.clearing.trading.flows import KEPT, book_at_once, book_product_flows, booking_of, rebook
 from novate_events.fixings import CouponSet, SetCoupon
 from novate_events.outcomes import Code
+from novate_events.products import ProductsRetired
 
 _CLAUSE = "FCM 2.1.9(g)"
 
@@ -45,3 +46,9 @@ def _is_awaited(book: Book, command: SetCoupon) -> bool:
 @on(CouponSet)
 def _coupon_set(book: Book, event: CouponSet) -> None:
     swap_part(book).coupons.setdefault(event.product, {})[event.due] = event.amount
+
+
+@on(ProductsRetired)
+def _products_retired(book: Book, event: ProductsRetired) -> None:
+    for name in event.products:
+        swap_part(book).coupons.pop(name, None)

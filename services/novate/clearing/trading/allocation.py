@@ -3,6 +3,8 @@
 from collections.abc import Generator, Sequence
 from decimal import Decimal
 
+from msgspec.structs import replace
+
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import rule
 from novate.clearing.kernel.rejection import Rejection
@@ -10,9 +12,9 @@ from novate.clearing.kernel.sessions import require_open
 from novate.clearing.kernel.state import Account, Submission
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.cover import require_cover
-from novate.clearing.trading.novation import advanced, legs_of, queued, require_may_trade
+from novate.clearing.trading.novation import advanced, queued, require_may_trade
 from novate.clearing.trading.trades import is_listed, listed_trades, replace_trades, trading_account
-from novate.clearing.trading.transfers import move
+from novate.clearing.trading.transfers import legs_of_move, move
 from novate_events.base import Event
 from novate_events.collateral import Cover, CoverAssessed
 from novate_events.money import rounded
@@ -46,8 +48,10 @@ def allocate(book: Book, command: Allocate) -> Events:
 
 
 def require_allocable(book: Book, waiting: Submission) -> dict[str, Cover]:
-    _require_left(book, waiting)
-    return require_cover(book, legs_of(book, waiting.sides), _CLAUSE, tolerant=True)
+    part = replace(_require_left(book, waiting), notional=waiting.sides[1].notional)
+    source, target = (book.accounts[side.account] for side in waiting.sides)
+    legs = legs_of_move(book, source, target, [part], as_executed=part.price is not None)
+    return require_cover(book, legs, _CLAUSE, tolerant=True)
 
 
 def _require_left(book: Book, waiting: Submission) -> Trade:
@@ -72,6 +76,7 @@ def finish_allocation(
     yield from move(book, source, target, [trade], clause, as_executed=trade.price is not None)
     for cover in covers.values():
         yield CoverAssessed(cover.account, cover, clause=clause)
+        book.reassess(cover.account)
 
 
 def part_of(

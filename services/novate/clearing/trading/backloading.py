@@ -1,5 +1,6 @@
 """Backloading cycles (CDS 5.2): margin is called in the morning, and the trades novate after it."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 
 from msgspec.structs import replace
@@ -9,22 +10,25 @@ from novate.clearing.kernel.engine import rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account, Submission
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.margin.cover import Legs, assess, cover_with, require_cover, set_additions
-from novate.clearing.reference.market import fx_rate
-from novate.clearing.reference.models import closing_value
+from novate.clearing.margin.cover import assess, cover_with, require_cover
+from novate.clearing.margin.debts import Legs
+from novate.clearing.margin.requirements import set_additions
+from novate.clearing.payments.obligations import obligation
 from novate.clearing.trading.compression import compress_by_election, election_of
+from novate.clearing.trading.costs import legs_of
 from novate.clearing.trading.novation import (
     advanced,
-    legs_of,
     novate,
     refuse,
     require_still_eligible,
 )
+from novate.clearing.trading.variation import VARIATION
 from novate_events.ids import member_of
-from novate_events.marks import MarginSimulated
-from novate_events.money import ZERO, rounded_up
+from novate_events.marks import MarginSimulated, MarksCarried
+from novate_events.money import ZERO, rounded
 from novate_events.outcomes import Code
 from novate_events.registration import PostponeBackloading
+from novate_events.trades import Side
 
 _SOURCE = "backloading"
 _CLAUSE = "CDS 5.2(a)"
@@ -64,21 +68,26 @@ def postpone_backloading(book: Book, command: PostponeBackloading) -> Events:
 
 
 def _call_for_cycle(book: Book) -> Events:
+    """Margin, and what the trades lose at once (FCM 2.1.3(e)). A fall in one frees no other."""
     cycle = _all_at(book, "preregistered")
     legs = legs_of(book, (side for waiting in cycle.values() for side in waiting.sides))
     added: dict[str, Decimal] = {}
-    for pool in (book.accounts[name] for name in sorted({account.pool for account, _, _ in legs})):
-        added[pool.name] = cover_with(book, pool, legs).requirement - pool.cover.requirement
-        if book.provides("prefunded_backloading"):
-            added[pool.name] = max(added[pool.name], ZERO) + _value_owed(book, pool, legs)
+    for pool in _pools_of(book, legs):
+        before, after = cover_with(book, pool), cover_with(book, pool, legs)
+        margin = after.requirement - before.requirement
+        added[pool.name] = max(margin, ZERO) + max(after.exposure - before.exposure - margin, ZERO)
     yield from set_additions(book, _SOURCE, added, "CDS 5.2")
+
+
+def _pools_of(book: Book, legs: Legs) -> list[Account]:
+    return [book.accounts[name] for name in sorted({leg.account.pool for leg in legs})]
 
 
 @step
 def simulate_backloading(book: Book, subject: str) -> Events:
     waiting = (each for each in book.submissions.values() if each.cycle)
     legs = legs_of(book, (side for each in waiting for side in each.sides))
-    for pool in (book.accounts[name] for name in sorted({account.pool for account, _, _ in legs})):
+    for pool in _pools_of(book, legs):
         yield MarginSimulated(
             pool.name,
             pool.cover.requirement,
@@ -87,14 +96,19 @@ def simulate_backloading(book: Book, subject: str) -> Events:
         )
 
 
-def _value_owed(book: Book, pool: Account, legs: Legs) -> Decimal:
-    """What these trades will cost an account in variation at their first close (FCM 2.1.3(e))."""
-    owed = ZERO
-    for account, name, bought in legs:
-        product = book.products[name]
-        if account.pool == pool.name and (value := closing_value(book, product).value):
-            owed -= bought * value / fx_rate(book, product.currency)
-    return rounded_up(max(owed, ZERO), book.base)
+def _settle_variation(book: Book, sides: Sequence[Side]) -> Events:
+    """The trade is marked at the last close's value, for today's next slot (CDS 5.16(c)(iii))."""
+    product, clause = book.products[sides[0].product], "CDS 5.16(c)(iii)"
+    name = product.product
+    value = book.pricing.values.get(name)
+    for side in sides if value else ():
+        account = book.accounts[side.account]
+        if worth := rounded(side.notional * (value or ZERO), product.currency):
+            kind = VARIATION[account.settlement]
+            yield MarksCarried(account.name, {name: worth}, clause=clause)
+            yield obligation(
+                account.name, kind, product.currency, -worth, due=book.today, clause=clause
+            )
 
 
 @step
@@ -131,6 +145,8 @@ def finish_backloading(book: Book, subject: str) -> Events:
             else:
                 loaded.update((side.account, side.product) for side in cycle[name].sides)
                 yield from novate(book, cycle[name].sides, covers, name, "CDS 5.2")
+                if not book.provides("prefunded_backloading"):
+                    yield from _settle_variation(book, cycle[name].sides)
     for account, product in ((book.accounts[name], product) for name, product in sorted(loaded)):
         if (election := election_of(book, account)) and election.on_backloading:
             yield from compress_by_election(book, account, election, "CDS 5.5(b)", product)

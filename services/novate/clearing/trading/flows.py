@@ -165,7 +165,13 @@ def _pay(
             if part:
                 left += part
                 yield obligation(
-                    account, flow.kind, currency, part, due=day, clause=_CLAUSE, reference=name
+                    book.owner(account),
+                    flow.kind,
+                    currency,
+                    part,
+                    due=day,
+                    clause=_CLAUSE,
+                    reference=name,
                 )
     yield from book_rounding(flow.kind, currency, left, _CLAUSE)
 

@@ -1,7 +1,7 @@
 """Novation: one trade becomes two that face the house, both or neither (CDS 3.2, 5.3, 5.11)."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from datetime import datetime, timedelta
+from collections.abc import Callable, Collection, Mapping, Sequence
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Final
 
@@ -14,14 +14,16 @@ from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.sessions import next_span, require_open, session_of
 from novate.clearing.kernel.state import Account, Submission
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.margin.cover import Legs, require_cover
+from novate.clearing.margin.cover import require_cover
+from novate.clearing.margin.values import revalued
 from novate.clearing.payments.accruals import clearing_fee
-from novate.clearing.payments.obligations import upfront_due
 from novate.clearing.reference.contracts import Arrivals
 from novate.clearing.reference.market import fx_rate
 from novate.clearing.reference.membership import is_client
 from novate.clearing.reference.models import model_of
 from novate.clearing.reference.products import eligible_product
+from novate.clearing.trading.costs import amounts_due, legs_of, values_for
+from novate.clearing.trading.revaluation import call_losses
 from novate.clearing.trading.trades import new_trade, tags_of, trading_account
 from novate.clearing.trading.variation import carry_at
 from novate_events.collateral import Cover
@@ -198,6 +200,7 @@ def sides_of(book: Book, c: SubmitTrade, arrivals: Arrivals) -> tuple[Side, Side
         raise Rejection(Code.INVALID, f"the amounts have more decimals than {product.currency}")
     due = c.upfront_date and book.require_near("upfront_date", c.upfront_date)
     original = Original(c.original_uti, c.original_repository) if c.original_uti else None
+    traded = _earlier_day(book, c)
     bought = Side(
         account=buyer.name,
         product=product.product,
@@ -209,6 +212,7 @@ def sides_of(book: Book, c: SubmitTrade, arrivals: Arrivals) -> tuple[Side, Side
         reference=c.buyer_reference,
         price=c.price,
         original=original,
+        traded=traded,
     )
     sold = Side(
         account=seller.name,
@@ -221,6 +225,7 @@ def sides_of(book: Book, c: SubmitTrade, arrivals: Arrivals) -> tuple[Side, Side
         reference=c.seller_reference,
         price=c.price,
         original=original,
+        traded=traded,
     )
     for account, side in ((buyer, bought), (seller, sold)):
         require_may_trade(book, account, product)
@@ -230,6 +235,13 @@ def sides_of(book: Book, c: SubmitTrade, arrivals: Arrivals) -> tuple[Side, Side
         if side.branch and not is_client(account):
             raise Rejection(Code.INVALID, "only a client has branches", "CDS 5.3(f)")
     return bought, sold
+
+
+def _earlier_day(book: Book, trade: SubmitTrade) -> date | None:
+    """When it was made, if that is before the day on which it can novate."""
+    if trade.cycle:
+        return trade.trade_date or book.today - timedelta(days=1)
+    return trade.trade_date if trade.trade_date and trade.trade_date < book.today else None
 
 
 def require_price(product: Product, lots: Decimal, price: Decimal | None) -> None:
@@ -289,18 +301,15 @@ def _require_backloadable(
         raise Rejection(Code.INELIGIBLE, "the daily cycle takes no swaptions", "CDS 5.2(c)")
 
 
-def legs_of(book: Book, sides: Iterable[Side]) -> Legs:
-    return [(book.accounts[side.account], side.product, side.notional) for side in sides]
-
-
 def novate(
     book: Book,
-    sides: Iterable[Side],
+    sides: Sequence[Side],
     covers: Mapping[str, Cover],
     submission: str | None = None,
     clause: str = "",
 ) -> Events:
     """Open each side's trade and book its upfront. `covers` is what the check found, if one ran."""
+    yield from revalued(values_for(book, sides))
     for side in sides:
         account, product = side.account, book.products[side.product]
         trade = new_trade(book, side.product, side.notional, tags=tags_of(side))
@@ -319,9 +328,10 @@ def novate(
         )
         if side.price is not None:
             yield from carry_at(account, product, side.notional, side.price)
-        if side.upfront:
-            yield upfront_due(book, side, side.upfront, "CDS 3.18(a)", trade.trade)
+        yield from amounts_due(book, side, trade.trade)
         yield from clearing_fee(book, account, product, side.notional)
+    if not covers and sides[0].price is None and book.provides("sub_block"):
+        yield from call_losses(book, [book.accounts[side.account] for side in sides])
 
 
 def require_still_eligible(book: Book, waiting: Submission) -> None:

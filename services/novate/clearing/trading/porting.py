@@ -13,14 +13,12 @@ from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account, OpenPort, Parcel, open_trades
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
-from novate.clearing.margin.cover import (
-    assess,
-    cover_with,
-    held_back,
-    set_additions,
-    share_of_balance,
-)
-from novate.clearing.payments.obligations import RETURN, WHEN_PAID, rebook, waiting
+from novate.clearing.margin.counting import held_back, share_of_balance
+from novate.clearing.margin.cover import assess, cover_with
+from novate.clearing.margin.debts import Leg, Legs, handed_over
+from novate.clearing.margin.requirements import set_additions
+from novate.clearing.payments.obligations import RETURN, WHEN_PAID, hand_over, waiting
+from novate.clearing.payments.pots import first_slot_opens
 from novate.clearing.reference.membership import NET_STRUCTURES, is_client
 from novate.clearing.reference.valuation import require_acceptable, value
 from novate.clearing.trading.trades import listed_trades, trading_account
@@ -138,11 +136,11 @@ def run_port(book: Book, name: str) -> Events:
 def _call_margin(book: Book, port: Port) -> Events:
     """Add to the morning call what either side will need beyond the collateral that moves."""
     try:
-        needs = requirements_after(book, port)
+        needs = exposures_after(book, port)
     except Rejection as rejection:
         yield from advance(port, "failed", str(rejection))
         return
-    added = {name: need - book.accounts[name].cover.requirement for name, need in needs.items()}
+    added = {name: need - book.accounts[name].cover.exposure for name, need in needs.items()}
     yield from set_additions(book, f"port {port.id}", added, _CLAUSE)
 
 
@@ -151,9 +149,9 @@ def _complete(book: Book, port: Port) -> Events:
     yield from assess(book)
     try:
         _require_nothing_overdue(book, port)
-        for name, need in requirements_after(book, port).items():
+        for name, need in exposures_after(book, port).items():
             pool = book.accounts[name]
-            if need > max(pool.cover.requirement, pool.cover.balance - held_back(book, pool)):
+            if need > max(pool.cover.exposure, pool.cover.balance - held_back(book, pool)):
                 raise Rejection(Code.INSUFFICIENT_COLLATERAL, f"{name} did not meet its margin")
     except Rejection as rejection:
         yield from advance(port, "failed", str(rejection))
@@ -170,34 +168,59 @@ def _require_nothing_overdue(book: Book, port: Port) -> None:
             raise Rejection(Code.WRONG_STATE, f"{each.account} has failed to pay {each.kind}")
 
 
-def requirements_after(book: Book, port: Port) -> dict[str, Decimal]:
+def exposures_after(book: Book, port: Port) -> dict[str, Decimal]:
     """What each side's present collateral would have to cover, once the port has happened."""
     moves = moves_of(book, port)
-    legs = [leg for giver, taker, trades in moves for leg in legs_of_move(giver, taker, trades)]
+    legs = [leg for each in moves for leg in _legs_of(book, port, each)]
     giving, taking = (book.accounts[book.accounts[name].pool] for name in _ends(port))
     outside = ZERO if port.trades else sum(_outside(source) for source, _, _ in moves)
     assets = list(_assets(book, port))
     leaving = [(holdings.key(each.asset, each.method), each.amount) for each in assets]
     lost = share_of_balance(book, giving, leaving)
     gained = sum(value(book, taking, each).value for each in assets)
-    left = cover_with(book, giving, legs).requirement - outside
+    left = cover_with(book, giving, legs).exposure - outside
     return {
         giving.name: left + lost if left else ZERO,
-        taking.name: cover_with(book, taking, legs).requirement + outside - gained,
+        taking.name: cover_with(book, taking, legs).exposure + outside - gained,
     }
+
+
+def _legs_of(book: Book, port: Port, move: Move) -> Legs:
+    """What `effect` would do to one pair of accounts."""
+    source, target, trades = move
+    legs = list(legs_of_move(book, source, target, trades))
+    if port.trades:
+        return legs
+    left = dict(source.marked)
+    for leg in legs:
+        if isinstance(leg, Leg) and leg.account is source:
+            left[leg.product] = left.get(leg.product, ZERO) + leg.carried
+    for product, mark in left.items():
+        legs += Leg(source, product, ZERO, -mark), Leg(target, product, ZERO, mark)
+    if not port.with_collateral:
+        return legs
+    # The upfronts that go with the trades are among the amounts that follow.
+    following = handed_over(book, _following(book, source), target)
+    return [*(leg for leg in legs if isinstance(leg, Leg)), *following]
 
 
 def moves_of(book: Book, port: Port) -> list[Move]:
     """Each account that gives trades, the one that takes them, and the trades."""
-    source, target = book.accounts[port.source], book.accounts[port.target]
-    moves = [(source, target, listed_trades(source, port.trades) or open_trades(source))]
-    for name in () if port.trades else source.clients:
-        client = book.accounts[name]
-        twin = book.account(f"{target.name}/{name.rpartition('/')[2]}")
-        moves.append((client, twin, open_trades(client)))
+    moves = [
+        (source, target, listed_trades(source, port.trades) or open_trades(source))
+        for source, target in _pairs(book, port)
+    ]
     for _, taker, trades in moves:
         require_may_take(book, taker, trades)
     return moves
+
+
+def _pairs(book: Book, port: Port) -> Iterator[tuple[Account, Account]]:
+    """An omnibus goes with its clients, each to its namesake."""
+    source, target = book.accounts[port.source], book.accounts[port.target]
+    yield source, target
+    for name in () if port.trades else source.clients:
+        yield book.accounts[name], book.account(f"{target.name}/{name.rpartition('/')[2]}")
 
 
 def effect(book: Book, port: Port, clause: str) -> Events:
@@ -209,8 +232,7 @@ def effect(book: Book, port: Port, clause: str) -> Events:
             yield from _follow(book, source, target, with_cash=port.with_collateral, clause=clause)
     giving, taking = (book.accounts[name].pool for name in _ends(port))
     for parcel in assets:
-        yield holdings.returned(giving, parcel, reference=port.id, clause="CDS 5.6(c)")
-        yield holdings.lodged(taking, parcel, reference=port.id, clause="CDS 5.6(c)")
+        yield from holdings.ported(book, giving, taking, parcel, reference=port.id)
 
 
 def _follow(book: Book, source: Account, target: Account, with_cash: bool, clause: str) -> Events:
@@ -223,12 +245,24 @@ def _follow(book: Book, source: Account, target: Account, with_cash: bool, claus
         total = target.liabilities.get(currency, ZERO) + owed
         yield LiabilitySet(source.name, currency, ZERO, clause=clause)
         yield LiabilitySet(target.name, currency, total, clause=clause)
-    for number, each in waiting(book) if with_cash else ():
-        is_collateral = each.kind in WHEN_PAID.of(book) or each.kind == RETURN
-        if each.account == source.name and not is_collateral and not each.overdue:
-            yield from rebook(
-                book, number, target.name, each.currency, amount=each.amount, clause="CDS 5.6(c)"
-            )
+    if with_cash:
+        yield from hand_over(book, _following(book, source), target.name, "CDS 5.6(c)")
+
+
+def _following(book: Book, source: Account) -> list[int]:
+    """The amounts that go with a portfolio and its collateral.
+
+    Once the day's settlement has begun, all of that day stays with the carrying member: otherwise
+    it would pay the day's debits, and the receiving member would be paid the credits.
+    """
+    begun = first_slot_opens(book)
+    return [
+        number
+        for number, each in waiting(book)
+        if each.account == source.name and not each.overdue
+        if each.kind not in WHEN_PAID.of(book) and each.kind != RETURN
+        if each.value_date > book.today or each.booked > begun
+    ]
 
 
 def _outside(account: Account) -> Decimal:
@@ -283,6 +317,9 @@ def _port_advanced(book: Book, event: PortAdvanced) -> None:
     port = event.port
     if event.status not in ("requested", "consented"):
         book.ports.pop(port.id, None)
+        if event.status == "completed" and member_of(port.source) in book.defaults:
+            for source, target in _pairs(book, port):
+                source.heir = target.name
         return
     book.ports[port.id] = OpenPort(port, event.status)
     book.set_timer(book.deadline("port_consent", port.day) + _JUST_AFTER, "run_ports")

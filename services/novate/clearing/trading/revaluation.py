@@ -4,7 +4,7 @@ Any collateral may cover it. The close releases it, and books the variation, whi
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 
 from novate.clearing.kernel.book import Book
@@ -13,18 +13,21 @@ from novate.clearing.kernel.engine import rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account, Obligation
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.margin.cover import set_additions
+from novate.clearing.margin.cover import INTRADAY_LOSS
+from novate.clearing.margin.debts import unsettled
+from novate.clearing.margin.requirements import set_additions
+from novate.clearing.margin.values import moved_values, revalued
 from novate.clearing.payments.obligations import UPFRONTS
-from novate.clearing.reference.market import fx_rate
 from novate.clearing.reference.models import closing_value
 from novate.clearing.trading.flows import flows_to_book
 from novate.clearing.trading.variation import marks_at
+from novate_events.collateral import RequirementSet
 from novate_events.ids import member_of
-from novate_events.money import ZERO, rounded, rounded_up
+from novate_events.money import ZERO, rounded
 from novate_events.outcomes import Code
 from novate_events.pps import AccountRevalued, RevaluePositions
+from novate_events.products import Product
 
-INTRADAY_LOSS = "intraday loss"
 _CLAUSE = "FCM 2.1.8(a)"
 
 
@@ -38,19 +41,27 @@ def revalue_positions(book: Book, command: RevaluePositions) -> Events:
         product = book.products[name]
         if (value := closing_value(book, product).value) is not None:
             prices[name] = value
-        due = flows_to_book(book, product, book.today)
-        flows[name] = sum((flow.amount for flow in due), ZERO)
+        flows[name] = unbooked_flows(book, product)
     booked = defaultdict(list)
     for each in book.obligations.values():
         if each.kind in (*UPFRONTS, "coupon") and each.value_date > book.today and not each.payment:
             booked[each.account].append(each)
     found = [e for a in accounts for e in _revalued(book, a, prices, flows, booked[a.name])]
-    losses: dict[str, Decimal] = defaultdict(Decimal)
-    for e in found:
-        losses[e.account] += (e.variation + e.flows + e.booked) / fx_rate(book, e.currency)
     yield from found
-    added = {name: rounded_up(loss, book.base) for name, loss in losses.items()}
-    yield from set_additions(book, INTRADAY_LOSS, added, _CLAUSE)
+    yield from revalued(moved_values(book, flows))
+    yield from call_losses(book, accounts)
+
+
+def call_losses(book: Book, accounts: Iterable[Account]) -> Events:
+    """Have the next call ask for what these accounts would pay at the latest values."""
+    for account in accounts:
+        loss = unsettled(book, [account], (), {}).ahead
+        if loss != account.additions.get(INTRADAY_LOSS, ZERO):
+            yield RequirementSet(account.name, loss, INTRADAY_LOSS, clause=_CLAUSE)
+
+
+def unbooked_flows(book: Book, product: Product) -> Decimal:
+    return sum((flow.amount for flow in flows_to_book(book, product, book.today)), ZERO)
 
 
 def _require_before_the_close(book: Book) -> None:

@@ -2,6 +2,7 @@
 
 from novate.clearing.kernel.close import STAGES, Stage
 from novate.clearing.kernel.engine import Subject
+from novate.clearing.margin.values import UNBOOKED
 from novate.clearing.reference.holidays import BEFORE_AMENDMENT
 from novate.clearing.trading import (
     allocation,
@@ -12,6 +13,7 @@ from novate.clearing.trading import (
     moved_flows,
     novation,
     porting,
+    retirement,
     revaluation,
     trades,
     transfers,
@@ -31,9 +33,11 @@ SUBJECT = Subject(
         variation,
         flows,
         revaluation,
+        retirement,
     ),
     adds=(
         BEFORE_AMENDMENT.add(moved_flows.follow_amendment),
+        UNBOOKED.add(revaluation.unbooked_flows),
         STAGES.add(
             {
                 Stage.ALIGN_PRICES: variation.align_prices,
@@ -42,6 +46,7 @@ SUBJECT = Subject(
                 Stage.VALUE_PRODUCTS: variation.value_products,
                 Stage.MARK_POSITIONS: variation.mark_positions,
                 Stage.RENEW_SCENARIOS: variation.renew_scenarios,
+                Stage.RETIRE_PRODUCTS: retirement.retire_products,
             }
         ),
     ),

@@ -13,6 +13,7 @@ from novate.clearing.kernel.state import Account, open_trades
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.cover import record_cover
 from novate.clearing.margin.initial import positions_changed
+from novate.clearing.margin.values import count_loss
 from novate.clearing.payments.obligations import portions
 from novate_events.futures import Listed
 from novate_events.ids import BUFFER, UNALLOCATED, group_of, member_of
@@ -263,7 +264,11 @@ def _trades_changed(book: Book, event: TradesChanged) -> None:
     book.trade_count += len(event.opened)
     book.open_trades += len(event.opened) - len(event.closed)
     for product, bought in changes.items():
+        count_loss(book, account, product, -1)
         account.positions[product] = account.positions.get(product, ZERO) + bought
+        count_loss(book, account, product, 1)
+        if uneven := book.uneven.pop(product, ZERO) + bought:
+            book.uneven[product] = uneven
         if not account.trades[product]:
             del account.trades[product], account.positions[product]
     positions_changed(book, account, changes.items())

@@ -10,10 +10,13 @@ from novate.clearing.kernel.engine import rule
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account, open_trades
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.margin.cover import Legs, require_cover
-from novate.clearing.payments.obligations import UPFRONTS, portions, rebook, waiting
+from novate.clearing.margin.cover import INTRADAY_LOSS, require_cover
+from novate.clearing.margin.debts import Due, Leg, Legs, handed_over
+from novate.clearing.margin.values import moved_values, revalued
+from novate.clearing.payments.obligations import UPFRONTS, hand_over, portions, waiting
 from novate.clearing.reference.membership import is_client
 from novate.clearing.trading.novation import require_may_trade
+from novate.clearing.trading.revaluation import call_losses
 from novate.clearing.trading.trades import (
     Tags,
     closing,
@@ -23,7 +26,7 @@ from novate.clearing.trading.trades import (
     succeeding,
     trading_account,
 )
-from novate.clearing.trading.variation import carry_at, carry_marks
+from novate.clearing.trading.variation import carry_marks, lots_worth
 from novate_events.money import ZERO, rounded
 from novate_events.outcomes import Code
 from novate_events.trades import (
@@ -49,7 +52,7 @@ def transfer_trades(book: Book, command: TransferTrades) -> Events:
         raise Rejection(Code.UNKNOWN_TRADE, f"{source.name} has no such trades")
     require_free_to_leave(book, source)
     require_may_take(book, target, trades)
-    require_cover(book, legs_of_move(source, target, trades), "CDS 5.6")
+    require_cover(book, legs_of_move(book, source, target, trades), "CDS 5.6")
     yield from move(book, source, target, trades, "CDS 5.6")
 
 
@@ -64,9 +67,23 @@ def require_may_take(book: Book, target: Account, trades: Sequence[Trade]) -> No
         require_may_trade(book, target, book.products[product])
 
 
-def legs_of_move(source: Account, target: Account, trades: Sequence[Trade]) -> Legs:
-    signs = (source, -1), (target, 1)
-    return [(a, product, n * net) for product, net in _nets(trades).items() for a, n in signs]
+def legs_of_move(
+    book: Book,
+    source: Account,
+    target: Account,
+    trades: Sequence[Trade],
+    *,
+    as_executed: bool = False,
+) -> Legs:
+    """What `move` would do, for the cover check."""
+    nets, carried = _nets(trades), _marks_of(book, source, trades, as_executed)
+    values = moved_values(book, nets)
+    legs: list[Leg | Due] = [
+        Leg(account, product, sign * net, sign * carried[product], values.get(product))
+        for product, net in nets.items()
+        for account, sign in ((source, -1), (target, 1))
+    ]
+    return [*legs, *handed_over(book, _upfronts_of(book, source, trades), target)]
 
 
 def move(
@@ -78,15 +95,17 @@ def move(
     *,
     as_executed: bool = False,
 ) -> Events:
-    """Trades move at their last closing value, so what they earned until then stays behind.
+    """The one way in which a position changes hands, with all that is owed on it or to it.
 
-    So does an unpaid upfront, which that value answers, unless the product has no value yet.
-    Listed trades that move `as_executed` go at their own price, with all that they have earned.
+    Trades move at their last closing value, so what they earned until then stays behind, and what
+    they have lost since goes along. An unpaid upfront stays, since that value answers it, unless
+    the product has had no close yet. Listed trades that move `as_executed` go at their own price.
     """
-    values = {
-        product: rounded(_carried(book, source, product, net), book.products[product].currency)
-        for product, net in _nets(trades).items()
-    }
+    carried, upfronts = (
+        _marks_of(book, source, trades, as_executed),
+        _upfronts_of(book, source, trades),
+    )
+    yield from revalued(moved_values(book, carried))
     for portion in portions(trades, 1000):
         yield TradesTransferred(source.name, closing(portion), clause=clause)
         opened = succeeding(book, portion, lambda old: [(old.product, old.notional)])
@@ -95,22 +114,36 @@ def move(
         if not as_executed:
             opened = tuple(replace(trade, price=None, executed=None) for trade in opened)
         yield TradesTransferred(target.name, (), opened, clause=clause)
-    prices = book.pricing.values
-    unvalued = (trade.trade for trade in trades if trade.product not in prices)
-    unpaid = {book.unpaid_ancestors.get(name, name) for name in unvalued} & book.unpaid.keys()
-    for number, each in waiting(book) if unpaid else ():
-        is_theirs = each.kind in UPFRONTS and each.reference in unpaid
-        if is_theirs and each.account == source.name and not each.overdue:
-            yield from rebook(
-                book, number, target.name, each.currency, amount=each.amount, clause=clause
-            )
+    yield from hand_over(book, upfronts, target.name, clause)
+    yield from carry_marks(book, source, target, carried, clause)
+    if any(INTRADAY_LOSS in account.additions for account in book.accounts.values()):
+        yield from call_losses(book, [source, target])
+
+
+def _marks_of(
+    book: Book, source: Account, trades: Sequence[Trade], as_executed: bool
+) -> dict[str, Decimal]:
     if not as_executed:
-        yield from carry_marks(book, source, target, values, clause)
-    for trade in trades if as_executed else ():
-        for account, lots in ((source, -trade.notional), (target, trade.notional)):
-            yield from carry_at(
-                account.name, book.products[trade.product], lots, trade.price or ZERO
-            )
+        return {
+            product: rounded(_carried(book, source, product, net), book.products[product].currency)
+            for product, net in _nets(trades).items()
+        }
+    marks: dict[str, Decimal] = {}
+    for trade in trades:
+        worth = lots_worth(book.products[trade.product], trade.notional, trade.price)
+        marks[trade.product] = marks.get(trade.product, ZERO) + worth
+    return marks
+
+
+def _upfronts_of(book: Book, source: Account, trades: Sequence[Trade]) -> list[int]:
+    unvalued = (trade.trade for trade in trades if trade.product not in book.pricing.values)
+    unpaid = {book.unpaid_ancestors.get(name, name) for name in unvalued} & book.unpaid.keys()
+    return [
+        number
+        for number, each in (waiting(book) if unpaid else ())
+        if each.kind in UPFRONTS and each.reference in unpaid
+        if each.account == source.name and not each.overdue
+    ]
 
 
 def _carried(book: Book, source: Account, product: str, net: Decimal) -> Decimal:

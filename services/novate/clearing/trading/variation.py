@@ -9,11 +9,13 @@ from datetime import date
 from decimal import Decimal
 
 from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.conservation import VALUE_ERROR
 from novate.clearing.kernel.engine import dated_step, on, step
 from novate.clearing.kernel.extensions import Hook
 from novate.clearing.kernel.incidents import attempt_each, complain
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
+from novate.clearing.margin.values import count_loss
 from novate.clearing.payments.accruals import year_days
 from novate.clearing.payments.obligations import obligation, portions
 from novate.clearing.reference.market import overnight_rate
@@ -23,7 +25,7 @@ from novate_events import books
 from novate_events.base import Posting
 from novate_events.futures import Listed
 from novate_events.marks import Mark, MarksCarried, PositionsMarked, RoundingBooked
-from novate_events.money import ZERO, rounded
+from novate_events.money import ONE, ZERO, rounded
 from novate_events.products import Product
 
 VARIATION = {"ctm": "variation_margin", "stm": "npv_payment"}
@@ -55,7 +57,7 @@ def exchange(
 
 def book_rounding(kind: str, currency: str, left: Decimal, clause: str) -> Events:
     if left:
-        postings = books.entry((books.OWN, kind), (books.OWN, "rounding"), currency, left)
+        postings = books.entry((books.OWN, kind), (books.OWN, books.ROUNDING), currency, left)
         yield RoundingBooked(kind, currency, left, clause=clause, postings=postings)
 
 
@@ -88,8 +90,10 @@ def mark_positions(book: Book, subject: str) -> Events:
     """The change in each position's value is owed on the next business day."""
     tomorrow = book.calendar.add(book.today, 1)
     totals: dict[str, Decimal] = {}
+    prices = book.pricing.values
+    unmarked = _unvalued(book, prices) | _out_of_balance(book, prices)
     for account in book.accounts.values():
-        marks = list(marks_at(book, account, book.pricing.values))
+        marks = [mark for mark in marks_at(book, account, prices) if mark.product not in unmarked]
         for portion in portions(marks):
             yield PositionsMarked(account.name, tuple(portion), clause=_CLAUSE)
         for (listed, reference), same in _lines(book, account, marks):
@@ -108,6 +112,27 @@ def mark_positions(book: Book, subject: str) -> Events:
                     )
     for currency, left in totals.items():
         yield from book_rounding(VARIATION["ctm"], currency, left, _CLAUSE)
+
+
+def _unvalued(book: Book, prices: Mapping[str, Decimal]) -> set[str]:
+    """Even whoever has traded out of these must wait: its gain is the loss of those still in."""
+    held = (each for account in book.accounts.values() for each in account.positions.items())
+    return {name for name, net in held if net and name not in prices}
+
+
+def _out_of_balance(book: Book, prices: Mapping[str, Decimal]) -> set[str]:
+    """Split basis swaps and their halves are marked only at values that answer each other."""
+    groups: dict[str, dict[str, Decimal]] = {}
+    for name, net in book.uneven.items():
+        groups.setdefault(book.products[name].currency, {})[name] = net
+    unmarked: set[str] = set()
+    for currency, nets in groups.items():
+        gap = sum((net * prices.get(name, ZERO) for name, net in nets.items()), ZERO)
+        allowed = ONE + VALUE_ERROR * sum(map(abs, nets.values()))
+        if abs(gap) > allowed or (nets.keys() - prices.keys() and nets.keys() & prices.keys()):
+            unmarked |= nets.keys()
+            complain(book, f"the split basis swaps in {currency} have no values that add up")
+    return unmarked
 
 
 def _lines(
@@ -176,10 +201,14 @@ def _accumulated(book: Book, values: Mapping[str, Decimal]) -> dict[str, Decimal
 
 def carry_at(account: str, product: Product, lots: Decimal, price: Decimal) -> Events:
     """Take lots in, or out if negative, at a price from which the next close settles them."""
-    if isinstance(product.contract, Listed):
-        value = rounded(lots * product.contract.worth(price), product.currency)
-        if value:
-            yield MarksCarried(account, {product.product: value}, clause=_DAILY[1])
+    if value := lots_worth(product, lots, price):
+        yield MarksCarried(account, {product.product: value}, clause=_DAILY[1])
+
+
+def lots_worth(product: Product, lots: Decimal, price: Decimal | None) -> Decimal:
+    if price is None or not isinstance(product.contract, Listed):
+        return ZERO
+    return rounded(lots * product.contract.worth(price), product.currency)
 
 
 def settle_position(
@@ -227,15 +256,20 @@ def reclassed(
 
 @on(PositionsMarked)
 def _positions_marked(book: Book, event: PositionsMarked) -> None:
-    _add_marks(book.accounts[event.account], ((mark.product, mark.change) for mark in event.marks))
+    _add_marks(
+        book, book.accounts[event.account], ((mark.product, mark.change) for mark in event.marks)
+    )
 
 
 @on(MarksCarried)
 def _marks_carried(book: Book, event: MarksCarried) -> None:
-    _add_marks(book.accounts[event.account], event.values.items())
+    _add_marks(book, book.accounts[event.account], event.values.items())
 
 
-def _add_marks(account: Account, changes: Iterable[tuple[str, Decimal]]) -> None:
+def _add_marks(book: Book, account: Account, changes: Iterable[tuple[str, Decimal]]) -> None:
     for product, change in changes:
+        count_loss(book, account, product, -1)
         if value := account.marked.pop(product, ZERO) + change:
             account.marked[product] = value
+        count_loss(book, account, product, 1)
+    book.reassess(account.name)

@@ -1,0 +1,198 @@
+"""What an account owes and has not paid, and has lost and not been marked for.
+
+A credit answers only for debts that fall due no later than it does, because until then the house
+can keep it back. Whatever falls due in the next few business days is taken together, since a
+trade's upfront and its first variation margin answer each other.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple, TypeVar
+
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.conservation import PASSING
+from novate.clearing.kernel.state import Account, Obligation
+from novate.clearing.margin.values import latest_value, loss_now, loss_on, unmarked_losses
+from novate.clearing.reference.market import fx_rate, has_fx_rate
+from novate_events.money import ZERO, rounded_up
+
+J = TypeVar("J")
+K = TypeVar("K")
+
+NEAR_DAYS = 5
+_COLLATERAL = frozenset(
+    ("margin_call", "collateral_deposit", "substitution_debit", "collateral_return")
+)
+"""These only move collateral, in or out."""
+
+
+class Leg(NamedTuple):
+    """A proposed change of position, with the mark that is `carried` along.
+
+    `value` is the product's, if the journal is to have a later one.
+    """
+
+    account: Account
+    product: str
+    bought: Decimal
+    carried: Decimal = ZERO
+    value: Decimal | None = None
+
+
+class Due(NamedTuple):
+    """A proposed obligation."""
+
+    account: Account
+    currency: str
+    amount: Decimal
+    day: date
+    price_of: str = ""
+    as_price: Decimal = ZERO
+
+
+Legs = Sequence[Leg | Due]
+
+
+class Unsettled(NamedTuple):
+    """In base currency, and none below zero. `ahead` leaves out what is due by today."""
+
+    overdue: Decimal = ZERO
+    owed: Decimal = ZERO
+    lost: Decimal = ZERO
+    ahead: Decimal = ZERO
+
+
+def counts_while_pending(each: Obligation) -> bool:
+    """Fees, interest and payments against delivery count only once they are overdue."""
+    return (
+        each.kind in PASSING
+        or each.kind == "auction_result"
+        or (each.manual and each.kind != "fee")
+    )
+
+
+def count_debt(book: Book, each: Obligation, sign: int) -> None:
+    """Add an obligation to its account's totals, or with -1 take it out."""
+    debts = book.accounts[each.account].debts
+    if each.overdue and each.kind not in _COLLATERAL:
+        _add(debts.overdue, each.currency, sign * each.amount)
+    elif counts_while_pending(each):
+        _add_within(debts.due, each.value_date, each.currency, sign * each.amount)
+        if each.as_price:
+            _add_within(debts.prices, each.price_of, each.value_date, sign * each.as_price)
+    else:
+        return
+    book.reassess(each.account)
+
+
+def handed_over(book: Book, ids: Iterable[int], target: Account) -> Iterator[Due]:
+    """What it would do to both accounts if these obligations moved."""
+    for each in (book.obligations[number] for number in ids):
+        if counts_while_pending(each):
+            for account, sign in ((book.accounts[each.account], -1), (target, 1)):
+                yield Due(
+                    account=account,
+                    currency=each.currency,
+                    amount=sign * each.amount,
+                    day=each.value_date,
+                    price_of=each.price_of,
+                    as_price=sign * each.as_price,
+                )
+
+
+def unsettled(
+    book: Book, accounts: Sequence[Account], legs: Legs, values: Mapping[str, Decimal]
+) -> Unsettled:
+    """Of accounts that answer for each other, after these legs and at these later values."""
+    overdue: dict[str, Decimal] = {}
+    lost: dict[str, Decimal] = {}
+    dues: list[tuple[date, str, Decimal]] = []
+    for account in accounts:
+        theirs = [leg for leg in legs if leg.account is account]
+        dues += _dues(book, account, theirs, values)
+        for currency, amount in account.debts.overdue.items():
+            _add(overdue, currency, amount)
+        for currency, amount in _losses(book, account, theirs, values):
+            _add(lost, currency, amount)
+    if not (overdue or lost or dues):
+        return Unsettled()
+    soon = book.calendar.add(book.today, NEAR_DAYS)
+    spans: tuple[dict[str, Decimal], ...] = {}, {}, {}
+    for day, currency, amount in dues:
+        _add(spans[(day > book.today) + (day > soon)], currency, amount)
+    today, near, far = (_in_base(book, span.items()) for span in spans)
+    loss = _in_base(book, lost.items())
+    ahead = max(ZERO, far, far + near + loss)
+    whole = _up(book, max(ahead, far + near + loss + today))
+    part = min(whole, _up(book, loss))
+    late = _up(book, _in_base(book, overdue.items()))
+    return Unsettled(overdue=late, owed=whole - part, lost=part, ahead=_up(book, ahead))
+
+
+def has_unrated_debt(book: Book, account: Account) -> bool:
+    """Whether it owes a currency that has no FX rate, so that its exposure cannot be known."""
+    for totals in (account.debts.overdue, *account.debts.due.values()):
+        if any(amount > 0 and not has_fx_rate(book, each) for each, amount in totals.items()):
+            return True
+    return False
+
+
+def _dues(
+    book: Book, account: Account, legs: Legs, values: Mapping[str, Decimal]
+) -> Iterator[tuple[date, str, Decimal]]:
+    def is_unvalued(product: str) -> bool:
+        return product not in values and latest_value(book, product) is None
+
+    for day, totals in account.debts.due.items():
+        for currency, amount in totals.items():
+            yield day, currency, amount
+    for product in filter(is_unvalued, account.debts.prices):
+        for day, paid in account.debts.prices[product].items():
+            yield day, book.products[product].currency, -paid
+    for leg in legs:
+        if isinstance(leg, Due):
+            paid = leg.as_price if leg.as_price and is_unvalued(leg.price_of) else ZERO
+            yield leg.day, leg.currency, leg.amount - paid
+
+
+def _losses(
+    book: Book, account: Account, legs: Legs, values: Mapping[str, Decimal]
+) -> Iterator[tuple[str, Decimal]]:
+    yield from unmarked_losses(book, account).items()
+    changes = {name: (ZERO, ZERO) for name in values if name in account.positions}
+    for leg in legs:
+        if isinstance(leg, Leg):
+            bought, carried = changes.get(leg.product, (ZERO, ZERO))
+            changes[leg.product] = bought + leg.bought, carried + leg.carried
+    for name, (bought, carried) in changes.items():
+        net = account.positions.get(name, ZERO) + bought
+        marked = account.marked.get(name, ZERO) + carried
+        value = values[name] if name in values else latest_value(book, name)
+        after = loss_on(book, name, net, marked, value)
+        yield book.products[name].currency, after - loss_now(book, account, name)
+
+
+def _in_base(book: Book, amounts: Iterable[tuple[str, Decimal]]) -> Decimal:
+    total = ZERO
+    for currency, amount in sorted(amounts):
+        if currency == book.base:
+            total += amount
+        elif has_fx_rate(book, currency):
+            total += amount / fx_rate(book, currency)
+    return total
+
+
+def _up(book: Book, amount: Decimal) -> Decimal:
+    return rounded_up(amount, book.base) if amount > 0 else ZERO
+
+
+def _add(totals: dict[K, Decimal], key: K, amount: Decimal) -> None:
+    if total := totals.pop(key, ZERO) + amount:
+        totals[key] = total
+
+
+def _add_within(totals: dict[J, dict[K, Decimal]], outer: J, key: K, amount: Decimal) -> None:
+    _add(totals.setdefault(outer, {}), key, amount)
+    if not totals[outer]:
+        del totals[outer]

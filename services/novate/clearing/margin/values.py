@@ -1,0 +1,142 @@
+"""What products are worth between two closes, and so what positions have lost unmarked."""
+
+from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
+
+from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.engine import on
+from novate.clearing.kernel.extensions import Hook
+from novate.clearing.kernel.rejection import Rejection
+from novate.clearing.kernel.state import Account
+from novate.clearing.kernel.wiring import Events
+from novate.clearing.reference.models import market_value
+from novate.risk.errors import ModelError
+from novate_events.base import Event
+from novate_events.ids import HOUSE
+from novate_events.marks import FlowBooked, ProductsRevalued, ProductValued, QuoteSet
+from novate_events.money import MAX_RATE_DECIMALS, ZERO, rounded, to_places
+from novate_events.products import Product
+
+UNBOOKED = Hook[Callable[[Book, Product], Decimal]]()
+"""What a product's buyer will pay, per unit, that has left its value and is not booked yet."""
+
+_PORTION = 2000
+
+
+def latest_value(book: Book, name: str) -> Decimal | None:
+    """The last value that the journal has."""
+    latest = book.pricing.latest.get(name)
+    return book.pricing.values.get(name) if latest is None else latest
+
+
+def current_value(book: Book, name: str) -> Decimal | None:
+    """The value that the market data gives now, or failing that the latest."""
+    known = book.scratch.current
+    if name not in known:
+        known[name] = _from_market(book, book.products[name])
+    value = known[name]
+    return latest_value(book, name) if value is None else value
+
+
+def _from_market(book: Book, product: Product) -> Decimal | None:
+    """What keeps a product from being valued is for the close to report."""
+    try:
+        if (value := market_value(book, product).value) is None:
+            return None
+        unbooked = sum(source(book, product) for source in UNBOOKED.of(book))
+    except (ModelError, Rejection):
+        return None
+    return to_places(value - unbooked, MAX_RATE_DECIMALS) if unbooked else value
+
+
+def moved_values(book: Book, products: Iterable[str]) -> dict[str, Decimal]:
+    """The current values of those that the journal does not have at that value."""
+    found = ((name, current_value(book, name)) for name in products)
+    return {n: value for n, value in found if value is not None and value != latest_value(book, n)}
+
+
+def revalued(values: Mapping[str, Decimal]) -> Events:
+    items = list(values.items())
+    for start in range(0, len(items), _PORTION):
+        yield ProductsRevalued(dict(items[start : start + _PORTION]), clause="FCM 2.1.8(a)")
+
+
+def revalue_quoted(book: Book) -> Events:
+    """A new quote shows at once in the cover of those who hold the product."""
+    quoted = sorted(book.scratch.requoted)
+    book.scratch.requoted.clear()
+    return revalued(moved_values(book, quoted))
+
+
+def loss_on(
+    book: Book, product: str, net: Decimal, marked: Decimal, value: Decimal | None
+) -> Decimal:
+    """The variation that a position would pay if it were marked at this value."""
+    if not net:
+        return marked
+    return ZERO if value is None else marked - rounded(net * value, book.products[product].currency)
+
+
+def loss_now(book: Book, account: Account, product: str) -> Decimal:
+    net, marked = account.positions.get(product, ZERO), account.marked.get(product, ZERO)
+    return loss_on(book, product, net, marked, latest_value(book, product))
+
+
+def unmarked_losses(book: Book, account: Account) -> dict[str, Decimal]:
+    """By currency, at the latest values. Whatever changes a position keeps this up to date."""
+    totals = book.scratch.unmarked.get(account.name)
+    if totals is None:
+        totals = book.scratch.unmarked[account.name] = {}
+        for product in {*account.positions, *account.marked}:
+            count_loss(book, account, product, 1)
+    return totals
+
+
+def count_loss(book: Book, account: Account, product: str, sign: int) -> None:
+    """Call it with -1 before a position, its mark or its value changes, and with 1 after."""
+    totals = book.scratch.unmarked.get(account.name)
+    if totals is not None and (loss := loss_now(book, account, product)):
+        currency = book.products[product].currency
+        totals[currency] = totals.get(currency, ZERO) + sign * loss
+
+
+@on(Event)
+def _anything(book: Book, event: Event) -> None:
+    """All market data is in the house's own stream."""
+    is_news = book.scratch.current and type(event) is not ProductsRevalued
+    if is_news and (type(event) is FlowBooked or event.stream() == HOUSE):
+        book.scratch.current.clear()
+
+
+@on(ProductsRevalued)
+def _products_revalued(book: Book, event: ProductsRevalued) -> None:
+    held = [
+        (account, product)
+        for account in book.accounts.values()
+        for product in event.values.keys() & account.positions.keys()
+    ]
+    for account, product in held:
+        count_loss(book, account, product, -1)
+    book.pricing.latest.update(event.values)
+    for account, product in held:
+        count_loss(book, account, product, 1)
+        book.reassess(account.name)
+    for account in book.accounts.values():
+        if account.debts.prices and not event.values.keys().isdisjoint(account.debts.prices):
+            book.reassess(account.name)
+
+
+@on(ProductValued)
+def _product_valued(book: Book, event: ProductValued) -> None:
+    if event.value is not None:
+        book.pricing.latest.pop(event.product, None)
+        book.scratch.unmarked.clear()
+        book.reassess_pools()
+
+
+@on(QuoteSet)
+def _quote_set(book: Book, event: QuoteSet) -> None:
+    for account in book.accounts.values():
+        if event.quote.product in account.positions:
+            book.scratch.requoted.add(event.quote.product)
+            book.reassess(account.name)

@@ -14,9 +14,15 @@ x-novate: &novate
     init:
       condition: service_completed_successfully
 
+x-checks: &checks
+  interval: 10s
+  timeout: 10s
+  retries: 3
+  start_period: 60s
+
 services:
   kafka:
-    image: apache/kafka:4.1.0
+    image: apache/kafka:4.4.0
     ports:
       - 127.0.0.1:9092:9092
     environment:
@@ -50,25 +56,31 @@ services:
       kafka:
         condition: service_healthy
 
-  sequencer:
+  # Whichever of these two comes first writes the journal and tends the folders. Both serve.
+  house: &house
     <<: *novate
-    command: [run, sequencer]
+    command: [run, house, --dual, --inbox, /data/inbox, --outbox, /data/outbox,
+              --host, 0.0.0.0, --port, "8000"]
+    ports:
+      - 127.0.0.1:8000:8000
+    stop_grace_period: 30s
+    healthcheck:
+      <<: *checks
+      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/health', timeout=5)"]
+
+  standby:
+    <<: *house
+    ports:
+      - 127.0.0.1:8001:8000
 
   worker:
     <<: *novate
-    command: [run, worker]
+    command: [run, worker, --metrics, "9100"]
     deploy:
       replicas: 2
-
-  reports:
-    <<: *novate
-    command: [run, reports, --out, /data/reports]
-
-  api:
-    <<: *novate
-    command: [serve, --host, 0.0.0.0, --port, "8000"]
-    ports:
-      - 127.0.0.1:8000:8000
+    healthcheck:
+      <<: *checks
+      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:9100/metrics', timeout=5)"]
 
 volumes:
   kafka:

@@ -1,13 +1,16 @@
 import os
+from functools import cache
 from pathlib import Path
 
 import pytest
+from lxml import etree
 
 from floor import Floor
 from story import House
 from tools import broker as launcher
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+SCHEMAS = SHARED / "data/iso20022_xsd"
 
 SLOW = (
     "tests/demo/",
@@ -34,6 +37,20 @@ def shared():
     if not SHARED.is_dir():
         give_up("../shared is missing: it holds the public files that this test reads")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def valid():
+    """An ISO 20022 message's root. Where the public schemas are at hand, it must follow its own."""
+    schema = cache(lambda kind: etree.XMLSchema(file=str(SCHEMAS / f"{kind}.xsd")))
+
+    def valid(kind, xml):
+        root = etree.fromstring(xml)
+        if SCHEMAS.is_dir():
+            schema(kind).assertValid(root)
+        return root
+
+    return valid
 
 
 @pytest.fixture

@@ -1,12 +1,6 @@
-from functools import cache
-from pathlib import Path
-
 import pytest
-from lxml import etree
 
 from novate import InputError, read_commands
-
-SCHEMAS = Path(__file__).resolve().parents[3] / "shared/data/iso20022_xsd"
 
 
 @pytest.fixture
@@ -47,20 +41,6 @@ def refusal(read):
         return str(refused.value)
 
     return refusal
-
-
-@pytest.fixture(scope="session")
-def valid():
-    """An ISO 20022 message's root. Where the public schemas are at hand, it must follow its own."""
-    schema = cache(lambda kind: etree.XMLSchema(file=str(SCHEMAS / f"{kind}.xsd")))
-
-    def valid(kind, xml):
-        root = etree.fromstring(xml)
-        if SCHEMAS.is_dir():
-            schema(kind).assertValid(root)
-        return root
-
-    return valid
 
 
 @pytest.fixture

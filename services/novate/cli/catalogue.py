@@ -7,6 +7,7 @@ from novate.cli import (
     backtest,
     demo,
     describing,
+    house,
     messages,
     proving,
     querying,
@@ -19,6 +20,9 @@ from novate.cli import (
     writing,
 )
 from novate.cli.common import ledger_option
+
+running.run.add_command(house.house)
+running.run.add_command(house.bank)
 
 COMMANDS = (
     auditing.events,

@@ -29,7 +29,7 @@ def _endpoint(context: click.Context, option: click.Parameter, text: str | None)
     return found[1] or "127.0.0.1", int(found[2])
 
 
-def _service_options(command: F) -> F:
+def service_options(command: F) -> F:
     command = click.option(
         "--log-level",
         type=click.Choice(["debug", "info", "warning"]),
@@ -85,7 +85,7 @@ def run() -> None:
 
 
 @run.command()
-@_service_options
+@service_options
 def sequencer(metrics: tuple[str, int] | None, log_level: str) -> None:
     """Write a Kafka ledger, or stand by if another does.
 
@@ -95,22 +95,22 @@ def sequencer(metrics: tuple[str, int] | None, log_level: str) -> None:
         from novate.sequencer.kafka import run
     else:
         from novate.sequencer.ticker import run
-    _serve("sequencer", run, metrics, log_level)
+    run_service("sequencer", run, metrics, log_level)
 
 
 @run.command()
-@_service_options
+@service_options
 def worker(metrics: tuple[str, int] | None, log_level: str) -> None:
     """Fold a Kafka ledger's events, and publish the rows. Several share the work."""
     if not is_kafka(location()):
         raise InputError(f"{location()} is embedded: it folds its views itself, with no worker")
     from novate.workers.app import run
 
-    _serve("worker", run, metrics, log_level)
+    run_service("worker", run, metrics, log_level)
 
 
 @run.command()
-@_service_options
+@service_options
 @out_option
 @click.option(
     "--format",
@@ -145,25 +145,16 @@ def reports(
             publisher = Publisher(ledger, out, formats, first.date() if first else None)
             (publisher.catch_up if once else publisher.serve)(stopping)
 
-    _serve("reports", publish, metrics, log_level)
+    run_service("reports", publish, metrics, log_level)
 
 
-def _serve(
+def run_service(
     name: str, service: Callable[[str, Event], None], endpoint: tuple[str, int] | None, level: str
 ) -> None:
     from novate import logs, metrics
 
     logs.log_as_json(level, service=name, ledger=location().rpartition("/")[2])
-    log, stopping = logging.getLogger("novate"), Event()
-
-    def stop(number: int, frame: object) -> None:
-        # A second signal ends the process at once, which loses nothing either.
-        signal.signal(number, signal.SIG_DFL)
-        # The handler may have interrupted a wait that holds the event's own lock.
-        Thread(target=stopping.set).start()
-
-    signal.signal(signal.SIGTERM, stop)
-    signal.signal(signal.SIGINT, stop)
+    log, stopping = logging.getLogger("novate"), stopped_by_signal()
     try:
         if endpoint:
             host, port = endpoint
@@ -173,3 +164,17 @@ def _serve(
         log.error("failed", extra={"code": error.code, "cause": str(error)})
         sys.exit(2)
     log.info("stopped")
+
+
+def stopped_by_signal() -> Event:
+    stopping = Event()
+
+    def stop(number: int, frame: object) -> None:
+        # A second signal ends the process at once, which loses nothing either.
+        signal.signal(number, signal.SIG_DFL)
+        # The handler may have interrupted a wait that holds the event's own lock.
+        Thread(target=stopping.set).start()
+
+    signal.signal(signal.SIGTERM, stop)
+    signal.signal(signal.SIGINT, stop)
+    return stopping

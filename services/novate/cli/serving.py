@@ -19,7 +19,7 @@ from novate_events.ids import Bic
 _BIC = get_args(Bic)[1].pattern
 _ROLES = ("operator", "bank", "auditor", "member", "client", "venue", "market_data")
 
-_tokens_option = click.option(
+tokens_option = click.option(
     "--tokens",
     "file",
     type=click.Path(path_type=Path, dir_okay=False),
@@ -28,6 +28,13 @@ _tokens_option = click.option(
 )
 _actor_option = click.option(
     "--actor", help="Who is doing this, for the record. By default your name on this machine."
+)
+rate_option = click.option(
+    "--rate",
+    type=click.IntRange(1),
+    default=DEFAULT_RATE,
+    show_default=True,
+    help="Requests a second for each principal.",
 )
 port_option = click.option(
     "--port",
@@ -40,16 +47,10 @@ port_option = click.option(
 
 @click.command()
 @ledger_option
-@_tokens_option
+@tokens_option
 @click.option("--host", default="127.0.0.1", show_default=True, help="Beyond loopback, add TLS.")
 @port_option
-@click.option(
-    "--rate",
-    type=click.IntRange(1),
-    default=DEFAULT_RATE,
-    show_default=True,
-    help="Requests a second for each principal.",
-)
+@rate_option
 @click.option("--guest", is_flag=True, help="Print a link that opens the console as an auditor.")
 @key_option
 def serve(
@@ -81,7 +82,7 @@ def token() -> None:
 @token.command()
 @click.argument("name")
 @ledger_option
-@_tokens_option
+@tokens_option
 @click.option("--role", type=click.Choice(_ROLES), required=True, help="What the token allows.")
 @click.option("--member", help="For a member: its code.")
 @click.option("--account", help="For a client: its account.")
@@ -122,7 +123,7 @@ def create(
 
 @token.command("list")
 @ledger_option
-@_tokens_option
+@tokens_option
 @format_option
 def list_tokens(file: Path | None, form: str) -> None:
     """List the tokens, revoked ones too."""
@@ -135,7 +136,7 @@ def list_tokens(file: Path | None, form: str) -> None:
 @token.command()
 @click.argument("which", metavar="ID|NAME")
 @ledger_option
-@_tokens_option
+@tokens_option
 @_actor_option
 def revoke(which: str, file: Path | None, actor: str | None) -> None:
     """Revoke one token, or all of a name. It ends their streams and console sessions too."""
@@ -156,7 +157,7 @@ def revoke(which: str, file: Path | None, actor: str | None) -> None:
 
 @token.command("log")
 @ledger_option
-@_tokens_option
+@tokens_option
 @format_option
 def token_log(file: Path | None, form: str) -> None:
     """List who made and revoked each token, and when."""

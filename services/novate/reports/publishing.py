@@ -1,8 +1,8 @@
 """Writing every member's reports into a folder, at the rulebook's times."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from datetime import UTC, date, datetime
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import UTC, date, datetime, time
 from pathlib import Path
 from threading import Event
 
@@ -22,11 +22,20 @@ _log = logging.getLogger(__name__)
 
 
 class Publisher:
-    """It goes on from the last time that it finished; in a new folder, from `first` or today."""
+    """It goes on from the last time that it finished; in a new folder, from `first` or today.
+
+    `send` is given the files by their names in the folder, if they are not simply to be written.
+    """
 
     def __init__(
-        self, ledger: BaseLedger, folder: Path, formats: Sequence[Format], first: date | None = None
+        self,
+        ledger: BaseLedger,
+        folder: Path,
+        formats: Sequence[Format],
+        first: date | None = None,
+        send: Callable[[Mapping[str, bytes]], object] | None = None,
     ) -> None:
+        self._send = send or self._write
         self._ledger, self._folder, self._formats = ledger, folder, formats
         self._opened = opening(next(ledger.events()))
         rules = self._opened.rulebook
@@ -51,6 +60,10 @@ class Publisher:
         if now.timestamp() <= 0:
             return
         self._calendar = house_calendar(self._ledger, self._opened.rulebook)
+        if not (self._first or self._done):
+            # If it is stopped before its first report, it must not start afresh on a later day.
+            midnight = self._calendar.at(self._calendar.day_of(now), time.min)
+            write_whole(self._folder / _MARK, midnight.isoformat().encode())
         self._first = self._first or self._calendar.day_of(self._done or now)
         for due, names in self._schedule(self._first, now):
             if is_wall and self._ledger.moment().at <= due:
@@ -85,9 +98,16 @@ class Publisher:
         if begun is None or begun.at > due:
             return
         members = [row["member"] for row in ledger.show("members", as_of=due).rows]
-        for member, name in ((member, name) for member in members for name in names):
-            report = build(ledger, name, member=member, account=None, as_of=due)
-            for form in self._formats:
-                file = f"{local:%Y-%m-%d}/{local:%H%M}-{name}.{FORMATS[form][1]}"
-                write_whole(self._folder / member / file, report.render(form))
+        for member in members:
+            files = {}
+            for name in names:
+                report = build(ledger, name, member=member, account=None, as_of=due)
+                for form in self._formats:
+                    file = f"{member}/{local:%Y-%m-%d}/{local:%H%M}-{name}.{FORMATS[form][1]}"
+                    files[file] = report.render(form)
+            self._send(files)
         _log.info("published", extra={"due": local.isoformat(), "reports": names})
+
+    def _write(self, files: Mapping[str, bytes]) -> None:
+        for name, content in files.items():
+            write_whole(self._folder / name, content)

@@ -70,6 +70,16 @@ def serve(
     server = Server(service, host, port)
     # Uvicorn raises the signal again once it has stopped, and the ledgers must still be closed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    announce(service, server, guest=guest, say=say)
+    if service.opened.clock == "wall" and not is_kafka(location):
+        say("Slots open on time only while `novate run sequencer` runs too.")
+    log_as_json("info", service="web", ledger=location.rpartition("/")[2])
+    server.run_until_stopped()
+
+
+def announce(service: Service, server: Server, *, guest: bool, say: Callable[[str], None]) -> None:
+    """Say where it listens, and whether one operator is trusted alone."""
+    location = service.location
     say(f"Serving {location} at {server.url}. Stop with Ctrl-C.")
     entry = f"/enter?token={service.invite()}" if guest else ""
     say(f"Console: {server.url}/console{entry}")
@@ -78,7 +88,3 @@ def serve(
             say(
                 'Dual control is off: one operator can move value. Send set_controls, "dual": true.'
             )
-    if service.opened.clock == "wall" and not is_kafka(location):
-        say("Slots open on time only while `novate run sequencer` runs too.")
-    log_as_json("info", service="web", ledger=location.rpartition("/")[2])
-    server.run_until_stopped()

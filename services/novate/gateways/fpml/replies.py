@@ -6,7 +6,7 @@ from novate.errors import InputError
 from novate.gateways.commands.drafts import Finisher
 from novate.gateways.formats.markup import Node, Tree, read_xml, tag, write_xml
 from novate.gateways.formats.options import Options
-from novate.gateways.formats.sources import FilePath, unpacked
+from novate.gateways.formats.sources import FilePath, Source, unpacked
 from novate.gateways.fpml.messages import Request, is_fpml, requests, trade_ids
 from novate.gateways.outgoing import Message, Sender, sender_of
 from novate.views.readable import ReadableLedger
@@ -22,7 +22,9 @@ _SCHEME = "http://www.fpml.org/coding-scheme/external/"
 _ECONOMICS = ("product", "buyer", "seller", "notional", "upfront", "terms", "contract")
 
 
-def clearing_replies(ledger: ReadableLedger, path: FilePath, options: Options) -> list[Message]:
+def clearing_replies(
+    ledger: ReadableLedger, path: FilePath | Source, options: Options
+) -> list[Message]:
     """The journal tells the outcome, so a trade that had to wait gets its reply once decided."""
     house, replies = sender_of(ledger), []
     # On a manual clock the trades came with a time, and their ids say so.

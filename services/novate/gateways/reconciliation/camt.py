@@ -13,6 +13,10 @@ _PARTS = {"camt.052": ("BkToCstmrAcctRpt", "Rpt"), "camt.053": ("BkToCstmrStmt",
 _BOOKED = ("OPBD", "PRCD", "ITBD", "CLBD")
 
 
+def is_camt(root: Node) -> bool:
+    return any(kind in _PARTS for kind, _ in documents(root))
+
+
 def camt_statements(root: Node, options: Options) -> Iterator[Statement]:
     found, omissions = documents(root), Omissions(root.file)
     if not found or any(kind not in _PARTS for kind, _ in found):

@@ -32,6 +32,15 @@ class Holding(NamedTuple):
     quantity: Decimal
 
 
+def is_holdings(source: Source, text: str | None, options: Options) -> bool:
+    """Lodgements have an asset and an amount too, so a table that names a command is none."""
+    if options.type:
+        return False
+    table = read_table(source, options, _HEADINGS.__contains__, text)
+    is_commands = table.has("type") or table.has("id")
+    return not is_commands and any(map(table.has, _ASSET)) and any(map(table.has, _QUANTITY))
+
+
 def holdings_in(source: Source, text: str | None, options: Options) -> list[Holding]:
     table = read_table(source, options, _HEADINGS.__contains__, text)
     found = list(_holdings(table, options))

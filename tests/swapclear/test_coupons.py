@@ -121,3 +121,14 @@ def test_variation_is_the_discounted_legs_and_price_alignment_its_interest(fcm):
 
 
 PERIODS = date(2025, 9, 15), date(2026, 3, 16), date(2026, 9, 15)
+
+
+def test_a_yen_coupon_is_rounded_down_and_has_value_on_its_due_date(fcm):
+    fund(fcm)
+    term = "2025-05-06", "2025-06-05", "1T", {"convention": "NONE"}, "ACT/365.FIXED"
+    trade(fcm, A, B, 1000 * M, swap(leg(*term, rate="0"), leg(*term, rate="0.01"), "JPY"))
+    fcm.at("2025-06-04 08:30")
+    # 1bn x 1% x 30/365 is 821,917.81, and yen are instructed on the day before.
+    assert fcm.table("netting", "net value_date", member="AAA", currency="JPY") == [
+        (-821_917, date(2025, 6, 5))
+    ]

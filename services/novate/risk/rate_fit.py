@@ -23,6 +23,8 @@ _SMOOTHING = 0.03
 _USUAL_MISS = 3.0
 """In basis points. A trade that misses by more counts for less."""
 _LARGEST_STEP = 200.0
+_SAME_BASE = timedelta(days=31)
+"""European inflation swaps trade all month with a start on the 15th."""
 
 
 def fitted_curves(day: date, swaps: Iterable[Swap], holidays: Holidays) -> dict[str, Curve]:
@@ -33,7 +35,8 @@ def fitted_curves(day: date, swaps: Iterable[Swap], holidays: Holidays) -> dict[
     quotes: dict[str, list[Swap]] = defaultdict(list)
     for swap in swaps:
         index = index_named(swap.receives.index or "")
-        if index and swap.pays.index is None and swap.pays.start >= day:
+        earliest = day - _SAME_BASE if index and index.is_price else day
+        if index and swap.pays.index is None and swap.pays.start >= earliest:
             with suppress(ModelError):
                 check(swap, holidays)
                 tenor = f"-{tenor_of(swap.receives)}" if index.tenor else ""

@@ -140,3 +140,26 @@ def invoice_back(sim):
 def margin_a_clients_stress(sim):
     if client := sim.account("swaps"):
         sim.post("elect_stress_margin", account=client, share="0.5", add_on="0.1")
+
+
+@move("fcm", times=0.6, days=(0, DAYS - 5))
+def supply_a_coupon(sim):
+    name, due = f"CMS-{sim.today}", sim.day(3)
+    term = sim.today, due, "1T", "GBLO"
+    contract = swap("USD", leg(*term, rate="0.04"), leg(*term, index="USD-CMS"))
+    if sim.send("register_product", product=name, contract=contract, margin_rate="0.002"):
+        sim.post("set_quote", product=name, value="0")
+        sim.post("set_coupon", product=name, due=due, amount=wander(sim, "0.0001", "0.0001", 6))
+        yield sim.after(1, 100)
+        terms = {"buyer": "AAA/house", "seller": "DDD/house", "notional": 1_000_000}
+        sim.post("submit_trade", product=name, **terms)
+
+
+@move("fcm", times=0.5, days=(0, 7))
+def amend_a_calendar(sim):
+    sim.post("amend_calendar", centre=sim.pick(["GBLO", "EUTA", "HKHK"]), closed=[sim.day(3)])
+
+
+@move("fcm", times=0.3)
+def open_on_good_friday(sim):
+    sim.post("open_on_good_friday", day="2026-04-03")

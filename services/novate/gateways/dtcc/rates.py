@@ -193,6 +193,9 @@ def _contract(file: Dissemination, report: Report) -> dict[str, Any]:
     names = underliers(file, report, is_basis="FLT FLT" in described)
     is_linked = "INFLATION" in described or "INFL IDX" in described
     legs = [_floating(file, report, names, n, is_linked) for n in names]
+    for leg in legs:
+        if leg["inflation"] is not None and _is_whole_term(leg["frequency"], start, end):
+            leg["frequency"] = TERM
     if len(legs) == 1:
         legs.insert(0, _fixed(file, report, legs[0]))
     contract: dict[str, Any] = {"currency": currency}
@@ -210,11 +213,18 @@ def _contract(file: Dissemination, report: Report) -> dict[str, Any]:
     return {"kind": "swap", "pays": pays, "receives": receives, **contract}
 
 
+def _is_whole_term(period: str, start: date, end: date) -> bool:
+    """Many reporters give a zero-coupon swap's term, in years, as its frequency."""
+    return period.endswith("Y") and int(period[:-1]) >= round((end - start).days / 365.25)
+
+
 def _floating(
     file: Dissemination, report: Report, names: dict[int, str], n: int, is_linked: bool
 ) -> dict[str, Any]:
     row, name = report.row, names[n]
     index: Index | None = index_named(name) or index_named(f"{report.currency}-{name}")
+    if index is None and file.text(row, "Product name").endswith(":OIS"):
+        index = index_named(f"{name}-OIS")
     reset = _period(file, report, "Floating rate reset", (n,))
     paid = _period(file, report, "Floating rate payment", (n, 3 - n)) or reset or TERM
     # With one index, reporters put its spread on either leg.

@@ -17,8 +17,9 @@ from novate_events.swaps import Adjustment, Fra, Leg, NonDeliverable, Swap
 FX = {
     "AUD": "1.52", "BRL": "4.93", "CAD": "1.34", "CHF": "0.87", "CLP": "910", "CNY": "7.19",
     "COP": "3910", "CZK": "22.7", "DKK": "6.85", "EUR": "0.92", "GBP": "0.79", "HKD": "7.82",
-    "HUF": "352", "ILS": "3.77", "INR": "83.1", "JPY": "148", "KRW": "1339", "MXN": "17.1", "NOK": "10.5",
-    "NZD": "1.63", "PLN": "4.01", "SEK": "10.4", "SGD": "1.34", "THB": "35.6", "TWD": "31.4", "ZAR": "19.2",
+    "HUF": "352", "ILS": "3.77", "INR": "83.1", "JPY": "148", "KRW": "1339", "MXN": "17.1",
+    "NOK": "10.5", "NZD": "1.63", "PLN": "4.01", "SEK": "10.4", "SGD": "1.34", "THB": "35.6",
+    "TWD": "31.4", "ZAR": "19.2",
 }  # fmt: skip
 SCENARIOS = 250
 VENUE = "DEMO-SEF"

@@ -6,7 +6,9 @@ from decimal import Decimal
 
 import pytest
 from lxml import etree
+from msgspec.structs import replace
 
+from forex_terms import open_market
 from gateways.test_every_value import SAMPLES
 from story import House
 from terminal import novate
@@ -105,6 +107,11 @@ def test_legal_detail_is_named_and_the_trade_is_read_as_the_standard_one(read, w
     assert warning.endswith("standard terms stand in for obligations")
 
 
+def test_an_accent_is_the_same_however_it_is_encoded(read):
+    apart, joined = (sample("single_name", "Walrus", f"Soci{e}t") for e in ("e\u0301", "\u00e9"))
+    assert read(apart) == read(joined)
+
+
 def test_a_series_may_be_in_the_name_alone(read):
     name = "<indexName>CDX.NA.IG.44 V2</indexName>"
     [trade] = read(sample("index", "<indexName>.*</indexAnnexVersion>", name))
@@ -116,7 +123,7 @@ def test_every_reader_keeps_the_trade_date(read, name):
     assert read(sample(name))[0].trade_date == date(2025, 6, 2)
 
 
-def test_rates_and_forex_messages_clear(tmp_path, saved):
+def test_rates_messages_clear(tmp_path, saved):
     with House.open(tmp_path / "ledger", "2025-06-02 10:00", "fcm") as house:
         named(house, "100_000_000 USD")
         for name in ("swap", "fra"):
@@ -125,6 +132,25 @@ def test_rates_and_forex_messages_clear(tmp_path, saved):
             assert reply(house, path, "inReplyTo") == ("clearingConfirmed", ["M1"])
         nets = house.table("positions", "net", account="AAA/house")
         assert sorted(nets) == [(25_000_000,), (50_000_000,)]
+
+
+def test_forex_messages_clear(fcm, saved):
+    fcm.at("2025-06-02 10:00")
+    open_market(fcm)
+    named(fcm, "1 USD")
+    for name in ("forward", "option"):
+        path = saved(sample(name))
+        assert submit(fcm, path)["outcome"] == "accepted"
+        assert reply(fcm, path, "inReplyTo") == ("clearingConfirmed", ["M1"])
+    assert fcm.table("positions", "net", account="AAA/house") == [(1_000_000,)] * 2
+
+
+def test_a_trade_that_the_first_release_read_is_still_confirmed(credit, saved, read):
+    path = saved(sample("index"))
+    [trade] = read(path, defaults={"at": credit.now.isoformat()})
+    terms = replace(trade.terms, series=None, version=None)
+    credit.ledger.submit([replace(trade, terms=terms, trade_date=None)])
+    assert reply(credit, path, "inReplyTo") == ("clearingConfirmed", ["M1"])
 
 
 def test_a_source_may_go_by_its_short_code(read, refusal):

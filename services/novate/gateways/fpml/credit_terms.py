@@ -1,6 +1,7 @@
 """A credit default swap's terms. One is taken only if the cleared contract means just the same."""
 
 import re
+import unicodedata
 from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
@@ -123,7 +124,8 @@ def _names(r: Reading, holder: Node, *paths: str) -> list[str]:
     if not names:
         raise holder.fault(f"{paths[0]} is missing")
     r.take(holder, *paths)
-    return list(dict.fromkeys(names))[:20]
+    # Some systems write an accent apart from its letter.
+    return list(dict.fromkeys(unicodedata.normalize("NFC", name) for name in names))[:20]
 
 
 def _edition(r: Reading, index: Node, path: str, pattern: re.Pattern[str]) -> int | None:

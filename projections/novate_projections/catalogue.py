@@ -51,6 +51,7 @@ _BUILT_IN: tuple[Projection[Any], ...] = (
     parts.SCENARIO_SHIFTS,
     # payments
     balances.BALANCES,
+    balances.MOVEMENTS,
     income.ACCRUALS,
     income.ENTITLEMENTS,
     netting.NETTING,

@@ -17,11 +17,13 @@ from novate.audit.search import Search
 from novate.errors import DamagedError, InputError
 from novate.gateways.commands.checking import Commands, well_formed
 from novate.location import journal_at
+from novate.sequencer.answers import Answers, marked
 from novate.views import moments, reading
 from novate.views.filters import Filter, projection_named
 from novate.views.moments import AsOf, Moment
 from novate.views.readable import Where
 from novate.views.reading import Order, View
+from novate.views.value_dates import balances_to
 from novate_events.outcomes import Answer
 from novate_events.record import Record
 from novate_events.rulebook import LedgerOpened
@@ -71,13 +73,17 @@ class BaseLedger:
         dry_run: bool = False,
         actor: str | None = None,
         atomic: bool = False,
-    ) -> list[Answer]:
+    ) -> Answers:
         """Decide commands in order. If any is malformed, none is submitted.
 
-        With `atomic`, either all are accepted or all are rejected.
+        With `atomic`, either all are accepted or all are rejected. The list's `repeated` has the
+        places of the commands that had been sent before, and so got their first answers again.
         """
         batches = self.submit_in_batches(commands, dry_run=dry_run, actor=actor, atomic=atomic)
-        return [answer for batch in batches for answer in batch]
+        answers = Answers()
+        for batch in batches:
+            answers.take(batch)
+        return answers
 
     def submit_in_batches(
         self,
@@ -96,7 +102,8 @@ class BaseLedger:
         if atomic:
             requests = as_one(requests)
         if dry_run:
-            yield Sequencer(self._journal.local(), self._journal.folder()).decide(requests).answers
+            batch = Sequencer(self._journal.local(), self._journal.folder()).decide(requests)
+            yield marked(batch.answers, batch.page.records)
             return
         done = 0
         for answers in self._sender.send(requests):
@@ -130,10 +137,10 @@ class BaseLedger:
             return reading.as_view(projection, moment, rows, limit)
 
         if value_date and view == "balances":
-            records = self._reported(file.records(0, moment.seq), moment.seq)
-            _, found = reading.replay(
-                projection, records, head=moment.seq, moment=moment.seq, value_date=value_date
-            )
+            by_day = projection_named("movements")
+            own = Filter(by_day, {"member": wanted.stream} if wanted.stream else None)
+            with self._reader.table(file, by_day, moment.seq) as table:
+                found = balances_to(value_date, reading.rows_at(table, file, moment.seq, own))
             kept = (f for f in found if wanted.matches(f[0], f[2]))
             return page(f for f in kept if f"{f[0]} {f[1]}" > (start or ""))
         column = reading.dated_by(projection) if value_date else ""

@@ -203,3 +203,11 @@ def test_a_malformed_location_is_refused_before_any_connection(rest):
     with pytest.raises(InputError, match=r"HOST:PORT/NAME|takes no password") as refusal:
         Ledger(f"kafka://{rest}")
     assert "pw" not in str(refusal.value)
+
+
+def test_a_reply_names_its_repeated_answers_in_a_header(rig):
+    one, other = rig.flows(2)
+    first = rig.ledger.submit([one])
+    again = rig.ledger.submit([other, one])
+    assert (first.repeated, again.repeated, again[1]) == ([], [1], first[0])
+    assert rig.read("answers")[-1].headers() == [("repeated", b"[1]")]

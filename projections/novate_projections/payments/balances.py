@@ -1,5 +1,6 @@
 """Gross balances: every posting, summed per book and asset, debits and credits apart."""
 
+from datetime import date
 from decimal import Decimal
 
 from novate_events.base import Event
@@ -18,6 +19,18 @@ class Balance(Row):
     balance: Decimal
 
 
+class Movement(Row):
+    """What was posted to a book of an account with one value date."""
+
+    account: str
+    book: str
+    asset: str
+    value_date: date
+    debits: Decimal
+    credits: Decimal
+
+
+MOVEMENTS = Projection("movements", Movement, prefixes={"account": lambda account: f"{account} "})
 BALANCES = Projection("balances", Balance, prefixes={"account": lambda account: f"{account} "})
 
 
@@ -44,3 +57,26 @@ def _post(rows: Rows[Balance], event: Event) -> None:
             row.debits += amount
         else:
             row.credits -= amount
+
+
+@MOVEMENTS.on(Event)
+def _move(rows: Rows[Movement], event: Event) -> None:
+    day = rows.record.value_date
+    for posting in event.postings:
+        key = f"{posting.account} {posting.book} {posting.asset} {day}"
+        row = rows.edit(key)
+        if row is None:
+            zero = rounded(ZERO, posting.asset)
+            row = Movement(
+                account=posting.account,
+                book=posting.book,
+                asset=posting.asset,
+                value_date=day,
+                debits=zero,
+                credits=zero,
+            )
+            rows.put(key, row)
+        if posting.amount > ZERO:
+            row.debits += posting.amount
+        else:
+            row.credits -= posting.amount

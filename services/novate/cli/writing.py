@@ -78,7 +78,7 @@ def submit(
     commands = Checked(read_commands(file, warn=warn, **reading))
     outcomes: Counter[str] = Counter()
     listed: list[Answer] = []
-    held = 0
+    held = repeats = 0
     with opened("Submitting", actor=actor, timeout=timeout) as ledger:
         for answers in ledger.submit_in_batches(commands, dry_run=dry_run, atomic=atomic):
             if form == "json":
@@ -90,6 +90,12 @@ def submit(
                 listed += (each for each in answers if is_short or each.outcome == "rejected")
             outcomes.update([answer.outcome for answer in answers])
             held += sum(answer.code == AWAITING_APPROVAL for answer in answers)
+            repeats += len(getattr(answers, "repeated", ()))
+    if repeats:
+        warn(
+            f"{repeats:,} had been sent before, and got their first answers again. "
+            "To have a command decided afresh, give it a new id."
+        )
     if held:
         warn(f"{held:,} did nothing yet, and await a second operator: see `novate show proposals`")
     if outcomes["unknown"]:

@@ -10,6 +10,7 @@ from pathlib import Path
 from novate.errors import NovateError, UnavailableError
 from novate.journal.protocol import Journal
 from novate.journal.sqlite import LockedError
+from novate.sequencer.answers import marked
 from novate.sequencer.core import BATCH, Sequencer, wall_clock
 from novate.sequencer.decisions import Request
 from novate_events.outcomes import Answer
@@ -66,7 +67,7 @@ class EmbeddedSender:
                     yield [Answer(r.command.id, "unknown", None, message=why) for r in rest]
                     return
                 self._file.wait_at_most(self._timeout)
-                yield batch.answers
+                yield marked(batch.answers, batch.page.records)
                 self._sequencer.snapshot()
 
     @property

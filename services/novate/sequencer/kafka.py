@@ -18,6 +18,7 @@ from novate.kafka import topics, writing
 from novate.kafka.election import Candidate, candidacy
 from novate.kafka.watch import watching
 from novate.sequencer import wire
+from novate.sequencer.answers import marked
 from novate.sequencer.core import Sequencer
 from novate.sequencer.decisions import Batch, Request
 from novate.sequencer.pace import SLOW_SECONDS, Backlog, Pace
@@ -132,7 +133,7 @@ class _Term:
         page, messages, offsets = batch.page, writing.Messages(), {}
         if page.records:
             messages = messages_of(self._address, page, self._journal.origin.partitions)
-        if answered := self._backlog.answer(batch.answers):
+        if answered := self._backlog.answer(marked(batch.answers, page.records)):
             offsets = {self._commands: answered[-1][0].offset + 1}
             messages[self._answers] = [
                 reply for each in answered for reply in wire.replies_to(*each)

@@ -14,6 +14,7 @@ from novate.errors import UnavailableError
 from novate.journal.kafka import KafkaJournal
 from novate.kafka.loop import Loop
 from novate.sequencer import wire
+from novate.sequencer.answers import Answers
 from novate.sequencer.decisions import Request
 from novate_events.kafka import clients
 from novate_events.kafka.reading import end_of
@@ -100,14 +101,14 @@ class KafkaSender:
     async def _read(
         self, key: bytes, written: asyncio.Future[object], requests: Sequence[Request]
     ) -> list[Answer]:
-        answers: list[Answer] = []
+        answers = Answers()
         try:
             async with asyncio.timeout(self._timeout):
                 await written
                 while len(answers) < len(requests):
                     message = await self._consumer.getone()
                     if message.key == key:
-                        answers += wire.decode_answers(message.value)
+                        answers.take(wire.answers_in(message))
         except TimeoutError:
             raise UnavailableError(
                 f"no answer came in {self._timeout:g} s (is `novate run sequencer` running?)"

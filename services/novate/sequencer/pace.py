@@ -2,15 +2,14 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from itertools import islice
 
 from aiokafka import ConsumerRecord
-from msgspec import Struct
+from msgspec import Struct, field
 
 from novate.sequencer import wire
+from novate.sequencer.answers import Answers
 from novate.sequencer.core import BATCH
 from novate.sequencer.decisions import Request
-from novate_events.outcomes import Answer
 
 _MOST = 8 * BATCH
 """Commands in one transaction, when there is a backlog. Each takes several round trips."""
@@ -39,7 +38,7 @@ class Pace:
 class _Asked(Struct):
     message: ConsumerRecord
     requests: list[Request]
-    answers: list[Answer] = []
+    answers: Answers = field(default_factory=Answers)
 
 
 class Backlog:
@@ -71,12 +70,14 @@ class Backlog:
                 break
         return taken
 
-    def answer(self, answers: list[Answer]) -> list[tuple[ConsumerRecord, list[Answer]]]:
+    def answer(self, answers: Answers) -> list[tuple[ConsumerRecord, Answers]]:
         """Given the answers to what was taken, the messages that now have all of theirs."""
-        source, whole = iter(answers), []
+        start, whole = 0, []
         while self._open:
             asked = self._open[0]
-            asked.answers += islice(source, len(asked.requests) - len(asked.answers))
+            wanted = len(asked.requests) - len(asked.answers)
+            asked.answers.take(answers.part(start, wanted))
+            start += wanted
             if len(asked.answers) < len(asked.requests):
                 break
             whole.append((self._open.popleft().message, asked.answers))

@@ -8,6 +8,7 @@ import msgspec
 from aiokafka import ConsumerRecord
 
 from novate.kafka.writing import Message
+from novate.sequencer.answers import Answers
 from novate.sequencer.core import BATCH
 from novate.sequencer.decisions import TIMETABLE, Garbage, Request
 from novate_events.ids import CommandId
@@ -68,10 +69,21 @@ def _requests_in(message: ConsumerRecord) -> list[Request]:
     return [_request(bytes(part), f"{place}/{n}", actor) for n, part in enumerate(parts)]
 
 
-def replies_to(message: ConsumerRecord, answers: list[Answer]) -> list[Message]:
-    """The answers to one message, under its key."""
+def replies_to(message: ConsumerRecord, answers: Answers) -> list[Message]:
+    """The answers to one message, under its key. The header `repeated` lists places, from 0."""
     key = message.key and message.key[:_MAX_KEY_BYTES]
-    return [(key, value, []) for _, value in arrays(answers)]
+    replies: list[Message] = []
+    start = 0
+    for count, value in arrays(answers):
+        repeated = answers.part(start, count).repeated
+        replies.append((key, value, [("repeated", encode(repeated))] if repeated else []))
+        start += count
+    return replies
+
+
+def answers_in(reply: ConsumerRecord) -> Answers:
+    repeated = msgspec.json.decode(header(reply, "repeated") or b"[]", type=list[int])
+    return Answers(decode_answers(reply.value), repeated)
 
 
 def _request(text: bytes, place: str, actor: str) -> Request:

@@ -78,6 +78,7 @@ def views_of(who: Principal) -> dict[str, dict[str, str]]:
         views |= {name: {} for name in BANK_VIEWS}
     if who.role == "member":
         views |= {name: {"member": who.scope} for name in _member_views()}
+        views["auctions"] = {"member": HOUSE}
     if who.role in ("member", "venue", "market_data"):
         views |= {name: {"member": HOUSE} for name in PUBLIC_VIEWS}
     if who.role == "venue":

@@ -49,7 +49,7 @@ def application(service: Service) -> Litestar:
 
     async def health(request: Asked) -> Response[Any]:
         service.count(None, request)
-        await service.readers.run(Ledger.moment)
+        await service.watch.run(Ledger.moment)
         return Response(encode({"status": "ok"}), media_type=JSON)
 
     async def describe(request: Asked) -> Response[Any]:
@@ -72,7 +72,6 @@ def application(service: Service) -> Litestar:
         ],
         exception_handlers={Exception: refuse, HTTPException: refuse},
         before_send=[_protect],
-        on_shutdown=[console.close],
         request_max_body_size=MAX_BODY_BYTES,
         openapi_config=None,
         logging_config=None,
@@ -114,16 +113,29 @@ def _served(service: Service, route: Route) -> Handler:
             path["id"] = unquote(raw.partition(route.path.removesuffix("{id}"))[2])
         writes = route.body and not getattr(query, "dry_run", False)
 
+        workers = service.long if route.is_long else service.writer if writes else service.readers
+        headers: dict[str, str] = {}
+
         def answer(ledger: Ledger) -> object:
-            call = Call(service=service, ledger=ledger, who=who, path=path, where=where, body=body)
+            call = Call(
+                service=service,
+                ledger=ledger,
+                who=who,
+                path=path,
+                where=where,
+                body=body,
+                headers=headers,
+            )
             return route.answer(call, query)
 
-        found = await (service.writer if writes else service.readers).run(answer)
+        found = await workers.run(answer, who)
         if isinstance(found, Listing):
             stream.require_room(service, who)
             events = stream.follow(service, who, digest, found)
             return Stream(events, media_type="text/event-stream")
-        return _response(found)
+        response = _response(found)
+        response.headers.update(headers)
+        return response
 
     return handle
 

@@ -31,7 +31,7 @@ class OnFile(Backtesting, frozen=True):
 
 
 # Not for members: it replays the whole journal.
-@route("GET /v1/backtest", STAFF, media=f"{JSON} {_SVG}")
+@route("GET /v1/backtest", STAFF, media=f"{JSON} {_SVG}", is_long=True)
 def backtest_accounts(call: Call, query: OnAccounts) -> Document:
     """Each collateral account's margin at each close, against what its positions then lost."""
     found = call.ledger.backtest(
@@ -40,7 +40,9 @@ def backtest_accounts(call: Call, query: OnAccounts) -> Document:
     return _document(found, query)
 
 
-@route("POST /v1/backtest/history", ("operator",), body=Upload, media=f"{JSON} {_SVG}")
+@route(
+    "POST /v1/backtest/history", ("operator",), body=Upload, media=f"{JSON} {_SVG}", is_long=True
+)
 def backtest_file(call: Call, query: OnFile) -> Document:
     """The default margin model on a file of exchange rates per euro. Nothing is written."""
     source, options = opened_upload(call.body)

@@ -1,6 +1,6 @@
 """Every route of the API. Serving, access and the OpenAPI document all follow from this list."""
 
-from novate.web import backtests, commands, files, proofs, questions, reports
+from novate.web import backtests, commands, files, operations, proofs, questions, reports
 
 ROUTES = (
     commands.send_command,
@@ -20,5 +20,9 @@ ROUTES = (
     proofs.signed_checkpoint,
     proofs.prove_consistency,
     proofs.prove_event,
+    operations.list_payment_messages,
+    operations.list_auctions,
+    operations.what_if,
+    operations.verification,
     questions.metrics,
 )

@@ -6,12 +6,12 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta, Raw, Struct, structs
 
-from novate.errors import InputError
 from novate.sequencer.decisions import answer_in
 from novate.web.access import STAFF, is_dual, require_may_send
 from novate.web.disclosure import Disclosure, Events
 from novate.web.limits import MAX_BATCH, MAX_ID, MAX_PAGE
 from novate.web.problems import RefusalError
+from novate.web.references import records_of, with_full_references
 from novate.web.routes import Call, Query, route
 from novate.web.tokens import Role
 from novate_events.authority import ProposeCashFlow, ProposeReversal
@@ -21,7 +21,6 @@ from novate_events.collateral import CancelInstruction
 from novate_events.outcomes import Answer, Reverse
 from novate_events.parsing import MalformedCommandError, decode_command
 from novate_events.payments import BookCashFlow, ConfirmPayment, FailPayment
-from novate_events.record import Record
 
 _SENDERS: tuple[Role, ...] = ("operator", "bank", "venue", "market_data", "member")
 _Batch = Annotated[list[AnyCommand], Meta(min_length=1, max_length=MAX_BATCH)]
@@ -29,7 +28,6 @@ _PROPOSED: dict[type[Command], type[Command]] = {
     BookCashFlow: ProposeCashFlow,
     Reverse: ProposeReversal,
 }
-_ALL = 10**9
 
 
 class Sending(Query, frozen=True):
@@ -57,7 +55,7 @@ class Outcome(Struct, frozen=True):
 @route("POST /v1/commands", _SENDERS, body=AnyCommand)
 def send_command(call: Call, query: Sending) -> Answer:
     """Decide one command. Sending it again is safe. A rejection is a problem with status 409."""
-    return submit_as(call, [_decoded(call.body)], query.dry_run)[0]
+    return submit_as(call, [decoded(call.body)], query.dry_run)[0]
 
 
 @route("POST /v1/batches", _SENDERS, body=_Batch)
@@ -70,7 +68,7 @@ def send_batch(call: Call, query: SendingMany) -> Answers:
     if not 1 <= len(texts) <= MAX_BATCH:
         code = "too_large" if texts else "malformed"
         raise RefusalError(code, f"a batch holds 1 to {MAX_BATCH} commands, not {len(texts)}")
-    commands = [_decoded(bytes(text), f"command {n}, ") for n, text in enumerate(texts, 1)]
+    commands = [decoded(bytes(text), f"command {n}, ") for n, text in enumerate(texts, 1)]
     return Answers(submit_as(call, commands, query.dry_run, atomic=query.atomic))
 
 
@@ -79,7 +77,7 @@ def look_up_command(call: Call, query: Query) -> Outcome:
     """What became of a command. Operators and auditors may give anybody's full id."""
     name, shown = call.path["id"], Disclosure(call.who, call.ledger)
     is_staff = call.who.role in STAFF
-    records = _records(call, _full_id(call, name)) or (_records(call, name) if is_staff else [])
+    records = records_of(call, _full_id(call, name)) or (records_of(call, name) if is_staff else [])
     if not records or not (is_staff or shown.is_sender(records[0])):
         raise RefusalError("not_found", f"there is no command {name[:200]!r}")
     visible = [record for record in records if shown.may_see(record)]
@@ -87,7 +85,7 @@ def look_up_command(call: Call, query: Query) -> Outcome:
     return Outcome(shown.answer(answer_in(records[-1])), events, len(visible) > MAX_PAGE)
 
 
-def _decoded(text: bytes, place: str = "") -> Command:
+def decoded(text: bytes, place: str = "") -> Command:
     try:
         return decode_command(text)
     except MalformedCommandError as error:
@@ -103,6 +101,7 @@ def submit_as(
     for command in commands:
         require_may_send(call.who, command)
     commands = [structs.replace(each, id=_new_id(call, each.id)) for each in commands]
+    commands = with_full_references(call, commands)
     if call.who.role == "member":
         _require_own_instructions(call, commands)
     if call.who.is_limited_bank:
@@ -110,6 +109,10 @@ def submit_as(
     if call.service.opened.clock == "manual":
         commands = _timed(call, commands)
     answers = call.ledger.submit(commands, dry_run=dry_run, actor=call.who.actor, atomic=atomic)
+    if answers.repeated:
+        call.headers["Novate-Repeated"] = ",".join(map(str, answers.repeated))
+        if len(answers.repeated) == len(answers):
+            call.headers["Idempotent-Replayed"] = "true"
     for answer in () if dry_run else answers:
         call.service.commands.labels(answer.outcome).inc()
     return list(map(Disclosure(call.who, call.ledger).answer, answers))
@@ -140,13 +143,6 @@ def _new_id(call: Call, name: str) -> str:
     return _full_id(call, name)
 
 
-def _records(call: Call, name: str) -> list[Record]:
-    try:
-        return call.ledger.explain("command", name, limit=_ALL).events
-    except InputError:
-        return []
-
-
 def _require_own_instructions(call: Call, commands: list[Command]) -> None:
     """A cancellation names no account. Another's instruction is as unknown as one that is not."""
     earlier: set[str] = set()
@@ -154,7 +150,7 @@ def _require_own_instructions(call: Call, commands: list[Command]) -> None:
         if isinstance(command, CancelInstruction):
             name = command.instruction
             where = {"member": call.who.scope, "instruction": name}
-            is_new = name in earlier and not _records(call, name)
+            is_new = name in earlier and not records_of(call, name)
             if not (is_new or call.ledger.show("instructions", where=where).rows):
                 raise RefusalError("not_found", f"{call.who.scope} has no instruction {name}")
         earlier.add(command.id)
@@ -167,7 +163,7 @@ def _timed(call: Call, commands: list[Command]) -> list[Command]:
     for command in commands:
         if command.at is None:
             # Sent again later, it must still be the same command.
-            first = _records(call, command.id)
+            first = records_of(call, command.id)
             command = structs.replace(command, at=first[0].at if first else now)
         elif command.at > now:
             if call.who.role != "operator":

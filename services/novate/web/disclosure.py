@@ -37,6 +37,8 @@ DISCLOSED = {
     # So must the two members of a give-up.
     "give_ups": ("give_up", "giver", "taker"),
     "give_up_advanced": ("give_up", "giver", "taker"),
+    # A bid names its auction, whatever the operator called it.
+    "auctions": ("auction",),
     # Members who must trade with each other, deliver notices or quote for each other.
     "cross_trades": ("counterparty",),
     "cross_trade_advanced": ("terms",),
@@ -48,6 +50,7 @@ DISCLOSED = {
 }
 """The only fields, by view or event, in which a member is told of another."""
 
+_WINNING_BID = "auctions", "price"
 _PROSE = ("message", "note", "reason")
 _CURRENCIES = ("asset", "currency", "notional_currency")
 
@@ -143,14 +146,18 @@ class Disclosure:
                 self.require_no_ranking(view, [column])
             # A list is filtered by its text, which is therefore read as prose.
             is_probe = self._names_another("note" if value[:1] in "([{" else column, value)
-            if column == "parents" or (is_probe and column not in DISCLOSED.get(view, ())):
+            if (
+                column == "parents"
+                or (view, column) == _WINNING_BID
+                or (is_probe and column not in DISCLOSED.get(view, ()))
+            ):
                 raise RefusalError("forbidden", f"a member may not filter on this {column}")
 
     def require_no_ranking(self, view: str, columns: list[str]) -> None:
         """Withheld text could be spelled out, letter by letter, with ranges or an order."""
         for column in columns if self._is_member and view not in PUBLIC_VIEWS else ():
             described = columns_of(projection_named(view)).get(column)
-            if described and described.kind is str:
+            if described and (described.kind is str or (view, column) == _WINNING_BID):
                 detail = f"{column}: a member's ranges and orders are of figures, dates and times"
                 raise RefusalError("forbidden", detail)
 
@@ -169,6 +176,8 @@ class Disclosure:
     def _fields(self, kind: str, value: object) -> dict[str, Any]:
         fields = msgspec.to_builtins(value, builtin_types=(Decimal, date, datetime))
         shown: dict[str, Any] = self._masked(fields, kind == "compressed")
+        if kind == "auctions" and shown.get("winner") == WITHHELD:
+            shown["price"] = None
         return shown | {name: fields[name] for name in DISCLOSED.get(kind, ()) if name in fields}
 
     def _masked(self, value: Any, own_parents: bool, name: str = "") -> Any:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, TypeVar
 
 import msgspec
@@ -31,7 +31,10 @@ class Query(Struct, frozen=True, forbid_unknown_fields=True):
 
 @dataclass(frozen=True)
 class Call:
-    """One request by a known principal. `where` holds the parameters that name columns."""
+    """One request by a known principal. `where` holds the parameters that name columns.
+
+    `headers` is where a route leaves those of its response.
+    """
 
     service: Service
     ledger: Ledger
@@ -39,6 +42,7 @@ class Call:
     path: Mapping[str, str]
     where: dict[str, str]
     body: bytes
+    headers: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -61,10 +65,18 @@ class Route:
     """A type, or the media types of a document."""
     body: Any = None
     filters: bool = False
+    is_long: bool = False
+    """Whether it may take long. It then writes nothing, and has a thread apart."""
 
 
 def route(
-    line: str, roles: Iterable[Role], *, body: Any = None, filters: bool = False, media: str = ""
+    line: str,
+    roles: Iterable[Role],
+    *,
+    body: Any = None,
+    filters: bool = False,
+    media: str = "",
+    is_long: bool = False,
 ) -> Callable[[Callable[[Call, Any], object]], Route]:
     """Make a route of a function, whose annotations give its parameters and its answer."""
 
@@ -79,6 +91,7 @@ def route(
             returns=tuple(media.split()) or answer.__annotations__["return"],
             body=body,
             filters=filters,
+            is_long=is_long,
         )
 
     return declare

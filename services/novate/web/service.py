@@ -4,7 +4,7 @@ import asyncio
 import math
 import secrets
 import threading
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -18,6 +18,7 @@ from novate.views.moments import opening
 from novate.web.limits import DEFAULT_RATE, RateLimit
 from novate.web.problems import RefusalError
 from novate.web.tokens import Principal, Tokens, fingerprint
+from novate.web.verification import Verifier
 
 T = TypeVar("T")
 Asked = Request[Any, Any, Any]
@@ -28,14 +29,24 @@ _WRITE_TIMEOUT_SECONDS = 30
 
 
 class _Workers:
-    """Threads with a `Ledger` each, since a ledger blocks and serves one thread at a time."""
+    """Threads with a `Ledger` each, since a ledger blocks and serves one thread at a time.
+
+    A party has one piece of work under way, and its next joins the back of the queue. So parties
+    take turns, however many requests each of them sends.
+    """
 
     def __init__(self, location: str, count: int) -> None:
         self._location, self._threads = location, ThreadPoolExecutor(count, "novate-web")
         self._ledgers: dict[int, Ledger] = {}
+        self._turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
-    async def run(self, work: Callable[[Ledger], T]) -> T:
-        return await asyncio.wrap_future(self._threads.submit(lambda: work(self._own())))
+    async def run(self, work: Callable[[Ledger], T], who: Principal | None = None) -> T:
+        turn = self._turns[who.party if who else ""]
+        await turn.acquire()
+        done = asyncio.wrap_future(self._threads.submit(lambda: work(self._own())))
+        # A caller that hangs up leaves its work running, and must still wait for it.
+        done.add_done_callback(lambda _: turn.release())
+        return await asyncio.shield(done)
 
     def close(self) -> None:
         self._threads.shutdown(cancel_futures=True)
@@ -64,6 +75,9 @@ class Service:
             self.opened = opening(next(ledger.events()))
         self.location, self._tokens, self._limit = location, tokens, RateLimit(rate)
         self.readers, self.writer = _Workers(location, _READERS), _Workers(location, 1)
+        # Neither a health check nor a reader waits behind a what-if, which copies the ledger.
+        self.watch, self.long = _Workers(location, 1), _Workers(location, 1)
+        self.verifier = Verifier(location)
         self.streams: Counter[str] = Counter()
         self.stopping = False
         self._guests: dict[str, Principal] = {}
@@ -82,8 +96,8 @@ class Service:
         streams.set_function(self.streams.total)
 
     def close(self) -> None:
-        self.readers.close()
-        self.writer.close()
+        for part in (self.readers, self.writer, self.watch, self.long, self.verifier):
+            part.close()
 
     def invite(self) -> str:
         """An auditor's token that is stored nowhere, and ends with this process."""

@@ -34,7 +34,7 @@ async def follow(
         # Several may have been let in at once, before any of them counted.
         is_within_limit = service.streams[who.actor] <= MAX_STREAMS
         while is_within_limit and not service.stopping and service.holder(digest):
-            page = await service.readers.run(lambda ledger: event_page(ledger, who, listing))  # noqa: B023
+            page = await service.readers.run(lambda ledger: event_page(ledger, who, listing), who)  # noqa: B023
             listing = structs.replace(listing, after=page.next)
             if page.events or time.monotonic() - spoke > _QUIET_SECONDS:
                 messages = [b"id: %d\ndata: %b\n\n" % (e.seq, encode(e)) for e in page.events]

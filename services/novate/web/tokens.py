@@ -16,6 +16,7 @@ from msgspec import Struct
 
 from novate.errors import InputError, UnavailableError
 from novate.location import is_kafka
+from novate_events.ids import member_of
 
 Role = Literal["operator", "bank", "auditor", "member", "client", "venue", "market_data"]
 ROLES: tuple[Role, ...] = get_args(Role)
@@ -42,6 +43,11 @@ class Principal(Struct, frozen=True):
     @property
     def is_limited_bank(self) -> bool:
         return self.role == "bank" and bool(self.scope)
+
+    @property
+    def party(self) -> str:
+        """With whom it shares a turn at the server: a member's people and clients are one."""
+        return member_of(self.scope) if self.role in ("member", "client") else self.name
 
     @property
     def prefix(self) -> str:

@@ -114,6 +114,13 @@ def _forked(ledger: BaseLedger, seq: int, now: datetime) -> Iterator[_Fork]:
                 store.db.execute("vacuum into ?", [str(folder / keeper.FILE)])
         with _Fork(folder, actor="what-if", progress=ledger._progress) as fork:
             fork._sender.pass_time(now)
+            if fork._sender._book.dual_control:
+                # The question is what commands would do, and not whether they would wait.
+                off = {"type": "set_controls", "id": "what-if/off", "dual": False}
+                fork.submit([off], actor="what-if-2")
+                fork.submit(
+                    [{"type": "approve_proposal", "id": "what-if/ok", "proposal": off["id"]}]
+                )
             yield fork
 
 

@@ -18,7 +18,6 @@ from novate.errors import InputError, NovateError
 from novate.ledger import Ledger
 from novate.web.access import STAFF
 from novate.web.console import day, fund, journal, lineage, members, wording
-from novate.web.console.verification import Verifier
 from novate.web.console.visit import Content, Page, Visit
 from novate.web.problems import STATUS, Problem, RefusalError, problem
 from novate.web.service import Asked, Handler, Service
@@ -49,7 +48,7 @@ _STATIC = {"console.css": "text/css", "console.js": "text/javascript", "icon.svg
 
 class Console:
     def __init__(self, service: Service) -> None:
-        self._service, self._verifier = service, Verifier(service.location)
+        self._service = service
         self._sessions: dict[str, tuple[str, float]] = {}
         # Browsers share cookies between ports, so each ledger has its own.
         self._cookie = f"novate_{service.opened.ledger[:12]}"
@@ -74,9 +73,6 @@ class Console:
             "type": lambda event: type_name(type(event)),
             "facts": lambda event: wording.facts(event, zone),
         }
-
-    def close(self) -> None:
-        self._verifier.close()
 
     def handlers(self) -> list[tuple[str, str, Handler]]:
         return [
@@ -145,7 +141,9 @@ class Console:
     def _handler(self, page: Page) -> Handler:
         async def handle(request: Asked) -> Response[Any]:
             who = self._signed_in(request)
-            return await self._service.readers.run(lambda it: self._page(it, page, request, who))
+            return await self._service.readers.run(
+                lambda it: self._page(it, page, request, who), who
+            )
 
         return handle
 
@@ -165,7 +163,7 @@ class Console:
             status = STATUS.get(error.code, 500)
             name, content = "trouble", {"problem": problem(error.code, str(error))}
         if page is journal.journal:
-            content["verdict"], content["verifying"] = self._verifier.look()
+            content["verdict"], content["verifying"] = self._service.verifier.look()
         frame = {"visit": visit, "who": who, "section": page.section, "head": head}
         return self._html(name, content | frame | _steps(visit, head.seq), status)
 

@@ -1,4 +1,4 @@
-"""Verifying the journal for the console, in another process, so that pages stay quick."""
+"""Verifying the journal in another process, so that the server stays quick."""
 
 import os
 import signal

@@ -80,10 +80,14 @@ class ClosePoll(Command, frozen=True, tag="close_poll"):
 
 
 class RatesConverted(Event, frozen=True, tag="rates_converted"):
-    """A conversion was carried out. If an `index` has ceased, no new trade may fix on it."""
+    """A conversion was carried out. If an `index` has ceased, no new trade may fix on it.
+
+    Legacy trades are converted with the same `spreads`.
+    """
 
     conversion: str
     index: str | None = None
+    spreads: dict[str, Decimal] = {}
 
 
 class ConversionCompensated(AccountEvent, frozen=True, tag="conversion_compensated"):

@@ -243,12 +243,16 @@ class ResultAttributed(AccountEvent, frozen=True, tag="result_attributed"):
 
 
 class Auction(Fact, frozen=True):
-    """The products of one default management account that are for sale."""
+    """The products of one default management account that are for sale.
+
+    An auction of another `kind` sells swaps that are yet to be registered.
+    """
 
     id: str
     account: str
     products: tuple[str, ...]
     closes_at: datetime
+    kind: str | None = None
 
 
 class AuctionAdvanced(Event, frozen=True, tag="auction_advanced"):

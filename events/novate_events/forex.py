@@ -6,10 +6,14 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
-from novate_events.base import AccountEvent, Command, Event, Input
-from novate_events.ids import AccountId, CommandId, Currency, Text, TradeId
+from novate_events.base import AccountEvent, Command, Event, Input, MemberEvent
+from novate_events.ids import AccountId, CommandId, Currency, MemberId, Text, TradeId
 from novate_events.marks import MAX_SCENARIOS
 from novate_events.money import ZERO, check_amount, check_rate
+
+Tenor = Literal[
+    "ON", "TN", "SN", "1W", "1M", "2M", "3M", "6M", "9M", "12M", "24M", "36M", "48M", "60M"
+]
 
 
 class ForwardPoint(Input, frozen=True):
@@ -39,6 +43,27 @@ class SetForwardCurve(Command, frozen=True, tag="set_forward_curve"):
         for number, point in enumerate(self.points):
             if not self.spot / 100 < self.spot + point.points < self.spot * 100:
                 raise ValueError(f"points.{number}: the forward is not within 100 times the spot")
+
+
+class QuoteForex(Command, frozen=True, tag="quote_forex"):
+    """Give a member's `spot` rate per dollar and its swap `points`, at most every five minutes.
+
+    Points are in units of the rate, not in pips. The curve is the median of the members' quotes.
+    """
+
+    member: MemberId
+    currency: Currency
+    spot: Decimal
+    points: dict[Tenor, Decimal] = {}
+    volatility: Decimal | None = None
+
+    def __post_init__(self) -> None:
+        check_rate("spot", self.spot, 0, 10**9, above=True)
+        check_rate("volatility", self.volatility, 0, 10)
+        for tenor, points in self.points.items():
+            check_rate(f"points.{tenor}", points, -(10**9), 10**9)
+            if not self.spot / 100 < self.spot + points < self.spot * 100:
+                raise ValueError(f"points.{tenor}: the forward is not within 100 times the spot")
 
 
 class LoadSpotHistory(Command, frozen=True, tag="load_spot_history"):
@@ -116,12 +141,25 @@ class TransferFund(Command, frozen=True, tag="transfer_fund"):
 
 
 class ForwardCurveSet(Event, frozen=True, tag="forward_curve_set"):
-    """A currency's spot rate, swap points and volatility from now on."""
+    """A currency's spot rate, swap points and volatility from now on.
+
+    It was built from the quotes of so many `contributors`, or else sent by the house.
+    """
 
     currency: str
     day: date
     spot: Decimal
     points: tuple[ForwardPoint, ...] = ()
+    volatility: Decimal | None = None
+    contributors: int = 0
+
+
+class ForexQuoted(MemberEvent, frozen=True, tag="forex_quoted"):
+    """A member's latest spot rate and swap points for a currency."""
+
+    currency: str
+    spot: Decimal
+    points: dict[Tenor, Decimal] = {}
     volatility: Decimal | None = None
 
 

@@ -110,7 +110,10 @@ class Conversion(Fact, frozen=True):
 
     A term index is succeeded in the periods that would fix `after` it has ceased, with its
     published spread times `spread_days` / 360 and a `payment_lag` in `centre`, or else in the
-    contract's own centres.
+    contract's own centres. It `restates` the notionals of zero-coupon swaps, or not.
+
+    A trade made before `legacy_before` is converted on registration until `legacy_until`; a FRA
+    only with `legacy_fras`.
     """
 
     clause: str
@@ -121,6 +124,10 @@ class Conversion(Fact, frozen=True):
     spread_days: int = 0
     payment_lag: int = 0
     centre: str | None = None
+    restates: bool = False
+    legacy_before: date | None = None
+    legacy_until: date | None = None
+    legacy_fras: bool = False
 
 
 class Route(Fact, frozen=True):
@@ -228,6 +235,7 @@ class Parameters(Input, frozen=True):
     least_spread_move: Decimal = Decimal("0.02")
     supplied_floor: Decimal = ZERO
     unvalued_price_limit: Decimal = Decimal("0.2")
+    legacy_until: Annotated[dict[Text, date], Meta(max_length=20)] = {}
 
     def __post_init__(self) -> None:
         served = [(account.currency, account.group) for account in self.house_accounts]

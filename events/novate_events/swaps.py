@@ -56,6 +56,7 @@ class Successor(Input, frozen=True):
 
     `spread` is added to it, and they are paid `payment_lag` business days after their end. The
     swap's other leg names no index: only the payment moves, of its periods that end `after`.
+    If a zero-coupon leg is `restated`, what it has accrued on its own index joins its notional.
     """
 
     after: date
@@ -63,6 +64,7 @@ class Successor(Input, frozen=True):
     spread: Decimal = Decimal(0)
     payment_lag: Lag = 0
     payment_centres: Centres = ()
+    restated: bool = False
 
     def __post_init__(self) -> None:
         check_rate("spread", self.spread, -1)

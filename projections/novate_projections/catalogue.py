@@ -16,7 +16,7 @@ from novate_projections.listed import deliveries, futures
 from novate_projections.margin import cover, cover_history, parts
 from novate_projections.payments import balances, income, netting, obligations
 from novate_projections.reference import calendars, market, members, products, settings
-from novate_projections.swapclear import conversions, fixings, registration
+from novate_projections.swapclear import conversions, fixings, registration, risk_swaps
 from novate_projections.trading import feeds, marks, positions, submissions, trades
 
 PUBLISHED = ("collateral", "balances", "netting", "positions", "default_fund")
@@ -108,6 +108,9 @@ _BUILT_IN: tuple[Projection[Any], ...] = (
     conversions.COMPENSATION,
     conversions.POLL_ANSWERS,
     conversions.POLLS,
+    risk_swaps.RISK_SWAP_PAIRS,
+    risk_swaps.RISK_SWAPS,
+    risk_swaps.CASH_ONLY,
     fixings.FIXINGS,
     fixings.SENSITIVITIES,
     registration.VENUES,
@@ -116,6 +119,7 @@ _BUILT_IN: tuple[Projection[Any], ...] = (
     registration.AMENDMENTS,
     # forexclear
     forwards.FORWARD_CURVES,
+    forwards.FX_QUOTES,
     forwards.CURRENCY_PAIRS,
     forwards.DESIGNATED_VENUES,
     forwards.FX_CONTRACTS,

@@ -86,7 +86,7 @@ def test_libor_fixes_until_it_ceases_and_then_sofr_with_its_spread_is_paid_late(
     assert house.refused("convert_rates", conversion="usd-libor", spreads={"6M": 0}) == "invalid"
     house.do("convert_rates", conversion="usd-libor", spreads={"3M": "0.0026161"})
     assert house.table("trades", "status", account=A) == [("converted",), ("open",), ("open",)]
-    assert (untouched.code, trade(house, A, B, M, libor()).code) == (None, "ineligible")
+    assert untouched.code is None
     worth = house.row("compensation", account=A)
     assert 0 < worth["amount"] == gained(house, "compensation")
     house.at("23:45")
@@ -102,6 +102,57 @@ def test_libor_fixes_until_it_ceases_and_then_sofr_with_its_spread_is_paid_late(
         (date(2023, 8, 23), -1_380_000),
         (date(2023, 11, 28), D("-67582.58")),
     ]
+
+
+def test_a_legacy_trade_is_converted_as_it_registers_and_nobody_gains(in_2023):
+    """It would receive LIBOR at 5.5%, and gets SOFR at 5% with 0.26% from its second period."""
+    house = in_2023
+    house.do("set_fixings", series="USD-LIBOR-3M", fixings={"2023-05-19": "0.054"})
+    house.do("convert_rates", conversion="usd-libor", spreads={"3M": "0.0026161"})
+    for _ in range(2):
+        assert trade(house, A, B, 50 * M, libor()).code is None
+    assert sorted(house.table("trades", "status", account=A)) == 2 * [("converted",)] + 2 * [
+        ("open",)
+    ]
+    row = house.row("compensation", account=A)
+    growth = math.exp(0.055 * 93 / 365) - math.exp(0.05 * 93 / 365) - 0.0026161 * 93 / 360
+    # It also pays its net coupon four days later, which is worth that much interest to it.
+    delay = (0.05 * 185 / 360 - 0.0521 * 93 / 360) * 0.05 * 4 / 365
+    fall = 100 * M * (growth - delay) * math.exp(-0.05 * 189 / 365)
+    assert float(row["amount"]) == pytest.approx(fall, rel=0.001)
+    assert (row["conversion"], row["due"]) == ("usd-libor legacy 2023-05-19", date(2023, 5, 23))
+    assert trade(house.at("16:00"), A, B, M, libor()).code == "deadline_missed"
+    house.at("23:45")
+    assert abs(gained(house, "npv_payment", "compensation") - row["before"]) <= D("0.02")
+
+
+def test_once_the_index_has_ceased_only_an_old_trade_is_taken_and_only_for_a_time(in_2023):
+    house, contract = in_2023, libor("2024-05-23")
+    house.do("set_fixings", series="USD-LIBOR-3M", fixings={"2023-05-19": "0.054"})
+    house.do("convert_rates", conversion="usd-libor", spreads={"3M": "0.0026161"})
+    house.at("2023-07-17 10:00")
+    assert trade(house, A, B, M, contract).code == "ineligible"
+    assert trade(house, A, B, M, contract, trade_date="2023-06-30").code == "ineligible"
+    assert trade(house, A, B, M, contract, trade_date="2023-05-18").code is None
+    house.at("2023-07-18 15:00")
+    assert "then SOFR" in house.row("positions", account=A)["product"]
+    house.do("set_parameters", values={"legacy_until": {"usd-libor": "2023-07-17"}})
+    assert trade(house, A, B, M, contract, trade_date="2023-05-18").code == "ineligible"
+
+
+def test_what_a_zero_coupon_swap_has_accrued_on_libor_joins_its_notional(in_2023):
+    house, term = in_2023, ("2023-05-23", "2023-11-23")
+    house.do("set_fixings", series="USD-LIBOR-3M", fixings={"2023-05-19": "0.044"})
+    floating = libor()["receives"] | {"payment_frequency": "1T", "compounding": "flat"}
+    trade(house, A, B, 100 * M, swap(leg(*term, "1T", rate="0.05"), floating | {"rate": "0.01"}))
+    house.do("convert_rates", conversion="usd-libor", spreads={"3M": "0.0026161"})
+    days = weekdays("2023-08-01", "2023-11-24")
+    house.at("2023-11-24 13:00")
+    house.do("set_fixings", series="USD-SOFR", fixings={str(day): "0" for day in days})
+    accrued = 100 * M * D("0.054") * 92 / 360
+    later = (100 * M + accrued) * D("0.0126161") * 93 / 360
+    paid = house.at("2023-11-28 07:00").row("coupons", account=A, flow="receives")
+    assert paid["amount"] == -round(accrued + later, 2)
 
 
 @pytest.mark.parametrize("converts", [False, True])

@@ -1,12 +1,13 @@
 """ForexClear: market data, fixings and settlements, fund transfers, and its settings."""
 
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 
 from novate_events.forex import (
     ContractFixed,
     CurrencyPairSet,
     DatesAdjusted,
+    ForexQuoted,
     ForwardCurveSet,
     FundTransferAdvanced,
     PositionFixed,
@@ -17,10 +18,25 @@ from novate_projections.fold import Projection, Row, Rows
 
 
 class ForwardCurve(Row):
-    """A currency's rates per dollar as last given on a day. `points` are by date."""
+    """A currency's rates per dollar as last given on a day. `points` are by date.
+
+    A curve that the house sent has no `contributors`.
+    """
 
     day: date
     currency: str
+    spot: Decimal
+    points: dict[str, Decimal]
+    volatility: Decimal | None
+    contributors: int = 0
+
+
+class ForexQuote(Row):
+    """A member's last quote of a day for a currency. `points` are by tenor."""
+
+    member: str
+    currency: str
+    at: datetime
     spot: Decimal
     points: dict[str, Decimal]
     volatility: Decimal | None
@@ -95,12 +111,26 @@ class FundTransfer(Row):
 
 
 FORWARD_CURVES = Projection("forward_curves", ForwardCurve, prefixes={"day": str})
+FX_QUOTES = Projection("fx_quotes", ForexQuote)
 CURRENCY_PAIRS = Projection("currency_pairs", CurrencyPair)
 DESIGNATED_VENUES = Projection("designated_venues", Designation)
 FX_CONTRACTS = Projection("fx_contracts", ContractDates, prefixes={"product": str})
 FX_FIXINGS = Projection("fx_fixings", FixedPosition, prefixes={"day": str})
 FX_SETTLEMENTS = Projection("fx_settlements", Settlement, prefixes={"settlement": str})
 FUND_TRANSFERS = Projection("fund_transfers", FundTransfer, prefixes={"transfer": str})
+
+
+@FX_QUOTES.on(ForexQuoted)
+def _quoted(rows: Rows[ForexQuote], event: ForexQuoted) -> None:
+    row = ForexQuote(
+        member=event.member,
+        currency=event.currency,
+        at=rows.record.at,
+        spot=event.spot,
+        points={str(tenor): points for tenor, points in event.points.items()},
+        volatility=event.volatility,
+    )
+    rows.put(f"{event.member} {rows.record.value_date} {event.currency}", row)
 
 
 @FORWARD_CURVES.on(ForwardCurveSet)
@@ -114,6 +144,7 @@ def _curve_set(rows: Rows[ForwardCurve], event: ForwardCurveSet) -> None:
             spot=event.spot,
             points=points,
             volatility=event.volatility,
+            contributors=event.contributors,
         ),
     )
 

@@ -59,6 +59,12 @@ def _converted(rows: Rows[Conversion], event: RatesConverted) -> None:
 
 @COMPENSATION.on(ConversionCompensated)
 def _compensated(rows: Rows[Compensation], event: ConversionCompensated) -> None:
+    """One day's legacy trades share a row."""
+    key = f"{event.conversion} {event.account} {event.currency}"
+    if row := rows.edit(key):
+        row.before, row.after = row.before + event.before, row.after + event.after
+        row.amount = row.before - row.after
+        return
     row = Compensation(
         conversion=event.conversion,
         account=event.account,
@@ -68,7 +74,7 @@ def _compensated(rows: Rows[Compensation], event: ConversionCompensated) -> None
         amount=event.before - event.after,
         due=event.due,
     )
-    rows.put(f"{event.conversion} {event.account} {event.currency}", row)
+    rows.put(key, row)
 
 
 @POLL_ANSWERS.on(PollAnswered)

@@ -15,6 +15,7 @@ from novate.gateways.formats.sources import FilePath, Source
 from novate_events.base import Command
 from novate_events.forwards import DOLLAR, pair_of
 from novate_events.market import SetPrices
+from novate_events.money import ONE
 from novate_events.parsing import in_plain_words
 from novate_events.rulebook import Parameters
 
@@ -90,7 +91,7 @@ def _per_dollar(name: str, commands: Iterable[Command]) -> dict[str, Rates]:
         if isinstance(each, SetPrices) and each.observed and DOLLAR in each.fx:
             if (count := count + len(each.fx)) > MAX_RATES:
                 raise InputError(f"{name}: has more than {MAX_RATES:,} rates. Give fewer days.")
-            for currency, rate in {"EUR": 1, **each.fx}.items():
+            for currency, rate in {"EUR": ONE, **each.fx}.items():
                 per_dollar = float(rate) / float(each.fx[DOLLAR])
                 histories.setdefault(currency, {})[each.observed] = per_dollar
     if not histories:

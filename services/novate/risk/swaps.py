@@ -166,16 +166,22 @@ def _legs(swap: Swap) -> list[Leg]:
     ]
 
 
-def _interest(leg: Leg, periods: Iterable[Sequence[Any]]) -> Any:
-    """One payment, from each period's notional, rate, spread and year fraction (ISDA 6.3)."""
-    total, earning = 0, 0
-    for notional, rate, spread, fraction in periods:
+def _interest(leg: Leg, periods: Iterable[Sequence[Any]], switch: int = -1) -> Any:
+    """One payment, from each period's notional, rate, spread and year fraction (ISDA 6.3).
+
+    A restated leg adds to its notional all that it has earned by period `switch`.
+    """
+    total, earning, restated = 0, 0, 0
+    for number, (agreed, rate, spread, fraction) in enumerate(periods):
+        if number == switch and leg.successor and leg.successor.restated:
+            restated, earning = total, 0
+        notional = agreed + restated
         if leg.day_count == "BUS/252":
             total += notional * (((1 + rate) * (1 + spread)) ** fraction - 1)
             continue
         on_earnings = rate + spread if leg.compounding == "straight" else rate
         earned = (notional * (rate + spread) + earning * on_earnings) * fraction
-        total += earned
+        total = total + earned
         if leg.compounding == "spread_exclusive":
             earning += earned - notional * spread * fraction
         elif leg.compounding:
@@ -193,7 +199,7 @@ def _payment(leg: Leg, plan: Plan, market: Market, numbers: list[int]) -> Fixing
         notional = _stepped(leg.notionals, roll, _ONE)
         periods.append((notional, rate, spread, as_decimal(plan.periods.exact[n])))
         is_known &= found
-    return Fixing(_interest(leg, periods), is_known)
+    return Fixing(_interest(leg, periods, plan.switch - numbers[0]), is_known)
 
 
 def _fixed(leg: Leg, plan: Plan, index: Index, market: Market, n: int) -> Fixing:
@@ -246,7 +252,9 @@ def _projected(
         return due, _interest(leg, [terms]), is_known
     rows = zip(due, zip(*np.broadcast_arrays(*terms), strict=True), strict=True)
     groups = groupby(rows, lambda row: row[0])
-    paid = {day: _interest(leg, (row[1] for row in group)) for day, group in groups}
+    paid = {
+        day: _interest(leg, (row[1] for row in group), plan.switch - first) for day, group in groups
+    }
     return list(paid), np.array(list(paid.values())), is_known
 
 

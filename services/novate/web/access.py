@@ -28,8 +28,8 @@ PUBLIC_VIEWS = (
     "calendars", "centres", "openings",
     "conversions", "credit_events", "currency_pairs", "curves", "deliverables",
     "designated_venues", "final_prices", "fixings", "forward_curves", "fx_contracts", "haircuts",
-    "polls", "prices", "products", "quotes", "rates", "risk_limits", "scenario_shifts",
-    "securities", "sensitivities", "settings",
+    "polls", "prices", "products", "quotes", "rates", "risk_limits", "risk_swap_pairs",
+    "scenario_shifts", "securities", "sensitivities", "settings",
 )  # fmt: skip
 """What the house publishes to all its members."""
 

@@ -70,3 +70,10 @@ def suggest_trades(sim):
     for member in MEMBERS:
         sim.post("elect_forex", member=member, suggestions=True)
     sim.post("suggest_trades")
+
+
+@move("fcm")
+def quote_the_rupee(sim):
+    for member in MEMBERS:
+        terms = {"spot": wander(sim, 85, 1, 2), "points": {"1M": "0.2"}}
+        sim.post("quote_forex", member=member, currency="INR", **terms)

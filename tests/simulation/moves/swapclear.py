@@ -163,3 +163,12 @@ def amend_a_calendar(sim):
 @move("fcm", times=0.3)
 def open_on_good_friday(sim):
     sim.post("open_on_good_friday", day="2026-04-03")
+
+
+@move("fcm", times=0.6, days=(0, 1))
+def allot_risk_swaps(sim):
+    """These swaps are near par, so every account is de minimis."""
+    points = [{"date": "2040-01-02", "rate": "0.04"}]
+    sim.post("set_curve", currency="USD", index="USD-FEDFUNDS", points=points)
+    sim.post("elect_cash_only", account="AAA/swaps/P")
+    sim.post("allot_risk_swaps")

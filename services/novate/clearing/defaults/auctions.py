@@ -1,11 +1,12 @@
 """Selling a defaulter's portfolios to the surviving members (FCM 2.1.18(a)-(d), 2.2.28)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 
 from novate.clearing.defaults.default_accounts import attribute_auction, managed
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule
+from novate.clearing.kernel.extensions import Table
 from novate.clearing.kernel.fund_state import OpenAuction as Running
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account, open_trades
@@ -31,15 +32,20 @@ from novate_events.trades import Trade
 _CLAUSE, _OUTSOURCING = "FCM 2.1.18(b)", "FCM 2.1.18(d)"
 _LEAST_AGENTS = _MOST_MEMBERS = 3
 
+SALES = Table[str, Callable[[Book, Auction, Sequence[BidPlaced]], Events]]()
+"""What concludes an auction of another kind, given its bids, the best first; none to cancel."""
+
 
 @rule(OpenAuction)
 def open_auction(book: Book, command: OpenAuction) -> Events:
     """A portfolio is split by offering some of its products. None named means all, as they are."""
-    default, _ = managed(book, command.account)
+    managed(book, command.account)
+    if command.id in book.auctions:
+        raise Rejection(Code.ALREADY_EXISTS, f"another auction is called {command.id}", _CLAUSE)
     held, products = book.accounts[command.account].trades, tuple(dict.fromkeys(command.products))
     if not held or any(product not in held for product in products):
         raise Rejection(Code.UNKNOWN_TRADE, f"{command.account} has no such trades", _CLAUSE)
-    for other in (each.terms for each in default.auctions.values()):
+    for other in (each.terms for each in book.auctions.values()):
         overlaps = not (products and other.products) or set(products) & set(other.products)
         if other.account == command.account and overlaps:
             raise Rejection(Code.WRONG_STATE, f"auction {other.id} offers them already", _CLAUSE)
@@ -85,18 +91,25 @@ def place_bid(book: Book, command: PlaceBid) -> Events:
 def close_auction(book: Book, command: CloseAuction) -> Events:
     """Of equal bids the earlier wins. Bids are on the last close, so the price is the result."""
     running = _running(book, command.auction)
-    auction, source = running.terms, book.accounts[running.terms.account]
-    if command.cancel:
-        yield AuctionAdvanced(auction, "cancelled", clause=_CLAUSE)
-        return
-    if book.now < auction.closes_at:
+    auction = running.terms
+    if book.now < auction.closes_at and not command.cancel:
         closes = book.calendar.shown(auction.closes_at)
         raise Rejection(Code.WRONG_STATE, f"bids are taken until {closes}", _CLAUSE)
+    ranked = sorted(running.bids.values(), key=lambda bid: -bid.price)
+    allowed = [bid for bid in ranked if member_of(bid.account) not in command.excluded]
+    if auction.kind:
+        yield from SALES.of(book)[auction.kind](book, auction, [] if command.cancel else allowed)
+    elif command.cancel:
+        yield AuctionAdvanced(auction, "cancelled", clause=_CLAUSE)
+    else:
+        yield from _sell(book, auction, allowed)
+
+
+def _sell(book: Book, auction: Auction, allowed: Sequence[BidPlaced]) -> Events:
+    source = book.accounts[auction.account]
     trades = [
         t for product in auction.products or source.trades for t in open_trades(source, product)
     ]
-    ranked = sorted(running.bids.values(), key=lambda bid: -bid.price)
-    allowed = (bid for bid in ranked if member_of(bid.account) not in command.excluded)
     best = next((bid for bid in allowed if _can_take(book, source, bid.account, trades)), None)
     if best is None or not trades:
         message = "no trades are left, or no bidder can margin them; cancel, or wait for collateral"
@@ -123,21 +136,20 @@ def _can_take(book: Book, source: Account, name: str, trades: Sequence[Trade]) -
 
 
 def _running(book: Book, name: str) -> Running:
-    for default in book.defaults.values():
-        if name in default.auctions:
-            return default.auctions[name]
-    raise Rejection(Code.UNKNOWN_COMMAND, f"no auction {name} is open", _CLAUSE)
+    if name not in book.auctions:
+        raise Rejection(Code.UNKNOWN_COMMAND, f"no auction {name} is open", _CLAUSE)
+    return book.auctions[name]
 
 
 @on(AuctionAdvanced)
 def _auction_advanced(book: Book, event: AuctionAdvanced) -> None:
     auction = event.auction
-    default = book.defaults[member_of(auction.account)]
-    if event.status == "open":
-        default.auctions[auction.id] = Running(auction)
-        default.accounts[auction.account].auctioned = True
-    else:
-        del default.auctions[auction.id]
+    if event.status != "open":
+        del book.auctions[auction.id]
+        return
+    book.auctions[auction.id] = Running(auction)
+    if auction.kind is None:
+        book.defaults[member_of(auction.account)].accounts[auction.account].auctioned = True
 
 
 @on(BiddersAppointed)

@@ -78,7 +78,7 @@ def gain_on_rates(book: Book, product: Product, scenario: StressScenario) -> flo
         shifts = scenario.rates.get(curve[:3])
         if shifts and (curve in scenario.rates or series_named(curve)):
             terms = sorted((int(t[:-1]) * _YEARS[t[-1]], float(n)) for t, n in shifts.items())
-            at_pillars = numpy.interp(PILLARS, *zip(*terms, strict=True))
+            at_pillars = numpy.interp(PILLARS, [t for t, _ in terms], [n for _, n in terms])
             gain += sum(n * shift for n, shift in zip(gains, at_pillars.tolist(), strict=False))
     per_unit = fx_rate(book, product.currency) / fx_rate(book, measured.currency)
     return gain * _BASIS_POINTS / LOSS_SCALE * float(per_unit)

@@ -7,6 +7,7 @@ from novate.clearing.forexclear import (
     fund_transfers,
     margin_runs,
     market,
+    quotes,
     settlement,
     state,
     suggestions,
@@ -18,7 +19,7 @@ from novate.clearing.reference.models import MODELS
 from novate.clearing.trading.novation import SCREENS
 
 SERVICE = Subject(
-    modules=(checks, market, settlement, margin_runs, suggestions, fund_transfers),
+    modules=(checks, market, quotes, settlement, margin_runs, suggestions, fund_transfers),
     part=state.Forex,
     adds=(
         MODELS.add(dict.fromkeys(forwards.FAMILIES, forwards.ForexModel())),

@@ -1,6 +1,6 @@
 """The part of the book that ForexClear adds."""
 
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 
 from msgspec import Struct
@@ -9,6 +9,7 @@ from novate.clearing.kernel.book import Book
 from novate_events.forex import (
     ContractFixed,
     CurrencyPairSet,
+    ForexQuoted,
     ForwardCurveSet,
     FundTransferAdvanced,
     VenueDesignated,
@@ -39,6 +40,7 @@ class Forex(Struct):
     """`submissions` gives the registration of each trade that is in one."""
 
     curves: dict[str, ForwardCurveSet] = {}
+    quotes: dict[str, dict[str, tuple[datetime, ForexQuoted]]] = {}
     spots: dict[str, dict[date, Decimal]] = {}
     pairs: dict[str, list[tuple[date, CurrencyPairSet]]] = {}
     venues: dict[str, list[tuple[date, VenueDesignated]]] = {}

@@ -10,7 +10,7 @@ from msgspec import Struct, field
 
 from novate.clearing.kernel.calendar import DAY, Calendar
 from novate.clearing.kernel.conservation import Tally
-from novate.clearing.kernel.fund_state import Default, Fund
+from novate.clearing.kernel.fund_state import Default, Fund, OpenAuction
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import (
     Account,
@@ -111,6 +111,7 @@ class Book(Struct, dict=True):
     funds: dict[str, Fund] = {}
     stress_scenarios: dict[str, StressScenario] = {}
     defaults: dict[str, Default] = {}
+    auctions: dict[str, OpenAuction] = {}
     trade_count: int = 0
     open_trades: int = 0
     uneven: dict[str, Decimal] = {}

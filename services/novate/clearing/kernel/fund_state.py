@@ -94,7 +94,6 @@ class Default(Struct):
     recovered: Decimal = ZERO
     tranches: tuple[Tranche, ...] = ()
     accounts: dict[str, DefaultAccount] = {}
-    auctions: dict[str, OpenAuction] = {}
     completed: bool = False
 
     @property

@@ -29,7 +29,6 @@ from novate_events.conversion import (
 from novate_events.marks import CurveSet
 from novate_events.money import MAX_RATE_DECIMALS, ZERO, rounded, to_places
 from novate_events.outcomes import Code
-from novate_events.products import Product
 from novate_events.rulebook import Conversion
 from novate_events.swaps import TERM, UNADJUSTED, Fra, Leg, Successor, Swap, in_months
 from novate_events.trades import Trade
@@ -112,21 +111,32 @@ def convert_rates(book: Book, command: ConvertRates) -> Events:
     spreads = {in_months(tenor): spread for tenor, spread in command.spreads.items()}
     heirs: dict[str, tuple[str, int]] = {}
     with Arrivals(book) as arrivals:
-        amendments = {p.product: _amended(book, contract_of(p), terms, spreads) for p in products}
+        amendments = {p.product: amended(book, contract_of(p), terms, spreads) for p in products}
         amendments |= _other_halves(book, amendments, terms)
         for product in products:
-            amended = amendments[product.product]
-            if amended != product.contract or (command.curve and not product.unpriced):
-                heirs[product.product] = arrivals.product(amended)
+            changed = amendments[product.product]
+            if changed != product.contract or (command.curve and not product.unpriced):
+                heirs[product.product] = arrivals.product(changed)
                 arrivals.measure(book.products[heirs[product.product][0]])
-        before = {name: _value(book, name, terms) for name in heirs}
+        before = {name: value_of(book, name, terms) for name in heirs}
         for heir, _ in heirs.values():
-            _value(book, heir, terms)
-    yield RatesConverted(command.conversion, terms.index, clause=terms.clause)
+            value_of(book, heir, terms)
+    yield RatesConverted(command.conversion, terms.index, spreads, clause=terms.clause)
     yield from arrivals.events
     if command.curve:
         yield CurveSet(terms.currency, command.curve, clause=terms.clause)
-    yield from _compensate(book, command.conversion, before, heirs)
+    yield from convert(book, command.conversion, terms, before, heirs)
+
+
+def convert(
+    book: Book,
+    reference: str,
+    terms: Conversion,
+    before: Mapping[str, Decimal],
+    heirs: Mapping[str, tuple[str, int]],
+) -> Events:
+    """Compensate the holders of products that were worth `before`, and give them the `heirs`."""
+    yield from _compensate(book, reference, terms, before, heirs)
 
     def into(trade: Trade) -> list[tuple[str, Decimal]]:
         heir, sign = heirs[trade.product]
@@ -144,7 +154,7 @@ def convert_rates(book: Book, command: ConvertRates) -> Events:
             )
 
 
-def _value(book: Book, name: str, terms: Conversion) -> Decimal:
+def value_of(book: Book, name: str, terms: Conversion) -> Decimal:
     """On the curves as they stand. For the old index, that should be its fallback's curve."""
     found = closing_value(book, book.products[name])
     if found.value is None or found.flag not in ("", "stale_price", "missing_fixing"):
@@ -153,9 +163,13 @@ def _value(book: Book, name: str, terms: Conversion) -> Decimal:
 
 
 def _compensate(
-    book: Book, name: str, before: Mapping[str, Decimal], heirs: Mapping[str, tuple[str, int]]
+    book: Book,
+    name: str,
+    terms: Conversion,
+    before: Mapping[str, Decimal],
+    heirs: Mapping[str, tuple[str, int]],
 ) -> Events:
-    terms, due = book.rules.conversions[name], book.calendar.add(book.today, _DAYS_TO_PAY)
+    due = book.calendar.add(book.today, _DAYS_TO_PAY)
     totals: dict[str, dict[str, tuple[Decimal, Decimal]]] = {}
     for old, (heir, sign) in heirs.items():
         after = sign * (closing_value(book, book.products[heir]).value or ZERO)
@@ -187,7 +201,7 @@ def _is_on(index: str | None, ceased: str | None) -> bool:
     return found is not None and found.name == ceased
 
 
-def _amended(
+def amended(
     book: Book, contract: Swap | Fra, terms: Conversion, spreads: Mapping[str, Decimal]
 ) -> Swap | Fra:
     """The contract as it is after a conversion: the same, if it is not affected."""
@@ -195,8 +209,8 @@ def _amended(
         if not _is_on(contract.index, terms.index) or terms.after is None:
             return contract
         as_swap = _as_swap(contract)
-        amended = _amended(book, as_swap, terms, spreads)
-        return contract if amended == as_swap else amended
+        changed = amended(book, as_swap, terms, spreads)
+        return contract if changed == as_swap else changed
     legs = legs_of(contract)
     if not any(_still_fixes_on(book, leg, terms.index, terms.after) for leg in legs):
         return contract
@@ -280,24 +294,19 @@ def _succeeded(leg: Leg, terms: Conversion, spreads: Mapping[str, Decimal]) -> L
             after=terms.after,
             index=terms.successor,
             spread=spread,
+            restated=terms.restates and leg.is_zero_coupon() and bool(leg.payment_frequency),
             payment_lag=terms.payment_lag,
             payment_centres=(terms.centre,) if terms.centre else (),
         ),
     )
 
 
-def require_no_ceased_index(book: Book, product: Product) -> None:
-    """A trade on an index that has been converted must name its successor."""
-    if not (swap_part(book).conversions and product.contract):
-        return
-    contract = contract_of(product)
+def fixes_on_ceased(book: Book, contract: Swap | Fra, terms: Conversion) -> bool:
     legs = legs_of(_as_swap(contract) if isinstance(contract, Fra) else contract)
-    for terms in (book.rules.conversions[name] for name in swap_part(book).conversions):
-        if any(_still_fixes_on(book, leg, terms.index, terms.after) for leg in legs):
-            message = f"{terms.index} has been converted to {terms.successor}"
-            raise Rejection(Code.INELIGIBLE, message, terms.clause)
+    return any(_still_fixes_on(book, leg, terms.index, terms.after) for leg in legs)
 
 
 @on(RatesConverted)
 def _rates_converted(book: Book, event: RatesConverted) -> None:
     swap_part(book).conversions.append(event.conversion)
+    swap_part(book).spreads[event.conversion] = event.spreads

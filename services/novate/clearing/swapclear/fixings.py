@@ -1,6 +1,6 @@
 """The market that swaps are valued in: curves, fixings and curve scenarios (FCM 2.1.8, 2.1.10)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from novate.clearing.kernel.book import Book
@@ -18,6 +18,7 @@ from novate_events.marks import MOVE_SCALE, CurveSet, FactorScenariosSet
 from novate_events.outcomes import Code
 
 if TYPE_CHECKING:
+    from novate.risk.curves import Curve
     from novate.risk.rate_market import Market
 
 _SCALE = MOVE_SCALE * 10_000
@@ -28,16 +29,20 @@ def market(book: Book) -> "Market":
     """Kept for the day, or until a curve, a fixing or a holiday arrives."""
     known: Market | None = swap_part(book).cached.market
     if known is None or (known.day, known.holidays) != (book.today.toordinal(), book.holidays):
-        from novate.risk import rate_market
-
-        curves = book.pricing.curves
-        known = swap_part(book).cached.market = rate_market.Market(
-            book.today,
-            lambda name: [(point.date, float(point.rate)) for point in curves.get(name, ())],
-            book.pricing.fixings,
-            book.holidays,
-        )
+        known = swap_part(book).cached.market = market_with(book, {})
     return known
+
+
+def market_with(book: Book, replaced: Mapping[str, "Curve"]) -> "Market":
+    """Today's market, with some curves in place of the ledger's."""
+    from novate.risk import rate_market
+
+    curves = book.pricing.curves
+
+    def points(name: str) -> "Curve":
+        return replaced.get(name) or [(p.date, float(p.rate)) for p in curves.get(name, ())]
+
+    return rate_market.Market(book.today, points, book.pricing.fixings, book.holidays)
 
 
 @rule(SetFixings)

@@ -10,6 +10,7 @@ from msgspec import Struct
 from novate.clearing.kernel.book import Book
 from novate_events.conversion import PollAnswered
 from novate_events.fund import StressMarginElected
+from novate_events.risk_swaps import RiskSwapsPriced
 
 
 class Cached:
@@ -25,6 +26,10 @@ class SwapClear(Struct, dict=True):
     curve_days: dict[str, date] = {}
     curve_history: dict[str, dict[date, tuple[int, ...]]] = {}
     conversions: list[str] = []
+    spreads: dict[str, dict[str, Decimal]] = {}
+    cash_only: set[str] = set()
+    risk_pairs: dict[str, RiskSwapsPriced] = {}
+    risk_swaps: dict[str, dict[str, Decimal]] = {}
     polls: dict[str, list[PollAnswered]] = {}
     stress_elections: dict[str, list[StressMarginElected]] = {}
     coupons: dict[str, dict[date, Decimal]] = {}

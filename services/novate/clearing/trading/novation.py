@@ -51,6 +51,12 @@ _PACKAGES = "FCM 2.1.3(h)"
 VENUE_CHECKS = Hook[Callable[[Book, str, Account], None]]()
 """What may refuse an account's trade for the venue on which it was made."""
 
+TRADE_CHECKS = Hook[Callable[[Book, SubmitTrade, Product], None]]()
+"""What may refuse a trade in an eligible product."""
+
+AFTER_NOVATION = Hook[Callable[[Book, Sequence[Side]], Events]]()
+"""What is done to new trades as part of their registration."""
+
 SCREENS = Table[str, Callable[[Book, SubmitTrade, Submission], None]]()
 """A family's own checks, which may reject a trade or change its `checks`.
 
@@ -186,6 +192,8 @@ def sides_of(book: Book, c: SubmitTrade, arrivals: Arrivals) -> tuple[Side, Side
     buyer, seller = _party(book, c.buyer), _party(book, c.seller)
     name, sign = arrivals.traded(c.contract) if c.contract else (c.product, 1)
     product = eligible_product(book, name, c.terms)
+    for require in TRADE_CHECKS.of(book):
+        require(book, c, product)
     if c.sub_block and not book.provides("sub_block"):
         raise Rejection(Code.NOT_OFFERED, "every trade must be covered before it is novated")
     if buyer is seller:
@@ -332,6 +340,8 @@ def novate(
         yield from clearing_fee(book, account, product, side.notional)
     if not covers and sides[0].price is None and book.provides("sub_block"):
         yield from call_losses(book, [book.accounts[side.account] for side in sides])
+    for follow in AFTER_NOVATION.of(book):
+        yield from follow(book, sides)
 
 
 def require_still_eligible(book: Book, waiting: Submission) -> None:

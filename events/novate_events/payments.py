@@ -14,6 +14,9 @@ from novate_events.money import ZERO, check_amount
 
 ObligationStatus = Literal["pending", "instructed", "settled", "failed", "cancelled"]
 
+PORTION = 2000
+"""The most obligations that one event names. Of several in a row, all but the last are full."""
+
 
 class BookCashFlow(Command, frozen=True, tag="book_cash_flow"):
     """Book a gross debit (a positive amount, owed by the member) or credit (a negative one)."""

@@ -3,6 +3,7 @@
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from decimal import Decimal
 from functools import cached_property, partial
 from hashlib import sha256
 from pathlib import Path
@@ -21,6 +22,15 @@ class Row(Struct, kw_only=True):
 
     seq: int = 0
 
+
+class Memo(Row, gc=False):
+    """Private. A figure that a built-in fold keeps beside its rows, and that no reader is shown."""
+
+    amount: Decimal
+
+
+MEMOS = "~"
+"""Memos are stored under their stream's name with this before it, and so sort after all rows."""
 
 R = TypeVar("R", bound=Row)
 E = TypeVar("E", bound=Event)
@@ -93,6 +103,22 @@ class Rows(Generic[R]):
     def drop(self, key: str) -> None:
         place = self.record.stream, key
         self._cache[place], self._changed[place] = None, self.record.seq
+
+    def _recall(self, key: str) -> Decimal | None:
+        place = MEMOS + self.record.stream, key
+        if place not in self._cache:
+            try:
+                self._cache[place] = self._load(*place)
+            except Exception as error:
+                raise _UnloadableError(error) from error
+        memo = self._cache[place]
+        return memo.amount if isinstance(memo, Memo) else None
+
+    def _note(self, key: str, amount: Decimal | None) -> None:
+        """Keep a memo in the event's stream, or with None forget it."""
+        place = MEMOS + self.record.stream, key
+        memo: Any = None if amount is None else Memo(amount)
+        self._cache[place], self._changed[place] = memo, self.record.seq
 
     def take_changes(self) -> list[Change[R]]:
         """Private. Each change since this was last asked."""
@@ -244,6 +270,11 @@ def _guarded(projection: Projection[R], handler: Handler[R], rows: Rows[R], even
                 raise ValueError(f"the key {key!r} does not begin with its prefix, {start!r}")
     earlier.update(rows._changed)
     rows._changed = earlier
+
+
+def shown(changes: Iterable[Change[R]]) -> list[tuple[str, str, R]]:
+    """The rows that changes leave, in order and without the memos."""
+    return sorted((stream, key, row) for stream, key, _, row in changes if row and stream < MEMOS)
 
 
 def changes_by(projection: Projection[R], rows: Rows[R], records: list[Record]) -> list[Change[R]]:

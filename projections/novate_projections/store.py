@@ -18,10 +18,11 @@ import msgspec
 from sqlite_utils import Database
 
 from novate_events.record import NO_DIGEST
-from novate_projections.fold import Change, FoldError, Projection, R, Row, Rows
+from novate_projections.fold import MEMOS, Change, FoldError, Memo, Projection, R, Row, Rows
 from novate_projections.inserting import insert_many
 
 _encode = msgspec.json.Encoder().encode
+_decode_memo: Callable[[bytes], Any] = msgspec.json.Decoder(Memo).decode
 _LAST = "\U0010ffff"
 _WAIT_SECONDS = 120
 _Version = tuple[str, str, int, str | None]
@@ -64,7 +65,8 @@ class Table(Generic[R]):
                     "and since <= ? order by since desc limit 1"
                 )
                 found = self._sql.execute(sql, (stream, key, at)).fetchone()
-            return self._decode(found[1]) if found and found[1] else None
+            decode = self._decode if stream < MEMOS else _decode_memo
+            return decode(found[1]) if found and found[1] else None
 
         return Rows(load)
 
@@ -128,7 +130,7 @@ class Table(Generic[R]):
         for n, (column, value) in enumerate((equal or {}).items()):
             values |= {f"c{n}": f"$.{column}", f"v{n}": value}
         for each in self._streams() if stream is None else [stream]:
-            if each >= after[0]:
+            if after[0] <= each < MEMOS:
                 low = max(prefix, after[1] + " ") if each == after[0] else prefix
                 for key, row in self._sql.execute(sql, {**values, "stream": each, "low": low}):
                     yield each, key, self._decode(row)
@@ -145,7 +147,7 @@ class Table(Generic[R]):
     def changed_since(self, seq: int) -> Iterator[tuple[str, str, bytes | None]]:
         """The stream, key and JSON (None if dropped) of each row that a later event changed."""
         sql = f'select stream, key, cast(row as blob) from "{self.name}" where since > ?'
-        yield from self._sql.execute(sql, (seq,))
+        yield from (found for found in self._sql.execute(sql, (seq,)) if found[0] < MEMOS)
 
     def forget_history(self) -> None:
         """Keep only each row's latest version, and index them for `changed_since`."""
@@ -265,4 +267,5 @@ class Store:
             for column in table.projection.row.__struct_fields__
         )
         sql = f'select {columns} from "{table.name}" where row is not null'
+        sql += f" and stream < '{MEMOS}'"
         self.db.create_view(name, sql, replace=True)

@@ -13,6 +13,7 @@ from novate_projections.fold import (
     Rows,
     changes_by,
     require_repeatable,
+    shown,
     totalled,
 )
 
@@ -29,7 +30,7 @@ def rows_from(
     records = _enveloped(events, at)
     changes = changes_by(projection, Rows(), records)
     require_repeatable(projection.name, changes, changes_by(projection, Rows(), records))
-    found = sorted((stream, key, row) for stream, key, _, row in changes if row is not None)
+    found = shown(changes)
     with exact():
         return [row for _, _, row in (totalled(projection, found) if projection.totals else found)]
 

@@ -8,9 +8,10 @@ import os
 import re
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator
-from datetime import UTC, date, datetime
+from contextlib import contextmanager
+from datetime import UTC, date, datetime, timedelta
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 from zoneinfo import ZoneInfo
 
 from novate.audit.search import Search
@@ -27,14 +28,18 @@ from novate.views.value_dates import balances_to
 from novate_events.outcomes import Answer
 from novate_events.record import Record
 from novate_events.rulebook import LedgerOpened
+from novate_projections.fold import Projection
+from novate_projections.payments.forecast import FORECAST
 
 if TYPE_CHECKING:
     from novate.journal.sqlite import RecordFile
     from novate.sequencer.core import Sender
+    from novate.sequencer.forecast import Forecaster
     from novate.status.finality import Finality
     from novate.views.reader import Reader
 
 _POLL_SECONDS = 0.2
+_LONGEST_IDLE = timedelta(days=400)
 
 
 class BaseLedger:
@@ -63,7 +68,8 @@ class BaseLedger:
         for part in ("_sender", "_reader"):
             if opened := self.__dict__.pop(part, None):
                 opened.close()
-        self.__dict__.pop("_finality", None)
+        for part in ("_finality", "_forecaster"):
+            self.__dict__.pop(part, None)
         self._journal.close()
 
     def submit(
@@ -144,8 +150,7 @@ class BaseLedger:
             kept = (f for f in found if wanted.matches(f[0], f[2]))
             return page(f for f in kept if f"{f[0]} {f[1]}" > (start or ""))
         column = reading.dated_by(projection) if value_date else ""
-        with self._reader.table(file, projection, moment.seq) as table:
-            rows = reading.rows_at(table, file, seq=moment.seq, wanted=wanted, after=start)
+        with self._rows(projection, moment.seq, wanted, after=start, asked=as_of) as rows:
             if value_date:
                 rows = (each for each in rows if getattr(each[2], column) <= value_date)
             return page(rows)
@@ -180,6 +185,43 @@ class BaseLedger:
     def moment(self, as_of: Moment | None = None) -> AsOf:
         """The event that a moment means: the end of the last whole command by then."""
         return self._resolve(as_of)
+
+    @contextmanager
+    def _rows(
+        self,
+        projection: Projection[Any],
+        seq: int,
+        wanted: Filter,
+        *,
+        after: str | None = None,
+        asked: Moment | None = 0,
+    ) -> Iterator[Iterator[reading.Found]]:
+        """A view's rows at an event. `asked` is the moment that the event stands for."""
+        file = self._file(seq)
+        if projection is FORECAST:
+            rows = self._forecaster.rows(file, seq, self._time_meant(asked, seq))
+            found = sorted((r.member, f"{r.opens_at:%F %T} {r.payment}", r) for r in rows)
+            later = (each for each in found if f"{each[0]} {each[1]}" > (after or ""))
+            yield (each for each in later if wanted.matches(each[0], each[2]))
+        else:
+            with self._reader.table(file, projection, seq) as table:
+                yield reading.rows_at(table, file, seq=seq, wanted=wanted, after=after)
+
+    def _time_meant(self, asked: Moment | None, seq: int) -> datetime | None:
+        """The time that a moment means, if the ledger is known to have idled until then."""
+        meant = datetime.now(UTC) if asked is None else moments.parse(asked, self._zone)
+        if not isinstance(meant, datetime):
+            return None
+        if self._opened.clock == "wall":
+            return min(meant, datetime.now(UTC))
+        last = self._file(seq).record(seq).at
+        return None if asked is None else min(meant, last + _LONGEST_IDLE)
+
+    @cached_property
+    def _forecaster(self) -> "Forecaster":
+        from novate.sequencer.forecast import Forecaster
+
+        return Forecaster(self._journal.folder())
 
     @cached_property
     def _sender(self) -> "Sender":

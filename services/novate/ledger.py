@@ -5,11 +5,11 @@ imported where it is first needed, so that the command line starts quickly.
 """
 
 import os
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Self, cast
+from typing import TYPE_CHECKING, Any, Literal, Self, cast
 
 from novate.audit.checkpoint import Checkpoint, parse_checkpoint
 from novate.audit.difference import Difference, compare, usual_views
@@ -28,6 +28,8 @@ from novate.views.filters import Filter, known_projections, projection_named
 from novate.views.moments import AsOf, Moment
 from novate.views.readable import Where
 from novate.views.reading import View
+from novate_projections.fold import Projection
+from novate_projections.payments.forecast import FORECAST
 
 if TYPE_CHECKING:
     from novate.audit.decisions import Divergence
@@ -101,6 +103,8 @@ class Ledger(BaseLedger):
     def replay(self, view: str = "balances", *, as_of: Moment | None = None) -> View:
         """Fold a view in memory from the first event, with no snapshot or stored projection."""
         projection = projection_named(view)
+        if projection is FORECAST:
+            raise InputError("the forecast is not folded from events; use `show forecast`")
         try:
             self._require_final(as_of)
             head, stored = self._journal.stored()
@@ -175,13 +179,12 @@ class Ledger(BaseLedger):
     ) -> Difference:
         """The rows that differ between two moments, in these views or else in the main ones."""
         one, other = self._resolve(start), self._resolve(end)
-        file = self._file(max(one.seq, other.seq))
         changes = []
         for projection in map(projection_named, views or usual_views(where)):
             wanted = Filter(projection, where, self._zone)
-            with self._reader.table(file, projection, max(one.seq, other.seq)) as table:
-                before = reading.rows_at(table, file, one.seq, wanted)
-                after = reading.rows_at(table, file, other.seq, wanted)
+            with self._rows(projection, one.seq, wanted, asked=start) as rows:
+                before = list(rows)
+            with self._rows(projection, other.seq, wanted, asked=end) as after:
                 changes += compare(projection.name, before, after)
         return Difference(one, other, changes)
 
@@ -211,7 +214,11 @@ class Ledger(BaseLedger):
         from novate.audit.tables import Tables
 
         moment = self._resolve(as_of)
-        return session(Tables(self._reader, self._file(moment.seq), moment.seq), moment, self._zone)
+
+        def rows_of(view: Projection[Any]) -> AbstractContextManager[Iterator[reading.Found]]:
+            return self._rows(view, moment.seq, Filter(view, None), asked=as_of)
+
+        return session(Tables(rows_of, self._file(moment.seq), moment.seq), moment, self._zone)
 
     def status(self) -> Status:
         """The last event and each view's lag behind it; on Kafka, also the services at work."""

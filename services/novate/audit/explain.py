@@ -16,6 +16,7 @@ from novate_events.money import exact
 from novate_events.payments import ObligationsMoved, PaymentInstructed
 from novate_events.record import Record
 from novate_projections.fold import Folder
+from novate_projections.payments.forecast import FORECAST
 from novate_projections.store import Table
 
 ALIASES = {
@@ -56,6 +57,8 @@ def explain(
         events = journal.command(first)
         return Explanation(moment, [], events[-limit:], len(events) > limit)
     projection = projection_named(ALIASES.get(what, what))
+    if projection is FORECAST:
+        raise InputError("the forecast has no events yet; `what-if --until` shows what is to come")
     column = projection.row.__struct_fields__[0]
     with reader.table(journal, projection, moment.seq) as table:
         wanted = Filter(projection, {**(where or {}), column: name})

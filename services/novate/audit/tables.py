@@ -1,6 +1,7 @@
 """The views and the postings at one moment, as typed tables in DuckDB."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
 from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
@@ -14,9 +15,11 @@ from msgspec import Struct
 from novate.errors import InputError
 from novate.journal.sqlite import RecordFile
 from novate.views import reading
-from novate.views.filters import Filter, known_projections, projection_named
-from novate.views.reader import Reader
+from novate.views.filters import known_projections, projection_named
 from novate_events.base import type_name
+from novate_projections.fold import Projection
+
+RowsOf = Callable[[Projection[Any]], AbstractContextManager[Iterator[reading.Found]]]
 
 POSTINGS = "postings"
 _DIGITS = 38
@@ -58,8 +61,8 @@ def quoted(name: str) -> str:
 class Tables:
     """Rows pass through a file in `scratch`, so that a large table is never held in Python."""
 
-    def __init__(self, reader: Reader, file: RecordFile, seq: int) -> None:
-        self._reader, self._file, self._seq = reader, file, seq
+    def __init__(self, rows_of: RowsOf, file: RecordFile, seq: int) -> None:
+        self._rows_of, self._file, self._seq = rows_of, file, seq
 
     def load(self, name: str, database: DuckDBPyConnection, scratch: Path) -> None:
         path = scratch / "rows.jsonl"
@@ -67,8 +70,7 @@ class Tables:
             columns = _written(path, name, _Posting, self._postings())
         else:
             view = projection_named(name)
-            with self._reader.table(self._file, view, self._seq) as table:
-                found = reading.rows_at(table, self._file, self._seq, Filter(view, None))
+            with self._rows_of(view) as found:
                 columns = _written(path, name, view.row, (row for _, _, row in found))
         source = "read_json(?, format = 'newline_delimited', columns = ?)"
         database.execute(f"create table {quoted(name)} as from {source}", [str(path), columns])

@@ -41,7 +41,7 @@ def build(
         or not ledger.show("accounts", as_of=moment.seq, where={"account": account}).rows
     ):
         raise InputError(f"{member} had no account {account!r:.60} by event {moment.seq}")
-    source = _Source(ledger, moment, calendar, day)
+    source = _Source(ledger, moment, calendar, day, asked=as_of)
     with exact():
         sections = [
             _section(part, source.rows(part, member, account)) for part in declaration.parts
@@ -66,7 +66,15 @@ def house_calendar(ledger: ReadableLedger, rules: Rulebook) -> Calendar:
 
 
 class _Source:
-    def __init__(self, ledger: ReadableLedger, moment: AsOf, calendar: Calendar, day: date) -> None:
+    def __init__(
+        self,
+        ledger: ReadableLedger,
+        moment: AsOf,
+        calendar: Calendar,
+        day: date,
+        asked: Moment | None,
+    ) -> None:
+        self._asked = asked
         self._ledger, self._moment, self._calendar, self._day = ledger, moment, calendar, day
 
     def rows(self, part: Part, member: str, account: str | None) -> list[Row]:
@@ -78,7 +86,7 @@ class _Source:
             rows: Iterable[Row] = SOURCES[part.view](self._ledger, records, member)
         else:
             where = {"member": HOUSE if part.public else member}
-            rows = self._ledger.show(part.view, as_of=self._moment.seq, where=where).rows
+            rows = self._ledger.show(part.view, as_of=self._as_of(part.view), where=where).rows
         if account and not part.public:
             rows = (row for row in rows if f"{row.get('account')}/".startswith(f"{account}/"))
         return [
@@ -88,6 +96,11 @@ class _Source:
             and not any(as_text(row[c]) in dropped.split() for c, dropped in part.never.items())
             and all(self._is_within(row[column], period) for column, period in periods.items())
         ]
+
+    def _as_of(self, view: str) -> Moment:
+        """A forecast looks ahead from the time asked for, which may be days after any event."""
+        is_same = view == "forecast" and self._ledger.moment(self._asked) == self._moment
+        return self._asked if is_same and self._asked is not None else self._moment.seq
 
     def _period(self, name: Period) -> tuple[date, date]:
         day, add = self._day, self._calendar.add

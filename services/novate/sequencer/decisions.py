@@ -140,6 +140,13 @@ class Batch:
         self._take([record.event for record in records], events)
         self.record(events, first.command_id, first.actor, first.command)
 
+    def suppose(self, source: Iterable[Event]) -> None:
+        """Record what no command asked for. Only for a batch that is never committed."""
+        events = list[Event]()
+        with exact():
+            self._run(source, events)
+        self.record(events, TIMETABLE, TIMETABLE)
+
     def _run_steps(self, actions: Iterable[tuple[str, str]]) -> None:
         book, scratch, events = self._book, self._book.scratch, list[Event]()
         scratch.is_unattended = True

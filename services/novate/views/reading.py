@@ -16,7 +16,7 @@ from novate.views.filters import Filter
 from novate.views.moments import AsOf, Moment, as_of, opening, parse, require_in_range
 from novate_events.money import exact
 from novate_events.record import Record
-from novate_projections.fold import Folder, FoldError, Projection, Row, Rows, totalled
+from novate_projections.fold import MEMOS, Folder, FoldError, Projection, Row, Rows, shown, totalled
 
 if TYPE_CHECKING:
     from novate_projections.store import Table
@@ -76,7 +76,7 @@ def shares_at(
         for record in journal.records(edge, seq):
             if wanted.stream in (None, record.stream):
                 fold(record)
-    newer = {(s, k): row for s, k, _, row in rows.take_changes()}
+    newer = {(s, k): row for s, k, _, row in rows.take_changes() if s < MEMOS}
     stored = table.select(
         at=edge, stream=wanted.stream, prefix=wanted.prefix, equal=wanted.text, after=after
     )
@@ -116,7 +116,7 @@ def replay(
             if record.seq == wanted and wanted != head:
                 # The next event may be damaged, and has no bearing on this answer.
                 break
-    found = sorted((s, key, row) for s, key, _, row in rows.take_changes() if row)
+    found = shown(rows.take_changes())
     with exact():
         found = totalled(projection, found) if projection.totals else found
     return as_of(last, wanted, zone), found

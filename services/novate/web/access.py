@@ -15,6 +15,7 @@ from novate_events.base import Command, Event, type_name
 from novate_events.catalogue import COMMANDS, EVENTS
 from novate_events.credit import ExerciseSwaption
 from novate_events.ids import HOUSE, AccountId, MemberId, Party, member_of
+from novate_projections.payments.forecast import FORECAST
 
 STAFF: tuple[Role, ...] = ("operator", "auditor")
 """The roles that read everything."""
@@ -47,7 +48,8 @@ def _member_views() -> list[str]:
     return [
         name
         for name, view in known_projections().items()
-        if view.row.__module__.startswith("novate_projections.") and any(map(view.handlers, theirs))
+        if view.row.__module__.startswith("novate_projections.")
+        and (view is FORECAST or any(map(view.handlers, theirs)))
     ]
 
 

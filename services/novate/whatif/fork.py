@@ -94,10 +94,9 @@ class _Fork(BaseLedger):
         return _ForkSender(self._journal)
 
     def rows(self, projection: Projection[Any], where: Where) -> list[reading.Found]:
-        file = self._journal.local()
-        head = file.head().seq
-        with self._reader.table(file, projection, head) as table:
-            return list(reading.rows_at(table, file, head, Filter(projection, where)))
+        head = self._journal.local().head().seq
+        with self._rows(projection, head, Filter(projection, where)) as rows:
+            return list(rows)
 
 
 @contextmanager

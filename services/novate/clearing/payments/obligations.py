@@ -21,6 +21,7 @@ from novate_events.ids import member_of
 from novate_events.money import ZERO, rounded
 from novate_events.outcomes import Code
 from novate_events.payments import (
+    PORTION,
     BookCashFlow,
     Credited,
     CurrencyBought,
@@ -50,7 +51,7 @@ RESERVED = Hook[str]()
 T = TypeVar("T")
 
 
-def portions(items: Sequence[T], size: int = 2000) -> Iterator[Sequence[T]]:
+def portions(items: Sequence[T], size: int = PORTION) -> Iterator[Sequence[T]]:
     """Cut a list so that no event outgrows a Kafka message."""
     return (items[start : start + size] for start in range(0, len(items), size))
 

@@ -150,7 +150,8 @@ def test_a_buffer_of_securities_pays_only_with_the_dollars_that_the_omnibus_hold
     fcm.do("elect_buffer_settlement", member="AAA")
     fcm.flow(ONE, "5000", "npv_payment", value_date="2025-06-03")
     assert fcm.at("2025-06-03 08:00").row("netting")["net"] == 5000 - 1800
-    assert values(fcm)[:2] == (600, 500)
+    # The first client owes the payment, so the night has not swept its excess away.
+    assert values(fcm)[:2] == (1000, 500)
     assert fcm.rows("collateral", asset="USD") == []
 
 

@@ -164,7 +164,8 @@ def test_a_split_basis_swap_and_its_halves_run_to_their_end_and_verify(in_2023, 
     house.do("split_basis_swaps", account=A, trades=["T1"], rate="0.05")
     if converts:
         house.do("convert_rates", conversion="usd-libor", spreads={"1M": "0.0011448"})
-        assert len(house.rows("trades", status="converted")) == 2
+        # The half without LIBOR too, so that its payments move with the other's.
+        assert len(house.rows("trades", status="converted")) == 3
     assert house.at("2023-08-11 08:00").rows("positions") == []
     assert gained(house, "coupon") == -gained(house, "coupon", account=B) != 0
     house.ledger.verify()

@@ -85,7 +85,7 @@ def test_a_partial_port_takes_its_share_and_freezes_nothing(floor):
 
 
 def test_a_partial_port_that_breaks_a_hedge_calls_the_carrying_member(floor):
-    floor.deal(CCC, OLD, "65_000_000")
+    floor.deal(CCC, OLD, "65_000_000", upfront=650_000)
     request(floor, trades=["T1"])
     floor.until(f"{DAY_3} 09:05")
     assert (status(floor), floor.owed(OLD, "margin_call")) == ("completed", 200_000)
@@ -184,6 +184,6 @@ def test_without_any_value_the_unpaid_upfront_moves_and_keeps_its_date(floor):
 
 def test_a_transfer_needs_cover_at_both_ends(floor):
     assert floor.refused("transfer_trades", from_=OLD, to=NEW) == "insufficient_collateral"
-    floor.deal(CCC, OLD, "65_000_000")
+    floor.deal(CCC, OLD, "65_000_000", upfront=650_000)
     leaving = {"from_": OLD, "to": AAA, "trades": ["T1"]}
     assert floor.refused("transfer_trades", **leaving) == "insufficient_collateral"

@@ -79,7 +79,7 @@ def _has_unpaid_call(book: Book, member: str) -> bool:
     return False
 
 
-def _spare_cash(book: Book, pool: Account, currency: str) -> Decimal:
+def _spare_cash(book: Book, pool: Account, currency: str, set_off: Decimal = ZERO) -> Decimal:
     """Cash that no liability is using, so that paying it out leads to no call."""
     unit = cash_worth(book, pool, currency)
     free = holdings.free_quantity(book, pool, currency, CASH)
@@ -87,7 +87,7 @@ def _spare_cash(book: Book, pool: Account, currency: str) -> Decimal:
         return free
     unapplied = apply_collateral(book, pool, called_for(book, pool)).unapplied
     locked, _ = under_notice(book, pool, currency, book.calendar.add(book.today, 1))
-    worth = min(unapplied.get(("cash", currency), ZERO), spare(book, pool) - locked)
+    worth = min(unapplied.get(("cash", currency), ZERO), spare(book, pool) + set_off - locked)
     return max(ZERO, min(free, rounded_down(without_dust(worth / unit), currency)))
 
 
@@ -102,7 +102,10 @@ def repay_automatically(book: Book, subject: str) -> Events:
         if returns_automatically(book, pool) and member_of(pool.name) not in book.defaults:
             early = holdings.early_quantity(book, pool, book.base, CASH)
             free = holdings.free_quantity(book, pool, book.base, CASH) - early
-            if (amount := min(free, _spare_cash(book, pool, book.base))) > 0:
+            # Cash that nets with the morning's debit in one payment pays it, and does not leave.
+            debit = pool.debts.due.get(due, {}).get(book.base, ZERO)
+            set_off = max(ZERO, min(debit, pool.cover.owed))
+            if (amount := min(free, _spare_cash(book, pool, book.base, set_off))) > 0:
                 yield from give_back(
                     book, pool.name, Parcel(book.base, CASH, amount), due, clause="FCM 3.2.1(e)"
                 )

@@ -13,7 +13,7 @@ from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on
 from novate.clearing.kernel.state import Account
 from novate.clearing.margin.debts import Leg
-from novate.clearing.margin.initial import exposure
+from novate.clearing.margin.initial import risk_of
 from novate.clearing.margin.values import latest_value
 from novate.clearing.reference.market import fx_rate
 from novate_events.credit import CreditEventDeclared, CreditEventSettled
@@ -25,7 +25,7 @@ def event_margin(
 ) -> Decimal:
     if not cds_part(book).credit_events:
         return ZERO
-    total, positions = ZERO, exposure(book, account).positions
+    total, positions = ZERO, risk_of(book, account).positions
     for name, weight in _weights(book):
         net = positions.get(name, ZERO) + sum(leg.bought for leg in legs if leg.product == name)
         if net:

@@ -7,7 +7,7 @@ from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.fund_state import COMMON, Fund
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account
-from novate.clearing.margin.initial import exposure, margin_on
+from novate.clearing.margin.initial import margin_on, risk_of
 from novate.clearing.reference.membership import GROSS_STRUCTURES, is_segregated
 from novate_events.fund import SERVICES, FundTerms, Service
 from novate_events.money import ZERO
@@ -35,7 +35,7 @@ def positions_by_service(
     inside = pool.clients if pool.structure in GROSS_STRUCTURES else []
     for name in (pool.name, *inside):
         held: dict[Service, Positions] = {}
-        for product, net in exposure(book, book.accounts[name]).positions.items():
+        for product, net in risk_of(book, book.accounts[name]).positions.items():
             held.setdefault(service_of(book, name, product), []).append((product, net))
         yield name, held
 

@@ -21,7 +21,7 @@ from novate.clearing.kernel.fund_state import Fund
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.margin.initial import exposure, exposure_to
+from novate.clearing.margin.initial import risk_in, risk_of
 from novate.clearing.reference.market import fx_rate
 from novate.clearing.reference.models import to_decimal
 from novate.risk.errors import ModelError
@@ -112,9 +112,9 @@ class StressTest:
                 unvalued.append((product, net))
             else:
                 loss -= net * gain
-        exposed = exposure(book, book.accounts[account])
+        exposed = risk_of(book, book.accounts[account])
         if len(unvalued) < len(exposed.positions):
-            exposed = exposure_to(book, unvalued, account)
+            exposed = risk_in(book, unvalued, account)
         return loss + exposed.worst(book) * terms_of(self.fund).stress_multiplier
 
     def _gain(self, name: str, scenario: str) -> Decimal | None:

@@ -52,7 +52,7 @@ class Scratch:
         self.unassessed: set[str] = set()
         self.is_all_unassessed = False
         self.requoted: set[str] = set()
-        self.exposures: dict[str, Any] = {}
+        self.risks: dict[str, Any] = {}
         self.losses: dict[str, Any] = {}
         self.unmarked: dict[str, dict[str, Decimal]] = {}
         self.current: dict[str, Decimal | None] = {}
@@ -166,7 +166,7 @@ class Book(Struct, dict=True):
 
     def reassess_all(self) -> None:
         """A price, a parameter or a product has changed: nothing worked out before still holds."""
-        self.scratch.exposures.clear()
+        self.scratch.risks.clear()
         self.scratch.losses.clear()
         self.reassess_pools()
 

@@ -21,7 +21,7 @@ from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.margin.counting import held_back
 from novate.clearing.margin.debts import Leg, Legs, Unsettled, has_unrated_debt, unsettled
-from novate.clearing.margin.initial import exposure, margin_account
+from novate.clearing.margin.initial import margin_account, risk_of
 from novate.clearing.margin.values import moved_values, revalue_quoted
 from novate.clearing.reference.market import fx_rate
 from novate.clearing.reference.membership import (
@@ -102,7 +102,7 @@ def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | No
         if gross or account is pool:
             theirs = [leg for leg in trades if margin_account(book, leg.account) is account]
             changes = [(leg.product, leg.bought) for leg in theirs if leg.bought]
-            exposed = exposure(book, account)
+            exposed = risk_of(book, account)
             computed = (exposed.after(book, changes) if changes else exposed).margin(book)
             added = sum(source(book, account, theirs, values) for source in EVENT_MARGINS.of(book))
             margin, credit_event = margin + computed, credit_event + added

@@ -23,7 +23,7 @@ Changes = Iterable[tuple[str, Decimal]]
 """Products, each with the notional bought."""
 
 
-class Exposure:
+class Risk:
     """One margin account's positions, flat charges by currency, and cents lost per scenario.
 
     Losses are kept by service. `apart` gives the families that are not in the main one.
@@ -39,9 +39,9 @@ class Exposure:
         losses: dict[str, Any],
     ) -> None:
         self.apart, self.positions, self.flat, self.losses = apart, positions, flat, losses
-        self._proposed: tuple[Changes, int, Exposure] | None = None
+        self._proposed: tuple[Changes, int, Risk] | None = None
 
-    def after(self, book: Book, changes: list[tuple[str, Decimal]]) -> "Exposure":
+    def after(self, book: Book, changes: list[tuple[str, Decimal]]) -> "Risk":
         """Each trade is worked out twice, to check it and to book it, so the last is kept."""
         revision = book.scratch.revision
         if self._proposed and self._proposed[0] == changes and self._proposed[1] == revision:
@@ -63,7 +63,7 @@ class Exposure:
                 losses[service] = losses[service] + moved if service in losses else moved
             currency = product.notional_currency or product.currency
             flat[currency] = flat.get(currency, ZERO) + added * product.factor
-        self._proposed = changes, revision, Exposure(self.apart, positions, flat, losses)
+        self._proposed = changes, revision, Risk(self.apart, positions, flat, losses)
         return self._proposed[2]
 
     def margin(self, book: Book) -> Decimal:
@@ -129,34 +129,34 @@ def margin_account(book: Book, account: Account) -> Account:
     return book.accounts[account.pool] if account.structure in NET_STRUCTURES else account
 
 
-def exposure(book: Book, account: Account) -> Exposure:
-    known: Exposure | None = book.scratch.exposures.get(account.name)
+def risk_of(book: Book, account: Account) -> Risk:
+    known: Risk | None = book.scratch.risks.get(account.name)
     if known is None:
         inside = account.clients if account.structure in NET_STRUCTURES else []
         accounts = [account, *(book.accounts[name] for name in inside)]
         positions = [position for each in accounts for position in each.positions.items()]
-        known = book.scratch.exposures[account.name] = exposure_to(book, positions, account.name)
+        known = book.scratch.risks[account.name] = risk_in(book, positions, account.name)
     return known
 
 
 def margin_on(book: Book, positions: Changes, like: str = "") -> Decimal:
     """What these positions would need in an account of their own, or in one `like` that named."""
-    return exposure_to(book, positions, like).margin(book)
+    return risk_in(book, positions, like).margin(book)
 
 
-def exposure_to(book: Book, positions: Changes, like: str = "") -> Exposure:
+def risk_in(book: Book, positions: Changes, like: str = "") -> Risk:
     return _empty(book, like).after(book, list(positions))
 
 
-def _empty(book: Book, account: str) -> Exposure:
+def _empty(book: Book, account: str) -> Risk:
     """Listed contracts are in a swaps account only to be margined with its swaps (FCM 2.1.25)."""
     apart = book.rules.margined_apart
     if account and group_of(account) in (book.rules.pps.segregated_group, DMA):
         apart = {family: service for family, service in apart.items() if service != "listed"}
-    return Exposure(apart, {}, {}, {})
+    return Risk(apart, {}, {}, {})
 
 
 def positions_changed(book: Book, account: Account, changes: Changes) -> None:
     name = margin_account(book, account).name
-    if known := book.scratch.exposures.get(name):
-        book.scratch.exposures[name] = known.after(book, [*changes])
+    if known := book.scratch.risks.get(name):
+        book.scratch.risks[name] = known.after(book, [*changes])

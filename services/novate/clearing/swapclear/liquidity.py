@@ -6,7 +6,7 @@ from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import step
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.margin.initial import exposure_to
+from novate.clearing.margin.initial import risk_in
 from novate.clearing.margin.requirements import set_additions
 from novate.clearing.swapclear.swaps import FAMILIES
 from novate_events.money import ONE, ZERO, rounded_up
@@ -29,7 +29,7 @@ def _added(book: Book, account: Account) -> Decimal:
                 swaps.setdefault(scope, []).append((name, net))
     added = {}
     for scope, positions in swaps.items():
-        exposed = exposure_to(book, positions)
+        exposed = risk_in(book, positions)
         worst, bands = exposed.worst(book), book.parameters.liquidity_bands
         passed = (
             band.multiplier for band in bands if band.currency == scope and worst > band.above

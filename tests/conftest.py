@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from lxml import etree
 
+from added import Added
 from floor import Floor
 from story import House
 from tools import broker as launcher
@@ -62,6 +63,15 @@ def house(tmp_path):
     with House.open(tmp_path / "ledger") as opened:
         yield opened
         opened.ledger.verify(on_finding=lambda found: pytest.fail(str(found)))
+
+
+@pytest.fixture
+def added(tmp_path, monkeypatch):
+    """Writes and loads projections of a user's own, for this process and those that it starts."""
+    (folder := tmp_path / "added").mkdir()
+    modules = Added(folder, monkeypatch)
+    yield modules
+    modules.close()
 
 
 @pytest.fixture

@@ -1,10 +1,9 @@
 """Every projection: those of this package, and those that a ledger's engineers add."""
 
-import os
 from functools import cache
-from importlib import import_module
 from typing import Any
 
+from novate_projections.added import with_added
 from novate_projections.cdsclear import contribution, exercises
 from novate_projections.collateral import holdings, instructions
 from novate_projections.corrections import authority, incidents, rejections
@@ -20,7 +19,7 @@ from novate_projections.swapclear import conversions, fixings, registration, ris
 from novate_projections.trading import feeds, marks, positions, submissions, trades
 
 PUBLISHED = ("collateral", "balances", "netting", "positions", "default_fund")
-"""The projections whose rows the workers publish, each to the topic of its name."""
+"""The projections whose rows the workers always publish, each to the topic of its name."""
 
 _BUILT_IN: tuple[Projection[Any], ...] = (
     # reference
@@ -149,10 +148,5 @@ _BUILT_IN: tuple[Projection[Any], ...] = (
 
 @cache
 def projections() -> dict[str, Projection[Any]]:
-    """By name. `NOVATE_PROJECTIONS` lists further modules to look in, separated by commas."""
-    found = {each.name: each for each in _BUILT_IN}
-    for module in os.environ.get("NOVATE_PROJECTIONS", "").replace(",", " ").split():
-        for each in vars(import_module(module)).values():
-            if isinstance(each, Projection) and found.setdefault(each.name, each) is not each:
-                raise ValueError(f"{module} defines a second projection called {each.name}")
-    return dict(sorted(found.items()))
+    """By name, with those that `NOVATE_PROJECTIONS` and installed packages add."""
+    return with_added(_BUILT_IN)

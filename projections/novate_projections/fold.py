@@ -16,6 +16,9 @@ from novate_events.base import Event, type_name
 from novate_events.money import exact
 from novate_events.record import Record
 
+NEXT = "_next"
+"""While two versions of a projection are loaded, the higher has this after its name."""
+
 
 class Row(Struct, kw_only=True):
     """A row of a view. `seq` is the last event that changed it."""
@@ -134,7 +137,8 @@ class Projection(Generic[R]):
 
     `prefixes` maps a column to the start of the keys that have a given value in it, which lets a
     filter on that column skip all other rows. With `totals`, the rows that members keep under one
-    key are shown as one, in which these columns are added up.
+    key are shown as one, in which these columns are added up. On Kafka, the workers
+    keep the rows of one that is `published` on a topic of its name.
     """
 
     def __init__(
@@ -144,8 +148,10 @@ class Projection(Generic[R]):
         version: int = 1,
         prefixes: Mapping[str, Callable[[str], str]] | None = None,
         totals: Sequence[str] = (),
+        published: bool = False,
     ) -> None:
         self.name, self.row, self.version, self.prefixes = name, row, version, prefixes or {}
+        self.published = published
         self.totals = (totals,) if isinstance(totals, str) else tuple(totals)
         if unknown := [column for column in self.totals if column not in row.__struct_fields__]:
             raise ValueError(f"{name} has no column {unknown[0]!r} to total")
@@ -168,6 +174,11 @@ class Projection(Generic[R]):
     def handlers(self, kind: type[Event]) -> list[Handler[R]]:
         """Private."""
         return [each for base in reversed(kind.__mro__) for each in self._handlers.get(base, ())]
+
+    @property
+    def other_name(self) -> str:
+        """Private. The name under which the other of two loaded versions goes."""
+        return self.name.removesuffix(NEXT) if self.name.endswith(NEXT) else self.name + NEXT
 
     @property
     def is_built_in(self) -> bool:

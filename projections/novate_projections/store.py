@@ -35,6 +35,12 @@ def _encoded(changes: Iterable[tuple[str, str, int, Row | None]]) -> list[_Versi
     ]
 
 
+def require_storable(projection: Projection[Any]) -> None:
+    if not re.fullmatch("(?!(spans|generations)$|sqlite_)[a-z][a-z_]*", projection.name):
+        cause = "its name must be lower-case letters and underscores, and not the store's own"
+        raise FoldError(projection.name, 1, cause)
+
+
 class Table(Generic[R]):
     """One generation of one projection. `seq` and `digest` name the last event folded."""
 
@@ -227,9 +233,7 @@ class Store:
 
     def create(self, projection: Projection[R]) -> Table[R]:
         """Start an empty generation beside the live one."""
-        if not re.fullmatch("(?!(spans|generations)$|sqlite_)[a-z][a-z_]*", projection.name):
-            cause = "its name must be lower-case letters and underscores, and not the store's own"
-            raise FoldError(projection.name, 1, cause)
+        require_storable(projection)
         if "source" not in self.db.table("generations").columns_dict:
             self.db.conn.execute("alter table generations add column source text")
         meta = {"name": projection.name, "version": projection.version, "live": 0}
@@ -262,10 +266,37 @@ class Store:
         for generation in [meta["generation"] for meta in earlier]:
             self.discard(name, generation)
         generations.update(table.generation, {"live": 1})
+        self._expose(table)
+
+    def swap_in(self, projection: Projection[R]) -> Table[R] | None:
+        """Take over the rows that this very fold has made under its other name, if there are any.
+
+        The rows that held this name get the other, so that going back is as quick.
+        """
+        names = projection.name, projection.other_name
+        sql = "select * from generations where name in (?, ?) and live"
+        live = {meta["name"]: meta for meta in self.db.query(sql, names)}
+        theirs = live.get(projection.other_name, {})
+        wanted = projection.version, projection.fingerprint
+        if (theirs.get("version"), theirs.get("source")) != wanted:
+            return None
+        for old, new in (names, names[::-1]):
+            self.db.conn.execute(f'drop view if exists "{old}"')
+            if old in live:
+                number = live[old]["generation"]
+                for end in (f"_{number}", f"_{number}_past"):
+                    self.db.conn.execute(f'alter table "{old}{end}" rename to "{new}{end}"')
+                sql = "update generations set name = ? where generation = ?"
+                self.db.conn.execute(sql, (new, number))
+        table = Table(self.db, projection, theirs)
+        self._expose(table)
+        return table
+
+    def _expose(self, table: Table[Any]) -> None:
         columns = ", ".join(
             f"""json_extract(row, '$.{column}') as "{column}\""""
             for column in table.projection.row.__struct_fields__
         )
         sql = f'select {columns} from "{table.name}" where row is not null'
         sql += f" and stream < '{MEMOS}'"
-        self.db.create_view(name, sql, replace=True)
+        self.db.create_view(table.projection.name, sql, replace=True)

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from novate.audit.findings import Finding
     from novate.audit.queries import Session
     from novate.audit.salvage import Salvage
+    from novate.audit.versions import Comparison
     from novate.backtest.findings import Backtest
     from novate.gateways.outgoing import Message
     from novate.gateways.reconciliation.breaks import Reconciliation
@@ -131,15 +132,19 @@ class Ledger(BaseLedger):
         """
         if not is_kafka(self.location):
             raise InputError(f"{self.location} is embedded, so it has no topics; see `rebuild`")
-        from novate.workers.publications import publication_named, publications
         from novate.workers.publisher import withdraw
 
-        names = list(
-            dict.fromkeys(publication_named(name).topic for name in views or publications())
-        )
         journal = cast("KafkaJournal", self._journal)
-        journal.loop.run(withdraw(journal.address, names, journal.origin.partitions))
-        return names
+        return journal.loop.run(withdraw(journal.address, views, journal.origin.partitions))
+
+    def compare(
+        self, view: str, *, as_of: Moment | None = None, where: Where = None
+    ) -> "Comparison":
+        """Fold a view's new version beside the one in use, and list the rows that differ."""
+        from novate.audit.versions import compare_versions
+
+        moment = self._resolve(as_of)
+        return compare_versions(self._reader, self._file(moment.seq), moment, view, where)
 
     def explain(
         self,

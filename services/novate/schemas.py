@@ -9,10 +9,10 @@ from typing import Any
 import msgspec
 from msgspec import structs
 
+from novate.views.publishing import published_views
 from novate_events.catalogue import AnyCommand
 from novate_events.outcomes import Answer
 from novate_events.record import Record
-from novate_projections.catalogue import PUBLISHED, projections
 
 Json = dict[str, Any]
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"
@@ -94,9 +94,9 @@ def asyncapi() -> Json:
         "journal": ("Every event, in order, in one partition.", record, ()),
         "events": ("The same records, keyed by their stream.", record, ("type", "member")),
     }
-    for view in PUBLISHED:
+    for view, projection in published_views().items():
         about = f"The current rows of `{view}`, compacted. A row that has gone has no value."
-        topics[view] = about, projections()[view].row, ("member",)
+        topics[view] = about, projection.row, ("member",)
     channels, operations = {}, {}
     for name, (about, kind, headers) in topics.items():
         payload = schemas.of(kind)

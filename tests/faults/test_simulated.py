@@ -8,6 +8,7 @@ from faults.simulator import Simulation
 from novate import DamagedError
 from novate.journal.sqlite import RecordFile
 from novate.sequencer import core, memory
+from novate_events.errors import LostHistoryError
 
 FIRST = int(os.environ.get("NOVATE_SEED", "0"))
 QUICK, LONG = range(FIRST, FIRST + 4), range(FIRST + 4, FIRST + 44)
@@ -43,5 +44,5 @@ def recovers_a_wrong_count(patch):
 @pytest.mark.parametrize("defect", [forgets_ids, trusts_its_memory, recovers_a_wrong_count])
 def test_the_simulator_finds_a_planted_defect(tmp_path, monkeypatch, defect):
     defect(monkeypatch)
-    with pytest.raises((AssertionError, DamagedError, KeyError)):
+    with pytest.raises((AssertionError, DamagedError, KeyError, LostHistoryError)):
         Simulation(tmp_path, 0).run(600)

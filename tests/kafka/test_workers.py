@@ -16,7 +16,7 @@ from novate.workers import app
 from novate.workers.published import published_rows
 from novate_events.kafka.reading import partition_of
 from novate_projections.catalogue import PUBLISHED
-from rig import done, eventually, metrics
+from rig import DEADLINE_SECONDS, done, eventually, metrics
 from terminal import novate
 from tools.broker import free_ports
 
@@ -199,10 +199,42 @@ def test_a_wrong_or_deleted_topic_fails_verify_and_is_published_again(rig):
     eventually(lambda: "novate republish positions" in novate(rig.location, "verify").err)
     assert topic_lags(rig)["positions"] == rig.ledger.checkpoint().seq
     rig.start("worker", cache=worker.cache)
-    rig.assert_nothing_is_lost()
+    rig.assert_topics_equal_a_replay()
+    rig.assert_journal_is_intact()
 
 
 def test_a_view_that_is_published_anew_withdraws_the_keys_that_it_no_longer_has(rig):
     rig.put("balances", b"{}", key=b"AAA a key of an older version", partition=0)
     rig.start("worker")
     rig.assert_topics_equal_a_replay()
+
+
+def test_a_users_view_is_published_and_its_new_version_swapped_in(rig, added):
+    def published(view):
+        rows = published_rows(rig.location, view, rig.ledger.checkpoint().seq, DEADLINE_SECONDS)
+        return [row["amount"] for row in rows]
+
+    added.write("old", "published=True")
+    added.write("new", "version=2, published=True", only="event.amount > 3")
+    added.write("bad", "published=True", name="broken", amount="1 // (event.amount - 2)")
+    # Fees of 1 to 5 fall on the second member to the fifth, and then on the first.
+    rig.book(rig.flows(5))
+    added.load("old", "new", "bad")
+    worker = rig.start("worker", "--publish", "members")
+    assert (published("fees"), published("fees_next")) == ([5, 1, 2, 3, 4], [5, 4])
+    head = rig.ledger.checkpoint().seq
+    assert published_rows(rig.location, "members", head) == rig.ledger.show("members").rows
+    [fault] = rig.ledger.status().faults
+    assert fault.startswith(f"the fold of broken failed at event {head - 3};")
+    assert "bad.py, line 13" in worker.logged("stopped a view")[0]["cause"]
+    assert worker.stop() == 0
+
+    added.load("new")
+    rig.start("worker", cache=worker.cache)
+    assert published("fees") == [5, 4]
+    assert rig.ledger.status().faults == []
+    rig.ledger.verify()
+    row = next(message for message in rig.read("fees") if message.value())
+    rig.put("fees", row.value(), key=b"AAA another", partition=row.partition())
+    with pytest.raises(DamagedError, match="novate republish fees"):
+        rig.ledger.verify()

@@ -61,7 +61,7 @@ class _Grant(msgspec.Struct):
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    def redirect_request(self, *unused: object) -> None:  # type: ignore[override]
+    def redirect_request(self, *unused: object) -> None:
         """The client's secret goes to the address that was set, and to no other."""
 
 

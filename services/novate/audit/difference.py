@@ -44,7 +44,8 @@ def compare(view: str, before: Iterable[Found], after: Iterable[Found]) -> list[
     changes = []
     for place in sorted(old.keys() | new.keys()):
         was, now = old.get(place), new.get(place)
-        differing = (c for c in was or now or () if not (was and now and was[c] == now[c]))
+        shared = (c for c in was or now or () if not (was and now) or c in now)
+        differing = (c for c in shared if not (was and now and was[c] == now[c]))
         if columns := tuple(column for column in differing if column != "seq"):
             key = place[1].lstrip("0") if place[1].isdigit() else place[1]
             change = Change(

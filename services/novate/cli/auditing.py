@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from novate.audit.difference import Difference
+from novate.audit.difference import Change, Difference
 from novate.audit.search import detail
 from novate.cli.common import (
     as_of_option,
@@ -23,6 +23,7 @@ from novate.views.cells import printable
 from novate_events.base import type_name
 from novate_events.record import Record
 
+_CHANGE_COLUMNS = ("view", "row", "change", "column", "before", "after", "difference")
 _EVENT_COLUMNS = ("seq", "at", "stream", "type", "clause", "command", "actor", "detail")
 
 
@@ -121,21 +122,49 @@ def diff(start: str, end: str | None, form: str, **options: Any) -> None:
         print_difference(form, ledger.diff(start, end, **options))
 
 
+@click.command()
+@click.argument("view")
+@ledger_option
+@as_of_option
+@where_option
+@format_option
+def compare(view: str, form: str, **options: Any) -> None:
+    """Fold VIEW's new version beside the one in use. Exit with 1 if any row differs."""
+    with opened("Folding") as ledger:
+        found = ledger.compare(view, **options)
+    if form == "json":
+        print_json(found)
+    else:
+        cells = list(_cells(found.changes, every=True))
+        print_rows(form, _CHANGE_COLUMNS, cells, found.as_of.at.tzinfo)
+        (old, new), (were, are) = found.versions, found.rows
+        lines = [
+            f"As of {moment(found.as_of)}. Rows in version {old}: {were:,}. "
+            f"In version {new}: {are:,}. That differ: {len(found.changes):,}."
+        ]
+        for version, columns in ((old, found.removed_columns), (new, found.added_columns)):
+            if columns:
+                lines.append(f"Only in version {version}, so not compared: {', '.join(columns)}.")
+        click.echo("\n".join(lines), err=form == "csv")
+    if found.changes:
+        raise click.exceptions.Exit(1)
+
+
 def print_difference(form: str, found: Difference) -> None:
     if form == "json":
         print_json(found)
         return
-    columns = ("view", "row", "change", "column", "before", "after", "difference")
-    print_rows(form, columns, list(_cells(found)), found.end.at.tzinfo)
+    print_rows(form, _CHANGE_COLUMNS, list(_cells(found.changes)), found.end.at.tzinfo)
     click.secho(f"From {moment(found.start)} to {moment(found.end)}.", dim=True, err=form == "csv")
 
 
-def _cells(found: Difference) -> Iterable[dict[str, Any]]:
-    for change in found.changes:
+def _cells(changes: list[Change], *, every: bool = False) -> Iterable[dict[str, Any]]:
+    """Of a row that came or went, only the figures and the status are given, unless `every`."""
+    for change in changes:
         for column in change.columns:
             before, after = ((side or {}).get(column) for side in (change.before, change.after))
-            is_figure = isinstance(before, Decimal) or isinstance(after, Decimal)
+            is_figure = {type(before), type(after)} - {type(None)} == {Decimal}
             by = (after or 0) - (before or 0) if is_figure else None
-            if change.change == "changed" or by or column == "status":
+            if every or change.change == "changed" or by or column == "status":
                 place = {"view": change.view, "row": change.key, "change": change.change}
                 yield place | {"column": column, "before": before, "after": after, "difference": by}

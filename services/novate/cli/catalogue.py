@@ -28,6 +28,7 @@ COMMANDS = (
     auditing.events,
     auditing.explain,
     auditing.diff,
+    auditing.compare,
     backtest.backtest,
     demo.demo,
     describing.schema,

@@ -6,6 +6,7 @@ import signal
 import sys
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from threading import Event, Thread
 
@@ -100,13 +101,19 @@ def sequencer(metrics: tuple[str, int] | None, log_level: str) -> None:
 
 @run.command()
 @service_options
-def worker(metrics: tuple[str, int] | None, log_level: str) -> None:
+@click.option(
+    "--publish",
+    metavar="VIEW",
+    multiple=True,
+    help="Publish this view too, as NOVATE_PUBLISH does. May be repeated.",
+)
+def worker(metrics: tuple[str, int] | None, log_level: str, publish: tuple[str, ...]) -> None:
     """Fold a Kafka ledger's events, and publish the rows. Several share the work."""
     if not is_kafka(location()):
         raise InputError(f"{location()} is embedded: it folds its views itself, with no worker")
     from novate.workers.app import run
 
-    run_service("worker", run, metrics, log_level)
+    run_service("worker", partial(run, publish=publish), metrics, log_level)
 
 
 @run.command()

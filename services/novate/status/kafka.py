@@ -5,8 +5,7 @@ from aiokafka import TopicPartition, errors
 from novate.journal.kafka import KafkaJournal
 from novate.kafka import topics
 from novate.status.lags import Lag, Status
-from novate.workers.marks import read_marks
-from novate.workers.publications import publications
+from novate.workers.marks import Published, named_in, publications_in, read_marks
 from novate_events.kafka import clients
 from novate_events.kafka.address import Address
 from novate_events.kafka.offsets import committed
@@ -24,10 +23,15 @@ def is_answered(journal: KafkaJournal) -> bool:
 def with_services(local: Status, journal: KafkaJournal) -> Status:
     address, run = journal.address, journal.loop.run
     marks = run(read_marks(address, journal.origin.partitions))
-    lags = []
-    for name, view in publications().items():
+    views, lags = publications_in(marks), []
+    names = [*views, *sorted(named_in(marks) - views.keys())]
+    for name in names:
         # Each event is in exactly one partition, so the partitions' counts add up to the head.
-        folded = sum(each.mark.events for each in marks if each.covers(view))
+        folded = sum(
+            each.mark.events
+            for each in marks
+            if (each.covers(views[name]) if name in views else name in each.mark.views)
+        )
         lags.append(Lag(name, "topic", max(0, local.as_of.seq - folded)))
     commands = TopicPartition(address.named("commands"), 0)
     taken = run(_taken(address, commands))
@@ -39,17 +43,20 @@ def with_services(local: Status, journal: KafkaJournal) -> Status:
         waiting_messages=waiting,
         sequencers=run(_members(address, "sequencer")),
         workers=run(_members(address, "workers")),
-        faults=_faults(journal, strays=sum(each.mark.strays for each in marks)),
+        faults=_faults(journal, marks, names),
     )
 
 
-def _faults(journal: KafkaJournal, strays: int) -> list[str]:
-    address, names = journal.address, [*topics.SEQUENCED, *publications()]
+def _faults(journal: KafkaJournal, marks: list[Published], views: list[str]) -> list[str]:
+    address, names = journal.address, [*topics.SEQUENCED, *views]
     found = journal.loop.run(topics.faults(address, names, journal.origin.partitions))
     texts = [fault.text for fault in found]
     if stray := journal.stray():
         texts.append(stray.text)
-    if strays:
+    for view in views:
+        if stops := [seq for each in marks if (seq := each.mark.pending.get(view))]:
+            texts.append(f"the fold of {view} failed at event {min(stops)}; see the workers' log")
+    if strays := sum(each.mark.strays for each in marks):
         texts.append(
             f"messages on {address.named('events')} that are not the journal's: {strays:,}"
         )

@@ -15,6 +15,7 @@ import msgspec
 from novate.errors import InputError
 from novate.views.columns import SCALARS, Column, column_named, columns_of
 from novate_events.ids import HOUSE
+from novate_projections.added import LoadError
 from novate_projections.catalogue import projections
 from novate_projections.fold import Projection, Row
 from novate_projections.vocabulary import words_of
@@ -97,8 +98,8 @@ _SHAPES = {
 def known_projections() -> dict[str, Projection[Any]]:
     try:
         return projections()
-    except (ImportError, ValueError) as error:
-        raise InputError(f"NOVATE_PROJECTIONS: {error}") from error
+    except LoadError as error:
+        raise InputError(str(error)) from error
 
 
 def projection_named(name: str) -> Projection[Any]:

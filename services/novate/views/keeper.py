@@ -63,6 +63,8 @@ def catch_up(
             return
         with store.transaction(write=True):
             latest = usable(store, journal, projection)
+            if latest is None and store.swap_in(projection):
+                latest = usable(store, journal, projection)
             if latest is None:
                 other_chains.keep_evidence(store, journal)
                 latest = store.create(projection)

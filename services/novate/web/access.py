@@ -48,8 +48,7 @@ def _member_views() -> list[str]:
     return [
         name
         for name, view in known_projections().items()
-        if view.row.__module__.startswith("novate_projections.")
-        and (view is FORECAST or any(map(view.handlers, theirs)))
+        if view.is_built_in and (view is FORECAST or any(map(view.handlers, theirs)))
     ]
 
 

@@ -22,12 +22,14 @@ from novate.journal.kafka import KafkaJournal
 from novate.kafka import topics
 from novate.kafka.election import SESSION_SECONDS
 from novate.kafka.watch import watching
-from novate.workers.marks import marks_of
-from novate.workers.publications import publications
+from novate.views.reading import naming_the_fold
+from novate.workers.marks import marks_of, require_room
+from novate.workers.publications import Publications, publications
 from novate.workers.share import Common, Share
 from novate_events.kafka import clients
 from novate_events.kafka.address import Address
 from novate_events.kafka.witness import witness_of
+from novate_projections.store import require_storable
 
 _STOP_SECONDS = 5
 _log = logging.getLogger(__name__)
@@ -79,13 +81,17 @@ class _App(faust.App):
         return _Transport(self.conf.broker_consumer, self)
 
 
-def run(location: str, stopping: Event) -> None:
+def run(location: str, stopping: Event, publish: Collection[str] = ()) -> None:
     """Work until stopped. Only the start fails for want of a broker."""
+    views = publications(publish)
+    require_room(views)
+    with naming_the_fold():
+        for view in views.values():
+            require_storable(view.projection)
     with closing(KafkaJournal(location)) as journal:
         address, folder = journal.address, journal.folder() / "workers"
-        # A later release may publish more views than the one that made the ledger.
-        partitions, needed = journal.origin.partitions, ["events", *publications()]
-        journal.loop.run(topics.create_missing(address, publications(), partitions))
+        partitions, needed = journal.origin.partitions, ["events", *views]
+        journal.loop.run(topics.create_missing(address, views, partitions))
         journal.require_safe(needed)
     try:
         folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -96,16 +102,16 @@ def run(location: str, stopping: Event) -> None:
         while not stopping.is_set():
             try:
                 with clients.translated(address):
-                    asyncio.run(_work(address, folder, stopping))
+                    asyncio.run(_work(address, folder, views, stopping))
             except UnavailableError as error:
                 _log.warning("interrupted", extra={"cause": str(error)})
                 metrics.INTERRUPTIONS.inc()
                 stopping.wait(1)
 
 
-async def _work(address: Address, folder: Path, stopping: Event) -> None:
+async def _work(address: Address, folder: Path, views: Publications, stopping: Event) -> None:
     async with marks_of(address) as marks, witness_of(address, marks.probe) as witness:
-        await _Worker(Common(address, folder, marks, witness)).serve(stopping)
+        await _Worker(Common(address, folder, marks, witness, views)).serve(stopping)
 
 
 class _Worker:

@@ -5,7 +5,7 @@ a receipt, which says where the rows ended. Kafka deletes that with the topic. S
 no receipt, or ends before it, is not the one that the rows went to.
 """
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 from typing import NamedTuple
 
@@ -13,11 +13,16 @@ import msgspec
 from aiokafka import AIOKafkaConsumer, OffsetAndMetadata, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 
-from novate.workers.publications import Publication, publications
+from novate.errors import InputError
+from novate.views.filters import known_projections
+from novate.workers.publications import Publication, Publications, publications
 from novate_events.kafka import clients
 from novate_events.kafka.address import Address
 from novate_events.kafka.offsets import committed
 from novate_events.kafka.reading import ends_of
+
+_MAX_NOTE_BYTES = 4096
+"""What a broker with default settings keeps with an offset."""
 
 
 class Mark(msgspec.Struct, frozen=True):
@@ -32,6 +37,9 @@ class Mark(msgspec.Struct, frozen=True):
     is_partial: bool = False
     """Whether some rows of later events are out already."""
     must_refold: bool = False
+    """Whether the views that it does not name must be folded anew, rather than only sent again."""
+    pending: dict[str, int] = {}
+    """Views that are wanted but not whole: with the event at which their fold failed, or 0."""
 
     def claims(self, view: Publication) -> bool:
         return self.views.get(view.topic) == view.version
@@ -62,8 +70,8 @@ class Marks:
         visible = set(await self._admin.list_topics())
         views = {
             partition: topic
-            for topic, view in publications().items()
-            if (partition := view.partition(address, number)).topic in visible
+            for topic in known_projections()
+            if (partition := TopicPartition(address.named(topic), number)).topic in visible
         }
         found = await committed(self._admin, address.named("workers"), [events, *views])
         kept = [partition for partition in views if found[partition].offset >= 0]
@@ -87,6 +95,25 @@ async def marks_of(address: Address) -> AsyncIterator[Marks]:
 async def read_marks(address: Address, partitions: int) -> list[Published]:
     async with marks_of(address) as marks:
         return await marks.read_all(partitions)
+
+
+def named_in(marks: Iterable[Published]) -> set[str]:
+    return {topic for each in marks for topic in (*each.mark.views, *each.mark.pending)}
+
+
+def publications_in(marks: Iterable[Published]) -> Publications:
+    """What this process would publish, and what the workers do, as far as it has the code."""
+    return publications(sorted(named_in(marks) & known_projections().keys()))
+
+
+def require_room(views: Publications) -> None:
+    most = 10**12
+    longest = Mark(most, most, most, strays=most, pending=dict.fromkeys(views, most))
+    if len(longest.as_offset().metadata) > _MAX_NOTE_BYTES:
+        raise InputError(
+            f"the names of {len(views)} views do not fit the {_MAX_NOTE_BYTES:,} bytes that Kafka "
+            "keeps with an offset; publish fewer"
+        )
 
 
 def _mark(found: OffsetAndMetadata) -> Mark:

@@ -1,12 +1,12 @@
 """Which views the workers publish, and to which topics. The rest of the package asks only here."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from aiokafka import TopicPartition
 
-from novate.errors import InputError
+from novate.views.publishing import published_views
 from novate_events.kafka.address import Address
-from novate_projections.catalogue import PUBLISHED, projections
 from novate_projections.fold import Projection
 
 
@@ -22,23 +22,19 @@ class Publication(NamedTuple):
 
     @property
     def version(self) -> int:
-        return self.projection.version
+        """An added projection also counts as another version whenever its source has changed."""
+        if self.projection.is_built_in:
+            return self.projection.version
+        return self.projection.version + int(self.projection.fingerprint[:10], 16)
 
     def partition(self, address: Address, number: int) -> TopicPartition:
         return TopicPartition(address.named(self.topic), number)
 
 
-def publications() -> dict[str, Publication]:
-    """By topic."""
-    return {view: Publication(view, projections()[view]) for view in PUBLISHED}
+Publications = dict[str, Publication]
+"""By topic."""
 
 
-def publication_named(name: str) -> Publication:
-    known = publications()
-    if (found := known.get(name.replace("-", "_"))) is None:
-        raise InputError(f"the workers publish {', '.join(known)}, not {name[:60]!r}")
-    return found
-
-
-def versions() -> dict[str, int]:
-    return {topic: each.version for topic, each in publications().items()}
+def publications(also: Iterable[str] = ()) -> Publications:
+    """Those that this process's settings ask for, and `also` these."""
+    return {name: Publication(name, each) for name, each in published_views(also).items()}

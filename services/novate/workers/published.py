@@ -7,22 +7,26 @@ from typing import Any
 import msgspec
 from aiokafka import TopicPartition
 
-from novate.errors import UnavailableError
+from novate.errors import InputError, UnavailableError
 from novate.journal.kafka import KafkaJournal
 from novate.kafka.topics import partitions_of
 from novate.views.moments import require_in_range
-from novate.workers.marks import Marks, marks_of
-from novate.workers.publications import Publication, publication_named
+from novate.workers.marks import Marks, marks_of, publications_in
+from novate.workers.publications import Publication
 from novate_events.kafka.witness import claim_of
+from novate_events.money import exact
+from novate_projections.fold import totalled
 
 
 def published_rows(
     location: str, view: str, upto_seq: int, timeout: float = 60
 ) -> list[dict[str, Any]]:
     """A topic's current rows, as `Ledger.show` gives them, once they take in event `upto_seq`."""
-    publication = publication_named(view)
     with closing(KafkaJournal(location)) as journal:
         marks = journal.loop.enter(marks_of(journal.address))
+        known = publications_in(journal.loop.run(marks.read_all(journal.origin.partitions)))
+        if (publication := known.get(view)) is None:
+            raise InputError(f"the workers publish {', '.join(known)}, not {view[:60]!r}")
         require_in_range(upto_seq, journal.local().head().seq)
         deadline = time.monotonic() + timeout
         while not _has_published(journal, marks, publication, upto_seq):
@@ -39,7 +43,14 @@ def published_rows(
             end = journal.end(partition)
             latest |= journal.loop.run(journal.reader.latest_by_key(partition, end))
     decode = msgspec.json.Decoder(publication.projection.row).decode
-    return [msgspec.structs.asdict(decode(latest[key])) for key in sorted(latest)]
+    found = []
+    for name in sorted(latest):
+        stream, _, key = name.decode(errors="replace").partition(" ")
+        found.append((stream, key, decode(latest[name])))
+    if publication.projection.totals:
+        with exact():
+            found = totalled(publication.projection, found)
+    return [msgspec.structs.asdict(row) for _, _, row in found]
 
 
 def _has_published(journal: KafkaJournal, marks: Marks, view: Publication, seq: int) -> bool:

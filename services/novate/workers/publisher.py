@@ -9,10 +9,10 @@ from aiokafka import AIOKafkaProducer, OffsetAndMetadata, TopicPartition
 from msgspec.structs import replace
 
 from novate import metrics
-from novate.errors import UnavailableError
+from novate.errors import InputError, UnavailableError
 from novate.kafka import topics, writing
-from novate.workers.marks import Mark, Published, marks_of
-from novate.workers.publications import publications
+from novate.workers.marks import Mark, Published, marks_of, publications_in
+from novate.workers.publications import Publications
 from novate.workers.shard import Shard, key_of
 from novate_events.kafka.address import Address
 from novate_events.kafka.reading import BulkReader, end_of
@@ -25,18 +25,24 @@ class Publisher:
     """`producer` has fenced the partition's last owner, and `published` was read after that."""
 
     def __init__(
-        self, address: Address, number: int, producer: AIOKafkaProducer, published: Published
+        self,
+        address: Address,
+        number: int,
+        views: Publications,
+        producer: AIOKafkaProducer,
+        published: Published,
     ) -> None:
         self._address, self._number, self._producer = address, number, producer
-        self._topics = {t: view.partition(address, number) for t, view in publications().items()}
-        whole = {t: view.version for t, view in publications().items() if published.covers(view)}
+        self._topics = {t: view.partition(address, number) for t, view in views.items()}
+        whole = {t: view.version for t, view in views.items() if published.covers(view)}
         self.mark = replace(published.mark, views=whole)
+        self._is_due = self.mark != published.mark
         self._receipts = {topic: published.receipts[topic] for topic in whole}
 
     async def publish(self, shard: Shard, reader: BulkReader) -> None:
         """The mark moves with the last rows, so whoever is next sends again what may be missing."""
         stale = {}
-        for topic in sorted(self._topics.keys() - self.mark.views.keys()):
+        for topic in sorted(shard.tables.keys() - self.mark.views.keys()):
             partition = self._topics[topic]
             end = self._receipts[topic] = await end_of(reader.consumer, partition)
             stale[topic] = set(await reader.latest_by_key(partition, end))
@@ -44,7 +50,7 @@ class Publisher:
             _log.info("publishing whole", extra={"partition": self._number, "views": list(stale)})
         with shard.still() as mark:
             changes = _changes(shard, self.mark.seq, stale)
-            while self.mark != mark:
+            while self._is_due or self.mark != mark:
                 rows, messages = list(islice(changes, _ROWS_PER_COMMIT)), writing.Messages()
                 for topic, message in rows:
                     messages.setdefault(self._topics[topic], []).append(message)
@@ -54,7 +60,7 @@ class Publisher:
                 await writing.commit(
                     self._producer, messages, self._address.named("workers"), offsets
                 )
-                self.mark = after
+                self.mark, self._is_due = after, False
         metrics.PUBLISHED_SEQ.labels(self._number).set(mark.seq)
 
     def _offsets(
@@ -70,16 +76,22 @@ class Publisher:
         return {**receipts, events: mark.as_offset()}
 
 
-async def withdraw(address: Address, views: Collection[str], partitions: int) -> None:
-    """Take these topics out of each mark, so that the workers fold and publish them again."""
-    await topics.create_missing(address, views, partitions)
+async def withdraw(address: Address, names: Collection[str], partitions: int) -> list[str]:
+    """Take these topics, or all, out of each mark, so that the workers fold and send them again."""
     async with marks_of(address) as marks:
+        known = publications_in(await marks.read_all(partitions))
+        views = list(dict.fromkeys(name.replace("-", "_") for name in names or known))
+        if unknown := [view for view in views if view not in known]:
+            raise InputError(f"the workers publish {', '.join(known)}, not {unknown[0][:60]!r}")
+        await topics.create_missing(address, views, partitions)
         for events in topics.partitions_of(address, "events", partitions):
             async with writing.fencing_producer(address, f"worker-{events.partition}") as producer:
                 mark = (await marks.read(events.partition)).mark
                 kept = {topic: n for topic, n in mark.views.items() if topic not in views}
-                offset = replace(mark, views=kept, must_refold=True).as_offset()
+                pending = mark.pending | dict.fromkeys(views, 0)
+                offset = replace(mark, views=kept, pending=pending, must_refold=True).as_offset()
                 await writing.commit(producer, {}, address.named("workers"), {events: offset})
+    return views
 
 
 def _changes(

@@ -15,8 +15,8 @@ from aiokafka import TopicPartition
 from novate import metrics
 from novate.errors import UnavailableError
 from novate.kafka import topics, writing
-from novate.workers.marks import Marks
-from novate.workers.publications import publications
+from novate.workers.marks import Mark, Marks
+from novate.workers.publications import Publications
 from novate.workers.publisher import Publisher
 from novate.workers.shard import Shard, remove
 from novate_events.kafka import clients
@@ -27,6 +27,9 @@ from novate_events.kafka.witness import Witness
 
 _BACKLOG = 1000
 """With more events than this to go, reading in bulk is quicker than waiting for Faust."""
+
+_JOIN_STEP = 5000
+"""The offsets that a joining view takes in before the others have their turn again."""
 
 _INBOX = 5000
 _RECHECK_SECONDS = 4
@@ -42,13 +45,14 @@ class Common(NamedTuple):
     folder: Path
     marks: Marks
     witness: Witness
+    views: Publications
 
 
 class Share:
     """`skip_to` tells Faust not to deliver the offsets before this one."""
 
     def __init__(self, common: Common, number: int, skip_to: Callable[[int], None]) -> None:
-        address, folder, self._marks, self._witness = common
+        address, folder, self._marks, self._witness, self._views = common
         self._address, self._number, self._skip_to = address, number, skip_to
         self._events = TopicPartition(address.named("events"), number)
         self._path = folder / f"{number}.sqlite"
@@ -80,14 +84,17 @@ class Share:
 
     async def _serve(self) -> None:
         address, number = self._address, self._number
-        await topics.create_missing(address, publications(), self._witness.partitions)
+        await topics.create_missing(address, self._views, self._witness.partitions)
         # The last owner is fenced first, so that it cannot publish older rows over newer ones.
         async with (
             writing.fencing_producer(address, f"worker-{number}") as producer,
             bulk_reader(address) as reader,
         ):
-            publisher = Publisher(address, number, producer, await self._marks.read(number))
-            with closing(Shard(self._path, afresh=publisher.mark.must_refold)) as shard:
+            published = await self._marks.read(number)
+            publisher = Publisher(address, number, self._views, producer, published)
+            unclaimed = self._views.keys() - publisher.mark.views.keys()
+            afresh = unclaimed if publisher.mark.must_refold else ()
+            with closing(Shard(self._path, self._views, afresh)) as shard:
                 self._offset, self._marker_is_next = shard.mark().offset, False
                 end = await end_of(reader.consumer, self._events)
                 await self._catch_up(shard, reader, max(end, publisher.mark.offset))
@@ -97,18 +104,29 @@ class Share:
                     due = time.monotonic() + _RECHECK_SECONDS
                     while time.monotonic() < due:
                         await self._follow(shard, reader)
+                        await self._join(shard, reader)
                         await publisher.publish(shard, reader)
                         await asyncio.sleep(_REST_SECONDS)
-                    await self._require_topics_whole()
+                    await self._require_topics_whole(publisher.mark)
 
-    async def _require_topics_whole(self) -> None:
+    async def _require_topics_whole(self, own: Mark) -> None:
         published = await self._marks.read(self._number)
-        if lost := [topic for topic, view in publications().items() if not published.covers(view)]:
+        lost = [topic for topic in own.views if not published.covers(self._views[topic])]
+        if lost := lost or (list(own.pending) if published.mark.must_refold else []):
             raise UnavailableError(f"{', '.join(lost)} must be published again from the start")
+
+    async def _join(self, shard: Shard, reader: BulkReader) -> None:
+        """Take the views that are new a step further."""
+        if (start := shard.joining_offset()) is None:
+            return
+        end, taken = min(start + _JOIN_STEP, shard.mark().offset), []
+        async for chunk in reader.read(self._events, start, end):
+            taken += [m for m in chunk if self._witness.known(m) or await self._witness.holds(m)]
+        shard.fold_joining(taken, end)
 
     async def _follow(self, shard: Shard, reader: BulkReader) -> None:
         with suppress(TimeoutError):
-            async with asyncio.timeout(_IDLE_SECONDS):
+            async with asyncio.timeout(_IDLE_SECONDS if shard.joining_offset() is None else 0):
                 await self._arrived.wait()
         self._arrived.clear()
         if taken := self._take_commits():

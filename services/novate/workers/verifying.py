@@ -11,12 +11,12 @@ from typing import NamedTuple
 import msgspec
 from aiokafka import ConsumerRecord, TopicPartition, errors
 
-from novate.errors import DamagedError, UnavailableError
+from novate.errors import DamagedError, ProjectionError, UnavailableError
 from novate.journal.kafka import KafkaJournal
 from novate.journal.strays import Stray
 from novate.kafka.topics import partition_counts
-from novate.workers.marks import Mark, Marks, marks_of
-from novate.workers.publications import Publication, publications
+from novate.workers.marks import Mark, Marks, marks_of, named_in, publications_in
+from novate.workers.publications import Publication, Publications
 from novate.workers.shard import Shard, key_of
 from novate_events.errors import LostHistoryError
 from novate_events.kafka.reading import partition_of
@@ -57,20 +57,41 @@ class _Check:
         self._used = journal.origin.partitions
         self._is_found = bytearray(head + 1)
         self._counts: dict[str, int] = {}
+        self._views: Publications = {}
         self.stray: Stray | None = None
 
     def run(self) -> None:
-        self._counts = self._visible()
-        if "events" not in self._counts:
+        self._counts = self._visible(["events"])
+        if not self._counts:
             return
         with self._journal.loop.holding(marks_of(self._address)) as marks:
+            self._views = self._verifiable(marks)
+            self._counts |= self._visible(list(self._views))
             for number in range(max(self._counts.values())):
                 self._check_partition(number, self._published(marks, number))
         if (seq := self._is_found.find(0, 1)) > 0:
             raise DamagedError(seq, f"it is missing from {self._address.named('events')}")
 
-    def _visible(self) -> dict[str, int]:
-        counts = self._run(partition_counts(self._address, ["events", *publications()]))
+    def _verifiable(self, marks: Marks) -> Publications:
+        try:
+            found = self._run(marks.read_all(self._used))
+        except UnavailableError as error:
+            if not isinstance(error.__cause__, errors.GroupAuthorizationFailedError):
+                raise
+            _log.warning("warning: the ACLs hide the workers' group, so no view is verified")
+            return {}
+        named, views = named_in(found), publications_in(found)
+        for topic in sorted(named):
+            if topic not in views or not all(each.mark.claims(views[topic]) for each in found):
+                _log.warning(
+                    "warning: %s is not verified whole: the workers have not finished publishing "
+                    "it, or their version of it is not loaded here",
+                    self._address.named(topic),
+                )
+        return {topic: view for topic, view in views.items() if topic in named}
+
+    def _visible(self, names: list[str]) -> dict[str, int]:
+        counts = self._run(partition_counts(self._address, names))
         for topic, count in counts.items():
             name = self._address.named(topic)
             if count is None:
@@ -85,19 +106,12 @@ class _Check:
 
     def _published(self, marks: Marks, number: int) -> _Rows:
         """Only a topic that the mark claims has been promised to be right."""
-        views = [v for topic, v in publications().items() if self._counts.get(topic, 0) > number]
-        if number >= self._used:
+        views = [v for topic, v in self._views.items() if self._counts.get(topic, 0) > number]
+        if number >= self._used or not views:
             return _Rows(
                 Mark(), {view.topic: self._latest(view, number, None)[0] for view in views}
             )
-        try:
-            published = self._run(marks.read(number))
-        except UnavailableError as error:
-            if not isinstance(error.__cause__, errors.GroupAuthorizationFailedError):
-                raise
-            _log.warning("warning: the ACLs hide the workers' group, so no view is verified")
-            self._counts = {"events": self._counts["events"]}
-            return _Rows(Mark(), {})
+        published = self._run(marks.read(number))
         mark, rows, has_later = published.mark, {}, False
         claimed = [view for view in views if mark.claims(view) and not mark.is_partial]
         for view in claimed:
@@ -128,15 +142,18 @@ class _Check:
 
     def _check_partition(self, number: int, published: _Rows) -> None:
         mark = published.mark
-        with closing(Shard(self._scratch / f"{number}.sqlite")) as shard:
+        views = {topic: self._views[topic] for topic in published.by_topic}
+        with closing(Shard(self._scratch / f"{number}.sqlite", views)) as shard:
             for chunk in self._true_events(number):
                 folded = [message for seq, message in chunk if seq <= mark.seq]
                 if folded and published.by_topic:
                     shard.fold(folded, folded[-1].offset + 1)
+            for failure in shard.failures.values():
+                raise ProjectionError(failure.view, failure.seq, str(failure))
             for topic, rows in published.by_topic.items():
                 changes = shard.tables[topic].changed_since(0)
                 expected = {key_of(stream, key): row for stream, key, row in changes if row}
-                self._require_equal(publications()[topic], number, mark, rows, expected)
+                self._require_equal(views[topic], number, mark, rows, expected)
 
     def _true_events(self, number: int) -> Iterator[list[tuple[int, ConsumerRecord]]]:
         """A partition's copies of the journal's records, each once, after its `seq`."""

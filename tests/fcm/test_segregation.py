@@ -134,6 +134,20 @@ def test_reapplication_takes_all_that_was_paid_in_today_and_no_more(fcm):
     assert fcm.refused("reapply_margin", member="AAA") == "wrong_state"
 
 
+def test_a_client_that_has_failed_to_pay_keeps_what_was_paid_in_for_it(fcm):
+    fcm.flow(ONE, "5000", "npv_payment", value_date="2025-06-03")
+    fcm.at("2025-06-03 09:10").lodge(ONE, "40")
+    assert fcm.refused("reapply_margin", member="AAA") == "insufficient_collateral"
+
+
+def test_a_standing_order_is_no_debt_and_ends_with_its_members_default(fcm):
+    fcm.do("set_standing_order", account=BUFFER, amount=5000)
+    assert fcm.at("2025-06-03 09:10").row("cover", account=BUFFER)["overdue"] == 0
+    fcm.do("declare_default", member="AAA", reason="unpaid", decided_by="board")
+    fcm.at("2025-06-04 10:00")
+    assert fcm.table("obligations", "amount status", kind="standing_order") == [(4700, "cancelled")]
+
+
 @pytest.mark.parametrize(("asked", "net", "left"), [("15:59", 200, 100), ("16:00", 400, 300)])
 def test_free_buffer_pays_the_clients_dollar_settlement(fcm, asked, net, left):
     fcm.at(asked).do("elect_buffer_settlement", member="AAA")

@@ -7,6 +7,7 @@ import pytest
 import listed_terms
 from floor import AAA, BBB, CCC, Floor
 from novate import Ledger
+from novate.clearing.assembly import wiring_of
 from novate.clearing.kernel.conservation import Tally
 from novate.clearing.payments import obligations
 from novate.clearing.trading import costs
@@ -115,6 +116,27 @@ def test_a_trade_backloaded_on_the_eve_of_a_coupon_pays_it(floor, fields):
 def test_a_trade_cleared_on_the_eve_pays_it_only_if_it_was_made_before(floor, made, coupons):
     floor.at("2025-06-19 10:00").deal(AAA, BBB, "100_000_000", trade_date=made)
     assert len(booked(floor.at("2025-06-20 07:00"), "coupon")) == coupons
+
+
+@pytest.mark.parametrize(("made", "is_paid"), [("2025-09-19", True), ("2025-08-01", False)])
+def test_a_new_trade_backloaded_over_a_weekend_pays_mondays_coupon(floor, made, is_paid):
+    floor.at("2025-09-19 20:00").deal(AAA, BBB, "36_000_000", cycle="daily", trade_date=made)
+    expected = [(AAA, 94_000), (BBB, -94_000)]  # 1% for the 94 days from 20 June to 22 September
+    assert booked(floor.at("2025-09-22 10:00"), "coupon") == (expected if is_paid else [])
+
+
+def test_credits_wait_if_the_slot_for_their_debits_failed_to_open(floor, monkeypatch):
+    floor.deal(AAA, BBB, "1_000_000", upfront=700, upfront_date="2025-06-03")
+
+    def open_slot(book, name):
+        raise KeyError(name)
+
+    floor.at("2025-06-03 07:00")
+    with monkeypatch.context() as patch:
+        patch.setitem(wiring_of("cdsclear").actions, "open_slot", open_slot)
+        floor.at("09:00")
+    paid = floor.at("11:30").table("netting", "slot member net", date="2025-06-03")
+    assert paid == [("first_intraday", "AAA", 700), ("first_intraday", "BBB", -700)]
 
 
 def test_a_backloaded_trade_settles_its_variation_on_its_first_day(floor):

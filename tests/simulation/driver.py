@@ -7,7 +7,7 @@ import uuid
 from collections import Counter, defaultdict
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
-from inspect import isgenerator
+from inspect import isgenerator, signature
 from itertools import count
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -251,8 +251,11 @@ class Simulation:
         return command
 
     def _replay(self):
+        told = {"on_finding": lambda found: self.auditor.report("found by verify", found.message)}
         try:
-            self.ledger.verify()
+            self.ledger.verify(
+                **told if "on_finding" in signature(Ledger.verify).parameters else {}
+            )
         except DamagedError as error:
             self.auditor.report("does not verify", str(error))
         for divergence in () if self.has_faults else self.ledger.verify_decisions(limit=1):

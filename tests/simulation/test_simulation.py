@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 
 from . import moves
-from .known import KNOWN
 from .runs import never_accepted, rerun, simulate
 
 SEEDS, MOST_SEEDS = 8, 40
@@ -28,7 +27,7 @@ def test_the_auditor_finds_nothing_and_every_command_is_accepted():
     accepted = set(unwritten())
     for seed in range(MOST_SEEDS):
         run = simulate(seed)
-        assert [each for each in run.findings if each.kind not in KNOWN] == [], rerun(seed)
+        assert run.findings == [], rerun(seed)
         accepted |= run.accepted
         if seed + 1 >= SEEDS and not never_accepted(accepted):
             return

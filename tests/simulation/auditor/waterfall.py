@@ -4,7 +4,7 @@ from collections import defaultdict
 from decimal import Decimal
 
 from ..books import group_of, totals
-from .check import Check, differences
+from .check import CALLS, CONTRIBUTIONS, Check, differences
 from .collateral import counterpart, is_client
 
 
@@ -39,7 +39,9 @@ class Waterfall(Check):
     def _check_losses(self, entry, movements, applied):
         ours, theirs = totals(), totals()
         for each in movements.set_off:
-            if group_of(each.account) != "dma":
+            # A call for collateral or for a contribution is no debt, so none is lost on it.
+            is_call = each.kind in CALLS | CONTRIBUTIONS and each.amount > 0
+            if group_of(each.account) != "dma" and not is_call:
                 ours[self.books.pools[each.account],] += self.facts.worth(
                     each.currency, each.amount
                 )

@@ -27,6 +27,7 @@ from novate.risk.errors import ModelError
 from novate_events.money import ZERO
 from novate_events.products import Product
 
+_CASH_SETTLEMENT_DAYS = 3
 if TYPE_CHECKING:
     from novate.risk.cds import CdsValue
 
@@ -168,12 +169,16 @@ class CdsModel(Model):
         return Valued(dirty + float(_leaving(book, product)), quote.observed)
 
     def missed(self, book: Book, product: Product, traded: date) -> Iterator[Flow]:
-        """Its upfront rebated the buyer for the period that was running when it was made."""
+        """Its upfront rebated the buyer for the period that was running when it was made.
+
+        On the coupon's own day only a new trade pays it here. An older one has paid it bilaterally.
+        """
+        is_new = traded >= book.calendar.add(book.today, -_CASH_SETTLEMENT_DAYS)
         running = coupon_periods(book.today, product.maturity)[:1]
         for period in coupon_periods(max(traded, book.today - 7 * DAY), product.maturity):
             if period in running:
                 break
-            if period.payment > book.today:
+            if period.payment > book.today or (is_new and period.payment == book.today):
                 yield Flow("coupon", period.payment, _coupon(product, period))
 
     def losses(self, book: Book, product: Product) -> Sequence[float] | None:

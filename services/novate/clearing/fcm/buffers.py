@@ -178,6 +178,9 @@ def reapply_margin(book: Book, command: ReapplyMargin) -> Events:
     parcels = []
     for name, credited in omnibus.credited.items() if omnibus.credited_on == book.today else ():
         client = book.accounts[name]
+        if client.cover.overdue:
+            message = f"{name} has failed to pay {client.cover.overdue} {book.base}: pay that first"
+            raise Rejection(Code.INSUFFICIENT_COLLATERAL, message, _RETURN, account=name)
         for held, amount in credited.items():
             asset, method = held.split("/")
             if (free := min(amount, holdings.free_quantity(book, client, asset, method))) > 0:

@@ -70,6 +70,8 @@ def call_standing_orders(book: Book, subject: str) -> Events:
     unpaid = [each for each in book.obligations.values() if each.kind == STANDING_ORDER]
     orders = fcm_part(book).standing_orders
     for buffer in (pool for pool in book.pools() if orders.get(pool.name)):
+        if member_of(buffer.name) in book.defaults:
+            continue
         available = buffer.cover.balance - held_back(book, buffer) - buffer.cover.requirement
         called = sum(each.amount for each in unpaid if each.account == buffer.name)
         if (short := orders[buffer.name] - max(available, ZERO) - called) > 0:

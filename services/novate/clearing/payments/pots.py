@@ -58,6 +58,7 @@ def gather(book: Book, slot: Slot, member: str | None) -> tuple[Pots, Pots]:
     pots: Pots = {}
     overdue: Pots = {}
     refunds: Pots = {}
+    unasked = _unasked(book) if slot.takes == "credits" else set()
     for number, each in waiting(book):
         is_early = each.value_date > book.today and not _is_sent_ahead(book, slot, each)
         if is_early or (each.not_before and each.not_before > book.now):
@@ -65,7 +66,7 @@ def gather(book: Book, slot: Slot, member: str | None) -> tuple[Pots, Pots]:
         pot = _pot_of(each)
         if pot.member in book.defaults or member not in (None, pot.member):
             continue
-        if _takes(book, slot, each) and _is_collected(book, slot, each, member):
+        if _takes(book, slot, each) and _is_collected(book, slot, each, member, unasked):
             is_npv = each.kind == "npv_payment" and is_fcm_client_money(book, each.account)
             if is_npv and slot.takes == "both" and book.provides("npv_apart"):
                 pot = pot._replace(apart="/npv-debit" if each.amount > 0 else "/npv-credit")
@@ -101,11 +102,27 @@ def _takes(book: Book, slot: Slot, each: Obligation) -> bool:
     return slot.takes == "both" or (slot.takes == "debits") == (each.amount > 0)
 
 
-def _is_collected(book: Book, slot: Slot, each: Obligation, member: str | None) -> bool:
+def _is_collected(
+    book: Book, slot: Slot, each: Obligation, member: str | None, unasked: set[str]
+) -> bool:
     """What passes through the house is paid out only once its other side has been asked for."""
     if each.amount > 0 or each.manual or each.overdue or each.kind not in PASSING:
         return True
-    return member is None and (slot.takes == "both" or each.booked <= first_slot_opens(book))
+    if member or each.currency in unasked:
+        return False
+    return slot.takes == "both" or each.booked <= first_slot_opens(book)
+
+
+def _unasked(book: Book) -> set[str]:
+    """The currencies of debits that the morning's slot should have asked for, had it opened."""
+    begun = first_slot_opens(book)
+    return {
+        each.currency
+        for _, each in waiting(book)
+        if each.amount > 0 and each.kind in PASSING and not (each.manual or each.overdue)
+        if each.value_date <= book.today and each.booked <= begun
+        if member_of(each.account) not in book.defaults
+    }
 
 
 def first_slot_opens(book: Book) -> datetime:

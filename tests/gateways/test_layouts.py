@@ -115,3 +115,9 @@ def test_the_lists_of_bonds(read):
     # 29 of the 184 days from 15 May to 15 November have accrued on the half-yearly 2.
     note = round(Decimal("100.25") + Decimal(2 * 29) / 184, 6)
     assert [each.price for each in prices.securities] == [Decimal("98.80"), note]
+
+
+@pytest.mark.parametrize("cell", ["-0.125", "(0.125)", "0.125-", "-1.25E-01", "-0,125 %"])
+def test_a_negative_rate_as_spreadsheets_write_it(read, cell):
+    [rate] = read(f'Date,EST.B.EU000A2X2A25.WT\n2025-06-13,"{cell}"\n')
+    assert rate.rate == Decimal("-0.00125")

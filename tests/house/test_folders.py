@@ -15,6 +15,7 @@ from novate.house.folders import StoppedError
 from novate.house.outbox import opened_tray
 from novate.house.parts import House, run_together
 from novate.house.payments import Payments
+from rig import eventually
 
 SAMPLES = Path(__file__).parents[1] / "gateways/samples"
 FEE = "type,account,kind,currency,amount\nbook_cash_flow,AAA/house,fee,EUR,1250.50\n"
@@ -204,3 +205,17 @@ def test_a_part_that_fails_for_good_stops_the_house():
 
     with pytest.raises(InputError, match="no good"):
         run_together({"waiting": Event.wait, "failing": failing}, Event())
+
+
+def test_a_report_that_cannot_be_built_does_not_stop_the_house(
+    house, tmp_path, caplog, monkeypatch
+):
+    monkeypatch.setattr("novate.reports.publishing.build", lambda *_, **__: 1 / 0)
+    places = {name: tmp_path / name for name in ("inbox", "outbox", "key")}
+    reports = House(location=house.at("08:01").ledger.location, **places).parts()["reports"]
+
+    def watch(stopping):
+        eventually(lambda: stopping.is_set() or "reports are held up" in caplog.messages)
+        assert not stopping.is_set()
+
+    run_together({"reports": reports, "watch": watch}, Event())

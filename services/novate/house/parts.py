@@ -10,7 +10,7 @@ from threading import Event
 
 from msgspec import Struct
 
-from novate.errors import InputError, UnavailableError
+from novate.errors import DamagedError, InputError, UnavailableError
 from novate.gateways.outgoing import sender_of
 from novate.house.folders import StoppedError, held, move
 from novate.house.inbox import Inbox
@@ -29,7 +29,9 @@ Part = Callable[[Event], None]
 _POLL_SECONDS = 0.2
 _REPORT_SECONDS = 1
 _RETRY_SECONDS = 2
+_HELD_UP_SECONDS = 60
 _ANSWER_SECONDS = 15
+_PASSING = (UnavailableError, OSError, sqlite3.OperationalError)
 _log = logging.getLogger(__name__)
 
 
@@ -100,9 +102,15 @@ class House(Struct, frozen=True, kw_only=True):
     def _publish_reports(self, stopping: Event) -> None:
         with self._tray("reports", stopping) as (ledger, tray):
             publisher = Publisher(ledger, tray.folder, self.formats, send=tray.send)
-            publisher.catch_up(stopping)
             while not stopping.wait(_REPORT_SECONDS):
-                publisher.catch_up(stopping)
+                try:
+                    publisher.catch_up(stopping)
+                except (DamagedError, *_PASSING):
+                    raise
+                except Exception:
+                    # A report that cannot be built must not stop the payments.
+                    _log.exception("reports are held up")
+                    stopping.wait(_HELD_UP_SECONDS)
 
     def _write_checkpoints(self, stopping: Event) -> None:
         """One at the start, and then at intervals if the journal has grown."""
@@ -155,7 +163,7 @@ def _keep_up(name: str, part: Part, stopping: Event) -> None:
                 with suppress(StoppedError):
                     part(stopping)
                 return
-            except (UnavailableError, OSError, sqlite3.OperationalError) as error:
+            except _PASSING as error:
                 _log.warning("interrupted", extra={"part": name, "cause": str(error)})
                 stopping.wait(_RETRY_SECONDS)
     finally:

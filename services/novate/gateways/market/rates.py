@@ -92,9 +92,13 @@ def interest_rate(table: Table, row: Row, day: date, rate: Decimal) -> Draft:
 
 def fraction(text: str) -> Decimal:
     """A percentage has no thousands, so either mark in it is the decimal one."""
-    if not re.fullmatch(r"[-+\u2212]?[0-9]{1,3}([.,][0-9]{1,10})? ?%?", text):
+    plain = re.sub(r" ?%", "", text, count=1).replace(",", ".").replace("\u2212", "-")
+    if negative := re.fullmatch(r"\((.*)\)|(.*)-", plain):
+        plain = f"-{negative[1] or negative[2]}"
+    found = re.fullmatch(r"[-+]?[0-9]{1,3}(\.[0-9]{1,15})?([eE][-+]?0?[0-9])?", plain)
+    if not found or abs(Decimal(plain)) >= 1000:
         raise ValueError("is not a percentage, such as 1.933")
-    return Decimal(text.rstrip("% ").replace(",", ".").replace("\u2212", "-")).scaleb(-2)
+    return Decimal(plain).scaleb(-2)
 
 
 def _by_day(

@@ -11,13 +11,14 @@ from msgspec import Struct
 from msgspec import inspect as types
 
 from novate.cli import command_line
+from novate.kafka.topics import ALL
 from novate.reports.declarations import listing
 from novate.rulebooks import NAMES, foreign_commands
 from novate.rulebooks.duties import duties
 from novate.web.catalogue import ROUTES
 from novate_events import COMMANDS, EVENTS
 from novate_events.rulebook import Parameters
-from novate_projections.catalogue import PUBLISHED, projections
+from novate_projections.catalogue import projections
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "reference"
 _PLAIN: dict[type, str] = {
@@ -124,7 +125,7 @@ def _views() -> Iterator[str]:
     yield from ("Each row also has `seq`, the last event that changed it.", "")
     rows = (
         (
-            f"`{name}`{' (a topic too)' * (name in PUBLISHED)}",
+            f"`{name}`{' (a topic too)' * (name in ALL)}",
             _about(view.row),
             ", ".join(column for column in view.row.__struct_fields__ if column != "seq"),
         )

@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta
 
-from novate_events.base import AccountEvent, Category, Command, Event, MemberEvent
+from novate_events.base import AccountEvent, Category, Command, Event, Fact, MemberEvent
 from novate_events.ids import AccountId, Currency, Kind, Text
 from novate_events.membership import SettlementAccount
 from novate_events.money import ZERO, check_amount
@@ -63,6 +63,24 @@ class OpenExceptionalSlot(Command, frozen=True, tag="open_exceptional_slot"):
     minutes: Annotated[int, Meta(ge=1, le=240)] = 30
 
 
+class CallBasis(Fact, frozen=True):
+    """Why margin was called: the requirement and threshold, against the collateral that `counted`.
+
+    Left out were what had `missed_cut_off` (`late` has the quantities, by asset) and what was
+    `returning`. Those figures are in base currency. The call also allows for the cash that was
+    `coming`, by currency, and for `unpaid` calls in its own currency.
+    """
+
+    requirement: Decimal
+    counted: Decimal
+    threshold: Decimal = ZERO
+    missed_cut_off: Decimal = ZERO
+    late: dict[str, Decimal] = {}
+    returning: Decimal = ZERO
+    coming: dict[str, Decimal] = {}
+    unpaid: Decimal = ZERO
+
+
 class ObligationBooked(AccountEvent, frozen=True):
     """A gross amount fell due. The `seq` of this event is the obligation's id.
 
@@ -86,9 +104,11 @@ class ObligationBooked(AccountEvent, frozen=True):
 
 
 class Debited(ObligationBooked, frozen=True, tag="debited"):
-    """The member owes `amount`. The `seq` of this event is the obligation's id."""
+    """The member owes `amount`. The `seq` is the obligation's id. A margin call has a `basis`."""
 
     category: ClassVar[Category] = "debit"
+
+    basis: CallBasis | None = None
 
 
 class Credited(ObligationBooked, frozen=True, tag="credited"):

@@ -13,7 +13,7 @@ from novate_projections.fold import Projection
 from novate_projections.forexclear import forwards, margin_runs
 from novate_projections.listed import deliveries, futures
 from novate_projections.margin import cover, cover_history, parts
-from novate_projections.payments import balances, forecast, income, netting, obligations
+from novate_projections.payments import balances, calls, forecast, income, netting, obligations
 from novate_projections.reference import calendars, market, members, products, settings
 from novate_projections.swapclear import conversions, fixings, registration, risk_swaps
 from novate_projections.trading import feeds, marks, positions, submissions, trades
@@ -51,6 +51,7 @@ _BUILT_IN: tuple[Projection[Any], ...] = (
     # payments
     balances.BALANCES,
     balances.MOVEMENTS,
+    calls.CALLS,
     forecast.FORECAST,
     income.ACCRUALS,
     income.ENTITLEMENTS,

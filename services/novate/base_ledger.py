@@ -199,8 +199,10 @@ class BaseLedger:
         """A view's rows at an event. `asked` is the moment that the event stands for."""
         file = self._file(seq)
         if projection is FORECAST:
+            from novate.sequencer.forecast import key_in_stream
+
             rows = self._forecaster.rows(file, seq, self._time_meant(asked, seq))
-            found = sorted((r.member, f"{r.opens_at:%F %T} {r.payment}", r) for r in rows)
+            found = sorted((r.member, key_in_stream(r), r) for r in rows)
             later = (each for each in found if f"{each[0]} {each[1]}" > (after or ""))
             yield (each for each in later if wanted.matches(each[0], each[2]))
         else:

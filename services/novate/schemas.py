@@ -13,6 +13,7 @@ from novate.views.publishing import published_views
 from novate_events.catalogue import AnyCommand
 from novate_events.outcomes import Answer
 from novate_events.record import Record
+from novate_projections.payments.forecast import FORECAST
 
 Json = dict[str, Any]
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"
@@ -94,7 +95,7 @@ def asyncapi() -> Json:
         "journal": ("Every event, in order, in one partition.", record, ()),
         "events": ("The same records, keyed by their stream.", record, ("type", "member")),
     }
-    for view, projection in published_views().items():
+    for view, projection in (published_views() | {FORECAST.name: FORECAST}).items():
         about = f"The current rows of `{view}`, compacted. A row that has gone has no value."
         topics[view] = about, projection.row, ("member",)
     channels, operations = {}, {}

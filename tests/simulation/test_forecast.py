@@ -10,7 +10,7 @@ from novate_events.payments import PaymentFailed, PaymentInstructed, PaymentSett
 from .driver import RULEBOOKS, Simulation
 
 COLUMNS = ("date", "slot", "member", "group", "currency", "owed_by_member", "owed_to_member", "net")
-MOST_SEEDS = 20
+MOST_SEEDS = 60
 
 
 def figures(rows):
@@ -49,13 +49,16 @@ def lived_through(ledger, rows):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("rare_too", [False, pytest.param(True, marks=pytest.mark.chaos)])
 @pytest.mark.parametrize("rulebook", RULEBOOKS)
-def test_the_forecast_is_the_instructed_payment_for_every_slot(rulebook, tmp_path):
+def test_the_forecast_is_the_instructed_payment_for_every_slot(rulebook, rare_too, tmp_path):
+    """It takes many seeds to meet the slots that are only for some kinds of obligation."""
     compared = Counter()
     for seed in range(RULEBOOKS.index(rulebook), MOST_SEEDS, 2):
         Simulation(seed, tmp_path / str(seed)).run(replay=False)
         with Ledger(tmp_path / str(seed)) as ledger:
-            slots = {slot.name for slot in next(ledger.events()).event.rulebook.slots}
+            timetable = next(ledger.events()).event.rulebook.slots
+            slots = {slot.name for slot in timetable if rare_too or not slot.kinds}
             quiet = [each for each in quiet_slots(ledger) if each[2] in slots]
             # The last of each slot, by when most has happened to the book.
             for seq, day, slot in sorted({each[2]: each for each in quiet}.values()):

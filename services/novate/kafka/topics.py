@@ -18,7 +18,7 @@ from novate_events.kafka.address import Address, count_setting
 from novate_projections.catalogue import PUBLISHED
 
 SEQUENCED = ("commands", "answers", "journal", "events")
-ALL = (*SEQUENCED, *PUBLISHED)
+ALL = (*SEQUENCED, *PUBLISHED, "forecast")
 
 _DAY_MS = 86_400_000
 _FOR_EVER = {"retention.ms": "-1", "retention.bytes": "-1"}

@@ -4,7 +4,7 @@ The same rules make the forecast and the payment, so the two cannot drift apart.
 """
 
 from collections.abc import Sequence
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from decimal import Decimal
 from pathlib import Path
 
@@ -55,6 +55,11 @@ class Forecaster:
             memory.digest = journal.head_at(seq).digest
         self._memory = memory
         return memory
+
+
+def key_in_stream(row: Forecast) -> str:
+    """A member's rows sort in the order of their slots."""
+    return f"{row.opens_at.astimezone(UTC):%FT%TZ} {row.payment}"
 
 
 def _run_ahead(memory: Memory, journal: RecordFile, last_day: date) -> list[Forecast]:

@@ -8,6 +8,7 @@ from novate.views.filters import known_projections, projection_named
 from novate_projections.added import listed
 from novate_projections.catalogue import PUBLISHED
 from novate_projections.fold import NEXT, Projection
+from novate_projections.payments.forecast import FORECAST
 
 _TAKEN = ("commands", "answers", "journal", "events")
 _MAX_NAME = 100
@@ -24,4 +25,5 @@ def published_views(also: Iterable[str] = ()) -> dict[str, Projection[Any]]:
             raise InputError(f"the view {name} cannot be published: the ledger uses that topic")
         if len(name) > _MAX_NAME:
             raise InputError(f"{name[:60]}...: a published name has up to {_MAX_NAME} characters")
-    return {name: projection_named(name) for name in names}
+    # The forecast is always published, and by other means than a fold.
+    return {name: projection_named(name) for name in names if name != FORECAST.name}

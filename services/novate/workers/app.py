@@ -23,6 +23,7 @@ from novate.kafka import topics
 from novate.kafka.election import SESSION_SECONDS
 from novate.kafka.watch import watching
 from novate.views.reading import naming_the_fold
+from novate.workers.forecasting import pause_seconds, publish_forecasts
 from novate.workers.marks import marks_of, require_room
 from novate.workers.publications import Publications, publications
 from novate.workers.share import Common, Share
@@ -88,6 +89,7 @@ def run(location: str, stopping: Event, publish: Collection[str] = ()) -> None:
     with naming_the_fold():
         for view in views.values():
             require_storable(view.projection)
+    pause_seconds()  # A wrong setting is told now.
     with closing(KafkaJournal(location)) as journal:
         address, folder = journal.address, journal.folder() / "workers"
         partitions, needed = journal.origin.partitions, ["events", *views]
@@ -156,7 +158,18 @@ class _Worker:
             partition = TopicPartition(self._address.named("events"), number)
             skip_to = partial(cast(_Consumer, self._app.consumer).skip_to, partition)
             share = Share(self._common, number, skip_to)
-            self._shares[number] = share, asyncio.create_task(share.run())
+            self._shares[number] = share, asyncio.create_task(self._tend(share, number))
+
+    async def _tend(self, share: Share, number: int) -> None:
+        if number:
+            return await share.run()
+        forecasts = publish_forecasts(self._address, self._common.witness.partitions)
+        beside = asyncio.create_task(forecasts)
+        try:
+            return await share.run()
+        finally:
+            beside.cancel()
+            await asyncio.wait([beside])
 
     async def _release(self, numbers: Collection[int]) -> None:
         tasks = [self._shares.pop(number)[1] for number in numbers]

@@ -10,11 +10,12 @@ from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.state import Account, Obligation, Parcel
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
-from novate.clearing.margin.counting import held_back
+from novate.clearing.margin.counting import held_back, share_of_balance
 from novate.clearing.payments.obligations import DEPOSIT, MARGIN_CALL, cancel, obligation
 from novate_events.books import CASH
 from novate_events.ids import BUFFER, member_of
 from novate_events.money import ZERO
+from novate_events.payments import CallBasis, ObligationBooked
 
 _CLAUSE = "CDS 3.7(c)"
 
@@ -28,6 +29,7 @@ class _Want(NamedTuple):
     currency: str
     short: Decimal
     carried: dict[int, Obligation]
+    coming: Cash
 
 
 def _in_base(book: Book, pool: Account, coming: Cash, unpaid: Cash) -> Cash:
@@ -40,10 +42,32 @@ def call_shortfalls(
     """Leave each account with calls that add up to its shortfall, counting those still unpaid."""
     for want in _wanted(book, needs, member):
         yield from _trim(book, want, clause)
-        if (more := want.short - sum(each.amount for each in want.carried.values())) > 0:
-            yield obligation(
-                want.account, MARGIN_CALL, want.currency, more, due=book.today, clause=clause
-            )
+        if (unpaid := sum((each.amount for each in want.carried.values()), ZERO)) < want.short:
+            yield _call(book, want, unpaid, clause)
+
+
+def _call(book: Book, want: _Want, unpaid: Decimal, clause: str) -> ObligationBooked:
+    """A call for what is short beyond the calls that stand, with its reasons."""
+    pool, late = book.accounts[want.account], dict[str, Decimal]()
+    missed = [(each.holding, each.quantity) for each in pool.late if each.calls_from > book.now]
+    for name, quantity in missed:
+        if holding := pool.holdings.get(name):
+            late[holding.asset] = late.get(holding.asset, ZERO) + min(quantity, holding.quantity)
+    left_out = held_back(book, pool, call=book.now)
+    missed_cut_off = share_of_balance(book, pool, missed) if missed else ZERO
+    basis = CallBasis(
+        requirement=pool.cover.requirement,
+        threshold=pool.threshold,
+        counted=pool.cover.balance - left_out,
+        missed_cut_off=missed_cut_off,
+        late=late,
+        returning=left_out - missed_cut_off,
+        coming=dict(want.coming),
+        unpaid=unpaid,
+    )
+    amount = want.short - unpaid
+    call = obligation(pool.name, MARGIN_CALL, want.currency, amount, due=book.today, clause=clause)
+    return replace(call, basis=basis)
 
 
 def trim_calls(book: Book) -> Events:
@@ -68,22 +92,22 @@ def _wanted(book: Book, needs: Needs, member: str | None) -> list[_Want]:
         owner, calls = member_of(pool.name), carried.get(pool.name, {})
         if owner not in book.defaults and member in (None, owner):
             unpaid = {c: sum((e.amount for e in calls[c].values()), ZERO) for c in calls}
-            short = needs(book, pool, on_its_way.get(pool.name, {}), unpaid)
+            coming = on_its_way.get(pool.name, {})
+            short = needs(book, pool, coming, unpaid)
             for currency in sorted({*short, *calls}):
                 waiting = calls.get(currency, {})
-                wants.append(_Want(pool.name, currency, short.get(currency, ZERO), waiting))
+                amount = short.get(currency, ZERO)
+                wants.append(_Want(pool.name, currency, amount, carried=waiting, coming=coming))
     return wants
 
 
 def _trim(book: Book, want: _Want, clause: str) -> Events:
     """The oldest calls stand. One that is cut stays the call that its failed payment was for."""
-    account, currency, short, carried = want
-    for number, each in carried.items():
+    short = want.short
+    for number, each in want.carried.items():
         if each.amount > short:
             if short > 0:
-                rest = obligation(
-                    account, MARGIN_CALL, currency, short, due=book.today, clause=clause
-                )
+                rest = _call(book, want, want.short - short, clause)
                 yield replace(rest, replaces=number, succeeds=number)
             yield from cancel(book, [number], clause)
         short -= each.amount

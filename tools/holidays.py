@@ -5,6 +5,7 @@ Run it after raising QuantLib or `holidays`, and read the difference. No ledger 
 
 import warnings
 from datetime import date
+from importlib.metadata import version
 from pathlib import Path
 
 import holidays
@@ -86,7 +87,7 @@ def main() -> None:
     warnings.filterwarnings("ignore", "Requested Holidays are available only")
     heading = (
         f"# Written by tools/holidays.py from QuantLib {ql.__version__} and holidays "
-        f"{holidays.__version__}.\n# CentreCalendar says how to read `gaps`.\n"
+        f"{version('holidays')}.\n# CentreCalendar says how to read `gaps`.\n"
     )
     FILE.write_text(heading + as_toml({each: calendar_of(each) for each in QUANTLIB | ADDED}))
 

@@ -15,8 +15,6 @@ from novate_events.payments import BookCashFlow
 class ProposeCashFlow(BookCashFlow, frozen=True, tag="propose_cash_flow"):
     """Ask for a `book_cash_flow`, which happens when another operator approves it."""
 
-    reason: Text | None = None
-
 
 class ProposeReversal(Reverse, frozen=True, tag="propose_reversal"):
     """Ask for a `reverse`, which happens when another operator approves it."""

@@ -9,6 +9,7 @@ from novate_events import (
     collateral,
     contribution,
     conversion,
+    corrections,
     credit,
     defaults,
     delivery,
@@ -67,6 +68,7 @@ SUBJECTS = (
     stress,
     defaults,
     outcomes,
+    corrections,
     authority,
     incidents,
 )

@@ -15,7 +15,7 @@ _Row = Annotated[tuple[Decimal, ...], Meta(min_length=1, max_length=20)]
 
 
 class SetFixings(Command, frozen=True, tag="set_fixings"):
-    """Give published fixings by day. Coupons that were paid on an estimate are corrected.
+    """Give published fixings by day. What was paid on an estimate or another rate is corrected.
 
     A `series` is an overnight index (`USD-SOFR`), a term index with its tenor (`EUR-EURIBOR-6M`),
     or an exchange rate: a pair (`USD/KRW`, in won per dollar) or a source (`KRW.KFTC18/KRW02`).

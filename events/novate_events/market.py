@@ -18,7 +18,10 @@ MAX_PRICES = 2000
 
 
 class RegisterSecurity(Command, frozen=True, tag="register_security"):
-    """Describe a security, or bring its outstanding amount up to date. It need not be eligible."""
+    """Describe a security, or bring its outstanding amount up to date. It need not be eligible.
+
+    To change its other terms, give the reason as `correction`.
+    """
 
     isin: Isin
     issuer: Text
@@ -27,6 +30,7 @@ class RegisterSecurity(Command, frozen=True, tag="register_security"):
     coupon: Decimal
     outstanding: Decimal
     features: Annotated[tuple[Feature, ...], Meta(max_length=8)] = ()
+    correction: Text | None = None
 
     def __post_init__(self) -> None:
         check_rate("coupon", self.coupon, -1)

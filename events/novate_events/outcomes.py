@@ -68,7 +68,7 @@ class Answer(Fact, frozen=True):
 
 
 class Reverse(Command, frozen=True, tag="reverse"):
-    """Undo a cash flow, a lodgement's confirmation, a collateral transfer or a trade, once."""
+    """Undo a cash flow, a collateral transfer, a trade, a confirmation or a registration, once."""
 
     original: CommandId
     value_date: date | None = None

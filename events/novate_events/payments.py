@@ -19,13 +19,18 @@ PORTION = 2000
 
 
 class BookCashFlow(Command, frozen=True, tag="book_cash_flow"):
-    """Book a gross debit (a positive amount, owed by the member) or credit (a negative one)."""
+    """Book a gross debit (a positive amount, owed by the member) or credit (a negative one).
+
+    `reference` and `reason` are the sender's own, and show in the view `obligations`.
+    """
 
     account: AccountId
     kind: Kind
     currency: Currency
     amount: Decimal
     value_date: date | None = None
+    reason: Text | None = None
+    reference: Text | None = None
 
     def __post_init__(self) -> None:
         check_amount("amount", self.amount, self.currency, signed=True)
@@ -51,10 +56,20 @@ class ConfirmPayment(Command, frozen=True, tag="confirm_payment"):
 
 
 class FailPayment(Command, frozen=True, tag="fail_payment"):
-    """The bank has refused a payment, before its slot closed."""
+    """The bank has refused a payment, before its slot closed.
+
+    As a `reversal` it also takes back one that has settled. If `absolute_amount` is given, it must
+    be the whole of that payment.
+    """
 
     payment: Text
     reason: Text = "refused by the bank"
+    reversal: bool = False
+    absolute_amount: Decimal | None = None
+
+    def __post_init__(self) -> None:
+        if self.absolute_amount is not None:
+            check_amount("absolute_amount", self.absolute_amount)
 
 
 class OpenExceptionalSlot(Command, frozen=True, tag="open_exceptional_slot"):
@@ -101,6 +116,7 @@ class ObligationBooked(AccountEvent, frozen=True):
     manual: bool = False
     price_of: str = ""
     as_price: Decimal = ZERO
+    reason: str = ""
 
 
 class Debited(ObligationBooked, frozen=True, tag="debited"):

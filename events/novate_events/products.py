@@ -31,6 +31,7 @@ class RegisterProduct(Command, frozen=True, tag="register_product"):
     A CDS has a `seniority` and a `restructuring` clause, and an index a `series` and `version`.
     All trades in a single name are under its `reference_obligation`. Registering a product again
     may change that, its margin rate and its recovery, and may add any of those four that it lacks.
+    Until it has traded, all its terms may change, if the reason is given as `correction`.
 
     Any product but a CDS gives its `contract` in place of family, currency, coupon and maturity.
     Its name may then be left to follow from the terms, and its margin rate to its model.
@@ -56,6 +57,7 @@ class RegisterProduct(Command, frozen=True, tag="register_product"):
     restructuring: Restructuring | None = None
     series: Edition | None = None
     version: Edition | None = None
+    correction: Text | None = None
 
     def __post_init__(self) -> None:
         for name in ("seniority", "restructuring"):

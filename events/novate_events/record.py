@@ -68,8 +68,7 @@ def decode_known(stored: bytes) -> Record:
         record = _decode(stored)
     except RecursionError:
         envelope, found, command = stored.partition(b',"command":{"type":')
-        record = _decode(envelope + b"}") if found else None
-        if record is None or type(record.event) is not Rejected:
+        if not found or type((record := _decode(envelope + b"}")).event) is not Rejected:
             raise
         return _with_excerpt(record, b'{"type":' + command)
     if type(record.event) is Rejected and _is_too_deep(command := bytes(record.command)):

@@ -6,7 +6,7 @@ from typing import Any
 from novate_projections.added import with_added
 from novate_projections.cdsclear import contribution, exercises
 from novate_projections.collateral import holdings, instructions
-from novate_projections.corrections import authority, incidents, rejections
+from novate_projections.corrections import authority, facts, incidents, rejections
 from novate_projections.defaults import fund, management
 from novate_projections.fcm import invoices, pps, segregation, supervision
 from novate_projections.fold import Projection
@@ -86,6 +86,8 @@ _BUILT_IN: tuple[Projection[Any], ...] = (
     authority.PROPOSALS,
     authority.TOKENS,
     authority.REPORT_FEEDS,
+    facts.CORRECTIONS,
+    facts.PERIODS,
     incidents.INCIDENTS,
     rejections.REJECTIONS,
     # cdsclear

@@ -262,3 +262,14 @@ def test_a_backloading_cycle_calls_what_its_trades_lose_at_once(floor):
     floor.deal(BBB, floor.client(X), "10_000_000", cycle="daily", upfront=500_000)
     floor.at("2025-06-03 08:01")
     assert floor.owed(X, "margin_call") == 200_000 + 2 * M - 500_000
+
+
+def test_a_tolerance_bridges_a_new_trades_loss_until_the_next_call_but_no_failed_payment(fcm):
+    forex_terms.open_market(fcm.at("10:00"), {AAA: 100, BBB: M})
+    fcm.do("set_tolerance", member="AAA", limit=1_059_900)
+    assert forex_terms.deal(fcm, notional=M + 1, contract=forex_terms.ndf("2800")).code == SHORT
+    assert forex_terms.deal(fcm, notional=M, contract=forex_terms.ndf("2800")).code is None
+    assert cover(fcm, AAA, "requirement") == (1_060_000,)
+    fcm.do("set_tolerance", member="CCC", limit=100 * M)
+    fails_to_pay(fcm, CCC)
+    assert forex_terms.deal(fcm, buyer=CCC, notional=1000).code == SHORT

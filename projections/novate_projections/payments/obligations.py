@@ -27,6 +27,7 @@ class Obligation(Row, gc=False):
     payment: str | None = None
     status: str = "pending"
     ledger: str = "cover"
+    reason: str = ""
 
 
 OBLIGATIONS = Projection("obligations", Obligation, prefixes={"obligation": ordinal})
@@ -43,6 +44,7 @@ def _booked(rows: Rows[Obligation], event: ObligationBooked) -> None:
         amount=event.amount,
         value_date=event.value_date,
         reference=event.reference,
+        reason=event.reason,
     )
     if event.kind in _NON_COVER:
         row.ledger = "non_cover"

@@ -3,6 +3,7 @@
 from datetime import date
 from decimal import Decimal
 
+from novate_events.corrections import RegistrationWithdrawn
 from novate_events.income import InterestRateSet
 from novate_events.market import PricesSet, SecurityRegistered, SecuritySuspended
 from novate_events.rulebook import NoticePublished
@@ -108,3 +109,9 @@ def _published(rows: Rows[Haircut], event: NoticePublished) -> None:
 def _rate(rows: Rows[Rate], event: InterestRateSet) -> None:
     row = Rate(event.currency, event.effective, event.rate)
     rows.put(f"{event.currency} {event.effective}", row)
+
+
+@SECURITIES.on(RegistrationWithdrawn)
+def _withdrawn(rows: Rows[Security], event: RegistrationWithdrawn) -> None:
+    if event.what == "security":
+        rows.drop(event.subject)

@@ -4,6 +4,7 @@ from datetime import date
 
 from novate_events.collateral import AutomaticReturnSet
 from novate_events.contribution import PriceParticipationSet
+from novate_events.corrections import MemberAmended
 from novate_events.credit import ExerciseDelegated
 from novate_events.defaults import BackupAppointed, MembershipChanged
 from novate_events.membership import (
@@ -186,3 +187,14 @@ def _bank(rows: Rows[SettlementAccount], event: SettlementAccountSet) -> None:
     rows.put(
         f"{event.member} {event.group} {event.currency} {details.effective} {event.us_pps}", row
     )
+
+
+@MEMBERS.on(MemberAmended)
+def _amended(rows: Rows[Member], event: MemberAmended) -> None:
+    row = rows.change(event.member)
+    row.name, row.lei = event.name, event.lei
+
+
+@ACCOUNTS.on(MemberAmended)
+def _house_lei(rows: Rows[Account], event: MemberAmended) -> None:
+    rows.change(f"{event.member}/house").lei = event.lei

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from msgspec import structs
 
+from novate_events.corrections import CreditEventCorrected, RegistrationWithdrawn
 from novate_events.credit import CreditEventDeclared, CreditEventSettled, EntityRenamed
 from novate_events.marks import CurveSet, ProductValued, QuoteSet, ScenariosSet
 from novate_events.products import ProductRegistered
@@ -158,3 +159,21 @@ def _renamed(rows: Rows[EntityEvent], event: EntityRenamed) -> None:
             successor=event.to,
         ),
     )
+
+
+@PRODUCTS.on(RegistrationWithdrawn)
+def _withdrawn(rows: Rows[Product], event: RegistrationWithdrawn) -> None:
+    if event.what == "product":
+        rows.drop(event.subject)
+
+
+@CREDIT_EVENTS.on(CreditEventCorrected)
+def _corrected(rows: Rows[EntityEvent], event: CreditEventCorrected) -> None:
+    row = rows.change(event.terms.id)
+    row.day, row.weights, row.final_price = (
+        event.terms.determined,
+        event.terms.weights,
+        event.final_price,
+    )
+    if event.withdrawn:
+        row.status = "withdrawn"

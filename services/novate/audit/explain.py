@@ -6,6 +6,7 @@ from typing import Any
 
 from msgspec import Struct, structs
 
+from novate.audit.corrections import corrections_of
 from novate.errors import InputError
 from novate.journal.sqlite import RecordFile
 from novate.views.filters import Filter, projection_named
@@ -54,7 +55,7 @@ def explain(
         first = journal.find([name]).get(name)
         if first is None or first > moment.seq:
             raise InputError(f"there is no command {name[:200]!r} as of event {moment.seq}")
-        events = journal.command(first)
+        events = _with_corrections(reader, journal, moment, journal.command(first))
         return Explanation(moment, [], events[-limit:], len(events) > limit)
     projection = projection_named(ALIASES.get(what, what))
     if projection is FORECAST:
@@ -74,9 +75,17 @@ def explain(
         events = list(islice(_causes(table, journal, moment.seq, shares), limit + 1))
     if projection.name == "netting":
         events += islice(_gross_parts(journal, events[-1]), limit + 1)
-    events.sort(key=lambda record: record.seq)
+    events = _with_corrections(reader, journal, moment, events)
     rows = [structs.asdict(row) for _, _, row in found]
     return Explanation(moment, rows, events[-limit:], len(events) > limit)
+
+
+def _with_corrections(
+    reader: Reader, journal: RecordFile, moment: AsOf, events: list[Record]
+) -> list[Record]:
+    later = corrections_of(reader, journal, moment.seq, events)
+    by_seq = {record.seq: record for record in (*events, *later)}
+    return [by_seq[seq] for seq in sorted(by_seq)]
 
 
 def _causes(

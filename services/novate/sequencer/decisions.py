@@ -248,6 +248,8 @@ class Batch:
         for event in source:
             if event.postings:
                 require_balanced(event)
+                if day := getattr(event, "value_date", None):
+                    book.require_open_day(day)
             book.scratch.tally.add(event)
             events.append(event)
             evolve(book, event)

@@ -27,7 +27,7 @@ BANK_EVENTS = ("payment_instructed", "payment_settled", "payment_failed")
 
 PUBLIC_VIEWS = (
     "calendars", "centres", "openings",
-    "conversions", "credit_events", "currency_pairs", "curves", "deliverables",
+    "conversions", "periods", "credit_events", "currency_pairs", "curves", "deliverables",
     "designated_venues", "final_prices", "fixings", "forward_curves", "fx_contracts", "haircuts",
     "polls", "prices", "products", "quotes", "rates", "risk_limits", "risk_swap_pairs",
     "scenario_shifts", "securities", "sensitivities", "settings",

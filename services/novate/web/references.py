@@ -23,7 +23,8 @@ def reference_fields(kind: type[Command]) -> tuple[str, ...]:
 
 def records_of(call: Call, name: str) -> list[Record]:
     try:
-        return call.ledger.explain("command", name, limit=_ALL).events
+        told = call.ledger.explain("command", name, limit=_ALL).events
+        return [record for record in told if record.command_id == name]
     except InputError:
         return []
 

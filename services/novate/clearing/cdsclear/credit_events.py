@@ -1,13 +1,14 @@
 """Credit events: auction settlement, restructuring and re-couponing (CDS 3.18(a), 5.5(c), 5.15)."""
 
 from collections.abc import Mapping
+from datetime import date
 from decimal import Decimal
 from hashlib import sha256
 
 from msgspec.structs import replace
 
 from novate.clearing.cdsclear.cds import TRIGGERED
-from novate.clearing.cdsclear.state import cds_part
+from novate.clearing.cdsclear.state import CORRECTABLE_FOR, Auctioned, cds_part
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import DAY
 from novate.clearing.kernel.engine import on, rule
@@ -55,29 +56,14 @@ _RESTRUCTURING = "CDS 5.5(c)"
 def declare_credit_event(book: Book, command: DeclareCreditEvent) -> Events:
     """A restructuring compresses what it touches, and spins the name off its indices."""
     entity, indices = command.entity, _whole_series(book, command)
-    if book.require_near("determined", command.determined) > book.today:
-        raise Rejection(Code.INVALID, f"{command.determined} has not come yet")
+    require_determined(book, command.determined)
     for each in cds_part(book).credit_events.values():
         if plain(each.entity) != plain(entity):
             continue
         ranks = {each.seniority, command.seniority}
         if len(ranks) == 1 or None in ranks or each.weights.keys() & indices:
             raise Rejection(Code.ALREADY_EXISTS, f"a credit event on {entity} awaits its auction")
-    for name, weight in indices.items():
-        index = book.product(name)
-        claimed = sum(
-            each.weights.get(name, ZERO) for each in cds_part(book).credit_events.values()
-        )
-        if index.family != "cds_index" or weight > index.factor - claimed:
-            raise Rejection(Code.INVALID, f"{name} is no index with a weight of {weight} left")
-        if any(plain(each.entity) == plain(entity) for each in index.departed):
-            raise Rejection(Code.ALREADY_SETTLED, f"{entity} has left {name} already")
-    names = _protecting(book, command)
-    indices = {n: w for n, w in indices.items() if _applies(command, book.products[n])}
-    if not names and not indices:
-        rank = f"{command.seniority} " if command.seniority else ""
-        message = f"no product gives {rank}protection on {entity} against {command.event}"
-        raise Rejection(Code.UNKNOWN_PRODUCT, message)
+    names, indices = touched_by(book, command)
     is_restructuring = command.event == "restructuring"
     if is_restructuring:
         options = [p.product for p in book.products.values() if p.underlying in indices]
@@ -100,6 +86,30 @@ def declare_credit_event(book: Book, command: DeclareCreditEvent) -> Events:
     yield CreditEventDeclared(terms, clause="CDS 5.16(a)")
     for name in names if is_restructuring else ():
         yield from announce_pairs(book, name, "restructuring", "CDS 5.16(a)")
+
+
+def require_determined(book: Book, day: date) -> None:
+    if book.require_near("determined", day) > book.today:
+        raise Rejection(Code.INVALID, f"{day} has not come yet")
+
+
+def touched_by(book: Book, command: DeclareCreditEvent) -> tuple[list[str], dict[str, Decimal]]:
+    """The single names that an event applies to, and its weight in each index."""
+    entity, indices = command.entity, _whole_series(book, command)
+    others = [each for each in cds_part(book).credit_events.values() if each.id != command.id]
+    for name, weight in indices.items():
+        index, claimed = book.product(name), sum(each.weights.get(name, ZERO) for each in others)
+        if index.family != "cds_index" or weight > index.factor - claimed:
+            raise Rejection(Code.INVALID, f"{name} is no index with a weight of {weight} left")
+        if any(plain(each.entity) == plain(entity) for each in index.departed):
+            raise Rejection(Code.ALREADY_SETTLED, f"{entity} has left {name} already")
+    names = _protecting(book, command)
+    indices = {n: w for n, w in indices.items() if _applies(command, book.products[n])}
+    if not names and not indices:
+        rank = f"{command.seniority} " if command.seniority else ""
+        message = f"no product gives {rank}protection on {entity} against {command.event}"
+        raise Rejection(Code.UNKNOWN_PRODUCT, message)
+    return names, indices
 
 
 def _applies(event: DeclareCreditEvent, product: Product) -> bool:
@@ -254,10 +264,7 @@ def settle_credit_event(book: Book, command: SettleCreditEvent) -> Events:
     due = book.require_near("value_date", command.value_date or book.calendar.add(book.today, 1))
     if due < book.today:
         raise Rejection(Code.INVALID, f"the value date {due} has passed")
-    weights = terms.weights
-    if terms.event == "restructuring":
-        twins = (book.products.get(name + TRIGGERED) for name in weights)
-        weights = {twin.product: ONE for twin in twins if twin and twin.factor}
+    weights = _settling(book, terms)
     yield CreditEventSettled(terms.id, command.final_price, due, clause=_CLAUSE)
     for name, weight in weights.items():
         product = book.products[name]
@@ -278,6 +285,14 @@ def settle_credit_event(book: Book, command: SettleCreditEvent) -> Events:
         )
         if not book.products[name].factor:
             yield from end_product(book, name, "credit_event", "CDS 5.8(a)")
+
+
+def _settling(book: Book, terms: CreditEvent) -> dict[str, Decimal]:
+    """Of a restructuring, only the trades that have been triggered."""
+    if terms.event != "restructuring":
+        return terms.weights
+    twins = (book.products.get(name + TRIGGERED) for name in terms.weights)
+    return {twin.product: ONE for twin in twins if twin and twin.factor}
 
 
 @rule(Recoupon)
@@ -341,4 +356,15 @@ def _declared(book: Book, event: CreditEventDeclared) -> None:
 
 @on(CreditEventSettled)
 def _settled(book: Book, event: CreditEventSettled) -> None:
-    del cds_part(book).credit_events[event.credit_event]
+    part, oldest = cds_part(book), book.today - CORRECTABLE_FOR
+    terms = part.credit_events.pop(event.credit_event)
+    part.auctions = {name: each for name, each in part.auctions.items() if each.day >= oldest}
+    weights = _settling(book, terms)
+    part.auctions[terms.id] = Auctioned(
+        terms=terms,
+        final_price=event.final_price,
+        day=book.today,
+        seq=book.seq,
+        weights=weights,
+        positions={name: holders(book, name) for name in weights},
+    )

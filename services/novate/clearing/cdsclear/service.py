@@ -3,6 +3,7 @@
 from novate.clearing.cdsclear import (
     cds,
     contribution,
+    credit_corrections,
     credit_events,
     event_margin,
     settled_to_market,
@@ -16,12 +17,13 @@ from novate.clearing.kernel.engine import Subject
 from novate.clearing.margin.cover import EVENT_MARGINS
 from novate.clearing.margin.values import UNBOOKED
 from novate.clearing.reference.models import MODELS
-from novate.clearing.trading.retirement import IN_USE
+from novate.clearing.reference.products import IN_USE
 
 SERVICE = Subject(
     modules=(
         cds,
         credit_events,
+        credit_corrections,
         event_margin,
         swaptions,
         contribution,
@@ -30,7 +32,7 @@ SERVICE = Subject(
     ),
     part=state.CdsClear,
     adds=(
-        IN_USE.add(state.awaiting_auction),
+        IN_USE.add(state.in_credit_events),
         EVENT_MARGINS.add(event_margin.event_margin),
         UNBOOKED.add(cds.unbooked_coupon),
         MODELS.add(dict.fromkeys(cds.SWAPS, cds.CdsModel())),

@@ -1,6 +1,6 @@
 """CDSClear's part of the book."""
 
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 
 from msgspec import Struct, field
@@ -8,6 +8,8 @@ from msgspec import Struct, field
 from novate.clearing.kernel.book import Book
 from novate_events.contribution import CrossTrade
 from novate_events.credit import CreditEvent
+
+CORRECTABLE_FOR = timedelta(days=30)
 
 
 class Contributions(Struct):
@@ -20,10 +22,22 @@ class Contributions(Struct):
     delegated: dict[str, dict[str, str]] = {}
 
 
+class Auctioned(Struct):
+    """A credit event that has settled, and who held what then, in case it is corrected."""
+
+    terms: CreditEvent
+    final_price: Decimal
+    day: date
+    seq: int
+    weights: dict[str, Decimal]
+    positions: dict[str, dict[str, Decimal]]
+
+
 class CdsClear(Struct):
     """`volunteers` are the select members that have chosen to contribute prices."""
 
     credit_events: dict[str, CreditEvent] = {}
+    auctions: dict[str, Auctioned] = {}
     contributions: Contributions = field(default_factory=Contributions)
     volunteers: dict[str, bool] = {}
     price_delegates: dict[str, str | None] = {}
@@ -36,5 +50,9 @@ def cds_part(book: Book) -> CdsClear:
     return book.part(CdsClear)
 
 
-def awaiting_auction(book: Book) -> list[str]:
-    return [name for each in cds_part(book).credit_events.values() for name in each.weights]
+def in_credit_events(book: Book) -> list[str]:
+    """The products that await an auction, or whose auction can still be corrected."""
+    part, oldest = cds_part(book), book.today - CORRECTABLE_FOR
+    recent = (each.weights for each in part.auctions.values() if each.day >= oldest)
+    pending = (each.weights for each in part.credit_events.values())
+    return [name for weights in (*recent, *pending) for name in weights]

@@ -1,11 +1,12 @@
 """Undoing a mistake with new events, once. Nothing in the journal is ever changed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 from msgspec.structs import replace
 
 from novate.clearing.collateral.instructions import RETURN_LEG, advanced
+from novate.clearing.corrections.reference_data import withdrawal
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
@@ -15,10 +16,11 @@ from novate.clearing.margin import holdings
 from novate.clearing.margin.cover import require_cover, require_spare
 from novate.clearing.margin.debts import Due, Leg
 from novate.clearing.payments.accruals import unearn
+from novate.clearing.payments.bank_reversals import REVERSIBLE_FOR, take_back
 from novate.clearing.payments.obligations import RETURN, cancel, obligation
 from novate.clearing.trading.trades import closing, listed_trades
 from novate_events.authority import ApproveProposal, ProposalMade
-from novate_events.base import type_name
+from novate_events.base import Command, Event, type_name
 from novate_events.books import CASH
 from novate_events.collateral import (
     CollateralLodged,
@@ -28,14 +30,24 @@ from novate_events.collateral import (
 )
 from novate_events.ids import member_of
 from novate_events.income import Accrued
+from novate_events.market import RegisterSecurity
 from novate_events.money import ZERO
 from novate_events.outcomes import Code, Rejected, Reverse, Reversed
 from novate_events.parsing import decode_command
-from novate_events.payments import BookCashFlow, ObligationBooked
+from novate_events.payments import BookCashFlow, ConfirmPayment, ObligationBooked
+from novate_events.products import RegisterProduct
 from novate_events.record import Record
 from novate_events.trades import Novated, SubmitTrade, TradeQueued, TradesReplaced
 
-_REVERSIBLE = (BookCashFlow, ConfirmLodgement, TransferCollateral, SubmitTrade)
+_REVERSIBLE = (
+    BookCashFlow,
+    ConfirmLodgement,
+    TransferCollateral,
+    SubmitTrade,
+    ConfirmPayment,
+    RegisterSecurity,
+    RegisterProduct,
+)
 _CLAUSE = "CDS 5.10"
 
 
@@ -67,10 +79,29 @@ def reverse(book: Book, command: Reverse) -> Events:
     earliest = min(book.calendar.day_of(records[0].at), records[0].value_date)
     if day < earliest:
         raise Rejection(Code.INVALID, f"{command.original} cannot be undone before {earliest}")
-    _require_undoable(book, records, day)
+    book.require_open_day(day)
+    undoing = _undoing(book, original, records, day, command.reason)
     yield Reversed(command.original, day, command.reason, clause=_CLAUSE)
-    for record in records:
-        yield from _undo(book, record, day, is_manual=isinstance(original, BookCashFlow))
+    yield from undoing
+
+
+def _undoing(
+    book: Book, original: Command, records: Sequence[Record], day: date, reason: str | None
+) -> Iterable[Event]:
+    """It checks at once, and gives the events that are to follow."""
+    if isinstance(original, RegisterSecurity | RegisterProduct):
+        return [withdrawal(book, [record.event for record in records])]
+    if isinstance(original, ConfirmPayment):
+        if original.payment not in book.settled or day != book.today:
+            days = REVERSIBLE_FOR.days
+            message = (
+                f"a payment is reversed for today, and only if it settled in the last {days} days"
+            )
+            raise Rejection(Code.NOT_REVERSIBLE, message)
+        return take_back(book, original.payment, reason or "its confirmation was reversed", None)
+    _require_undoable(book, records, day)
+    is_manual = isinstance(original, BookCashFlow)
+    return (event for record in records for event in _undo(book, record, day, is_manual))
 
 
 def _require_undoable(book: Book, records: Sequence[Record], day: date) -> None:

@@ -1,8 +1,8 @@
 """All that this package gives a ledger."""
 
-from novate.clearing.corrections import authority, reversal
+from novate.clearing.corrections import authority, reference_data, reversal
 from novate.clearing.kernel.engine import Subject
 
 SUBJECT = Subject(
-    modules=(reversal, authority),
+    modules=(reversal, reference_data, authority),
 )

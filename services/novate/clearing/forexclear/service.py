@@ -16,12 +16,14 @@ from novate.clearing.kernel.close import STAGES, Stage
 from novate.clearing.kernel.engine import Subject
 from novate.clearing.margin.cover import EXCESS_BUFFERS
 from novate.clearing.reference.models import MODELS
+from novate.clearing.trading.moved_flows import WHEN_FIXING_CORRECTED
 from novate.clearing.trading.novation import SCREENS
 
 SERVICE = Subject(
     modules=(checks, market, quotes, settlement, margin_runs, suggestions, fund_transfers),
     part=state.Forex,
     adds=(
+        WHEN_FIXING_CORRECTED.add(settlement.refix),
         MODELS.add(dict.fromkeys(forwards.FAMILIES, forwards.ForexModel())),
         SCREENS.add(dict.fromkeys(forwards.FAMILIES, checks.screen)),
         STRESSED.add(dict.fromkeys(forwards.FAMILIES, forwards.stressed_gain)),

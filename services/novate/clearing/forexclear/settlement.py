@@ -5,6 +5,8 @@ from datetime import date, timedelta
 from decimal import Decimal
 from typing import Literal
 
+from msgspec.structs import replace
+
 from novate.clearing.forexclear.forwards import (
     contract_of,
     dates_of,
@@ -12,14 +14,21 @@ from novate.clearing.forexclear.forwards import (
     payoff,
 )
 from novate.clearing.forexclear.market import pair_terms
-from novate.clearing.forexclear.state import forex_part
+from novate.clearing.forexclear.state import SettledContract, forex_part
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, step
 from novate.clearing.kernel.incidents import attempt
 from novate.clearing.kernel.wiring import Events
+from novate.clearing.margin.values import moved_values, revalued
 from novate.clearing.reference.models import measure, refresh_scenarios
 from novate.clearing.trading.trades import end_product, holders
-from novate.clearing.trading.variation import SETTLEMENT, VARIATION, book_rounding, settle_position
+from novate.clearing.trading.variation import (
+    SETTLEMENT,
+    VARIATION,
+    book_rounding,
+    exchange,
+    settle_position,
+)
 from novate_events.forex import ContractFixed, DatesAdjusted, PositionFixed, PositionSettled
 from novate_events.forwards import DOLLAR
 from novate_events.money import ZERO, rounded
@@ -36,7 +45,7 @@ def _held(book: Book) -> list[tuple[str, dict[str, Decimal]]]:
 
 
 def fix_contracts(book: Book) -> Events:
-    """Apply the fixings that have come. A rate that has been applied is final."""
+    """Apply the fixings that have come."""
     for name, nets in _held(book):
         yield from attempt(book, fix_contract, name, _fix(book, name, nets))
 
@@ -51,20 +60,60 @@ def _fix(book: Book, name: str, nets: Mapping[str, Decimal]) -> Events:
     yield from _adjust_dates(book, product)
     if nets and name not in forex_part(book).fixed and (fixed := _fixing(book, product)):
         yield fixed
-        for account, net in nets.items():
-            amount = rounded(payoff(contract_of(product), fixed, net), DOLLAR)
-            yield PositionFixed(
-                account=account,
-                product=name,
-                net=net,
-                rate=fixed.rate,
-                settlement=fixed.settlement,
-                amount=amount,
-                outcome=fixed.outcome,
-                clause=fixed.clause,
-            )
+        yield from _announce(product, fixed, nets)
         yield from measure(book, product)
         yield from refresh_scenarios(book, product)
+
+
+def _announce(product: Product, fixed: ContractFixed, nets: Mapping[str, Decimal]) -> Events:
+    for account, net in nets.items():
+        yield PositionFixed(
+            account=account,
+            product=product.product,
+            net=net,
+            rate=fixed.rate,
+            settlement=fixed.settlement,
+            amount=rounded(payoff(contract_of(product), fixed, net), DOLLAR),
+            outcome=fixed.outcome,
+            clause=fixed.clause,
+        )
+
+
+def refix(book: Book, series: str) -> Events:
+    """A corrected rate fixes a contract anew. If that has settled, the difference is paid."""
+    forex = forex_part(book)
+    applied = {name: each.fixed for name, each in forex.settled.items()} | forex.fixed
+    for name, was in sorted(applied.items()):
+        product = book.products[name]
+        if contract_of(product).series != series:
+            continue
+        if (rate := book.pricing.fixings[series][was.day]) == was.rate:
+            continue
+        yield (fixed := replace(was, rate=rate, outcome=_outcome(book, product, rate)))
+        if name in forex.settled:
+            yield from _settle_again(book, product, fixed)
+        else:
+            yield from _announce(product, fixed, holders(book, name))
+            yield from revalued(moved_values(book, [name]))
+
+
+def _settle_again(book: Book, product: Product, fixed: ContractFixed) -> Events:
+    positions, owed = (
+        dict(forex_part(book).settled[product.product].positions),
+        dict[str, Decimal](),
+    )
+    yield from _announce(product, fixed, {account: each.net for account, each in positions.items()})
+    for account, each in positions.items():
+        amount, owner = (
+            rounded(payoff(contract_of(product), fixed, each.net), DOLLAR),
+            book.owner(account),
+        )
+        owed[owner] = owed.get(owner, ZERO) + each.amount - amount
+        yield replace(each, amount=amount)
+    due = max(fixed.settlement, book.calendar_for(DOLLAR).add(book.today, 1))
+    yield from exchange(
+        SETTLEMENT, DOLLAR, owed, due=due, clause=_SETTLEMENT, reference=product.product
+    )
 
 
 def _adjust_dates(book: Book, product: Product) -> Events:
@@ -167,8 +216,19 @@ def _dates_adjusted(book: Book, event: DatesAdjusted) -> None:
 
 @on(ContractFixed)
 def _contract_fixed(book: Book, event: ContractFixed) -> None:
+    if settled := forex_part(book).settled.get(event.product):
+        settled.fixed = event
+        return
     forex_part(book).fixed[event.product] = event
     forex_part(book).dates[event.product] = event.day, event.settlement
+
+
+@on(PositionSettled)
+def _position_settled(book: Book, event: PositionSettled) -> None:
+    forex = forex_part(book)
+    if event.product not in forex.settled:
+        forex.settled[event.product] = SettledContract(forex.fixed[event.product])
+    forex.settled[event.product].positions[event.account] = event
 
 
 @on(TradesReplaced)
@@ -183,3 +243,4 @@ def _products_retired(book: Book, event: ProductsRetired) -> None:
     for name in event.products:
         forex_part(book).dates.pop(name, None)
         forex_part(book).fixed.pop(name, None)
+        forex_part(book).settled.pop(name, None)

@@ -12,6 +12,7 @@ from novate_events.forex import (
     ForexQuoted,
     ForwardCurveSet,
     FundTransferAdvanced,
+    PositionSettled,
     VenueDesignated,
 )
 from novate_events.margin_runs import ForexElected, ForexRiskSet
@@ -36,6 +37,13 @@ class ExcessBuffer(Struct):
     rises: list[Decimal] = []
 
 
+class SettledContract(Struct):
+    """Who was paid what, in case the rate is corrected."""
+
+    fixed: ContractFixed
+    positions: dict[str, PositionSettled] = {}
+
+
 class Forex(Struct):
     """`submissions` gives the registration of each trade that is in one."""
 
@@ -49,6 +57,7 @@ class Forex(Struct):
     submissions: dict[str, str] = {}
     dates: dict[str, tuple[date, date]] = {}
     fixed: dict[str, ContractFixed] = {}
+    settled: dict[str, SettledContract] = {}
     transfers: dict[str, FundTransferAdvanced] = {}
     elections: dict[str, ForexElected] = {}
     risks: dict[str, ForexRiskSet] = {}

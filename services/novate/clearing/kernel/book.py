@@ -23,6 +23,7 @@ from novate.clearing.kernel.state import (
     OpenPort,
     Payment,
     Pricing,
+    Settled,
     Submission,
     Successor,
     Unit,
@@ -85,6 +86,8 @@ class Book(Struct, dict=True):
     seq: int = 0
     now: datetime = EPOCH
     today: date = EPOCH.date()
+    open_from: date | None = None
+    """The first value date: that of the first admission, or the one after a closed period."""
     timers: set[tuple[datetime, str]] = set()
     parameters: Parameters = field(default_factory=Parameters)
     notices: list[HaircutNotice] = []
@@ -101,9 +104,12 @@ class Book(Struct, dict=True):
     unpaid: dict[str, int] = {}
     unpaid_ancestors: dict[str, str] = {}
     payments: dict[str, Payment] = {}
+    settled: dict[str, Settled] = {}
+    """The payments that a bank may still take back."""
     exceptional_slots: tuple[date, int] | None = None
     announcements: dict[str, Announcement] = {}
     products: dict[str, Product] = {}
+    untraded: set[str] = set()
     aliases: dict[str, list[str]] = {}
     submissions: dict[str, Submission] = {}
     ports: dict[str, OpenPort] = {}
@@ -246,6 +252,15 @@ class Book(Struct, dict=True):
         if abs((day - self.today).days) > 366 * years:
             raise Rejection(Code.INVALID, f"{name} {day} is more than {years} years from today")
         return day
+
+    def require_open_day(self, day: date) -> None:
+        if self.open_from and day < self.open_from:
+            message = f"the value date {day} is before the ledger began, or in a closed period"
+            raise Rejection(
+                Code.DEADLINE_MISSED,
+                f"{message}: use {self.open_from} or later",
+                earliest=self.open_from,
+            )
 
     def member(self, member: str) -> Member:
         if found := self.members.get(member):

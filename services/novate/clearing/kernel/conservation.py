@@ -25,7 +25,7 @@ PASSING = frozenset(
 
 _TRANSIT = (
     "auction_result", "buffer_applied", "collateral_income", "collateral_return", "daily_result",
-    "late_payment", "ported", "redemption", "waterfall", "withheld",
+    "late_payment", "ported", "redemption", "reversed_payment", "waterfall", "withheld",
 )  # fmt: skip
 """The house's books through which an amount goes on its way between two others."""
 

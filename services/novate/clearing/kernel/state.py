@@ -162,6 +162,15 @@ class Payment(Struct):
     shares: dict[str, Decimal] = {}
 
 
+class Settled(Struct):
+    """Each account's share of a settled payment, and how much of that became collateral."""
+
+    terms: PaymentInstructed
+    day: date
+    shares: dict[str, Decimal]
+    lodged: dict[str, Decimal] = {}
+
+
 class Market(Struct):
     securities: dict[str, Security] = {}
     prices: dict[str, Price] = {}
@@ -231,6 +240,8 @@ class Pricing(Struct):
     fixings: dict[str, dict[date, Decimal]] = {}
     provisional: dict[str, dict[str, FlowBooked]] = {}
     booked: dict[str, dict[str, BookedFlow]] = {}
+    forgotten_through: date | None = None
+    """The last maturity of a retired product that had paid its holders."""
 
 
 class Incident(Struct):

@@ -22,7 +22,6 @@ from novate_events.delivery import ConfirmDelivery, Delivery, DeliveryAdvanced, 
 from novate_events.futures import Future
 from novate_events.money import ZERO, rounded, rounded_up
 from novate_events.outcomes import Code
-from novate_events.products import ProductsRetired
 
 DEPOSITORY = "depository"
 _CLAUSE, _MARGIN, _FAILURE = "FCM 2.3.9", "FCM 2.3.9(a)(v)", "FCM 2.3.9(a)(viii)"
@@ -167,12 +166,6 @@ def _delivery_advanced(book: Book, event: DeliveryAdvanced) -> None:
             del listed_part(book).deliveries[event.terms.id]
 
 
-@on(ProductsRetired)
-def _products_retired(book: Book, event: ProductsRetired) -> None:
-    for name in event.products:
-        listed_part(book).deliverables.pop(name, None)
-
-
 def being_delivered(book: Book) -> list[str]:
     deliveries = listed_part(book).deliveries.values()
-    return [each.product for sides in deliveries for each in sides.values()]
+    return [each.terms.product for sides in deliveries for each in sides.values()]

@@ -1,5 +1,8 @@
 """Final settlement prices, cash expiry and conversion of listed contracts (FCM 2.3.5(e), 2.3.8)."""
 
+from datetime import date
+from decimal import Decimal
+
 from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
@@ -13,20 +16,23 @@ from novate.clearing.listed.futures import close_at, due, first_notice_day, kind
 from novate.clearing.listed.state import listed_part
 from novate.clearing.listed.tenders import allocate_deliveries
 from novate.clearing.reference.products import eligible_product
+from novate.clearing.trading.flows import KEPT
 from novate.clearing.trading.trades import holders, replace_trades
-from novate.clearing.trading.variation import carry_at
+from novate.clearing.trading.variation import carry_at, exchange
+from novate_events.corrections import Corrected
 from novate_events.futures import Future
-from novate_events.listed import ConvertListed, FinalPriceSet, SetFinalPrice
-from novate_events.money import to_places
+from novate_events.listed import ConvertListed, FinalPriceSet, LotsDrawn, SetFinalPrice
+from novate_events.money import ZERO, to_places
 from novate_events.outcomes import Code
-from novate_events.products import ProductRegistered
+from novate_events.products import ProductRegistered, ProductsRetired
+from novate_events.trades import TradesReplaced
 
 _SETTLEMENT, _CONVERSION = "FCM 2.3.5(e)", "FCM 2.3.8"
 
 
 @rule(SetFinalPrice)
 def set_final_price(book: Book, command: SetFinalPrice) -> Events:
-    """Whatever was waiting for the price goes ahead. It can be corrected until it has been used."""
+    """Whatever was waiting for the price goes ahead. A corrected one books its difference."""
     contract = listed(book, command.product)
     day = command.day or min(book.today, contract.last_trading)
     first, last = first_notice_day(book, contract), min(book.today, contract.last_trading)
@@ -35,9 +41,50 @@ def set_final_price(book: Book, command: SetFinalPrice) -> Events:
         raise Rejection(Code.INVALID, f"{message}, and none ahead of time", _SETTLEMENT)
     if to_places(command.price, 5) != command.price:
         raise Rejection(Code.INVALID, "a final price has at most 5 decimals", "FCM 2.3.9(b)(iii)")
+    was = listed_part(book).final_prices.get(command.product, {}).get(day)
+    if was not in (None, command.price) or book.today > contract.last_trading + KEPT:
+        _require_correctable(book, command.product, day)
     yield FinalPriceSet(command.product, day, command.price, clause=_SETTLEMENT)
+    if was is not None and was != command.price:
+        yield from _correct(book, command.product, day, was=was, now=command.price)
     yield from expire_options(book, at_close=False)
     yield from allocate_deliveries(book, "")
+
+
+def _require_correctable(book: Book, name: str, day: date) -> None:
+    """Only a payment can be put right. Exercises and deliveries are acted on outside the house."""
+    contract, is_held, cause = listed(book, name), bool(holders(book, name)), ""
+    if book.today > contract.last_trading + KEPT and not is_held:
+        cause = f"expired over {KEPT.days} days ago"
+    elif (
+        kind_of(contract) == "option"
+        and not is_held
+        and book.now >= due(book, contract, "positions")
+    ):
+        cause = "has been exercised or has expired on its price"
+    elif day in listed_part(book).invoiced.get(name, ()):
+        cause = "has had deliveries invoiced at its price"
+    if cause:
+        raise Rejection(Code.IRREVOCABLE, f"{name} {cause}: use book_cash_flow", _SETTLEMENT)
+
+
+def _correct(book: Book, name: str, day: date, *, was: Decimal, now: Decimal) -> Events:
+    contract, owed = listed(book, name), dict[str, Decimal]()
+    for account, lots in listed_part(book).expired.get(name, {}).items():
+        owner = book.owner(account)
+        owed[owner] = owed.get(owner, ZERO) + lots * (contract.worth(was) - contract.worth(now))
+    tomorrow = book.calendar.add(book.today, 1)
+    yield from exchange(
+        "daily_settlement",
+        contract.currency,
+        owed,
+        due=tomorrow,
+        clause=_SETTLEMENT,
+        reference=name,
+    )
+    yield Corrected(
+        what="final_price", subject=f"{name} {day}", was=str(was), now=str(now), products=(name,)
+    )
 
 
 @step
@@ -89,9 +136,27 @@ def convert_listed(book: Book, c: ConvertListed) -> Events:
 
 @on(FinalPriceSet)
 def _final_price_set(book: Book, event: FinalPriceSet) -> None:
-    """A price is forgotten once its contract is a month gone and nobody holds it."""
-    prices = listed_part(book).final_prices
-    for name in list(prices):
-        if (book.today - book.products[name].maturity).days > 31 and not holders(book, name):
-            del prices[name]
-    prices.setdefault(event.product, {})[event.day] = event.price
+    listed_part(book).final_prices.setdefault(event.product, {})[event.day] = event.price
+
+
+@on(TradesReplaced)
+def _expired(book: Book, event: TradesReplaced) -> None:
+    for trade in event.closed if event.reason == "expired" else ():
+        if isinstance(book.products[trade.product].contract, Future):
+            lots = listed_part(book).expired.setdefault(trade.product, {})
+            lots[event.account] = lots.get(event.account, ZERO) + trade.notional
+
+
+@on(LotsDrawn)
+def _lots_drawn(book: Book, event: LotsDrawn) -> None:
+    if event.purpose == "delivery":
+        day = event.day or listed(book, event.product).last_trading
+        listed_part(book).invoiced.setdefault(event.product, []).append(day)
+
+
+@on(ProductsRetired)
+def _products_retired(book: Book, event: ProductsRetired) -> None:
+    part = listed_part(book)
+    for name in event.products:
+        for table in (part.final_prices, part.expired, part.invoiced, part.deliverables):
+            table.pop(name, None)

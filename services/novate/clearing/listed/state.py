@@ -18,6 +18,10 @@ class ListedRates(Struct):
     exercises: dict[str, ExerciseAdvanced] = {}
     controls: dict[str, ExerciseControlsSet] = {}
     final_prices: dict[str, dict[date, Decimal]] = {}
+    expired: dict[str, dict[str, Decimal]] = {}
+    """The lots that each account had when a future was settled in cash."""
+    invoiced: dict[str, list[date]] = {}
+    """The days whose final price has gone into a delivery."""
     deliverables: dict[str, DeliverablesSet] = {}
     delivery_accounts: dict[str, DeliveryAccountSet] = {}
     tenders: list[Tendered] = []

@@ -129,12 +129,17 @@ def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | No
     # The buffer stands in for a client's own collateral only until that has been called.
     short = cover.exposure - balance + held_back(book, pool)
     buffer = min(pool.cover.buffer, max(ZERO, short))
-    tolerance = min(pool.cover.tolerance, max(ZERO, short - buffer), requirement)
+    tolerance = min(pool.cover.tolerance, max(ZERO, short - buffer), _forbearable(cover))
     return replace(cover, buffer=buffer, tolerance=tolerance)
 
 
 def _accounts_in(book: Book, pool: Account) -> list[Account]:
     return [pool, *(book.accounts[name] for name in pool.clients)]
+
+
+def _forbearable(cover: Cover) -> Decimal:
+    """A tolerance bridges the time until a call. It is not for what has been asked for in vain."""
+    return cover.exposure - cover.overdue - cover.guaranteed
 
 
 def _unsettled_in(
@@ -188,7 +193,7 @@ def require_cover(
     """Check every account that these legs touch, and return its cover after them.
 
     An account whose exposure does not rise always passes. A client short of its own collateral
-    draws on its member's buffer. A new trade's margin may then draw on its tolerance.
+    draws on its member's buffer. A new trade may then draw on its tolerance.
     """
     covers: dict[str, Cover] = {}
     drawn: dict[str, Decimal] = {}
@@ -210,7 +215,7 @@ def require_cover(
                 drawn[buffer.name] = drawn.get(buffer.name, ZERO) + short
             covered = min(short, free)
             if tolerant and short > free:
-                unforborne = cover.requirement - cover.tolerance
+                unforborne = _forbearable(cover) - cover.tolerance
                 free += min(_free_tolerance(book, pool, covers), unforborne)
             if short > free:
                 raise _uncovered(book, cover, usable + free, clause)

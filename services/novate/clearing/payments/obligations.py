@@ -98,7 +98,9 @@ def book_cash_flow(book: Book, command: BookCashFlow) -> Events:
     day = book.require_near("value_date", command.value_date) if command.value_date else book.today
     amount = rounded(command.amount, currency)
     booked = obligation(account.name, kind, currency, amount, due=day, clause="CDS 3.18(a)")
-    yield replace(booked, manual=True)
+    yield replace(
+        booked, manual=True, reference=command.reference or "", reason=command.reason or ""
+    )
 
 
 def discharge(
@@ -224,9 +226,9 @@ def _obligation_booked(book: Book, e: ObligationBooked) -> None:
         price_of=e.price_of,
         as_price=e.as_price,
     )
-    if e.reference and e.kind in UPFRONTS:
+    if e.reference and e.kind in UPFRONTS and not e.manual:
         book.unpaid[e.reference] = book.unpaid.get(e.reference, 0) + 1
-    if e.kind in PASSING and e.reference in book.products and not e.succeeds:
+    if e.kind in PASSING and e.reference in book.products and not (e.succeeds or e.manual):
         book.serviced[e.reference] = book.seq
     if e.manual:
         book.scratch.tally.is_one_sided = True
@@ -273,7 +275,7 @@ def _ended(book: Book, number: int, event: ObligationsMoved) -> None:
             book.cancelled.setdefault(number, None)
     elif event.payment:
         tally.misplace(book.owner(gone.account), gone.currency, -gone.amount)
-    if (reference := gone.reference) and gone.kind in UPFRONTS:
+    if (reference := gone.reference) and gone.kind in UPFRONTS and not gone.manual:
         book.unpaid[reference] -= 1
         if not book.unpaid[reference]:
             del book.unpaid[reference]

@@ -8,6 +8,7 @@ from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Obligation, Payment
 from novate.clearing.kernel.wiring import Events
+from novate.clearing.payments.bank_reversals import remember, take_back
 from novate.clearing.payments.calls import shortfall
 from novate.clearing.payments.obligations import (
     DEPOSIT,
@@ -103,6 +104,9 @@ def settle(book: Book, payment: Payment) -> Events:
 
 @rule(FailPayment)
 def fail_payment(book: Book, command: FailPayment) -> Events:
+    if command.reversal and command.payment in book.settled:
+        yield from take_back(book, command.payment, command.reason, command.absolute_amount)
+        return
     payment = _unsettled(book, command.payment)
     if payment.status != "instructed":
         raise Rejection(Code.WRONG_STATE, f"{command.payment} is {payment.status} already")
@@ -202,6 +206,7 @@ def _unsettled(book: Book, name: str) -> Payment:
 @on(PaymentSettled)
 def _payment_settled(book: Book, event: PaymentSettled) -> None:
     payment = book.payments[event.payment]
+    remember(book, payment)
     for account, share in payment.shares.items():
         book.scratch.tally.misplace(book.owner(account), payment.terms.currency, share)
     payment.status, payment.obligations, payment.shares = "settled", [], {}

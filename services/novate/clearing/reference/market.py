@@ -9,6 +9,7 @@ from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.wiring import Events
+from novate.clearing.reference.corrections import differences
 from novate.clearing.reference.membership import require_check_digits
 from novate_events.market import (
     AdditionalHaircutSet,
@@ -41,12 +42,17 @@ def register_security(book: Book, command: RegisterSecurity) -> Events:
         features=tuple(sorted(set(command.features))),
     )
     known = book.market.securities.get(command.isin)
-    if known and replace(security, outstanding=known.outstanding, coupon=known.coupon) != known:
-        raise Rejection(
-            Code.ALREADY_EXISTS,
-            f"{command.isin} is registered with another issuer, currency, maturity or features",
+    is_other = (
+        known and replace(security, outstanding=known.outstanding, coupon=known.coupon) != known
+    )
+    if is_other and not command.correction:
+        message = (
+            f"{command.isin} is registered with another issuer, currency, maturity or features"
         )
+        raise Rejection(Code.ALREADY_EXISTS, f"{message}; to change them, give a `correction`")
     yield SecurityRegistered(security, clause="CDS 3.9")
+    if known and command.correction and known != security:
+        yield differences("security", command.isin, known, security, command.correction)
 
 
 @rule(SetPrices)

@@ -218,6 +218,7 @@ def require_check_digits(kind: str, code: str | None) -> None:
 @on(MemberAdmitted)
 def _member_admitted(book: Book, event: MemberAdmitted) -> None:
     book.members[event.member] = Member(event.member, event.name, event.kind, book.today)
+    book.open_from = book.open_from or book.today
 
 
 @on(AccountOpened)

@@ -1,18 +1,20 @@
 """Which products are eligible, and for whom (CDS 5.11(c), 5.16(c))."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from msgspec import structs
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule
-from novate.clearing.kernel.extensions import Table
+from novate.clearing.kernel.extensions import Hook, Table
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.contracts import product_of, require_family
+from novate.clearing.reference.corrections import differences
 from novate.clearing.reference.criteria import require_criteria
 from novate.clearing.reference.matching import CREDIT_TERMS, FIXED_TERMS, matching
 from novate_events.contracts import Contract
+from novate_events.corrections import RegistrationWithdrawn
 from novate_events.outcomes import Code
 from novate_events.products import (
     Product,
@@ -27,6 +29,8 @@ from novate_events.products import (
 CLAUSE = "CDS 5.16(c)"
 ELIGIBILITY = Table[str, Callable[[Book, Product], None]]()
 """By family, what else may refuse a new trade in a product."""
+IN_USE = Hook[Callable[[Book], Iterable[str]]]()
+"""The products that a service still has work for, whoever holds them."""
 
 # Credit events raise an index's version, so registering it again may well repeat an earlier one.
 _KEPT_TERMS = ("seniority", "restructuring", "series")
@@ -34,9 +38,28 @@ _KEPT_TERMS = ("seniority", "restructuring", "series")
 
 @rule(RegisterProduct)
 def register_product(book: Book, command: RegisterProduct) -> Events:
+    """A correction starts afresh, without the quotes and scenarios of the wrong terms."""
+    wrong = book.products.get(command.product) if command.correction else None
+    if wrong:
+        require_unused(book, wrong.product)
+    product = _registered(book, command, afresh=wrong is not None)
+    if wrong:
+        yield RegistrationWithdrawn("product", wrong.product, clause=CLAUSE)
+    yield ProductRegistered(product, clause=CLAUSE)
+    if wrong:
+        yield differences("product", wrong.product, wrong, product, command.correction)
+
+
+def require_unused(book: Book, name: str) -> None:
+    if name not in book.untraded or any(name in source(book) for source in IN_USE.of(book)):
+        raise Rejection(Code.WRONG_STATE, f"{name} has traded, or is waited for: register another")
+    if option := next((each for each in book.products.values() if each.underlying == name), None):
+        raise Rejection(Code.WRONG_STATE, f"{option.product} is an option on {name}")
+
+
+def _registered(book: Book, command: RegisterProduct, afresh: bool) -> Product:
     if command.contract:
-        yield ProductRegistered(_with_contract(book, command, command.contract), clause=CLAUSE)
-        return
+        return _with_contract(book, command, command.contract, afresh)
     require_family(book, command.family or "")
     fields = structs.asdict(command)
     product = Product(
@@ -45,7 +68,7 @@ def register_product(book: Book, command: RegisterProduct) -> Events:
     if command.currency not in book.parameters.eligible_currencies:
         raise Rejection(Code.INELIGIBLE, f"{command.currency} cannot be paid here", "CDS 3.18(a)")
     book.require_near("maturity", product.maturity, years=50)
-    if known := book.products.get(product.product):
+    if not afresh and (known := book.products.get(product.product)):
         if any(getattr(known, name) != fields[name] for name in FIXED_TERMS) or any(
             fields[name] and getattr(known, name) not in (None, fields[name])
             for name in _KEPT_TERMS
@@ -72,15 +95,15 @@ def register_product(book: Book, command: RegisterProduct) -> Events:
         past = {"factor": index.factor, "losses": index.losses, "departed": index.departed}
         past |= {name: getattr(index, name) for name in CREDIT_TERMS}
         product = structs.replace(product, entity=command.entity or index.entity, **past)
-    yield ProductRegistered(product, clause=CLAUSE)
+    return product
 
 
-def _with_contract(book: Book, command: RegisterProduct, given: Contract) -> Product:
+def _with_contract(book: Book, command: RegisterProduct, given: Contract, afresh: bool) -> Product:
     contract, sign = given.canonical()
     if sign < 0:
         raise Rejection(Code.INVALID, "this contract is listed from the other side: turn it round")
     product = product_of(book, contract, command.product or contract.name(), command.margin_rate)
-    known = book.products.get(product.product, product)
+    known = product if afresh else book.products.get(product.product, product)
     if known.contract != contract:
         raise Rejection(Code.ALREADY_EXISTS, f"{product.product} is registered with other terms")
     return structs.replace(known, margin_rate=product.margin_rate)
@@ -121,6 +144,8 @@ def eligible_product(book: Book, name: str, terms: ProductTerms | None) -> Produ
 def _product_registered(book: Book, event: ProductRegistered) -> None:
     if event.terms.product in book.products:
         book.reassess_all()
+    else:
+        book.untraded.add(event.terms.product)
     book.products[event.terms.product] = event.terms
 
 

@@ -1,17 +1,22 @@
 """The market that swaps are valued in: curves, fixings and curve scenarios (FCM 2.1.8, 2.1.10)."""
 
 from collections.abc import Iterable, Mapping
+from datetime import date
+from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.calendar import DAY
 from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.reference.models import daily, remember_history, require_past
+from novate.clearing.reference.models import Flow, daily, model_of, remember_history, require_past
 from novate.clearing.swapclear.state import swap_part
-from novate.clearing.trading.flows import correct_flows
+from novate.clearing.trading.flows import KEPT, correct_flows
+from novate.clearing.trading.moved_flows import WHEN_FIXING_CORRECTED, follow_amendment
 from novate.risk.errors import ModelError
 from novate.risk.rate_indices import index_named, series_named
+from novate_events.corrections import Corrected
 from novate_events.fixings import CurveHistoryLoaded, FixingsSet, LoadCurveHistory, SetFixings
 from novate_events.ids import is_currency
 from novate_events.marks import MOVE_SCALE, CurveSet, FactorScenariosSet
@@ -56,8 +61,52 @@ def set_fixings(book: Book, command: SetFixings) -> Events:
         raise Rejection(Code.INVALID, f"date a month's level on its first day, not on {odd[0]}")
     if (latest := max(command.fixings)) > book.today:
         raise Rejection(Code.INVALID, f"a fixing of {latest} cannot be known on {book.today}")
+    known = book.pricing.fixings.get(series, {})
+    wrong = {day: known[day] for day, n in command.fixings.items() if known.get(day, n) != n}
+    if wrong:
+        _require_correctable(book, series, {day: command.fixings[day] for day in wrong})
+    restating, seq = follow_amendment(book) if wrong else (), book.seq
     yield FixingsSet(series, command.fixings, clause="FCM 2.1.9(j)")
+    yield from restating
     yield from correct_flows(book)
+    if not wrong:
+        return
+    for sequel in WHEN_FIXING_CORRECTED.of(book):
+        yield from sequel(book, series)
+    paid = tuple(sorted(name for name, last in book.serviced.items() if last > seq)[:500])
+    for day, was in wrong.items():
+        yield Corrected(
+            what="fixing",
+            subject=f"{series} {day}",
+            was=str(was),
+            now=str(command.fixings[day]),
+            products=paid if day == min(wrong) else (),
+        )
+
+
+def _require_correctable(book: Book, series: str, right: Mapping[date, Decimal]) -> None:
+    """The book knows who was paid only for so long, and cannot put right what it has forgotten."""
+    first, oldest = min(right), book.today - KEPT
+    forgotten = book.pricing.forgotten_through
+    is_too_old = forgotten is not None and first <= forgotten
+    if first < oldest and not is_too_old:
+        products = [book.products[name] for name in book.serviced if name in book.products]
+
+        def paid() -> list[list[Flow]]:
+            swap_part(book).cached.market = None
+            return [list(model_of(book, p).flows(book, p, first - DAY, oldest)) for p in products]
+
+        known, before = book.pricing.fixings[series], paid()
+        book.pricing.fixings[series] = known | dict(right)
+        try:
+            is_too_old = paid() != before
+        finally:
+            book.pricing.fixings[series], swap_part(book).cached.market = known, None
+    if is_too_old:
+        message = (
+            f"{series} of {first} may have decided payments that are over {KEPT.days} days old"
+        )
+        raise Rejection(Code.DEADLINE_MISSED, f"{message}: leave it, and use book_cash_flow")
 
 
 @rule(LoadCurveHistory)

@@ -1,23 +1,28 @@
-"""What a change of holidays does to the cash flows around today (FCM 2.1.9(a)).
+"""What a change of holidays (FCM 2.1.9(a)) or of a fixing does to the cash flows around today.
 
-Later ones need nothing, since each close reads the calendar as it then is. But a flow that has been
+Later ones need nothing, since each close reads the facts as they then are. But a flow that has been
 booked may now have another date or amount, and one that has not may now be due before any close
 would find it.
 """
 
+from collections.abc import Callable
 from datetime import timedelta
 
 from novate.clearing.kernel.book import Book
+from novate.clearing.kernel.extensions import Hook
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.models import Flow, model_of
 from novate.clearing.trading.flows import KEPT, book_at_once, booking_of, rebook
 from novate_events.products import Product
 
+WHEN_FIXING_CORRECTED = Hook[Callable[[Book, str], Events]]()
+"""What else follows a correction in a series of fixings."""
+
 _Flows = dict[tuple[str, int], Flow]
 
 
 def follow_amendment(book: Book) -> Events:
-    """No generator itself, so that it sees the flows before the holidays change."""
+    """No generator itself, so that it sees the flows before the facts change."""
     names = sorted({*book.positions_by_product(), *book.pricing.booked})
     return _restate(book, {name: _near(book, book.products[name], KEPT) for name in names})
 

@@ -338,7 +338,9 @@ def novate(
             yield from carry_at(account, product, side.notional, side.price)
         yield from amounts_due(book, side, trade.trade)
         yield from clearing_fee(book, account, product, side.notional)
-    if not covers and sides[0].price is None and book.provides("sub_block"):
+    # A loss that no collateral has been found for is margin, which the next call asks for.
+    is_forborne = any(each.tolerance and (each.owed or each.lost) for each in covers.values())
+    if (is_forborne or not covers) and sides[0].price is None and book.provides("sub_block"):
         yield from call_losses(book, [book.accounts[side.account] for side in sides])
     for follow in AFTER_NOVATION.of(book):
         yield from follow(book, sides)
@@ -400,6 +402,7 @@ def _trade_queued(book: Book, event: TradeQueued) -> None:
         expires=event.expires,
         checks=event.checks,
     )
+    book.untraded.discard(event.sides[0].product)
     if event.expires:
         book.set_timer(event.expires, "lapse_consents")
 

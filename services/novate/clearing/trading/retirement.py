@@ -1,20 +1,18 @@
 """Forgetting products that have ended, so that the book grows only with what is open."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from datetime import timedelta
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, step
-from novate.clearing.kernel.extensions import Hook
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.payments.obligations import portions
+from novate.clearing.reference.products import IN_USE
+from novate_events.corrections import RegistrationWithdrawn
 from novate_events.products import ProductsRetired
 
 KEPT_AFTER_MATURITY = timedelta(days=35)
 """Time for its last payment to be corrected."""
-
-IN_USE = Hook[Callable[[Book], Iterable[str]]]()
-"""The products that a service still has work for, whoever holds them."""
 
 
 @step
@@ -42,9 +40,24 @@ def _in_use(book: Book) -> Iterator[str]:
 
 @on(ProductsRetired)
 def _products_retired(book: Book, event: ProductsRetired) -> None:
+    pricing = book.pricing
+    for name in event.products:
+        if name in book.serviced:
+            ended = book.products[name].maturity
+            pricing.forgotten_through = max(pricing.forgotten_through or ended, ended)
+        _forget(book, name)
+
+
+@on(RegistrationWithdrawn)
+def _withdrawn(book: Book, event: RegistrationWithdrawn) -> None:
+    if event.what == "product":
+        _forget(book, event.subject)
+
+
+def _forget(book: Book, name: str) -> None:
     p = book.pricing
     tables = p.quotes, p.history, p.scenarios, p.values, p.latest, p.sensitivities, p.booked
-    for name in event.products:
-        for table in (book.products, book.serviced, *tables):
-            table.pop(name, None)
-        book.forget_product(name)
+    for table in (book.products, book.serviced, *tables):
+        table.pop(name, None)
+    book.untraded.discard(name)
+    book.forget_product(name)

@@ -264,6 +264,7 @@ def _trades_changed(book: Book, event: TradesChanged) -> None:
     book.trade_count += len(event.opened)
     book.open_trades += len(event.opened) - len(event.closed)
     for product, bought in changes.items():
+        book.untraded.discard(product)
         count_loss(book, account, product, -1)
         account.positions[product] = account.positions.get(product, ZERO) + bought
         count_loss(book, account, product, 1)

@@ -141,7 +141,7 @@ def _upfronts_of(book: Book, source: Account, trades: Sequence[Trade]) -> list[i
     return [
         number
         for number, each in (waiting(book) if unpaid else ())
-        if each.kind in UPFRONTS and each.reference in unpaid
+        if each.kind in UPFRONTS and each.reference in unpaid and not each.manual
         if each.account == source.name and not each.overdue
     ]
 

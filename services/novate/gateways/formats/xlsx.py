@@ -58,7 +58,7 @@ def _sheets(source: Source, archive: zipfile.ZipFile) -> Iterator[Sheet]:
             margin = [""] * start[1]
             yield from ([*margin, *row] for row in loaded(name).iter_rows())
 
-    surveyed = set()
+    surveyed: set[str] = set()
     for each in _elements(archive, "xl/workbook.xml", "sheet"):
         name = each.get("name", "")
         [part] = (parts[str(v)] for k, v in each.items() if str(k).endswith("}id"))

@@ -122,8 +122,11 @@ def _notifications(message: Node, options: Options) -> Iterator[Draft]:
         if payment is None:
             options.warn(f"{place}: {money} is no payment of ours")
         elif entry.returned:
-            options.warn(f"{place}: {money} undoes {payment}, which fails unless it has settled")
-            yield _failure(place, payment, "returned by the bank", entry.reason)
+            _require_currency(place, payment, entry.currency)
+            options.warn(f"{place}: {money} undoes {payment}")
+            undoing = _failure(place, payment, "returned by the bank", entry.reason)
+            undoing.fields.update(reversal=True, absolute_amount=abs(entry.amount))
+            yield undoing
         else:
             _require_currency(place, payment, entry.currency)
             if entry.doubt:

@@ -130,7 +130,7 @@ def _parsed(field: _Field, example: str) -> dict[str, Any]:
             parts = found.groupdict()
             if field.tag == "61":  # Some banks give interest a value date of 30 February.
                 parts = mt940.processors.date_fixup_pre_processor(context, tag, parts)
-            return tag(context, parts)
+            return dict(tag(context, parts))
     except (ValueError, ArithmeticError):
         pass
     raise field.fault(f"{quoted(value)} is not like {example}")

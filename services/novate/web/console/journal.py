@@ -71,7 +71,8 @@ def _extent(visit: Visit, command: str, top: int) -> tuple[int, int]:
         events = visit.ledger.explain("command", command, limit=MAX_SCAN).events
     except InputError:
         return max(0, top - MAX_SCAN), top
-    return events[0].seq - 1, min(top, events[-1].seq)
+    own = [record.seq for record in events if record.command_id == command]
+    return own[0] - 1, min(top, own[-1])
 
 
 def _backwards(

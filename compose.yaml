@@ -1,4 +1,4 @@
-# One broker in plain text, for trying Novate. docs/kafka.md says what production needs.
+# One broker in plain text, for trying Novate. docs/operating/kafka.md says what production needs.
 name: novate
 
 x-novate: &novate

@@ -1,4 +1,4 @@
-"""Run the benchmarks, and print a Markdown table for docs/performance.md."""
+"""Run the benchmarks, and print a Markdown table for docs/operating/performance.md."""
 
 import os
 import platform

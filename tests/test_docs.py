@@ -15,8 +15,10 @@ from rig import Rig, sequencer_thread
 from tools import reference
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-ON_KAFKA = ROOT / "docs" / "subscribing.md"
+GENERATED = set(reference.FOLDER.iterdir())
+CLAUSES = ROOT / "docs" / "rulebooks" / "clauses.md"
+PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").rglob("*.md")) - GENERATED)]
+ON_KAFKA = ROOT / "docs" / "guides" / "subscribing.md"
 
 
 def examples(page):
@@ -70,7 +72,7 @@ def test_every_link_leads_somewhere(page):
 
 
 def test_the_clause_tables_name_only_commands_that_exist():
-    rows = [line.split("|") for line in (ROOT / "docs" / "rulebook.md").read_text().splitlines()]
+    rows = [line.split("|") for line in CLAUSES.read_text().splitlines()]
     named = {name for row in rows if len(row) == 6 for name in re.findall(r"`(\w+_\w+)`", row[3])}
     assert len(named) > 100
     assert named <= COMMANDS.keys()

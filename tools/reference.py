@@ -99,7 +99,10 @@ def _commands() -> Iterator[str]:
     yield "Each has `type` and `id`, and `at` on a manual clock. `?` marks an optional field, and"
     yield "quotes an example. A rulebook's name marks what only that offers, and a role's name"
     yield "what that role may send through the API. `alone` marks what needs no second operator"
-    yield from ("under [dual control](../trust.md). `novate schema commands` has every limit.", "")
+    yield from (
+        "under [dual control](../operating/trust.md). `novate schema commands` has every limit.",
+        "",
+    )
     owners = {kind: owner for name in NAMES for kind, owner in foreign_commands(name).items()}
     notes, roles = {}, ("member", "bank", "venue", "market_data", "alone")
     for name, kind in COMMANDS.items():

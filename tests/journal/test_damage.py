@@ -1,4 +1,4 @@
-"""The ways out of a damaged journal, as docs/runbook.md gives them."""
+"""The ways out of a damaged journal, as docs/operating/runbook.md gives them."""
 
 import json
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""SASL over TLS, with just the ACLs that docs/kafka.md lists."""
+"""SASL over TLS, with just the ACLs that docs/operating/kafka.md lists."""
 
 import asyncio
 import base64
@@ -25,7 +25,7 @@ from rig import DEADLINE_SECONDS, eventually
 from story import House
 from terminal import novate
 
-MANUAL = Path(__file__).parents[2] / "docs" / "kafka.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "operating" / "kafka.md"
 
 
 def documented(ledger):

@@ -1,4 +1,4 @@
-"""The decorators that make a function a move. docs/simulation.md says how to add one.
+"""The decorators that make a function a move. docs/internals/simulation.md says how to add one.
 
 A move takes the `Simulation`. One that takes time is a generator, and yields the moment at which
 it goes on: `yield sim.at("09:00", days=1)`. Other moves run meanwhile.

@@ -18,7 +18,7 @@ def unwritten():
 
 
 def test_every_command_has_a_move():
-    assert unwritten() == [], "docs/simulation.md says how to add one"
+    assert unwritten() == [], "docs/internals/simulation.md says how to add one"
 
 
 @pytest.mark.slow

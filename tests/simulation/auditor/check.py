@@ -15,7 +15,7 @@ CALLS = {"margin_call", "collateral_deposit", "substitution_debit", "standing_or
 PAYOUTS = {"collateral_return", "buffer_applied"}
 """Collateral on its way out through a slot."""
 CONTRIBUTIONS = {"contribution", "contribution_refund", "refill", "supplementary_contribution"}
-ENVELOPE = {"late_payment", "withheld"}
+ENVELOPE = {"late_payment", "withheld", "reversed_payment"}
 """What a payment's fate adds. It changes when an account is paid, and never how much."""
 
 CENTS = Decimal("0.05")
@@ -85,6 +85,13 @@ class Facts:
                 self.aliases[f"party:{command['alias']}"] = command.get("account")
             case "submit_package":
                 self.commands |= {f"{entry.id}/{leg['id']}": leg for leg in command["trades"]}
+            case "correct_credit_event":
+                name, changed = command["credit_event"], ("determined", "indices", "final_price")
+                changes = {key: command[key] for key in changed if key in command}
+                self.commands[name] = self.commands[name] | changes
+            case "settle_credit_event":
+                name = command["credit_event"]
+                self.commands[name] = self.commands[name] | {"final_price": command["final_price"]}
             case "register_security":
                 self.commands[command["isin"]] = command
 

@@ -31,7 +31,7 @@ class Collateral(Check):
                 outside[event["account"], event["asset"]] += amount
             elif book in CALLS | PAYOUTS:
                 transit[event["account"], book, event["asset"]] += amount
-            elif book not in ("waterfall", "collateral_income", "redemption"):
+            elif book not in ("waterfall", "collateral_income", "redemption", "reversed_payment"):
                 self.report("collateral moved for no reason", str(event))
         expected = movements.charged(PAYOUTS)
         for each in (each for each in movements.paid if each.kind in CALLS):
@@ -140,7 +140,7 @@ class Debtors(Check):
 
     def end(self, entry, movements):
         is_forced = entry.type in ("receive_corporate_event", "substitute_currency")
-        if not (is_forced or self.facts.undone(entry)):
+        if not (is_forced or self.facts.undone(entry) or entry.all("payment_reversed")):
             leaving = entry.all("collateral_returned", "collateral_transferred")
             for pool in dict.fromkeys(event["account"] for event in leaving):
                 if not self.books.is_defaulter(pool):

@@ -47,6 +47,8 @@ class Earnings(Check):
         self._life = defaultdict(totals)
         """What each open trade has been charged since its novation, by kind and currency."""
         self._estimates, self._valuation, self._entitled = {}, {}, {}
+        self._auctions, self._forwards = {}, {}
+        """What has been settled on a fact that may yet be corrected, and with whom."""
 
     def begin(self, entry):
         self._expected, self._unpriced = totals(), set()
@@ -91,6 +93,12 @@ class Earnings(Check):
                 self.expect(trade["account"], kind, currency, trade["notional"] * per_unit)
                 self._life[trade["trade"]][kind, currency] += trade["notional"] * per_unit
 
+    def _charge_difference(self, product, holders, kind, per_unit):
+        """Those who were paid on a wrong fact settle the difference, wherever they are now."""
+        currency = self.books.products[product]["currency"]
+        for account, net in holders.items():
+            self.expect(self.books.owner(account), kind, currency, net * per_unit)
+
     # Cash flows and their reversal
 
     def _book_cash_flow(self, entry, command):
@@ -130,10 +138,10 @@ class Earnings(Check):
         self.expect(
             account, "upfront", product["currency"], sign * Decimal(command.get("upfront", 0))
         )
-        submitted = date.fromisoformat(command.get("at", str(entry.at))[:10])
-        if product["family"] in CREDIT_SWAPS and period_start(submitted) < self._period:
+        start = period_start(_traded(command, entry))
+        if product["family"] in CREDIT_SWAPS and start < self._period:
             # Its price was agreed with the coupon still to come.
-            coupon = Decimal(trade["notional"]) * self._coupon(product, period_start(submitted))
+            coupon = Decimal(trade["notional"]) * self._coupon(product, start)
             self.expect(account, "coupon", product["currency"], coupon)
 
     def _align_prices(self, day):
@@ -172,6 +180,22 @@ class Earnings(Check):
             accrued = Decimal(self.books.products[name]["coupon"]) * days / 360
             self._charge_holders(name, "credit_event", -loss * Decimal(weight))
             self._charge_holders(name, "accrued_coupon", accrued * Decimal(weight))
+        holders = {name: dict(self.books.positions[name]) for name in weights}
+        self._auctions[command["credit_event"]] = declared, weights, holders
+
+    def _correct_credit_event(self, entry, command):
+        if (event := command["credit_event"]) not in self._auctions:
+            return
+        (was, weights, holders), now = self._auctions[event], self.facts.commands[event]
+        rise = (Decimal(now["final_price"]) - Decimal(was["final_price"])) / 100
+        later = date.fromisoformat(now["determined"]) - date.fromisoformat(was["determined"])
+        for name, weight in weights.items():
+            accrued = Decimal(self.books.products[name]["coupon"]) * later.days / 360
+            self._charge_difference(name, holders[name], "credit_event", rise * Decimal(weight))
+            self._charge_difference(
+                name, holders[name], "accrued_coupon", accrued * Decimal(weight)
+            )
+        self._auctions[event] = now, weights, holders
 
     def _exercise_swaption(self, entry, command):
         for event in entry.all("trades_replaced"):
@@ -181,7 +205,7 @@ class Earnings(Check):
 
     def on_flow_booked(self, entry, event):
         """A flow's rate is the model's, but it is one for all holders."""
-        name, currency = event["product"], event["currency"]
+        name = event["product"]
         key = name, event["due"], event["flow"]
         flows = [e for e in entry.all("flow_booked") if (e["product"], e["due"], e["flow"]) == key]
         if event is not flows[0]:
@@ -194,19 +218,25 @@ class Earnings(Check):
             return
         estimate, holders = self._estimates[key]
         self._estimates[key] = per_unit, holders
-        for account, net in holders.items():
-            self.expect(account, "coupon", currency, net * (per_unit - estimate))
+        self._charge_difference(name, holders, "coupon", per_unit - estimate)
+
+    def _payoff(self, name):
+        contract = self.books.products[name]["contract"]
+        fixings = self.facts.fixings[f"USD/{contract['currency']}"]
+        day = self._valuation.get(name, contract["valuation"])
+        fixing = Decimal(fixings[min(each for each in fixings if each >= day)])
+        payoff = 1 - Decimal(contract["rate"]) / fixing
+        return max(payoff, 0) if contract.get("option") == "call" else payoff
 
     def on_position_settled(self, entry, event):
-        name = event["product"]
-        if event is next(e for e in entry.all("position_settled") if e["product"] == name):
-            contract = self.books.products[name]["contract"]
-            fixings = self.facts.fixings[f"USD/{contract['currency']}"]
-            day = self._valuation.get(name, contract["valuation"])
-            fixing = Decimal(fixings[min(each for each in fixings if each >= day)])
-            payoff = 1 - Decimal(contract["rate"]) / fixing
-            payoff = max(payoff, 0) if contract.get("option") == "call" else payoff
-            self._charge_holders(name, "settlement_amount", -payoff)
+        if (name := event["product"]) not in self._forwards:
+            self._forwards[name] = self._payoff(name), dict(self.books.positions[name])
+            self._charge_holders(name, "settlement_amount", -self._payoff(name))
+
+    def _set_fixings(self, entry, command):
+        for name, (paid, holders) in self._forwards.items():
+            self._charge_difference(name, holders, "settlement_amount", paid - self._payoff(name))
+            self._forwards[name] = self._payoff(name), holders
 
     def on_dates_adjusted(self, entry, event):
         self._valuation[event["product"]] = event["valuation"]
@@ -309,3 +339,11 @@ class Earnings(Check):
 
 def _income(terms):
     return "redemption" if terms["kind"] == "redemption" else "collateral_income"
+
+
+def _traded(command, entry):
+    """A backloaded trade that gives no date is from the weekday before."""
+    day = date.fromisoformat(command.get("trade_date") or command.get("at", str(entry.at))[:10])
+    if "cycle" in command and "trade_date" not in command:
+        return day - timedelta(3 if day.weekday() == 0 else 1)
+    return day

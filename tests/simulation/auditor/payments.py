@@ -20,6 +20,7 @@ class Payments(Check):
         for event in entry.all("payment_instructed"):
             self._check_instruction(event, movements)
         self._check_settlement(entry, movements)
+        self._check_reversal(entry, movements)
         withheld = movements.charged({"withheld"})
         for _, text in differences({}, withheld, within=0):
             self.report("withheld and never released", text)
@@ -47,7 +48,7 @@ class Payments(Check):
         """Money that came for an obligation that has gone is owed back to whoever it came for."""
         moved, credited = totals(), totals()
         for event in entry.all("payment_settled"):
-            for each in self._parts.pop(event["payment"]):
+            for each in self._parts[event["payment"]]:
                 moved[self.books.owner(each.account), each.currency] += each.amount
         for each in movements.paid:
             credited[self.books.owner(each.account), each.currency] += each.amount
@@ -55,6 +56,19 @@ class Payments(Check):
             credited[account, currency] -= amount
         for _, text in differences(moved, credited, within=0):
             self.report("payment credited to another account", f"the payment of {text}")
+
+    def _check_reversal(self, entry, movements):
+        """Each account owes again, or is owed again, just what its part of the payment was."""
+        parts, again = totals(), totals()
+        for event in entry.all("payment_reversed"):
+            for each in self._parts[event["payment"]]:
+                parts[self.books.owner(each.account), each.currency] += each.amount
+        for (account, _, currency), amount in movements.charged({"reversed_payment"}).items():
+            again[account, currency] += amount
+        for event in entry.all("collateral_returned") if parts else ():
+            again[event["account"], event["asset"]] += Decimal(event["amount"])
+        for _, text in differences(parts, again, within=0):
+            self.report("reversed payment falls on another account", f"the debt of {text}")
 
     def _check_restatement(self, entry, old, new):
         """An obligation changes currency at the market's rate, and account only with its trades."""

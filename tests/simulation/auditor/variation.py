@@ -19,6 +19,17 @@ class Variation(Check):
         self._split = set()
         """Basis swaps that must be worth what their halves are, whatever is quoted."""
         self._earned, self._had = totals(), totals()
+        self._expired = []
+        """Each future that has expired, with its account and the final price that it was given."""
+
+    def begin(self, entry):
+        """A corrected final price is a gain or a loss for those who held the future to its end."""
+        for each in self._expired if entry.type == "set_final_price" else ():
+            product, price = each["product"], self.facts.final_prices[each["product"]]
+            points = Decimal(each["notional"]) * self.books.point_value(product)
+            whose = self.books.owner(each["account"]), self.books.products[product]["currency"]
+            self._earned[whose] += points * (price - each["price"])
+            each["price"] = price
 
     def on_product_valued(self, entry, event):
         quote = self.facts.quotes.get(product := event["product"], {})
@@ -83,6 +94,8 @@ class Variation(Check):
             out, into = 0, contract["strike"]
         else:
             out = into = self.facts.final_prices.get(old, 0)
+            if event["reason"] == "expired":
+                self._expired += [t | {"account": event["account"], "price": out} for t in closed]
         for trade in closed:
             self._take(event["account"], trade, -Decimal(out))
         for trade in opened:

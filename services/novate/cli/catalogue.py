@@ -57,6 +57,7 @@ COMMANDS = (
     whatif.what_if,
     writing.init,
     writing.submit,
+    writing.send,
     writing.convert,
 )
 

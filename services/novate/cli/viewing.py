@@ -3,6 +3,7 @@
 from datetime import datetime
 
 import click
+from msgspec.structs import replace
 
 from novate.cli.common import (
     as_of_option,
@@ -17,6 +18,7 @@ from novate.errors import InputError
 from novate.ledger import Ledger
 from novate.views.cells import as_text, printable
 from novate.views.filters import WORD_COLUMNS, known_projections
+from novate.views.reading import View
 
 _SUBJECTS = {
     "reference": "Members and reference data",
@@ -53,6 +55,7 @@ _SUBJECTS = {
     multiple=True,
     help="Sort by this column; -COLUMN sorts from the greatest down. May be repeated.",
 )
+@click.option("--columns", metavar="A,B,...", help="Only these columns, in this order.")
 @click.option("--limit", type=click.IntRange(1), help="At most this many rows.")
 @click.option("--after", metavar="CURSOR", help="Go on where a limited answer stopped.")
 @format_option
@@ -64,6 +67,7 @@ def show(
     member: str | None,
     account: str | None,
     order: tuple[str, ...],
+    columns: str | None,
     limit: int | None,
     after: str | None,
     form: str,
@@ -88,7 +92,17 @@ def show(
         if not shown.rows:
             require_known(ledger, where.get("member"), where.get("account"))
             _mention_unseen(ledger, view, shown.as_of.seq, where)
-    print_view(form, shown)
+    print_view(form, shown if columns is None else _narrowed(shown, columns))
+
+
+def _narrowed(view: View, columns: str) -> View:
+    names = tuple(dict.fromkeys(name.strip() for name in columns.split(",")))
+    for name in names:
+        if name not in view.columns:
+            known = ", ".join(view.columns)
+            raise InputError(f"--columns: none is called {name[:60]!r}; there are {known}")
+    rows = [{name: row[name] for name in names} for row in view.rows]
+    return replace(view, columns=names, rows=rows)
 
 
 def _list_views(form: str) -> None:

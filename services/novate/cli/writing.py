@@ -3,6 +3,7 @@
 import shutil
 import sys
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import Any, Literal
@@ -13,17 +14,31 @@ from msgspec import structs
 from novate.cli.common import format_option, ledger_option, location, opened
 from novate.cli.files import reading_options, warn
 from novate.cli.output import print_csv, print_json_lines, print_table
-from novate.errors import LedgerExistsError
+from novate.errors import InputError, LedgerExistsError
 from novate.gateways.commands.checking import Checked
 from novate.gateways.files import each_command, read_commands
 from novate.gateways.formats.options import Options
 from novate.ledger import Ledger
+from novate.views.cells import printable
+from novate_events.base import Command
 from novate_events.outcomes import AWAITING_APPROVAL, Answer
 from novate_events.record import encode
 
 _COLUMNS = ("id", "outcome", "seq", "code", "clause", "message")
 _LISTED = 50
 _SPOOLED_BYTES = 2**20
+
+_dry_run_option = click.option(
+    "--dry-run", is_flag=True, help="Give the answers, and write nothing."
+)
+_actor_option = click.option(
+    "--actor", default="operator", show_default=True, help="Who is asking; recorded."
+)
+_timeout_option = click.option(
+    "--timeout",
+    type=click.FloatRange(0, 86_400, min_open=True),
+    help="Seconds to wait for another writer, or on Kafka for an answer.",
+)
 
 
 @click.command()
@@ -53,14 +68,10 @@ def init(rulebook: str, clock: Literal["wall", "manual"], if_missing: bool) -> N
 @click.argument("file", type=click.Path(path_type=Path, allow_dash=True))
 @ledger_option
 @format_option
-@click.option("--dry-run", is_flag=True, help="Give the answers, and write nothing.")
+@_dry_run_option
 @click.option("--atomic", is_flag=True, help="Accept all the commands, or none.")
-@click.option("--actor", default="operator", show_default=True, help="Who is asking; recorded.")
-@click.option(
-    "--timeout",
-    type=click.FloatRange(0, 86_400, min_open=True),
-    help="Seconds to wait for another writer, or on Kafka for an answer.",
-)
+@_actor_option
+@_timeout_option
 @reading_options
 def submit(
     file: Path,
@@ -80,6 +91,10 @@ def submit(
     listed: list[Answer] = []
     held = repeats = 0
     with opened("Submitting", actor=actor, timeout=timeout) as ledger:
+        if advice := _for_another_clock(ledger, commands):
+            # The rejections would use up the ids, and the mended file could not be sent.
+            warn(advice)
+            dry_run = True
         for answers in ledger.submit_in_batches(commands, dry_run=dry_run, atomic=atomic):
             if form == "json":
                 print_json_lines(answers)
@@ -106,6 +121,74 @@ def submit(
         counts = ", ".join(f"{count:,} {outcome}" for outcome, count in sorted(outcomes.items()))
         click.echo(f"{counts or 'No commands'}." + (" Nothing was written." if dry_run else ""))
     sys.exit(0 if set(outcomes) <= {"accepted"} else 1)
+
+
+def _for_another_clock(ledger: Ledger, commands: Sequence[Command]) -> str | None:
+    """What to do about a file in which no command suits the ledger's clock."""
+    is_manual = ledger._opened.clock == "manual"
+    if not commands or any((each.at is not None) == is_manual for each in commands):
+        return None
+    if is_manual:
+        return "nothing is written: on a manual clock, pass --set at=2025-06-02T09:00:00+02:00"
+    return "nothing is written: a wall clock tells its own time, so pass --ignore at"
+
+
+@click.command()
+@click.argument("kind", metavar="TYPE")
+@click.argument("words", nargs=-1, metavar="[FIELD=VALUE]...")
+@ledger_option
+@format_option
+@_dry_run_option
+@_actor_option
+@_timeout_option
+def send(
+    kind: str, words: tuple[str, ...], form: str, dry_run: bool, actor: str, timeout: float | None
+) -> None:
+    """Submit one command, typed as words.
+
+    \b
+    novate send admit_member member=AAA name="Alpha Bank" kind=ccm
+    novate send advance_clock at=2025-06-03T08:00
+
+    A time with no offset is in the ledger's zone. On a manual clock, a command without `at`
+    happens at the ledger's time. Without an `id` it gets a new one, so sent twice it acts twice.
+
+    Exit 0: accepted. 1: not accepted. 2: it is malformed and was not submitted.
+    """
+    from novate.gateways.commands.words import typed_command
+
+    with opened("Submitting", actor=actor, timeout=timeout) as ledger:
+        now, is_manual = ledger.moment(), ledger._opened.clock == "manual"
+        at = now.at if is_manual and now.at.timestamp() > 0 else None
+        command = typed_command(kind, words, str(ledger._zone), id=f"{kind}-{now.seq + 1}", at=at)
+        if is_manual and command.at is None:
+            raise InputError("at: the clock has not started; give a time, as at=2025-06-02T09:00")
+        if command.at is not None and not is_manual:
+            raise InputError("at: this ledger has a wall clock, which tells its own time")
+        if at and command.at == at and (first := next(ledger.events(command=command.id), None)):
+            # Sent again after the clock has moved, it must still be the same command.
+            command = structs.replace(command, at=first.at)
+        answers = ledger.submit([command], dry_run=dry_run)
+    [answer] = answers
+    if form == "table":
+        click.echo(_in_words(answer) + (" Nothing was written." if dry_run else ""))
+    elif form == "csv":
+        print_csv(_COLUMNS, [structs.asdict(answer)])
+    else:
+        print_json_lines([answer])
+    if answers.repeated:
+        warn("that was its first answer. To have the command decided afresh, give it a new id.")
+    if answer.outcome == "unknown":
+        warn(f"it may have been carried out: send it again with id={command.id}")
+    sys.exit(0 if answer.outcome == "accepted" else 1)
+
+
+def _in_words(answer: Answer) -> str:
+    said = f"{answer.id}: {answer.outcome}"
+    said += f" ({answer.code})" if answer.code else ""
+    said += f": {answer.message}" if answer.message else ""
+    said += f" [{answer.clause}]" if answer.clause else ""
+    return printable(said) + "."
 
 
 @click.command()

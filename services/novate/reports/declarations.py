@@ -58,10 +58,12 @@ def declarations(rulebook: str) -> dict[str, Declaration]:
 
 
 def declared(rulebook: str, name: str) -> tuple[str, Declaration]:
-    """A report and its proper name, whatever the case."""
-    known = {each.casefold(): each for each in declarations(rulebook)}
-    if proper := known.get(name.casefold()):
-        return proper, declarations(rulebook)[proper]
+    """A report and its proper name, whatever the case. Its title will do, as in `cash-call`."""
+    reports = declarations(rulebook)
+    known = {each.title.casefold().replace(" ", "-"): name for name, each in reports.items()}
+    known |= {name.casefold(): name for name in reports}
+    if proper := known.get(name.casefold().replace(" ", "-")):
+        return proper, reports[proper]
     near = difflib.get_close_matches(name.casefold(), known, n=1)
     hint = f"did you mean {known[near[0]]}?" if near else "`novate report` lists them"
     raise InputError(f"the {rulebook} rulebook has no report called {name[:60]!r}; {hint}")

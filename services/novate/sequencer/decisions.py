@@ -389,4 +389,5 @@ def _again(command: Command, records: Sequence[Record]) -> Answer:
         if stored == encode(command) or recorded_command(stored) == command:
             return answer_in(records[-1])
     message = f"the id {command.id} was used for another command, in event {records[0].seq}"
+    message += "; give this one a new id"
     return Answer(command.id, "rejected", records[-1].seq, Code.ID_CONFLICT.value, message)

@@ -28,6 +28,8 @@ def _monday(tmp_path_factory):
         house.do("compress", account="AAA/house", id="compress")
         house.refused("compress", account="CCC/house", id="refused")
         seqs = {"debit": debit.seq, "credit": credit.seq, "later": later.seq}
+        # A flow is two events, itself and the cover that it leaves. Its answer names the second.
+        seqs |= {f"{name}_event": seq - 1 for name, seq in seqs.items()}
     return Path(house.ledger.location), house.now, bond, seqs
 
 

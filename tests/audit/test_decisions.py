@@ -38,7 +38,10 @@ def test_a_changed_rule_is_listed_and_what_followed_it_is_not(day, monkeypatch):
 
     monkeypatch.setitem(RULES, FLOW, stricter)
     found = day.ledger.verify_decisions()
-    assert [(d.seq, d.command_id) for d in found] == [(day.debit, "debit"), (day.credit, "credit")]
+    assert [(d.seq, d.command_id) for d in found] == [
+        (day.debit_event, "debit"),
+        (day.credit_event, "credit"),
+    ]
     assert (found[0].recorded[0].amount, found[0].today[0].amount) == (Decimal("700.10"), 700)
     assert len(day.ledger.verify_decisions(limit=1)) == 1
 

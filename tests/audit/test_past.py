@@ -87,6 +87,7 @@ def test_diff_gives_each_figure_that_moved(day):
         ("cover", "AAA/house", "requirement", "120000.00"),
         ("cover", "AAA/house", "excess", "-120000.00"),
         ("cover", "AAA/house", "margin", "120000.00"),
+        ("cover", "AAA/house", "exposure", "120000.00"),
         ("positions", f"AAA/house {ITRAXX}", "net", "6000000.00"),
     ]
 
@@ -96,10 +97,10 @@ def test_diff_works_in_both_directions(day):
         run = novate(day.folder, "diff", start, end, "--view", "obligations", "--format", "json")
         return [(each["key"], each["change"]) for each in run.json["changes"]]
 
-    assert changes(day.debit, day.credit) == [(str(day.credit), "added")]
-    assert changes(day.credit, day.debit) == [(str(day.credit), "removed")]
+    assert changes(day.debit, day.credit) == [(str(day.credit_event), "added")]
+    assert changes(day.credit, day.debit) == [(str(day.credit_event), "removed")]
     assert changes(day.later, day.head.seq) == [
-        (str(n), "changed") for n in (day.debit, day.credit)
+        (str(n), "changed") for n in (day.debit_event, day.credit_event)
     ]
     assert changes(day.debit, day.debit) == []
 

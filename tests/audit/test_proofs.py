@@ -25,7 +25,8 @@ def signed(day, tmp_path):
     day.note = novate(day.folder, "checkpoint", "--key", day.key).out
     day.file = tmp_path / "checkpoint"
     day.file.write_text(day.note, "utf-8")
-    day.new = day.house.flow("AAA/house", "123.45").seq
+    day.new = day.ledger.checkpoint().seq + 1
+    day.house.flow("AAA/house", "123.45")
     day.house.flow("BBB/house", "1")
     return day
 

@@ -35,7 +35,8 @@ def test_each_format_gives_the_code_of_a_rejection(day, tmp_path):
         assert (answers[1]["code"], answers[1]["clause"]) == ("unknown_account", "CDS 3.3")
     assert "unknown_account" in runs["table"].out
     assert runs["table"].out.endswith("1 accepted, 1 rejected.\n")
-    assert day.ledger.checkpoint().seq == day.head.seq + 2
+    written = [type(record.event).__name__ for record in day.ledger.events(after=day.head.seq)]
+    assert written == ["Debited", "CoverAssessed", "Rejected"]
 
 
 def test_an_id_cannot_be_used_for_other_content(day, tmp_path):
@@ -86,7 +87,7 @@ def test_two_processes_take_turns(day, tmp_path):
     }
     started = [start(day.folder, "submit", file, "--actor", name) for name, file in files.items()]
     assert [each.communicate(timeout=120) for each in started] == [("2,500 accepted.\n", "")] * 2
-    actors = (record.actor for record in day.ledger.events(after=day.head.seq))
+    actors = (record.actor for record in day.ledger.events(after=day.head.seq) if record.last)
     turns = [(actor, len(list(events))) for actor, events in groupby(actors)]
     assert sorted(turns) == [("one", 2500), ("other", 2500)]
     day.ledger.verify()
@@ -105,4 +106,4 @@ def test_a_turn_that_does_not_come_is_an_error_and_readers_need_none(day, tmp_pa
 def test_commands_come_through_a_pipe(day):
     with start(day.folder, "submit", "-", "--format", "json", stdin=-1) as process:
         out, _ = process.communicate(json.dumps(flow(day, id="piped")), timeout=60)
-    assert json.loads(out) == {"id": "piped", "outcome": "accepted", "seq": day.head.seq + 1}
+    assert json.loads(out) == {"id": "piped", "outcome": "accepted", "seq": day.head.seq + 2}

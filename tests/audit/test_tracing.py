@@ -92,7 +92,7 @@ def test_a_compressed_trade_is_traced_to_the_novations_before_it(day):
 
 
 def test_an_explanation_of_the_past_knows_nothing_later(day):
-    found = explained(day, "obligation", day.debit, "--as-of", day.later)
+    found = explained(day, "obligation", day.debit_event, "--as-of", day.later)
     assert (found["rows"][0]["status"], len(found["events"])) == ("pending", 1)
 
 

@@ -57,11 +57,11 @@ def test_an_event_that_was_removed_is_named(day):
 
 
 def test_a_sound_chain_does_not_hide_a_one_sided_entry(day):
-    tampering.alter(day.folder, day.later, '"-40.00"', '"-4.00"')
+    tampering.alter(day.folder, day.later_event, '"-40.00"', '"-4.00"')
     tampering.rechain(day.folder)
     assert fault(day) == (
-        day.later,
-        f"event {day.later}: its postings in EUR are out of balance by 36.00",
+        day.later_event,
+        f"event {day.later_event}: its postings in EUR are out of balance by 36.00",
     )
 
 
@@ -76,7 +76,7 @@ def test_a_sound_chain_does_not_hide_half_a_novation(day):
 
 def test_an_index_that_would_let_a_command_in_twice_is_found(day):
     tampering.sql(day.folder, "delete from commands where id = 'debit'")
-    assert fault(day)[0] == day.debit
+    assert fault(day)[0] == day.debit_event
 
 
 def test_an_altered_projection_is_found_and_a_rebuild_mends_it(day):
@@ -88,7 +88,7 @@ def test_an_altered_projection_is_found_and_a_rebuild_mends_it(day):
     tampering.sql(day.folder, f"drop trigger balances_{generation}_keep", **stored)
     tampering.sql(day.folder, change, **stored)
     seq, message = fault(day)
-    assert (seq, "run `novate rebuild balances`" in message) == (day.later, True)
+    assert (seq, "run `novate rebuild balances`" in message) == (day.later_event, True)
     assert novate(day.folder, "rebuild", "balances").code == 0
     assert novate(day.folder, "show", "balances") == true
     assert novate(day.folder, "verify").code == 0

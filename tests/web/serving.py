@@ -1,5 +1,6 @@
 """A real server on a free loopback port, and callers in each role."""
 
+import re
 import ssl
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -7,6 +8,7 @@ from itertools import count
 from threading import Thread
 
 import httpx
+from lxml import html
 
 from novate.web.server import Server
 from novate.web.service import Service
@@ -62,6 +64,17 @@ class Caller(httpx.Client):
                 return found
 
 
+def opened(browser, address, status=200):
+    response = browser.get(address if address[0] == "/" else f"/console/{address}")
+    assert response.status_code == status, (address, re.findall("<p>.*", response.text))
+    return html.fromstring(response.text)
+
+
+def table(page, where):
+    rows = page.xpath(f'//*[@id="{where}"]//tr[td]')
+    return [[" ".join(cell.text_content().split()) for cell in row] for row in rows]
+
+
 def refusal(response):
     """The status and the code of a response, which must be a problem."""
     assert response.headers["content-type"] == "application/problem+json", response.text
@@ -88,11 +101,11 @@ class Site:
             self._callers[name] = self.calling_as(who)
         return self._callers[name]
 
-    def console(self):
-        """A browser without scripts, signed in as the auditor."""
+    def console(self, name="auditor"):
+        """A browser without scripts, signed in as one of the cast or as a member."""
         browser = self.caller()
         browser.follow_redirects = True
-        browser.post("/console/enter", data={"token": self["auditor"].token}).raise_for_status()
+        browser.post("/console/enter", data={"token": self[name].token}).raise_for_status()
         return browser
 
 

@@ -39,6 +39,9 @@ MATRIX = {
     "GET /v1/auctions": ("", "OAM"),
     "POST /v1/what-if": ("", "OA"),
     "GET /v1/verification": ("", "OA"),
+    "GET /v1/checkpoint": ("", "OBAMC"),
+    "GET /v1/consistency": ("/v1/consistency?since=1", "OBAMC"),
+    "GET /v1/proofs/{seq}": ("/v1/proofs/1", "OAM"),
     "GET /v1/events": ("", "OBAM"),
     "GET /v1/stream": ("", "OBAM"),
     "GET /v1/reports": ("", "OAMC"),
@@ -65,6 +68,8 @@ def test_every_route_against_every_role(common):
                 assert status == (401 if mark == "-" else 403), (line, mark)
             elif method == "POST":
                 assert status == 415, (line, mark)
+            elif re.match("/v1/(checkpoint|consistency|proofs)", path):
+                assert status == 404, "this server has no key"
             elif path == "/v1/backtest":
                 assert status == 400, "no close has passed yet"
             else:
@@ -73,14 +78,21 @@ def test_every_route_against_every_role(common):
 
 
 def test_every_console_page_against_every_role(common):
-    doors = re.compile(r"/console/(enter|leave|static)")
-    pages = [r.split()[1] for r in routes_of(common) if "/console/" in r and not doors.search(r)]
+    doors = re.compile(r"/console/(enter|leave|static|head)")
+    pages = [r.split() for r in routes_of(common) if "/console/" in r and not doors.search(r)]
     assert len(pages) > 10
+    own = {"/overview", "/reports", "/reports/{name}"}
+    shared = {"/trades", "/views", "/views/{name}", "/download/{name}"}
+    sending = {"/send", "/send/{kind}", "/sent"}
+    gets = {path.removeprefix("/console") for method, path in pages if method == "GET"}
+    allowed = {"O": gets - own, "A": gets - own - sending, "M": own | shared}
     for mark, name in ROLES.items():
         browser = common.caller(common[name].token)
         browser.post("/console/enter", data={"token": browser.token})
-        statuses = {browser.get(re.sub("{.*?}", "1", page)).status_code for page in pages}
-        assert statuses == ({303} if mark in "OA" else {401}), name
+        for method, path in pages:
+            is_let_in = path.removeprefix("/console") in allowed.get(mark, ())
+            status = browser.request(method, re.sub("{.*?}", "1", path)).status_code
+            assert status == (303 if is_let_in else 403 if mark in allowed else 401), (name, path)
         del browser.headers["authorization"]
         assert refusal(browser.get("/v1/ledger")) == (401, "unauthenticated")
 

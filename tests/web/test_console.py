@@ -15,20 +15,9 @@ from novate.demo.run import _PLAYS
 from novate.web.console.site import PAGES
 from story import House
 from terminal import start
-from web.serving import Caller, served
+from web.serving import Caller, opened, served, table
 
 HOSTILE = '<b id="x">=1+1 & {{7*7}}</b>'
-
-
-def opened(browser, address, status=200):
-    response = browser.get(address if address[0] == "/" else f"/console/{address}")
-    assert response.status_code == status, (address, re.findall("<p>.*", response.text))
-    return html.fromstring(response.text)
-
-
-def table(page, where):
-    rows = page.xpath(f'//*[@id="{where}"]//tr[td]')
-    return [[" ".join(cell.text_content().split()) for cell in row] for row in rows]
 
 
 def crawl(browser, first, each=2):
@@ -36,6 +25,10 @@ def crawl(browser, first, each=2):
     queue, shapes = [str(browser.get(first).url.raw_path, "ascii")], Counter()
     moment = parse_qs(urlsplit(queue[0]).query)["as_of"]
     for address in queue:
+        if "/download/" in address:
+            assert browser.get(address).headers["content-type"].startswith("text/csv")
+            yield address, html.fromstring("<p/>")
+            continue
         page = opened(browser, address)
         yield address, page
         for link in map(urlsplit, page.xpath("//a/@href")):
@@ -55,7 +48,7 @@ def test_every_link_leads_somewhere_and_every_amount_is_a_link(demos, play):
             c.text for c in page.xpath('//td[contains(@class, "n ") or @class="n"][not(a)]')
         ]
         assert not [text for text in unlinked if re.search(r"\d", text or "")], address
-    for each in PAGES if play[1] == "default" else ():
+    for each in (p for p in PAGES if play[1] == "default" and "auditor" in p.roles):
         pattern = re.sub("{.*?}", "[^/]+", each.path) + r"\?"
         assert any(re.match(pattern, address) for address in seen), each.path
 
@@ -65,7 +58,7 @@ def test_an_empty_ledger_says_so_on_every_page(tmp_path, rulebook, clock):
     Ledger.create(tmp_path / "ledger", rulebook=rulebook, clock=clock).close()
     with served(tmp_path / "ledger", tmp_path) as site:
         browser = site.console()
-        for name in ("day", "members", "trades", "fund", "views/cover"):
+        for name in ("now", "day", "members", "trades", "fund", "changes", "views/cover"):
             assert opened(browser, name).find_class("empty"), name
         assert "Ledger opened" in opened(browser, "events/1").text_content()
 
@@ -176,6 +169,7 @@ def test_users_text_stays_text(site, house):
         ("journal?upto=-1", 400, "not a whole number"),
         ("journal?q=nothing-like-it", 200, "No event matches"),
         ("journal?q=7,000,000.00", 200, "Collateral lodged"),
+        ("changes?start=soon", 400, "is not a moment"),
         ("views/nothing", 400, "No view is called"),
         ("nothing", 404, "No such page"),
     ],

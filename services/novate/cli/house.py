@@ -80,7 +80,7 @@ def house(
         tokens = token_file(location, file)
         key_file = key or own_key(location, tokens.with_name("signing.key"))
         parts = House(location=location, key=key_file, **settings).parts()
-        service = Service(location, Tokens(tokens), rate, signer_in(key_file))
+        service = Service(location, Tokens(tokens), rate, signer_in(key_file), settings["inbox"])
         server = Server(service, host, port)
 
         def serve(stopping: Event) -> None:

@@ -52,9 +52,9 @@ def _member_views() -> list[str]:
     ]
 
 
-def is_dual(ledger: Ledger) -> bool:
+def is_dual(ledger: Ledger, as_of: int | None = None) -> bool:
     """Whether dual control is on."""
-    return any(row["value"] for row in ledger.show("settings", where=_DUAL).rows)
+    return any(row["value"] for row in ledger.show("settings", as_of=as_of, where=_DUAL).rows)
 
 
 def commands_of(who: Principal, *, dual: bool = False) -> Collection[str]:

@@ -11,6 +11,7 @@ MAX_ID = 100
 MAX_PAGE = 1000
 DEFAULT_PAGE = 100
 MAX_CHANGES = 10_000
+MAX_DOWNLOAD = 100_000
 MAX_SCAN = 20_000
 """Events that one request looks through for matches."""
 

@@ -16,7 +16,7 @@ from novate.errors import InputError
 from novate.ledger import Ledger
 from novate.views.filters import Filter, projection_named
 from novate.views.moments import AsOf
-from novate.views.reading import ordering
+from novate.views.reading import View, ordering
 from novate.web.access import PUBLIC_VIEWS, STAFF, commands_of, confined, is_dual, views_of
 from novate.web.disclosure import Disclosure, Events
 from novate.web.limits import DEFAULT_PAGE, MAX_CHANGES, MAX_SCAN
@@ -84,21 +84,45 @@ def show_view(call: Call, query: Viewing) -> Page:
 
     For a range, end a column's name with `__gt`, `__gte`, `__lt` or `__lte`; `__ne` excludes.
     """
-    view, shown = _view(call.path["view"]), Disclosure(call.who, call.ledger)
-    where = _where(call, view, call.where)
-    order = query.order or ()
-    shown.require_no_ranking(view, [name for name, _ in ordering(projection_named(view), order)])
     moment: int | str | None = query.as_of
     after = None
     if query.cursor:
         moment, after = _place(query.cursor)
-    found = call.ledger.show(
-        view, as_of=moment, value_date=query.value_date_to, where=where, limit=query.limit,
-        after=after, order=order,
-    )  # fmt: skip
+    found = permitted_rows(
+        call,
+        _view(call.path["view"]),
+        call.where,
+        as_of=moment,
+        order=query.order or "",
+        after=after,
+        limit=query.limit,
+        value_date=query.value_date_to,
+    )
     place = msgspec.json.encode((found.as_of.seq, found.next))
     cursor = urlsafe_b64encode(place).decode().rstrip("=") if found.next else None
-    return Page(found.as_of, [shown.row(view, row) for row in found.rows], cursor)
+    return Page(found.as_of, found.rows, cursor)
+
+
+def permitted_rows(
+    call: Call,
+    view: str,
+    asked: dict[str, str],
+    *,
+    as_of: int | str | None,
+    order: str,
+    after: str | None,
+    limit: int | None,
+    value_date: date | None = None,
+) -> View:
+    """A view, narrowed to the caller's rows and with what it may not know withheld."""
+    shown, where = Disclosure(call.who, call.ledger), _where(call, view, asked)
+    ranked = ordering(projection_named(view), order or ())
+    shown.require_no_ranking(view, [name for name, _ in ranked])
+    found = call.ledger.show(
+        view, as_of=as_of, value_date=value_date, where=where, limit=limit, after=after,
+        order=order or (),
+    )  # fmt: skip
+    return structs.replace(found, rows=[shown.row(view, row) for row in found.rows])
 
 
 def _place(cursor: str) -> tuple[int, str]:

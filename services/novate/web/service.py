@@ -7,6 +7,7 @@ import threading
 from collections import Counter, defaultdict
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, TypeVar
 
 import prometheus_client as prometheus
@@ -61,7 +62,10 @@ class _Workers:
 
 
 class Service:
-    """Without `tokens`, only a guest can get in. Without `signer`, there are no proofs."""
+    """Without `tokens`, only a guest can get in. Without `signer`, there are no proofs.
+
+    A house's `inbox` holds the results of its reconciliations.
+    """
 
     def __init__(
         self,
@@ -69,6 +73,7 @@ class Service:
         tokens: Tokens | None,
         rate: float = DEFAULT_RATE,
         signer: Signer | None = None,
+        inbox: Path | None = None,
     ) -> None:
         self.signer = signer
         with Ledger(location) as ledger:
@@ -79,7 +84,7 @@ class Service:
         self.watch, self.long = _Workers(location, 1), _Workers(location, 1)
         self.verifier = Verifier(location)
         self.streams: Counter[str] = Counter()
-        self.stopping = False
+        self.stopping, self.inbox = False, inbox
         self._guests: dict[str, Principal] = {}
         self.registry = registry = prometheus.CollectorRegistry()
         self.requests = prometheus.Histogram(

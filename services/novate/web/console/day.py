@@ -103,10 +103,10 @@ def _opening(visit: Visit, window: Window) -> Iterator[Record]:
 def day(visit: Visit) -> Content:
     windows, today = _windows(visit, visit.today), visit.today
     payments = [row for window in windows for row in window.payments]
+    openings = [(window, record) for window in windows for record in _opening(visit, window)]
     calls = [
         (window, record)
-        for window in windows
-        for record in _opening(visit, window)
+        for window, record in openings
         if isinstance(record.event, ObligationBooked) and record.event.kind == "margin_call"
     ]
     midnight = datetime.combine(today, time(), visit.zone)
@@ -114,15 +114,40 @@ def day(visit: Visit) -> Content:
     base = visit.rules.base_currency
     return {
         "windows": windows,
-        "totals": _by_currency(payments).get(base, Totals([])),
+        "totals": _by_currency(_once(payments, (record for _, record in openings))).get(
+            base, Totals([])
+        ),
         "everything": Totals(payments),
         "calls": calls,
-        "called": sum((getattr(record.event, "amount", ZERO) for _, record in calls), ZERO),
+        "called": _called([record for _, record in calls]),
         "failures": [row for row in payments if row["status"] == "failed"],
         "previous": visit.seq_at(midnight - _INSTANT),
         "next": following and following.at.astimezone(visit.zone).date(),
         "timeline": _timeline(visit, windows, calls),
     }
+
+
+def _once(payments: list[Row], openings: Iterable[Record]) -> list[Row]:
+    """Without the payments whose amounts another of them took again, as a retry does."""
+    takers: dict[int, list[str]] = defaultdict(list)
+    for event in (record.event for record in openings):
+        if isinstance(event, ObligationsMoved) and event.status == "instructed" and event.payment:
+            for number in event.obligations:
+                takers[number].append(event.payment)
+    settled = {row["payment"] for row in payments if row["status"] == "settled"}
+    superseded: set[str] = set()
+    for names in takers.values():
+        # A payment that is confirmed late stands, and its retry is withdrawn.
+        standing = next((name for name in names if name in settled), names[-1])
+        superseded |= {*names} - {standing}
+    return [row for row in payments if row["payment"] not in superseded - settled]
+
+
+def _called(calls: list[Record]) -> Decimal:
+    """What is still needed of a call of the same day is no further call."""
+    numbers, events = {record.seq for record in calls}, [record.event for record in calls]
+    new = (e for e in events if isinstance(e, ObligationBooked) and e.replaces not in numbers)
+    return sum((event.amount for event in new), ZERO)
 
 
 def _timeline(visit: Visit, windows: list[Window], calls: list[tuple[Window, Record]]) -> Content:

@@ -1,5 +1,7 @@
 """The journal, one event, any view, and the events behind any row."""
 
+import csv
+import io
 import re
 from collections.abc import Callable, Iterator
 from decimal import Decimal
@@ -9,11 +11,14 @@ import msgspec
 
 from novate.audit.search import Search
 from novate.errors import DamagedError, InputError
+from novate.views.cells import for_spreadsheet
 from novate.views.filters import known_projections
-from novate.web.console.visit import Content, Visit, page
+from novate.web.access import views_of
+from novate.web.console.visit import EVERYONE, Content, Visit, page
 from novate.web.console.wording import figure
-from novate.web.limits import MAX_PAGE, MAX_SCAN
+from novate.web.limits import MAX_DOWNLOAD, MAX_PAGE, MAX_SCAN
 from novate.web.problems import RefusalError
+from novate.web.routes import Document
 from novate_events.base import Category
 from novate_events.catalogue import EVENTS
 from novate_events.record import Record, encode
@@ -149,23 +154,35 @@ def explain(visit: Visit, view: str) -> Content:
     raise RefusalError("not_found", str(failure))
 
 
-@page("views", "views")
+@page("views", "views", EVERYONE)
 def views(visit: Visit) -> Content:
-    return {"views": {name: _meaning(name) for name in known_projections()}}
+    return {"views": {name: _meaning(name) for name in views_of(visit.who)}}
 
 
-@page("views/{name}", "views")
+@page("views/{name}", "views", EVERYONE)
 def view(visit: Visit, name: str) -> Content:
-    where = {column: value for column, value in visit.given.items() if column != "after"}
-    after, seq = visit.given.get("after"), visit.moment.seq
-    found = visit.ledger.show(name, as_of=seq, where=where, limit=2 * _PAGE, after=after)
     return {
         "name": name,
-        "found": found,
-        "where": where,
+        "found": visit.table(name, 2 * _PAGE),
+        "where": visit.filters,
         "meaning": _meaning(name),
         "members": visit.rows("members"),
     }
+
+
+@page("download/{name}", "views", EVERYONE)
+def download(visit: Visit, name: str) -> Document:
+    """All the rows of a view that its page would go through, as CSV."""
+    found = visit.table(name, MAX_DOWNLOAD)
+    if found.next:
+        raise InputError(f"a download holds at most {MAX_DOWNLOAD:,} rows: add a filter")
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(found.columns)
+    writer.writerows([for_spreadsheet(row[c]) for c in found.columns] for row in found.rows)
+    return Document(
+        text.getvalue().encode("utf-8-sig"), "text/csv", f"{name}-{found.as_of.seq}.csv"
+    )
 
 
 def _meaning(view: str) -> str:

@@ -1,10 +1,11 @@
 """The trades, and one trade's lineage through novation, compression and porting."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 from novate.errors import InputError
-from novate.web.console.visit import Content, Row, Visit, page
+from novate.web.console.visit import EVERYONE, Content, Row, Visit, page
 from novate.web.problems import RefusalError
 from novate_events.record import Record
 from novate_events.trades import Novated, TradesChanged
@@ -15,14 +16,11 @@ _PAGE = 50
 _WIDTH, _HEIGHT, _ACROSS, _DOWN = 208, 56, 276, 66
 
 
-@page("trades", "trades")
+@page("trades", "trades", EVERYONE)
 def trades(visit: Visit) -> Content:
-    where = {name: value for name, value in visit.given.items() if name != "after"}
-    if "trade" in where:
-        where["trade"] = where["trade"].strip().upper()
-    after, seq = visit.given.get("after"), visit.moment.seq
-    found = visit.ledger.show("trades", as_of=seq, where=where, limit=_PAGE, after=after)
-    return {"found": found, "members": visit.rows("members")}
+    if typed := visit.given.get("trade"):
+        visit = replace(visit, given={**visit.given, "trade": typed.strip().upper()})
+    return {"found": visit.table("trades", _PAGE), "members": visit.rows("members")}
 
 
 @page("trades/{name}", "trades")

@@ -1,7 +1,8 @@
 """The members, and one member's cover over time, holdings and positions."""
 
+from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
-from decimal import Decimal
+from decimal import ROUND_FLOOR, Decimal
 from itertools import pairwise
 
 from novate.web.console.scales import Scale, ticks
@@ -21,19 +22,33 @@ def members(visit: Visit) -> Content:
     covers: dict[str, list[Row]] = {}
     for cover in visit.rows("cover"):
         covers.setdefault(member_of(cover["account"]), []).append(cover)
-    return {
-        "members": [row | _summed(covers.get(row["member"], [])) for row in visit.rows("members")]
-    }
+    rows = visit.rows("members")
+    return {"members": [r | _apart(r["member"], covers.get(r["member"], [])) for r in rows]}
 
 
-def _summed(covers: list[Row]) -> Row:
-    """Accounts are segregated: one's excess never meets another's shortfall."""
-    margined = [each for each in covers if not each["account"].endswith(f"/{BUFFER}")]
+def with_use(cover: Row) -> Row:
+    """`used` is the share of its collateral that an account needs, never rounded up to all."""
+    requirement, balance = cover["requirement"], cover["balance"]
+    if balance <= 0:
+        return cover | {"used": None if cover["excess"] < 0 else ZERO}
+    return cover | {"used": (requirement / balance).quantize(Decimal("0.0001"), ROUND_FLOOR)}
+
+
+def nearest_first(covers: Iterable[Row]) -> list[Row]:
+    """The accounts that need collateral, by how near they are to a call."""
+    # A buffer's requirement repeats a part of its clients'.
+    margined = (c for c in covers if c["requirement"] and not c["account"].endswith(f"/{BUFFER}"))
+    return sorted(map(with_use, margined), key=lambda c: (c["used"] is not None, -(c["used"] or 0)))
+
+
+def _apart(code: str, covers: list[Row]) -> Row:
+    """Accounts are segregated: one's excess never meets another's shortfall, so none are pooled."""
+    house = next((each for each in covers if each["account"] == f"{code}/house"), None)
+    others = [each for each in covers if each is not house]
     return {
-        "accounts": len(covers),
-        # A buffer's requirement repeats a part of its clients'.
-        "requirement": sum((each["requirement"] for each in margined), ZERO),
-        "balance": sum((each["balance"] for each in covers), ZERO),
+        "house": house and with_use(house),
+        "others": len(others),
+        "tightest": next(iter(nearest_first(others)), None),
         "shortfall": sum((max(ZERO, -each["excess"]) for each in covers), ZERO),
     }
 

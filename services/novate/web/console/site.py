@@ -1,11 +1,9 @@
-"""Signing in, and rendering a page as of the moment in its address."""
+"""Signing in, rendering a page as of the moment in its address, and taking its forms."""
 
 import re
-import secrets
-import time
 from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime
+from functools import partial
 from importlib.resources import files
 from typing import Any
 from urllib.parse import parse_qsl
@@ -16,15 +14,29 @@ from litestar import Response
 
 from novate.errors import InputError, NovateError
 from novate.ledger import Ledger
-from novate.web.access import STAFF
-from novate.web.console import day, fund, journal, lineage, members, wording
-from novate.web.console.visit import Content, Page, Visit
+from novate.web.console import (
+    attention,
+    changes,
+    day,
+    fund,
+    journal,
+    lineage,
+    members,
+    own,
+    sending,
+    wording,
+)
+from novate.web.console.sessions import Session, Sessions, proven_form, require_own_site
+from novate.web.console.visit import EVERYONE, Content, Page, Visit, zoned
 from novate.web.problems import STATUS, Problem, RefusalError, problem
+from novate.web.routes import Document
 from novate.web.service import Asked, Handler, Service
 from novate.web.tokens import Principal, fingerprint
 from novate_events.base import type_name
 
 PAGES = (
+    attention.now,
+    changes.changes,
     day.day,
     day.slot,
     fund.fund,
@@ -34,24 +46,36 @@ PAGES = (
     journal.explain,
     journal.views,
     journal.view,
+    journal.download,
     lineage.trades,
     lineage.trade,
     members.members,
     members.member,
+    own.overview,
+    own.reports,
+    own.report,
+    sending.commands,
+    sending.form,
+    sending.sent,
 )
 
-SESSION_SECONDS = 12 * 3600
-_MAX_SESSIONS = 1000
-_HOME = "/console/day"
-_STATIC = {"console.css": "text/css", "console.js": "text/javascript", "icon.svg": "image/svg+xml"}
+FORMS = (sending.review, sending.commit)
+"""What a form may be posted to. The form's fields are the visit's `given`."""
+
+_MENUS = {
+    "operator": ("now", "day", "members", "trades", "fund", "journal", "changes", "views", "send"),
+    "auditor": ("day", "now", "members", "trades", "fund", "journal", "changes", "views"),
+    "member": ("overview", "trades", "reports", "views"),
+}
+"""Each role's sections. It lands on the first."""
+
+_STATIC = {"console.css": "text/css", "icon.svg": "image/svg+xml"}
+_STATIC |= dict.fromkeys(("console.js", "live.js", "tables.js"), "text/javascript")
 
 
 class Console:
     def __init__(self, service: Service) -> None:
-        self._service = service
-        self._sessions: dict[str, tuple[str, float]] = {}
-        # Browsers share cookies between ports, so each ledger has its own.
-        self._cookie = f"novate_{service.opened.ledger[:12]}"
+        self._service, self._sessions = service, Sessions(service)
         self._zone = zone = ZoneInfo(service.opened.rulebook.zone)
         self._templates = jinja2.Environment(
             loader=jinja2.PackageLoader(__package__),
@@ -76,13 +100,15 @@ class Console:
 
     def handlers(self) -> list[tuple[str, str, Handler]]:
         return [
-            ("GET", "/", self._home),
+            ("GET", "/", self._root),
             ("GET", "/console", self._home),
             ("GET", "/console/enter", self._enter),
             ("POST", "/console/enter", self._enter),
             ("POST", "/console/leave", self._leave),
             ("GET", "/console/static/{name}", self._static),
+            ("GET", "/console/head", self._head),
             *(("GET", each.path, self._handler(each)) for each in PAGES),
+            *(("POST", each.path, self._taker(each)) for each in FORMS),
         ]
 
     def refusal(self, request: Asked, found: Problem, headers: dict[str, str]) -> Response[Any]:
@@ -92,8 +118,16 @@ class Console:
             return self._html("sign_in", {"message": found.detail, "back": back}, 401)
         return self._html("trouble", {"problem": found}, found.status, headers)
 
+    async def _root(self, request: Asked) -> Response[Any]:
+        return _see("/console")
+
     async def _home(self, request: Asked) -> Response[Any]:
-        return _see(_HOME)
+        return _see(_home_of(self._sessions.of(request).who))
+
+    async def _head(self, request: Asked) -> Response[Any]:
+        """The last event, which a page that follows the journal keeps asking for."""
+        head = await self._service.readers.run(Ledger.moment, self._sessions.of(request).who)
+        return Response(str(head.seq), media_type="text/plain")
 
     async def _static(self, request: Asked) -> Response[Any]:
         name = request.path_params["name"]
@@ -105,77 +139,98 @@ class Console:
     async def _enter(self, request: Asked) -> Response[Any]:
         """The cookie names a session and not the token, which may be good for much more."""
         self._service.count(None, request)
+        if request.method == "POST":
+            require_own_site(request)
         sent = await request.body() if request.method == "POST" else request.scope["query_string"]
         form = dict(parse_qsl(sent.decode("latin-1")))
         back = form.get("back", "")
-        back = back if re.fullmatch(r"/console/(?!enter|leave)[!-~]*", back) else _HOME
+        back = (
+            back if re.fullmatch(r"/console/(?!enter|leave|head|review|commit)[!-~]*", back) else ""
+        )
         request.scope["state"]["back"] = back
         digest = fingerprint(form.get("token", "").strip())
         who = self._service.holder(digest)
         if who is None:
             raise RefusalError("unauthenticated", "That token is unknown, expired or revoked.")
-        if who.role not in STAFF:
-            raise RefusalError("unauthenticated", "The console is for auditors and operators.")
-        session = secrets.token_urlsafe(32)
-        self._sessions[session] = digest, time.monotonic() + SESSION_SECONDS
-        if len(self._sessions) > _MAX_SESSIONS:
-            del self._sessions[next(iter(self._sessions))]
-        response = _see(back)
-        is_secure = request.url.scheme == "https"
-        response.set_cookie(self._cookie, session, path="/console", httponly=True, secure=is_secure)
+        if who.role not in EVERYONE:
+            detail = "The console is for operators, auditors and members."
+            raise RefusalError("unauthenticated", detail)
+        response, session = _see(back or _home_of(who)), self._sessions.begin(who, digest)
+        response.set_cookie(
+            self._sessions.cookie,
+            session,
+            path="/console",
+            httponly=True,
+            secure=request.url.scheme == "https",
+            samesite="lax",
+        )
         return response
 
     async def _leave(self, request: Asked) -> Response[Any]:
-        self._sessions.pop(request.cookies.get(self._cookie, ""), None)
-        return _see(_HOME)
+        require_own_site(request)
+        self._sessions.end(request)
+        return _see("/console")
 
-    def _signed_in(self, request: Asked) -> Principal:
-        digest, ends = self._sessions.get(request.cookies.get(self._cookie, ""), ("", 0.0))
-        who = self._service.holder(digest) if time.monotonic() < ends else None
-        self._service.count(who, request)
-        if who is None:
-            raise RefusalError("unauthenticated", "Your session has ended." if digest else "")
-        request.scope["state"]["who"] = who
-        return who
+    def _admitted(self, request: Asked, page: Page) -> Session:
+        session = self._sessions.of(request)
+        if session.who.role not in page.roles:
+            raise RefusalError("forbidden", f"this page is not for the role {session.who.role}")
+        return session
 
     def _handler(self, page: Page) -> Handler:
         async def handle(request: Asked) -> Response[Any]:
-            who = self._signed_in(request)
-            return await self._service.readers.run(
-                lambda it: self._page(it, page, request, who), who
-            )
+            session = self._admitted(request, page)
+            given = {name: value for name, value in request.query_params.multi_items() if value}
+            work = partial(self._page, page=page, request=request, session=session, given=given)
+            return await self._service.readers.run(work, session.who)
 
         return handle
 
-    def _page(self, ledger: Ledger, page: Page, request: Asked, who: Principal) -> Response[Any]:
-        given = {name: value for name, value in request.query_params.multi_items() if value}
-        asked, head = given.pop("as_of", None), ledger.moment()
-        rules, path = self._service.opened.rulebook, request.scope["path"]
-        visit = Visit(ledger=ledger, rules=rules, moment=head, path=path, given=given)
-        name, status = page.content.__name__, 200
+    def _taker(self, page: Page) -> Handler:
+        workers = self._service.writer if page is sending.commit else self._service.readers
+
+        async def take(request: Asked) -> Response[Any]:
+            session = self._admitted(request, page)
+            given = await proven_form(request, session)
+            work = partial(self._page, page=page, request=request, session=session, given=given)
+            return await workers.run(work, session.who)
+
+        return take
+
+    def _page(
+        self, ledger: Ledger, *, page: Page, request: Asked, session: Session, given: dict[str, str]
+    ) -> Response[Any]:
+        asked, head, who = given.pop("as_of", None), ledger.moment(), session.who
+        path, is_form = request.scope["path"], request.method == "POST"
+        visit = Visit(
+            service=self._service, ledger=ledger, who=who, moment=head, path=path, given=given
+        )
+        # A command is always sent now, so its pages have no moment.
+        is_timeless, name, status = page.section == "send", page.content.__name__, 200
         try:
-            visit = replace(visit, moment=ledger.moment(self._zoned(asked)))
-            if asked != str(visit.moment.seq):
+            if not is_timeless:
+                visit = replace(visit, moment=ledger.moment(zoned(asked, self._zone)))
+            if asked != str(visit.moment.seq) and not (is_form or (is_timeless and asked)):
                 # An address that names its event shows the same for ever, and so can be cited.
                 return _see(visit.here())
             content = page.content(visit, **request.path_params)
         except NovateError as error:
+            if not (visit.is_staff or isinstance(error, RefusalError | InputError)):
+                raise
             status = STATUS.get(error.code, 500)
             name, content = "trouble", {"problem": problem(error.code, str(error))}
+        if isinstance(content, Document):
+            saved_as = {"Content-Disposition": f'attachment; filename="{content.filename}"'}
+            return Response(content.content, media_type=content.media_type, headers=saved_as)
+        if "see" in content:
+            return _see(content["see"])
         if page is journal.journal:
             content["verdict"], content["verifying"] = self._service.verifier.look()
         frame = {"visit": visit, "who": who, "section": page.section, "head": head}
-        return self._html(name, content | frame | _steps(visit, head.seq), status)
-
-    def _zoned(self, text: str | None) -> str | datetime | None:
-        """People type the time that the page shows, which is the ledger's own."""
-        if text and re.fullmatch(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?", text.strip()):
-            try:
-                naive = datetime.fromisoformat(text.strip())
-            except ValueError as error:
-                raise InputError(f"{text!r} is not a time: {error}") from None
-            return naive.replace(microsecond=999_999, tzinfo=self._zone)
-        return text
+        frame |= {"menu": _MENUS[who.role], "proof": session.proof, "timeless": is_timeless}
+        return self._html(
+            content.get("template", name), content | frame | _steps(visit, head.seq), status
+        )
 
     def _html(
         self, name: str, content: Content, status: int, headers: dict[str, str] | None = None
@@ -192,6 +247,10 @@ def _steps(visit: Visit, head: int) -> Content:
         steps["first"] = visit.end_of_command(1)
         steps["later"] = visit.end_of_command(seq + 1) if seq < head else None
     return dict(steps)
+
+
+def _home_of(who: Principal) -> str:
+    return f"/console/{_MENUS[who.role][0]}"
 
 
 def _see(address: str) -> Response[Any]:

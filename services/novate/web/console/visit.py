@@ -1,5 +1,6 @@
 """One look at one page: the moment that it is as of, and links that keep that moment."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -12,11 +13,20 @@ from novate.errors import InputError
 from novate.ledger import Ledger
 from novate.views.cells import as_text
 from novate.views.moments import AsOf
+from novate.views.reading import View
+from novate.web.access import STAFF
+from novate.web.questions import permitted_rows
+from novate.web.routes import Call, Document
+from novate.web.service import Service
+from novate.web.tokens import Principal, Role
 from novate_events.record import Record
 from novate_events.rulebook import Rulebook
 
 Row = dict[str, Any]
 Content = dict[str, Any]
+
+EVERYONE: tuple[Role, ...] = (*STAFF, "member")
+"""Who may sign in."""
 
 _IDENTIFYING = ("member", "account", "book", "asset", "method", "product", "day", "seq")
 _NEAR = 200
@@ -26,11 +36,27 @@ _NEAR = 200
 class Visit:
     """`given` holds the address's parameters other than `as_of`."""
 
+    service: Service
     ledger: Ledger
-    rules: Rulebook
+    who: Principal
     moment: AsOf
     path: str
     given: Mapping[str, str]
+
+    @property
+    def rules(self) -> Rulebook:
+        return self.service.opened.rulebook
+
+    @property
+    def is_staff(self) -> bool:
+        return self.who.role in STAFF
+
+    @property
+    def call(self) -> Call:
+        """The same visitor at the API, whose rules of access are the console's too."""
+        return Call(
+            service=self.service, ledger=self.ledger, who=self.who, path={}, where={}, body=b""
+        )
 
     @property
     def zone(self) -> ZoneInfo:
@@ -43,8 +69,31 @@ class Visit:
     def rows(
         self, view: str, after: str | None = None, limit: int | None = None, **where: object
     ) -> list[Row]:
-        seq = self.moment.seq
-        return self.ledger.show(view, as_of=seq, where=where, after=after, limit=limit).rows
+        return self.show(view, where, after=after, limit=limit).rows
+
+    def show(
+        self,
+        view: str,
+        where: Mapping[str, object],
+        *,
+        order: str = "",
+        after: str | None = None,
+        limit: int | None = None,
+    ) -> View:
+        """As much of a view as the visitor may see."""
+        asked = {column: as_text(value) for column, value in where.items()}
+        return permitted_rows(
+            self.call, view, asked, as_of=self.moment.seq, order=order, after=after, limit=limit
+        )
+
+    def table(self, view: str, limit: int) -> View:
+        """A view as the address filters, sorts and pages it."""
+        order, after = self.given.get("order", ""), self.given.get("after")
+        return self.show(view, self.filters, order=order, after=after, limit=limit)
+
+    @property
+    def filters(self) -> dict[str, str]:
+        return {name: text for name, text in self.given.items() if name not in ("after", "order")}
 
     def number(self, name: str, default: int) -> int:
         text = self.given.get(name, str(default))
@@ -82,8 +131,15 @@ class Visit:
         """This page, with some parameters changed. None removes one."""
         return self._address(quote(self.path), {**self.given, **changes})
 
+    def download(self, view: str) -> str:
+        """The address of this page's rows, all pages of them, as a file."""
+        return self._address(f"/console/download/{view}", {**self.given, "after": None})
+
     def why(self, view: str, row: Row) -> str:
         """The page of the events behind a row."""
+        if view == "forecast":
+            # Its events have not happened. The nearest to them is what waits to be paid.
+            return self.link("views", "obligations", member=row["member"], status="pending")
         first = next(iter(row))
         narrowed = {c: row[c] for c in _IDENTIFYING if c != first and row.get(c) is not None}
         return self.link("explain", view, name=row[first], **narrowed)
@@ -94,15 +150,32 @@ class Visit:
         return f"{path}?{urlencode(kept, safe='/:')}" if kept else path
 
 
+def zoned(text: str | None, zone: ZoneInfo) -> str | datetime | None:
+    """People type the time that the page shows, which is the ledger's own."""
+    if text and re.fullmatch(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?", text.strip()):
+        try:
+            naive = datetime.fromisoformat(text.strip())
+        except ValueError as error:
+            raise InputError(f"{text!r} is not a time: {error}") from None
+        return naive.replace(microsecond=999_999, tzinfo=zone)
+    return text
+
+
 @dataclass(frozen=True)
 class Page:
-    """`content` names its template. `section` is the entry of the menu that it belongs to."""
+    """`content` names its template. `section` is the entry of the menu that it belongs to.
+
+    It may give a file to download instead.
+    """
 
     path: str
     section: str
-    content: Callable[..., Content]
+    content: Callable[..., Content | Document]
+    roles: tuple[Role, ...]
 
 
-def page(path: str, section: str) -> Callable[[Callable[..., Content]], Page]:
+def page(
+    path: str, section: str, roles: tuple[Role, ...] = STAFF
+) -> Callable[[Callable[..., Content | Document]], Page]:
     """Make a page of a function of a visit and of the path's parts. `site.PAGES` lists it."""
-    return lambda content: Page(f"/console/{path}", section, content)
+    return lambda content: Page(f"/console/{path}", section, content, roles)

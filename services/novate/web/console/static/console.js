@@ -6,14 +6,14 @@ const withData = (name, value) =>
   [...document.querySelectorAll(`[data-${name}]`)].find((each) => each.dataset[name] === value);
 
 function moveRow(step) {
-  const rows = [...document.querySelectorAll("main tbody tr")].filter((r) => r.querySelector("a"));
+  const rows = [...document.querySelectorAll("main tbody tr")].filter((r) => !r.hidden && r.querySelector("a"));
   const next = rows[Math.max(0, rows.indexOf(document.activeElement.closest("tr")) + step)];
   next?.querySelector("a").focus();
 }
 
 let isGoing = false;
 document.addEventListener("keydown", (event) => {
-  const isTyping = event.target.matches("input:not([type=range]), select");
+  const isTyping = event.target.matches("input:not([type=range]), select, textarea");
   if (event.key === "Escape" && isTyping) event.target.blur();
   if (isTyping || event.ctrlKey || event.metaKey || event.altKey || byId("keys")?.open) return;
   const wasGoing = isGoing;
@@ -68,13 +68,16 @@ async function refreshVerdict() {
   const answer = await fetch(location.href);
   const page = new DOMParser().parseFromString(await answer.text(), "text/html");
   const verdict = page.getElementById("verdict");
-  if (verdict) {
+  if (verdict && byId("verdict")) {
     byId("verdict").replaceWith(verdict);
     watchVerdict();
   }
 }
 
+let watching;
 function watchVerdict() {
-  if (byId("verdict")?.hasAttribute("data-verifying")) setTimeout(refreshVerdict, 1500);
+  clearTimeout(watching);
+  if (byId("verdict")?.hasAttribute("data-verifying")) watching = setTimeout(refreshVerdict, 1500);
 }
 watchVerdict();
+document.addEventListener("refreshed", watchVerdict);

@@ -5,10 +5,13 @@ BIN := $(abspath $(VENV))/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo check test lint jars kafka chaos bench constraints
+.PHONY: demo demo-kafka check test lint jars kafka chaos bench constraints
 
 demo: $(VENV)/.product
 	$(BIN)/novate demo $(ARGS)
+
+demo-kafka: $(VENV)/.product
+	$(BIN)/python -m tools.kafka_demo $(ARGS)
 
 # The quick tests need no broker and no browser.
 check: lint

@@ -44,7 +44,7 @@ def run(page, folder, location):
 @pytest.fixture(scope="module")
 def demo_ledger(tmp_path_factory):
     folder = tmp_path_factory.mktemp("docs") / "ledger"
-    with demo(str(folder), ("cdsclear", "days"), (), 1, lambda *_: None):
+    with demo(str(folder), ("cdsclear", "story"), (), 1, lambda *_: None):
         pass
     return folder
 

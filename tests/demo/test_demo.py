@@ -74,7 +74,7 @@ def test_three_june_days_are_marked_paid_compressed_and_ported(shared, tmp_path)
 
 
 def test_a_generated_run_shows_every_kind_of_event(tmp_path):
-    summary = demo(tmp_path / "ledger")
+    summary = demo(tmp_path / "ledger", "--scenario", "days")
     assert summary["events"].keys() >= KINDS
     assert summary["novated"] >= 0.9 * summary["rows"]
     with Ledger(tmp_path / "ledger") as ledger:

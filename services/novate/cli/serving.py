@@ -1,8 +1,11 @@
 """Commands that serve the API and the console, and that say who may use them."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from threading import Thread
 from typing import Any, get_args
 
 import click
@@ -65,13 +68,27 @@ def serve(
     server.serve(location(), tokens=tokens, host=host, port=port, rate=rate, guest=guest, key=key)
 
 
-def serve_guest(ledger: str, port: int) -> None:
+@contextmanager
+def guest_console(ledger: str, port: int) -> Iterator[None]:
     """Serve the console to whoever ran the command. Standard output stays the command's own."""
-    from novate.web import server
-    from novate.web.tokens import token_file
+    from novate.logs import log_as_json
+    from novate.web.server import Server, announce
+    from novate.web.service import Service
+    from novate.web.tokens import Tokens, token_file
 
-    tokens = None if is_kafka(ledger) else token_file(ledger)
-    server.serve(ledger, tokens=tokens, port=port, guest=True, say=partial(click.echo, err=True))
+    service = Service(
+        ledger, None if is_kafka(ledger) else Tokens(token_file(ledger)), DEFAULT_RATE
+    )
+    server = Server(service, port=port)
+    log_as_json("warning", service="web", ledger=ledger.rpartition("/")[2])
+    serving = Thread(target=server.run_until_stopped, name="novate-console", daemon=True)
+    serving.start()
+    try:
+        announce(service, server, guest=True, say=partial(click.echo, err=True))
+        yield
+    finally:
+        server.should_exit = True
+        serving.join()
 
 
 @click.group()

@@ -34,6 +34,7 @@ MOVER, ITS_NEW_HOME = "DEL/client/MACRO", "BOR/client/MACRO"
 BUND, OAT = (stem + isin.calc_check_digit(stem) for stem in ("DE000NOVATE", "FR000NOVATE"))
 FX = {"EUR": Decimal(1), "USD": Decimal("1.14"), "GBP": Decimal("0.84")}
 MILLION = 1_000_000
+_BANK = "BANKFRP0"
 
 
 def assemble(stage: Stage, day: date) -> None:
@@ -99,3 +100,16 @@ def lodge(stage: Stage, day: date, needs: Mapping[str, Decimal]) -> None:
         plan(account=account, asset="EUR", amount=(millions - bonds) * MILLION)
         if bonds:
             plan(account=account, asset=BUND, amount=(bonds + bonds // 20) * MILLION)
+
+
+def name_bank_accounts(stage: Stage, day: date) -> None:
+    """Where the house and each payment group keep their money, which payment messages need."""
+    plan = partial(stage.plan, stage.at(day, "07:00"))
+    currencies = "EUR", "USD"
+    own = [{"currency": each, "bic": _BANK, "number": f"HOUSE-{each}"} for each in currencies]
+    bics = {member: f"{member}XFRP0" for member in MEMBERS}
+    plan("set_parameters", values={"house_accounts": own, "member_bics": bics})
+    for member, group in dict.fromkeys(tuple(each.split("/")[:2]) for each in (*HOUSES, *CLIENTS)):
+        for currency in currencies:
+            terms = {"member": member, "group": group, "currency": currency, "bic": _BANK}
+            plan("set_settlement_account", number=f"{member}-{group}-{currency}", **terms)

@@ -67,7 +67,7 @@ LISTED = (EUROPE, CROSSOVER, AMERICA, SINGLE)
 
 
 def product(listed: Listed) -> RegisterProduct:
-    entity = ENTITY if listed is SINGLE else None
+    entity = ENTITY if listed.family == "cds_single_name" else None
     return RegisterProduct(
         product=listed.name,
         family=listed.family,
@@ -80,10 +80,10 @@ def product(listed: Listed) -> RegisterProduct:
     )
 
 
-def load_history(stage: Stage, day: date, seed: int) -> None:
+def load_history(stage: Stage, day: date, seed: int, products: Sequence[Listed] = LISTED) -> None:
     """Two years of spreads up to the day before, so that margin comes from scenarios."""
     at, last = stage.at(day, "07:05"), stage.calendar.add(day, -1)
-    for listed in LISTED:
+    for listed in products:
         random, away, levels = Random(f"{seed}/{listed.name}"), 0.0, []
         for _ in range(_HISTORY_DAYS):
             levels.append(_spread(listed.spread * exp(away)))

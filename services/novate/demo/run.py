@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from novate.demo import cds_days, cds_default, forex_days, listed_days, swap_days
-from novate.demo.stage import Stage
+from novate.demo import cds_days, cds_default, forex_days, listed_days, story, swap_days
+from novate.demo.stage import Scene, Stage
 from novate.demo.summary import Summary, summarise
 from novate.errors import InputError, NovateError
 from novate.gateways.dtcc.dissemination import asset_class, tables_in
@@ -14,6 +14,7 @@ from novate.location import is_kafka
 from novate_projections.catalogue import PUBLISHED
 
 _PLAYS = {
+    ("cdsclear", "story"): story.prepare,
     ("cdsclear", "days"): cds_days.prepare,
     ("cdsclear", "default"): cds_default.prepare,
     ("fcm", "days"): swap_days.prepare,
@@ -21,6 +22,8 @@ _PLAYS = {
     ("fcm", "listed"): listed_days.prepare,
 }
 """Each rulebook's scenarios. A `prepare` reads the files before a ledger exists."""
+
+_WORKERS = 2
 
 
 @contextmanager
@@ -30,13 +33,22 @@ def demo(
     files: Sequence[Path],
     seed: int,
     progress: Callable[[int, int], None],
+    *,
+    listener: Callable[[Scene], None] = lambda scene: None,
+    minutes_a_day: float | None = None,
+    on_start: Callable[[], object] = lambda: None,
 ) -> Iterator[Summary]:
-    """Play a rulebook's scenario. On Kafka, its sequencer and workers run until this is left."""
+    """Play a rulebook's scenario. On Kafka, its sequencer and workers run until this is left.
+
+    With `minutes_a_day` it is played live. `on_start` is called once the ledger exists.
+    """
     if play == ("fcm", "days") and files and asset_class(next(tables_in(files[:1]))) == "FX":
         play = "fcm", "forex"
     if play not in _PLAYS:
         offered = ", ".join(f"{rulebook} {scenario}" for rulebook, scenario in _PLAYS)
         raise InputError(f"there is no demo for {' '.join(play)[:80]}; there are {offered}")
+    if minutes_a_day and play != ("cdsclear", "story"):
+        raise InputError("--live plays the story: leave out --trades, --rulebook and --scenario")
     script = _PLAYS[play](files, seed)
     with ExitStack() as stack:
         ledger = stack.enter_context(Ledger.create(location, rulebook=play[0], clock="manual"))
@@ -44,8 +56,16 @@ def demo(
             # Late, so that an embedded demo starts without the Kafka client.
             from novate.kafka.processes import running_services
 
-            stack.enter_context(running_services(location))
-        stage = Stage(ledger, progress)
+            stack.enter_context(running_services(location, _WORKERS))
+        on_start()
+        stage: Stage
+        if minutes_a_day:
+            # Late, so that other demos start without the house.
+            from novate.demo.live import live_stage
+
+            stage = stack.enter_context(live_stage(ledger, listener, minutes_a_day))
+        else:
+            stage = Stage(ledger, progress, listener)
         script(stage)
         summary = summarise(stage)
         if is_kafka(location):

@@ -4,9 +4,13 @@ import heapq
 from collections import Counter
 from collections.abc import Callable, Iterable
 from datetime import date, datetime, time, timedelta
+from decimal import Decimal
 from functools import partial
 from itertools import count
+from time import sleep
 from typing import Any
+
+from msgspec import Struct
 
 from novate.clearing.kernel.book import EPOCH
 from novate.clearing.kernel.calendar import Calendar
@@ -24,14 +28,29 @@ Script = Callable[["Stage"], None]
 _BANK_TAKES = timedelta(minutes=5)
 
 
+class Scene(Struct, frozen=True):
+    """One step of a story. Its `sums` are named amounts, to be shown in a column."""
+
+    at: datetime
+    title: str
+    text: str
+    sums: dict[str, Decimal] = {}
+
+
 class Stage:
-    """Counts what became of the input's `rows`, and keeps `notes` for the summary.
+    """Counts what became of the input's `rows`, and keeps `notes` and `scenes` for the summary.
 
     The bank settles each payment in its slot, except those for which `withholds` says no.
     """
 
-    def __init__(self, ledger: Ledger, progress: Callable[[int, int], None]) -> None:
-        self.ledger, self._progress = ledger, progress
+    def __init__(
+        self,
+        ledger: Ledger,
+        progress: Callable[[int, int], None],
+        listener: Callable[[Scene], None],
+    ) -> None:
+        self.ledger, self._progress, self._listener = ledger, progress, listener
+        self.scenes: list[Scene] = []
         self.rules = opening(next(ledger.events())).rulebook
         self.calendar = Calendar(self.rules.zone, self.rules.closing_days)
         self.rows, self.novated = 0, 0
@@ -70,6 +89,10 @@ class Stage:
     def show(self, view: str, /, **where: object) -> Rows:
         return self.ledger.show(view, where=where).rows
 
+    def tell(self, scene: Scene) -> None:
+        self.scenes.append(scene)
+        self._listener(scene)
+
     def days(self, first: date, last: date) -> list[date]:
         every = (first + timedelta(number) for number in range((last - first).days + 1))
         return [day for day in every if self.calendar.is_open(day)]
@@ -85,7 +108,12 @@ class Stage:
         self.meet(until, lambda: None)
         total, batch = len(self._agenda), list[Command]()
         while self._agenda and self._agenda[0][0] <= until:
-            self.now, _, item = heapq.heappop(self._agenda)
+            at, _, item = heapq.heappop(self._agenda)
+            if seconds := self._seconds_until(at):
+                self._submit(batch)
+                batch = []
+                self._wait(seconds)
+            self.now = at
             if isinstance(item, Command):
                 batch.append(item)
                 continue
@@ -93,6 +121,13 @@ class Stage:
             batch = []
             item()
             self._progress(max(0, total - len(self._agenda)), total)
+
+    def _seconds_until(self, moment: datetime) -> float:
+        """How long the way to that moment takes on the wall's clock."""
+        return 0
+
+    def _wait(self, seconds: float) -> None:
+        sleep(seconds)
 
     def _settle(self, day: date) -> None:
         due = self.show("netting", date=day, status="instructed")

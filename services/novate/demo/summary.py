@@ -6,7 +6,7 @@ from decimal import Decimal
 from msgspec import Struct
 
 from novate.audit.checkpoint import Checkpoint
-from novate.demo.stage import Rows, Stage
+from novate.demo.stage import Rows, Scene, Stage
 from novate_events.money import ZERO
 from novate_events.outcomes import Answer
 
@@ -29,6 +29,7 @@ class Summary(Struct):
     waterfall: Rows
     verified: Checkpoint
     topics_agree: list[str] = []
+    story: list[Scene] = []
 
 
 def summarise(stage: Stage) -> Summary:
@@ -54,6 +55,7 @@ def summarise(stage: Stage) -> Summary:
         compression={"before": after + closed - opened, "after": after},
         waterfall=[row for row in stage.show("waterfall") if row["applied"]],
         verified=ledger.verify(),
+        story=stage.scenes,
     )
 
 

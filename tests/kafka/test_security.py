@@ -100,8 +100,11 @@ def test_each_service_works_with_its_own_rights_and_no_more(new_cluster, tmp_pat
                     patch.setenv(name, value)
                 assert asyncio.run(count_events(location)) == seq
                 by_token("subscriber", seconds=-3600)
-                with pytest.raises(UnavailableError, match="token"):
+                refused = "the broker refused the token from NOVATE_KAFKA_OAUTH_TOKEN_FILE"
+                with pytest.raises(UnavailableError, match=f"{refused}: invalid_token. It expired"):
                     asyncio.run(count_events(location))
+                (tmp_path / "subscriber.token").write_text(token("subscriber", "another"))
+                assert f"{refused}: insufficient_scope" in novate(location, "status").err
             with (
                 Ledger(location, timeout=5) as ledger,
                 pytest.raises(UnavailableError, match="ACLs"),

@@ -5,8 +5,10 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 from threading import Thread
 
 import pytest
+from aiokafka import conn
 
 from novate import InputError
+from novate_events.kafka import oauth
 from novate_events.kafka.address import Address
 from novate_events.kafka.oauth import TokenError
 
@@ -57,6 +59,17 @@ async def test_a_granted_token_is_kept_until_it_is_about_to_expire(tokens, issue
     assert [await source.token() for _ in range(3)] == ["first", "second", "second"]
     form = "grant_type=client_credentials&scope=kafka+read"
     assert issuer.asked == [("Basic czZCaGRSa3F0MzpnWDFmQmF0M2JW", form)] * 5
+
+
+async def test_a_refused_token_is_not_kept_for_the_rest_of_its_life(tokens, issuer, monkeypatch):
+    monkeypatch.setattr(oauth, "_REFUSED_SECONDS", 0)
+    issuer.replies = [(200, {"access_token": word, "expires_in": 3600}) for word in ("old", "new")]
+    source = tokens(token_url=issuer.url, client_id="revoked", client_secret="b")
+    exchange = conn.OAuthAuthenticator(sasl_oauth_token_provider=source)
+    await exchange.step(None)
+    with pytest.raises(TokenError, match=r"refused the token from .*_URL: invalid_token. Check"):
+        await exchange.step(b'{"status": "invalid_token"}')
+    assert await source.token() == "new"
 
 
 async def test_a_file_is_read_again_for_each_connection(tokens, tmp_path):

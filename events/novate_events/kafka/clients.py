@@ -13,6 +13,7 @@ from aiokafka.conn import create_conn
 from novate_events.errors import UnavailableError
 from novate_events.kafka.address import Address
 from novate_events.kafka.headers import tolerate_any_name
+from novate_events.kafka.oauth import TokenError
 
 T = TypeVar("T")
 
@@ -93,8 +94,8 @@ async def _why_unreachable(address: Address) -> str:
             connection = await create_conn(host.strip("[]"), int(port), **address.security)
             connection.close()
         cause = "it closed the connection"
-        if address.security.get("sasl_mechanism") == "OAUTHBEARER":
-            cause += ", as it does when a token is refused"
+    except TokenError as error:
+        return _cause(error)
     except (OSError, errors.KafkaError) as error:
         cause = _cause(error)
     protocol = address.security["security_protocol"]
@@ -108,6 +109,8 @@ def _cause(error: BaseException) -> str:
     # The producer wraps whatever it does not expect in a bare KafkaError.
     while type(error) is errors.KafkaError and error.__cause__:
         error = error.__cause__
+    if isinstance(error, TokenError):
+        return str(error.args[0])
     if isinstance(error, TimeoutError | errors.KafkaTimeoutError):
         return "Kafka did not answer in time"
     if isinstance(error, ConnectionRefusedError):

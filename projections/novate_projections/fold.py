@@ -3,6 +3,7 @@
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import deepcopy
 from decimal import Decimal
 from functools import cached_property, partial
 from hashlib import sha256
@@ -261,7 +262,9 @@ def _line(projection: Projection[Any], record: Record, error: Exception) -> str:
 def _guarded(projection: Projection[R], handler: Handler[R], rows: Rows[R], event: Event) -> None:
     """Run an added fold's handler, and leave each row that it touched as the store would."""
     earlier, rows._changed = rows._changed, {}
-    handler(rows, event)
+    rows.record = _unshared(rows.record)
+    with exact():
+        handler(rows, rows.record.event)
     for place, seq in rows._changed.items():
         key, row = place[1], rows._cache[place]
         if not isinstance(key, str):
@@ -281,6 +284,15 @@ def _guarded(projection: Projection[R], handler: Handler[R], rows: Rows[R], even
                 raise ValueError(f"the key {key!r} does not begin with its prefix, {start!r}")
     earlier.update(rows._changed)
     rows._changed = earlier
+
+
+def _unshared(record: Record) -> Record:
+    """Other folds get the same event, so one that holds a dict or a list is copied."""
+    try:
+        hash(record.event)
+    except TypeError:
+        return msgspec.structs.replace(record, event=deepcopy(record.event))
+    return record
 
 
 def shown(changes: Iterable[Change[R]]) -> list[tuple[str, str, R]]:

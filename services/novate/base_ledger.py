@@ -152,7 +152,7 @@ class BaseLedger:
         column = reading.dated_by(projection) if value_date else ""
         with self._rows(projection, moment.seq, wanted, after=start, asked=as_of) as rows:
             if value_date:
-                rows = (each for each in rows if getattr(each[2], column) <= value_date)
+                rows = (each for each in rows if reading.has_value_by(value_date, each[2], column))
             return page(rows)
 
     def events(

@@ -65,16 +65,22 @@ def test_a_key_that_members_share_reads_the_same_live_rebuilt_and_replayed(
     assert len(ledger.explain("charged", "EUR").events) == 3
 
 
+def debit(house, account, amount):
+    """Book a cash flow, and give the number of its own event."""
+    house.flow(account, amount)
+    return max(r.seq for r in house.ledger.events() if isinstance(r.event, ObligationBooked))
+
+
 def test_a_fold_that_raises_stops_only_its_own_view_and_only_from_that_event(house, add):
     add("row.amount += {30: 30}[event.amount]")
-    good, bad = house.flow("AAA/house", "30").seq, house.flow("BBB/house", "12").seq
+    good, bad = house.flow("AAA/house", "30").seq, debit(house, "BBB/house", "12")
     for words in (["show", "charged"], ["replay", "charged"], ["rebuild", "charged", "balances"]):
         run = novate(house.ledger, *words)
         assert run.code == 2
         assert f"charged stopped at event {bad}: folding debited" in run.err
         assert "charged.py, line 11: KeyError" in run.err
     lags = {each.view: each.lag for each in house.ledger.status().projections}
-    assert (lags["balances"], lags["charged"]) == (0, bad)
+    assert (lags["balances"], lags["charged"]) == (0, house.ledger.moment().seq)
     assert amounts(house.ledger.show("charged", as_of=good)) == [30]
     house.ledger.verify()
 
@@ -100,7 +106,7 @@ def test_a_fold_that_is_edited_is_folded_anew_with_no_version_to_remember(house,
 )
 def test_a_fold_that_breaks_a_rule_is_told_which(house, add, line, options, cause):
     add(line, options)
-    seq = house.flow("AAA/house", "30").seq
+    seq = debit(house, "AAA/house", "30")
     with pytest.raises(ProjectionError, match=cause) as raised:
         house.ledger.show("charged")
     assert (raised.value.view, raised.value.seq) == ("charged", seq)
@@ -142,3 +148,26 @@ def test_the_kit_finds_a_fold_that_keeps_state_of_its_own():
     tally.on(ObligationBooked)(lambda rows, event: rows.put("n", Tally("n", next(numbers))))
     with pytest.raises(FoldError, match="stopped at event 1"):
         rows_from(tally, [fee("AAA/house", "1")])
+
+
+def test_a_grand_total_may_have_an_empty_key(house, add):
+    add("rows.drop('EUR'); rows.put('', Charged('EUR', event.amount))", ", totals=['amount']")
+    house.flow("AAA/house", "30"), house.flow("BBB/house", "12")
+    assert amounts(house.ledger.show("charged")) == amounts(house.ledger.replay("charged")) == [42]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "event.kind == 'margin_call' and event.basis.short.clear()",
+        "import decimal; decimal.getcontext().prec = 3",
+    ],
+)
+def test_a_fold_cannot_change_what_is_folded_beside_it(house, add, line):
+    add(line)
+    house.flow("AAA/house", "1234.56"), house.flow("AAA/house", "1.01")
+    house.require("AAA/house", "7_000")
+    house.at("08:10").ledger.rebuild("charged", "calls", "balances", "netting")
+    assert house.table("calls", "short") == [({"EUR": 7000},)]
+    assert house.table("netting", "net") == [(Decimal("8235.57"),)]
+    assert house.ledger.show("balances") == house.ledger.replay("balances")

@@ -56,7 +56,8 @@ def rows_at(
     else:
         with exact():
             shares = shares_at(table, journal, seq, Filter(table.projection, None))
-            found = (each for each in totalled(table.projection, shares) if each[1] > key)
+            totals = totalled(table.projection, shares)
+            found = (each for each in totals if not after or each[1] > key)
     return (each for each in found if wanted.matches(each[0], each[2]))
 
 
@@ -130,6 +131,14 @@ def dated_by(projection: Projection[Any]) -> str:
     raise InputError(
         f"{projection.name} has no value dates; for the end of a day, use as-of with a date"
     )
+
+
+def has_value_by(day: date, row: Row, column: str) -> bool:
+    """A row with no value date has no value yet."""
+    cell = getattr(row, column)
+    if cell is not None and type(cell) is not date:
+        raise InputError(f"{column}: does not hold dates, so there are no value dates to go by")
+    return cell is not None and cell <= day
 
 
 def ordering(projection: Projection[Any], order: Order) -> list[tuple[str, bool]]:

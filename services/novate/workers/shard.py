@@ -18,8 +18,8 @@ from novate.workers.marks import Mark
 from novate.workers.publications import Publication, Publications, publications
 from novate_events.kafka.streams import Message, decoded, is_next, place_of
 from novate_events.money import exact
-from novate_events.record import decode_known
-from novate_projections.fold import Change, Folder, FoldError
+from novate_events.record import Record, decode_known
+from novate_projections.fold import Change, Folder, FoldError, changes_by, require_repeatable
 from novate_projections.store import Store, Table
 
 MAX_ROW_BYTES = 900_000
@@ -125,15 +125,19 @@ class Shard:
 
         before, numbers = self._place(lane)
         targets = {table.projection: table.rows() for table in tables.values()}
-        fold, seq = Folder(targets, stop).fold, before.seq
+        fold, seq, records = Folder(targets, stop).fold, before.seq, []
         for message in messages:
             place = place_of(message)
             if is_next(record := decoded(message.value, decode_known, place), numbers, place):
                 fold(record)
+                records.append(record)
                 seq = record.seq
-        for topic, table in list(tables.items()):
+        for table in list(tables.values()):
             changes = targets[table.projection].take_changes()
-            if not table.projection.is_built_in and (failure := _too_large(topic, changes)):
+            try:
+                if not table.projection.is_built_in:
+                    _require_publishable(table, records, changes)
+            except FoldError as failure:
                 stop(failure)
             else:
                 table.write(changes)
@@ -179,12 +183,16 @@ class Shard:
         self._store.db.conn.execute("insert or replace into _places values (?, ?, ?)", values)
 
 
-def _too_large(view: str, changes: list[Change[Any]]) -> FoldError | None:
+def _require_publishable(
+    table: Table[Any], records: list[Record], changes: list[Change[Any]]
+) -> None:
+    """An added fold must make the same changes again, and rows that fit a message."""
+    view = table.projection.name
+    require_repeatable(view, changes, changes_by(table.projection, table.rows(), records))
     for _, key, seq, row in changes:
         if len(msgspec.json.encode((key, row))) > MAX_ROW_BYTES:
             cause = f"row {key[:60]!r} is over {MAX_ROW_BYTES:,} bytes, too large for a topic"
-            return FoldError(view, seq, cause)
-    return None
+            raise FoldError(view, seq, cause)
 
 
 def key_of(stream: str, key: str) -> bytes:

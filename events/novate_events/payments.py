@@ -84,6 +84,9 @@ class CallBasis(Fact, frozen=True):
     Left out were what had `missed_cut_off` (`late` has the quantities, by asset) and what was
     `returning`. Those figures are in base currency. The call also allows for the cash that was
     `coming`, by currency, and for `unpaid` calls in its own currency.
+
+    The requirement and threshold, less what counted, plus the `adjustments`, come to what is
+    `short`. That is in base currency too, under each currency in which a part of it is called.
     """
 
     requirement: Decimal
@@ -94,6 +97,8 @@ class CallBasis(Fact, frozen=True):
     returning: Decimal = ZERO
     coming: dict[str, Decimal] = {}
     unpaid: Decimal = ZERO
+    adjustments: dict[str, Decimal] = {}
+    short: dict[str, Decimal] = {}
 
 
 class ObligationBooked(AccountEvent, frozen=True):

@@ -237,3 +237,13 @@ def test_a_recovery_from_a_failed_bank_is_shared_by_what_was_missed(fcm):
     )
     fcm.do("share_bank_recovery", **terms, missed={A: 100, B: 200})
     assert fcm.table("obligations", "account amount") == [(A, D("-33.33")), (B, D("-66.67"))]
+
+
+def test_a_call_says_which_collateral_could_not_meet_its_currency(fcm):
+    """Spare dollars do not meet a liability in pounds in the morning. 640 pounds are $1,000."""
+    fcm.lodge(A, "5000")
+    owe(fcm, A, USD=2000, GBP=640)
+    columns = "currency amount requirement counted adjustments short"
+    assert fcm.at("08:00").table("calls", columns) == [
+        ("GBP", 640, 3000, 5000, {"not_applied": 3000}, {"GBP": 1000})
+    ]

@@ -12,7 +12,8 @@ class Call(Row):
 
     The rest had `missed_cut_off` (`late` has those assets' quantities), or was `returning`.
     These figures are in base currency. `coming` is cash that was on its way, and `unpaid` is what
-    earlier calls in this currency already asked for.
+    earlier calls in this currency already asked for. The requirement and threshold, less what
+    counted, plus the `adjustments`, come to what is `short`, by the currency in which it is called.
     """
 
     obligation: int
@@ -30,6 +31,8 @@ class Call(Row):
     coming: dict[str, Decimal]
     unpaid: Decimal
     clause: str
+    adjustments: dict[str, Decimal] = {}
+    short: dict[str, Decimal] = {}
 
 
 CALLS = Projection("calls", Call, prefixes={"obligation": ordinal})
@@ -54,5 +57,7 @@ def _called(rows: Rows[Call], event: Debited) -> None:
             coming=basis.coming,
             unpaid=basis.unpaid,
             clause=event.clause,
+            adjustments=basis.adjustments,
+            short=basis.short,
         )
         rows.put(ordinal(rows.record.seq), row)

@@ -6,6 +6,7 @@ works out for itself what each account should hold and owe.
 
 from typing import NamedTuple
 
+from .calls import Calls
 from .check import Facts
 from .collateral import Collateral, Debtors
 from .earnings import Earnings
@@ -18,7 +19,7 @@ from .waterfall import Waterfall
 
 PUNCTUAL = (Variation, Earnings)
 """These know when each amount is to be booked, which a broken step puts off."""
-CHECKS = (Payments, Flat, Collateral, Debtors, Waterfall, Operation)
+CHECKS = (Payments, Calls, Flat, Collateral, Debtors, Waterfall, Operation)
 
 
 class Finding(NamedTuple):

@@ -20,9 +20,10 @@ from novate.clearing.kernel.calendar import in_force
 from novate.clearing.kernel.engine import on
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.margin.cover import excess_buffer, tolerance_of
-from novate.clearing.payments.calls import Cash, Needs, call_shortfalls, shortfall
+from novate.clearing.margin.cover import excess_buffer, liability_value, tolerance_of
+from novate.clearing.payments.calls import Cash, Need, Needs, call_shortfalls, shortfall
 from novate.clearing.payments.slots import US
+from novate.clearing.reference.membership import is_segregated
 from novate_events.forwards import NonDeliverable
 from novate_events.ids import member_of
 from novate_events.money import ZERO, rounded, rounded_up
@@ -56,27 +57,50 @@ def _morning_application(book: Book, pool: Account, coming: Cash) -> Application
     return apply_collateral(book, pool, called_for(book, pool), coming, closed)
 
 
-def _in_each_currency(book: Book, pool: Account, coming: Cash, unpaid: Cash) -> Cash:
+def _in_each_currency(book: Book, pool: Account, coming: Cash, unpaid: Cash) -> Need:
     preferred, worth = preferences_of(book, pool).call_currency, dict[str, Decimal]()
-    for liability, short in _morning_application(book, pool, coming).uncovered.items():
+    application = _morning_application(book, pool, coming)
+    for liability, short in application.uncovered.items():
         currency = _callable(book, pool, preferred or liability)
         worth[currency] = worth.get(currency, ZERO) + short
-    return {currency: _cash_for(book, pool, currency, short) for currency, short in worth.items()}
+    adjustments = {
+        "excess_buffer": excess_buffer(book, pool),
+        "not_applied": sum(application.unapplied.values(), ZERO),
+    }
+    return _need(book, pool, worth, coming=coming, adjustments=adjustments)
+
+
+def _need(book: Book, pool: Account, short: Cash, *, coming: Cash, adjustments: Cash) -> Need:
+    """The cash that makes up what is `short`, with the adjustments that every slot makes."""
+    if not short:
+        return Need()
+    usual = {
+        "coming": -sum((n * cash_worth(book, pool, each) for each, n in coming.items()), ZERO),
+        "buffer": -pool.cover.buffer if is_segregated(book, pool.name) else ZERO,
+    }
+    return Need(
+        cash={each: _cash_for(book, pool, each, part) for each, part in short.items()},
+        short=short,
+        adjustments={**usual, **adjustments},
+    )
 
 
 def _in_one_currency(slot: Slot) -> Needs:
     """In London an unpaid call stands in its own currency. New York asks for dollars instead."""
 
-    def needs(book: Book, pool: Account, coming: Cash, unpaid: Cash) -> Cash:
+    def needs(book: Book, pool: Account, coming: Cash, unpaid: Cash) -> Need:
         if shortfall(book, pool) <= 0:
-            return {}
+            return Need()
         everything = (*pool.liabilities, book.base)
-        wanted = called_for(book, pool) - excess_buffer(book, pool) - _forborne(book, pool, slot)
-        application = apply_collateral(book, pool, wanted, coming, everything)
+        wanted = called_for(book, pool) - excess_buffer(book, pool)
+        forborne = min(_forborne(book, pool, slot), wanted - liability_value(book, pool))
+        application = apply_collateral(book, pool, wanted - forborne, coming, everything)
+        kept = excess_buffer(book, pool) / 2  # FCM 2.2.19
+        adjustments = {"excess_buffer": kept, "tolerance": -forborne}
         if short := sum(application.uncovered.values(), ZERO):
-            short += excess_buffer(book, pool) / 2  # FCM 2.2.19
+            short += kept
         if slot.pps == US:
-            return {book.base: _cash_for(book, pool, book.base, short)}
+            return _need(book, pool, {book.base: short}, coming=coming, adjustments=adjustments)
         worth: dict[str, Decimal] = {}
         for currency, amount in unpaid.items():
             if part := min(short, amount * cash_worth(book, pool, currency)):
@@ -84,7 +108,7 @@ def _in_one_currency(slot: Slot) -> Needs:
         chosen = fcm_part(book).intraday_currencies.get(group_key(pool.name), ())
         currency = _callable(book, pool, in_force(chosen, book.today, book.base))
         worth[currency] = worth.get(currency, ZERO) + short
-        return {each: _cash_for(book, pool, each, part) for each, part in worth.items()}
+        return _need(book, pool, worth, coming=coming, adjustments=adjustments)
 
     return needs
 

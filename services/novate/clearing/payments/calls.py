@@ -14,14 +14,24 @@ from novate.clearing.margin.counting import held_back, share_of_balance
 from novate.clearing.payments.obligations import DEPOSIT, MARGIN_CALL, cancel, obligation
 from novate_events.books import CASH
 from novate_events.ids import BUFFER, member_of
-from novate_events.money import ZERO
+from novate_events.money import ZERO, rounded
 from novate_events.payments import CallBasis, ObligationBooked
 
 _CLAUSE = "CDS 3.7(c)"
 
 Cash = Mapping[str, Decimal]
-Needs = Callable[[Book, Account, Cash, Cash], Cash]
-"""What to call from an account in each currency, given the cash on its way and its unpaid calls."""
+
+
+class Need(NamedTuple):
+    """The `cash` to call in each currency. `short` and `adjustments` are as in a `CallBasis`."""
+
+    cash: Cash = {}
+    short: Cash = {}
+    adjustments: Mapping[str, Decimal] = {}
+
+
+Needs = Callable[[Book, Account, Cash, Cash], Need]
+"""What to call from an account, given the cash on its way and its unpaid calls."""
 
 
 class _Want(NamedTuple):
@@ -30,10 +40,13 @@ class _Want(NamedTuple):
     short: Decimal
     carried: dict[int, Obligation]
     coming: Cash
+    need: Need
 
 
-def _in_base(book: Book, pool: Account, coming: Cash, unpaid: Cash) -> Cash:
-    return {book.base: shortfall(book, pool) - coming.get(book.base, ZERO)}
+def _in_base(book: Book, pool: Account, coming: Cash, unpaid: Cash) -> Need:
+    on_its_way = coming.get(book.base, ZERO)
+    short = {book.base: shortfall(book, pool) - on_its_way}
+    return Need(cash=short, short=short, adjustments={"coming": -on_its_way})
 
 
 def call_shortfalls(
@@ -55,6 +68,7 @@ def _call(book: Book, want: _Want, unpaid: Decimal, clause: str) -> ObligationBo
             late[holding.asset] = late.get(holding.asset, ZERO) + min(quantity, holding.quantity)
     left_out = held_back(book, pool, call=book.now)
     missed_cut_off = share_of_balance(book, pool, missed) if missed else ZERO
+    adjustments = {**want.need.adjustments, "within_threshold": -_within_threshold(pool)}
     basis = CallBasis(
         requirement=pool.cover.requirement,
         threshold=pool.threshold,
@@ -64,10 +78,17 @@ def _call(book: Book, want: _Want, unpaid: Decimal, clause: str) -> ObligationBo
         returning=left_out - missed_cut_off,
         coming=dict(want.coming),
         unpaid=unpaid,
+        adjustments=_stated(book, adjustments),
+        short=_stated(book, want.need.short),
     )
     amount = want.short - unpaid
     call = obligation(pool.name, MARGIN_CALL, want.currency, amount, due=book.today, clause=clause)
     return replace(call, basis=basis)
+
+
+def _stated(book: Book, figures: Mapping[str, Decimal]) -> dict[str, Decimal]:
+    exact = figures.items()
+    return {name: figure for name, each in exact if (figure := rounded(each, book.base))}
 
 
 def trim_calls(book: Book) -> Events:
@@ -93,11 +114,18 @@ def _wanted(book: Book, needs: Needs, member: str | None) -> list[_Want]:
         if owner not in book.defaults and member in (None, owner):
             unpaid = {c: sum((e.amount for e in calls[c].values()), ZERO) for c in calls}
             coming = on_its_way.get(pool.name, {})
-            short = needs(book, pool, coming, unpaid)
-            for currency in sorted({*short, *calls}):
-                waiting = calls.get(currency, {})
-                amount = short.get(currency, ZERO)
-                wants.append(_Want(pool.name, currency, amount, carried=waiting, coming=coming))
+            need = needs(book, pool, coming, unpaid)
+            wants += [
+                _Want(
+                    account=pool.name,
+                    currency=currency,
+                    short=need.cash.get(currency, ZERO),
+                    carried=calls.get(currency, {}),
+                    coming=coming,
+                    need=need,
+                )
+                for currency in sorted({*need.cash, *calls})
+            ]
     return wants
 
 
@@ -115,13 +143,13 @@ def _trim(book: Book, want: _Want, clause: str) -> Events:
 
 def shortfall(book: Book, pool: Account) -> Decimal:
     """What a call made now asks for: margin and threshold, less what met the cut-offs."""
-    cover = pool.cover
-    wanted = (
-        max(cover.requirement, pool.threshold)
-        if pool.structure == BUFFER
-        else cover.requirement + pool.threshold
-    )
-    return wanted - cover.balance + held_back(book, pool, call=book.now)
+    wanted = pool.cover.requirement + pool.threshold - _within_threshold(pool)
+    return wanted - pool.cover.balance + held_back(book, pool, call=book.now)
+
+
+def _within_threshold(pool: Account) -> Decimal:
+    """A buffer's threshold includes what is allocated to clients, and does not come on top."""
+    return min(pool.cover.requirement, pool.threshold) if pool.structure == BUFFER else ZERO
 
 
 def becomes_collateral(book: Book, paid: Obligation) -> Events:

@@ -37,11 +37,12 @@ def require_within_limits(value: object, encoded: bytes) -> None:
     Walking a value is slow, so that is done only if its JSON shows a sign of trouble.
     """
     shape = encoded.translate(_SHAPES)
+    # `find` hunts for a word's last letter and `rfind` for its first, which is rarer in these.
     if (
         shape.find(_LONG_NUMBER) >= 0
-        or shape.find(b"E-0") >= 0
-        or shape.find(b"NaN") >= 0
-        or shape.find(b"Infinity") >= 0
+        or shape.rfind(b"E-0") >= 0
+        or shape.rfind(b"NaN") >= 0
+        or shape.rfind(b"Infinity") >= 0
         or shape.count(b"[") > MAX_DEPTH
     ):
         walk(value)

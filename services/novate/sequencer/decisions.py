@@ -175,7 +175,8 @@ class Batch:
             return _again(command, self._history.command(self._earlier[command.id]))
         if command.id in self._decided:
             return _again(command, self.page.records[self._decided[command.id]])
-        failed, events, is_timed = self._failures.commands.get(index), list[Event](), False
+        events: list[Event] = []
+        failed, is_timed = self._failures.commands.get(index), False
         try:
             if fallen:
                 # Not even its `at` takes effect. A wall clock goes on regardless.

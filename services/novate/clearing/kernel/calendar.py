@@ -3,6 +3,7 @@
 from calendar import monthrange
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from typing import TypeVar
 from zoneinfo import ZoneInfo
 
@@ -15,6 +16,7 @@ class Calendar:
     def __init__(self, zone: str, closing_days: Iterable[date]) -> None:
         self.zone = ZoneInfo(zone)
         self._closed = frozenset(closing_days)
+        self.add = lru_cache(maxsize=1024)(self._add)
 
     def also_closed(self, days: Iterable[date]) -> "Calendar":
         return Calendar(self.zone.key, self._closed.union(days))
@@ -28,7 +30,7 @@ class Calendar:
             day += DAY
         return day
 
-    def add(self, day: date, business_days: int) -> date:
+    def _add(self, day: date, business_days: int) -> date:
         """The business day that many after `day`, or before it if negative."""
         step = DAY if business_days > 0 else -DAY
         for _ in range(abs(business_days)):

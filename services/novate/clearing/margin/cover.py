@@ -56,20 +56,24 @@ def assess(book: Book) -> Events:
     if book.scratch.requoted:
         yield from revalue_quoted(book)
     while unassessed:
-        names = sorted(unassessed, key=lambda name: (name.endswith(BUFFER), name))
-        for name in names:
+        for name in sorted(unassessed, key=_buffers_last):
             unassessed.discard(name)
             book.scratch.is_all_unassessed = False
             yield from attempt(book, assess_account, name)
 
 
+def _buffers_last(name: str) -> tuple[bool, str]:
+    return name.endswith(BUFFER), name
+
+
 @step
 def assess_account(book: Book, name: str) -> Events:
     pool = book.accounts[name]
-    balance, notice = ZERO, notice_in_force(book)
+    balance = ZERO
     for valuation in value_holdings(book, pool):
         balance += valuation.value
         if valuation != pool.holdings[holdings.key(valuation.asset, valuation.method)].valuation:
+            notice = notice_in_force(book)
             clause = notice.name if notice and valuation.asset != book.base else "CDS 3.2"
             yield HoldingValued(pool.name, valuation, clause=clause)
     cover = cover_with(book, pool, balance=balance)
@@ -91,26 +95,32 @@ def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | No
             threshold=pool.threshold,
             guaranteed=_guaranteed(book, pool),
         )
-    trades = [leg for leg in legs if isinstance(leg, Leg)]
-    values = {leg.product: leg.value for leg in trades if leg.value is not None}
+    trades = [leg for leg in legs if isinstance(leg, Leg)] if legs else ()
+    values = {leg.product: leg.value for leg in trades if leg.value is not None} if legs else {}
     margin, credit_event, requirement, parts = ZERO, ZERO, ZERO, {}
-    gross = pool.structure in GROSS_STRUCTURES
-    for account in _accounts_in(book, pool):
+    gross, accounts = pool.structure in GROSS_STRUCTURES, _accounts_in(book, pool)
+    for account in accounts:
         own = sum(account.additions.values(), ZERO) if account.additions else ZERO
         if account.liabilities:
             own += liability_value(book, account)
         if gross or account is pool:
-            theirs = [leg for leg in trades if margin_account(book, leg.account) is account]
-            changes = [(leg.product, leg.bought) for leg in theirs if leg.bought]
+            theirs, changes = [], []
+            for leg in trades:
+                if margin_account(book, leg.account) is account:
+                    theirs.append(leg)
+                    changes += [(leg.product, leg.bought)] if leg.bought else ()
             exposed = risk_of(book, account)
             computed = (exposed.after(book, changes) if changes else exposed).margin(book)
-            added = sum(source(book, account, theirs, values) for source in EVENT_MARGINS.of(book))
-            margin, credit_event = margin + computed, credit_event + added
-            own += computed + added
+            margin, own = margin + computed, own + computed
+            for source in EVENT_MARGINS.of(book):
+                if added := source(book, account, theirs, values):
+                    credit_event, own = credit_event + added, own + added
         requirement += own
         if gross and own:
             parts[account.name] = own
-    debts = _unsettled_in(book, pool, legs, values)
+    debts = _unsettled_in(
+        book, [[each] for each in accounts] if gross else [accounts], legs, values
+    )
     cover = Cover(
         account=pool.name,
         requirement=requirement,
@@ -134,7 +144,7 @@ def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | No
 
 
 def _accounts_in(book: Book, pool: Account) -> list[Account]:
-    return [pool, *(book.accounts[name] for name in pool.clients)]
+    return [pool, *map(book.accounts.__getitem__, pool.clients)] if pool.clients else [pool]
 
 
 def _forbearable(cover: Cover) -> Decimal:
@@ -143,15 +153,16 @@ def _forbearable(cover: Cover) -> Decimal:
 
 
 def _unsettled_in(
-    book: Book, pool: Account, legs: Legs, values: Mapping[str, Decimal]
+    book: Book, groups: list[list[Account]], legs: Legs, values: Mapping[str, Decimal]
 ) -> Unsettled:
     """In a gross omnibus no client's gain answers another's loss. What is called counts once."""
-    accounts = _accounts_in(book, pool)
-    groups = [[each] for each in accounts] if pool.structure in GROSS_STRUCTURES else [accounts]
     overdue = owed = lost = ZERO
     for group in groups:
-        found = unsettled(book, group, legs, values)
-        called = sum(each.additions.get(INTRADAY_LOSS, ZERO) for each in group)
+        found, called = unsettled(book, group, legs, values), ZERO
+        for each in group:
+            called += each.additions.get(INTRADAY_LOSS, ZERO)
+        if not called and len(groups) == 1:
+            return found
         overdue += found.overdue
         lost += max(ZERO, found.lost - called)
         owed += max(ZERO, found.owed - max(ZERO, called - found.lost))

@@ -10,6 +10,8 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple, TypeVar
 
+from msgspec import Struct
+
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.conservation import PASSING
 from novate.clearing.kernel.state import Account, Obligation
@@ -54,7 +56,7 @@ class Due(NamedTuple):
 Legs = Sequence[Leg | Due]
 
 
-class Unsettled(NamedTuple):
+class Unsettled(Struct, frozen=True, gc=False):
     """In base currency, and none below zero. `ahead` leaves out what is due by today."""
 
     overdue: Decimal = ZERO
@@ -107,27 +109,36 @@ def unsettled(
     """Of accounts that answer for each other, after these legs and at these later values."""
     overdue: dict[str, Decimal] = {}
     lost: dict[str, Decimal] = {}
-    dues: list[tuple[date, str, Decimal]] = []
+    spans: tuple[dict[str, Decimal], ...] = {}, {}, {}
     for account in accounts:
-        theirs = [leg for leg in legs if leg.account is account]
-        dues += _dues(book, account, theirs, values)
+        theirs = [leg for leg in legs if leg.account is account] if legs else ()
+        for day, currency, amount in _dues(book, account, theirs, values):
+            _add(spans[_span(book, day)], currency, amount)
         for currency, amount in account.debts.overdue.items():
             _add(overdue, currency, amount)
-        for currency, amount in _losses(book, account, theirs, values):
+        for currency, amount in unmarked_losses(book, account).items():
             _add(lost, currency, amount)
-    if not (overdue or lost or dues):
-        return Unsettled()
-    soon = book.calendar.add(book.today, NEAR_DAYS)
-    spans: tuple[dict[str, Decimal], ...] = {}, {}, {}
-    for day, currency, amount in dues:
-        _add(spans[(day > book.today) + (day > soon)], currency, amount)
-    today, near, far = (_in_base(book, span.items()) for span in spans)
-    loss = _in_base(book, lost.items())
-    ahead = max(ZERO, far, far + near + loss)
-    whole = _up(book, max(ahead, far + near + loss + today))
-    part = min(whole, _up(book, loss))
-    late = _up(book, _in_base(book, overdue.items()))
-    return Unsettled(overdue=late, owed=whole - part, lost=part, ahead=_up(book, ahead))
+        if theirs or values:
+            for currency, amount in _further_losses(book, account, theirs, values):
+                _add(lost, currency, amount)
+    today, near, far = spans
+    later = ahead = part = late = ZERO
+    if near or far or lost:
+        distant, loss = _in_base(book, far), _in_base(book, lost)
+        later = distant + _in_base(book, near) + loss
+        ahead, part = _up(book, max(distant, later)), _up(book, loss)
+    whole = max(ahead, _up(book, later + _in_base(book, today))) if today else ahead
+    if overdue:
+        late = _up(book, _in_base(book, overdue))
+    part = min(whole, part)
+    return Unsettled(overdue=late, owed=whole - part, lost=part, ahead=ahead)
+
+
+def _span(book: Book, day: date) -> int:
+    """0 for what is due by today, 1 for the next few business days, and 2 for what comes later."""
+    if day <= book.today:
+        return 0
+    return 1 if day <= book.calendar.add(book.today, NEAR_DAYS) else 2
 
 
 def has_unrated_debt(book: Book, account: Account) -> bool:
@@ -141,25 +152,27 @@ def has_unrated_debt(book: Book, account: Account) -> bool:
 def _dues(
     book: Book, account: Account, legs: Legs, values: Mapping[str, Decimal]
 ) -> Iterator[tuple[date, str, Decimal]]:
-    def is_unvalued(product: str) -> bool:
-        return product not in values and latest_value(book, product) is None
-
     for day, totals in account.debts.due.items():
         for currency, amount in totals.items():
             yield day, currency, amount
-    for product in filter(is_unvalued, account.debts.prices):
-        for day, paid in account.debts.prices[product].items():
-            yield day, book.products[product].currency, -paid
+    for product, by_day in account.debts.prices.items():
+        if _is_unvalued(book, product, values):
+            for day, paid in by_day.items():
+                yield day, book.products[product].currency, -paid
     for leg in legs:
         if isinstance(leg, Due):
-            paid = leg.as_price if leg.as_price and is_unvalued(leg.price_of) else ZERO
-            yield leg.day, leg.currency, leg.amount - paid
+            is_price = leg.as_price and _is_unvalued(book, leg.price_of, values)
+            yield leg.day, leg.currency, leg.amount - (leg.as_price if is_price else ZERO)
 
 
-def _losses(
+def _is_unvalued(book: Book, product: str, values: Mapping[str, Decimal]) -> bool:
+    return product not in values and latest_value(book, product) is None
+
+
+def _further_losses(
     book: Book, account: Account, legs: Legs, values: Mapping[str, Decimal]
 ) -> Iterator[tuple[str, Decimal]]:
-    yield from unmarked_losses(book, account).items()
+    """What these legs and values would add to its unmarked losses."""
     changes = {name: (ZERO, ZERO) for name in values if name in account.positions}
     for leg in legs:
         if isinstance(leg, Leg):
@@ -173,9 +186,9 @@ def _losses(
         yield book.products[name].currency, after - loss_now(book, account, name)
 
 
-def _in_base(book: Book, amounts: Iterable[tuple[str, Decimal]]) -> Decimal:
+def _in_base(book: Book, amounts: Mapping[str, Decimal]) -> Decimal:
     total = ZERO
-    for currency, amount in sorted(amounts):
+    for currency, amount in sorted(amounts.items()):
         if currency == book.base:
             total += amount
         elif has_fx_rate(book, currency):

@@ -19,7 +19,10 @@ from novate_events.rulebook import HaircutNotice
 
 
 def notice_in_force(book: Book) -> HaircutNotice | None:
-    return next((n for n in reversed(book.notices) if n.effective <= book.today), None)
+    for notice in reversed(book.notices):
+        if notice.effective <= book.today:
+            return notice
+    return None
 
 
 def require_acceptable(book: Book, account: Account, parcel: Parcel) -> None:
@@ -89,14 +92,19 @@ def value_holdings(
     for name, holding in sorted(account.holdings.items()):
         held = max(ZERO, holding.quantity - without[name]) if name in without else holding.quantity
         valuation = value(book, account, Parcel(holding.asset, holding.method, held))
-        limited = [subject for subject in _subjects(book, holding.asset) if subject in room]
-        counted = min([valuation.value, *(room[subject] for subject in limited)])
-        if counted < valuation.value:
-            valuation = replace(valuation, value=counted, flags=(*valuation.flags, "concentrated"))
-        for subject in limited:
-            room[subject] -= counted
-        valuations.append(valuation)
+        valuations.append(_within(book, room, valuation) if room else valuation)
     return valuations
+
+
+def _within(book: Book, room: dict[str, Decimal], valuation: Valuation) -> Valuation:
+    """Cut a value down to the room that its limits have left, and take it out of that room."""
+    limited = [subject for subject in _subjects(book, valuation.asset) if subject in room]
+    counted = min([valuation.value, *(room[subject] for subject in limited)])
+    for subject in limited:
+        room[subject] -= counted
+    if counted < valuation.value:
+        return replace(valuation, value=counted, flags=(*valuation.flags, "concentrated"))
+    return valuation
 
 
 def value(book: Book, account: Account, parcel: Parcel) -> Valuation:
@@ -104,6 +112,9 @@ def value(book: Book, account: Account, parcel: Parcel) -> Valuation:
     asset, method, quantity = parcel
     if _is_suspended(book, asset):
         return Valuation(asset, method, quantity, flags=("suspended",))
+    if asset == book.base:
+        worth = rounded_down(quantity, asset)
+        return Valuation(asset, method, quantity, value=worth, fx_rate=ONE)
     try:
         haircut, fx_haircut = _haircuts(book, account, asset, method)
     except Rejection:

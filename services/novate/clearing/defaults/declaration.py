@@ -19,7 +19,7 @@ from novate.clearing.payments.obligations import WHEN_PAID, cancel, hand_over, w
 from novate.clearing.payments.settlement import give_up
 from novate.clearing.reference.membership import NET_STRUCTURES, is_client, is_segregated
 from novate.clearing.trading import porting
-from novate.clearing.trading.novation import refuse
+from novate.clearing.trading.submissions import refuse
 from novate.clearing.trading.trades import listed_trades, trading_account
 from novate.clearing.trading.transfers import legs_of_move, move, require_may_take
 from novate_events.collateral import AutomaticReturnSet

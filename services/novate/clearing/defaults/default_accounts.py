@@ -22,7 +22,8 @@ from novate.clearing.payments.obligations import obligation, set_off, waiting
 from novate.clearing.reference.market import fx_rate
 from novate.clearing.reference.products import eligible_product
 from novate.clearing.trading.costs import legs_of
-from novate.clearing.trading.novation import novate, require_may_trade, require_price
+from novate.clearing.trading.eligibility import require_may_trade, require_price
+from novate.clearing.trading.novation import novate
 from novate.clearing.trading.trades import trading_account
 from novate.clearing.trading.transfers import move
 from novate_events.defaults import (

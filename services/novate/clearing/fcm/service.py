@@ -25,7 +25,7 @@ from novate.clearing.payments.calls import becomes_collateral
 from novate.clearing.payments.obligations import RESERVED, WHEN_PAID
 from novate.clearing.payments.slots import CALL_THROUGH_PPS
 from novate.clearing.reference.membership import BEFORE_ADMISSION
-from novate.clearing.trading.novation import VENUE_CHECKS
+from novate.clearing.trading.eligibility import VENUE_CHECKS
 
 SERVICE = Subject(
     modules=(

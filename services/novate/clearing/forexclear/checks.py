@@ -18,7 +18,7 @@ from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.counting import held_back
 from novate.clearing.margin.cover import require_cover, tolerance_of
 from novate.clearing.trading.costs import amounts_due, legs_of
-from novate.clearing.trading.novation import refuse
+from novate.clearing.trading.submissions import refuse
 from novate.clearing.trading.trades import closing, listed_trades
 from novate_events.collateral import CoverAssessed
 from novate_events.forex import (

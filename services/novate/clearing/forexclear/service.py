@@ -17,7 +17,7 @@ from novate.clearing.kernel.engine import Subject
 from novate.clearing.margin.cover import EXCESS_BUFFERS
 from novate.clearing.reference.models import MODELS
 from novate.clearing.trading.moved_flows import WHEN_FIXING_CORRECTED
-from novate.clearing.trading.novation import SCREENS
+from novate.clearing.trading.submissions import SCREENS
 
 SERVICE = Subject(
     modules=(checks, market, quotes, settlement, margin_runs, suggestions, fund_transfers),

@@ -15,7 +15,8 @@ from novate.clearing.listed.futures import closing_time, due, listed
 from novate.clearing.listed.risk_pending import GIVE_UPS, is_beyond_limits, require_arrangements
 from novate.clearing.listed.state import listed_part
 from novate.clearing.trading.allocation import finish_allocation, require_allocable
-from novate.clearing.trading.novation import RISK_PENDING, queued, require_may_trade
+from novate.clearing.trading.eligibility import require_may_trade
+from novate.clearing.trading.submissions import RISK_PENDING, queued
 from novate.clearing.trading.trades import is_portfolio_margined, listed_trades, trading_account
 from novate_events.base import Event
 from novate_events.ids import member_of

@@ -16,14 +16,9 @@ from novate.clearing.margin.cover import assess, require_cover
 from novate.clearing.reference.membership import settlement_account
 from novate.clearing.trading.allocation import finish_allocation, require_allocable
 from novate.clearing.trading.costs import legs_of
-from novate.clearing.trading.novation import (
-    RISK_PENDING,
-    advanced,
-    novate,
-    refuse,
-    require_still_eligible,
-    together_with,
-)
+from novate.clearing.trading.eligibility import require_still_eligible
+from novate.clearing.trading.novation import novate
+from novate.clearing.trading.submissions import RISK_PENDING, advanced, refuse, together_with
 from novate_events.futures import FutureOption, Listed
 from novate_events.ids import group_of, member_of
 from novate_events.listed import RiskLimitsSet, SetRiskLimits, ValidateTrade

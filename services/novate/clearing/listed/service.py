@@ -18,7 +18,7 @@ from novate.clearing.listed import (
 from novate.clearing.payments.obligations import RESERVED
 from novate.clearing.reference.models import MODELS
 from novate.clearing.reference.products import IN_USE
-from novate.clearing.trading.novation import SCREENS
+from novate.clearing.trading.submissions import SCREENS
 
 SERVICE = Subject(
     modules=(exercise, expiry, tenders, deliveries, give_ups, risk_pending, portfolio_margining),

@@ -23,8 +23,9 @@ from novate.clearing.swapclear.fixings import market, market_with
 from novate.clearing.swapclear.state import swap_part
 from novate.clearing.swapclear.swaps import FAMILIES, contract_of
 from novate.clearing.trading.costs import legs_of
+from novate.clearing.trading.eligibility import require_may_trade
 from novate.clearing.trading.flows import booked_through
-from novate.clearing.trading.novation import novate, require_may_trade
+from novate.clearing.trading.novation import novate
 from novate.clearing.trading.trades import trading_account
 from novate.clearing.trading.variation import exchange
 from novate.risk.errors import ModelError

@@ -18,7 +18,8 @@ from novate.clearing.swapclear import (
     supplied,
     swaps,
 )
-from novate.clearing.trading.novation import AFTER_NOVATION, TRADE_CHECKS
+from novate.clearing.trading.eligibility import TRADE_CHECKS
+from novate.clearing.trading.novation import AFTER_NOVATION
 
 SERVICE = Subject(
     modules=(

@@ -12,7 +12,8 @@ from novate.clearing.kernel.sessions import require_open
 from novate.clearing.kernel.state import Account, Submission
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.cover import require_cover
-from novate.clearing.trading.novation import advanced, queued, require_may_trade
+from novate.clearing.trading.eligibility import require_may_trade
+from novate.clearing.trading.submissions import advanced, queued
 from novate.clearing.trading.trades import is_listed, listed_trades, replace_trades, trading_account
 from novate.clearing.trading.transfers import legs_of_move, move
 from novate_events.base import Event

@@ -16,12 +16,9 @@ from novate.clearing.margin.requirements import set_additions
 from novate.clearing.payments.obligations import obligation
 from novate.clearing.trading.compression import compress_by_election, election_of
 from novate.clearing.trading.costs import legs_of
-from novate.clearing.trading.novation import (
-    advanced,
-    novate,
-    refuse,
-    require_still_eligible,
-)
+from novate.clearing.trading.eligibility import require_still_eligible
+from novate.clearing.trading.novation import novate
+from novate.clearing.trading.submissions import advanced, refuse
 from novate.clearing.trading.variation import VARIATION
 from novate_events.ids import member_of
 from novate_events.marks import MarginSimulated, MarksCarried

@@ -1,20 +1,17 @@
 """Members' answers to trades, packages and allocations that wait (CDS 5.3(c), FCM 2.1.3(b))."""
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.engine import rule, step
+from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Submission
 from novate.clearing.kernel.wiring import Events
+from novate.clearing.reference.membership import is_client
 from novate.clearing.trading.allocation import finish_allocation, require_allocable
-from novate.clearing.trading.novation import (
-    advanced,
-    novate,
-    refuse,
-    require_funded,
-    require_still_eligible,
-    together_with,
-)
+from novate.clearing.trading.eligibility import require_still_eligible
+from novate.clearing.trading.novation import novate, require_funded
+from novate.clearing.trading.submissions import advanced, refuse, together_with
 from novate_events.collateral import Cover
+from novate_events.membership import SetTakeUp, TakeUpSet
 from novate_events.outcomes import Code
 from novate_events.trades import AnswerConsent
 
@@ -72,3 +69,15 @@ def lapse_consents(book: Book, subject: str) -> Events:
         if is_late and "awaiting_consent" in waiting.statuses.values():
             cut_off = "the cut-off" if waiting.expires else "the end of real time"
             yield from refuse(book, name, f"no consent by {cut_off}", _CLAUSE)
+
+
+@rule(SetTakeUp)
+def set_take_up(book: Book, command: SetTakeUp) -> Events:
+    if not is_client(book.account(command.account)):
+        raise Rejection(Code.INVALID, "take-up is for client accounts", "CDS 5.3(b)")
+    yield TakeUpSet(command.account, command.take_up, clause="CDS 5.3(b)")
+
+
+@on(TakeUpSet)
+def _take_up_set(book: Book, event: TakeUpSet) -> None:
+    book.accounts[event.account].take_up = event.take_up

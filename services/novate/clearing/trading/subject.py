@@ -9,12 +9,14 @@ from novate.clearing.trading import (
     backloading,
     compression,
     consent,
+    eligibility,
     flows,
     moved_flows,
     novation,
     porting,
     retirement,
     revaluation,
+    submissions,
     trades,
     transfers,
     variation,
@@ -23,6 +25,8 @@ from novate.clearing.trading import (
 SUBJECT = Subject(
     modules=(
         trades,
+        eligibility,
+        submissions,
         novation,
         consent,
         backloading,

@@ -15,7 +15,7 @@ from novate.clearing.margin.debts import Due, Leg, Legs, handed_over
 from novate.clearing.margin.values import moved_values, revalued
 from novate.clearing.payments.obligations import UPFRONTS, hand_over, portions, waiting
 from novate.clearing.reference.membership import is_client
-from novate.clearing.trading.novation import require_may_trade
+from novate.clearing.trading.eligibility import require_may_trade
 from novate.clearing.trading.revaluation import call_losses
 from novate.clearing.trading.trades import (
     Tags,

@@ -8,17 +8,25 @@ import re
 from functools import cache
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
-from novate_events.catalogue import EVENTS
-from novate_events.membership import MemberKind
+from novate_events.books import METHOD_OF_BOOK
+from novate_events.catalogue import COMMANDS, EVENTS
+from novate_events.ids import BUFFER, DMA, UNALLOCATED
+from novate_events.membership import MemberKind, Structure
 from novate_projections.fold import Projection
 
 _ADDED: dict[tuple[str, str], tuple[str, ...]] = {
+    ("accounts", "structure"): ("house", BUFFER, UNALLOCATED, DMA, *get_args(Structure)),
+    ("collateral", "method"): tuple(METHOD_OF_BOOK.values()),
     ("credit_events", "status"): ("declared", "settled", "applied"),
     ("instructions", "direction"): ("lodgement", "return"),
+    ("instructions", "method"): tuple(METHOD_OF_BOOK.values()),
     ("members", "kind"): get_args(MemberKind),
     ("obligations", "ledger"): ("cover", "non_cover"),
     ("submissions", "status"): ("novated",),
 }
+
+_UNUSED = {("netting", "status"): ("pending", "cancelled")}
+"""Words of events that a fold reads for another purpose."""
 
 
 @cache
@@ -35,5 +43,5 @@ def words_of(projection: Projection[Any], column: str) -> frozenset[str]:
     if column == "status":
         named = set(re.findall(r"`([a-z_]+)`", projection.row.__doc__ or ""))
         others = (v for (view, c), v in _ADDED.items() if view == projection.name and c != column)
-        words |= named.difference(projection.row.__struct_fields__, *others)
-    return frozenset(words)
+        words |= named.difference(projection.row.__struct_fields__, COMMANDS, *others)
+    return frozenset(words.difference(_UNUSED.get((projection.name, column), ())))

@@ -134,7 +134,7 @@ class BaseLedger:
         `order` names columns, each with a `-` before it to descend.
         """
         projection, file = projection_named(view), self._file(as_of)
-        wanted, moment = Filter(projection, where, self._zone), self._resolve(as_of)
+        wanted, moment = self._filter(projection, where), self._resolve(as_of)
         columns = reading.ordering(projection, order)
         start = None if columns else after
 
@@ -185,6 +185,10 @@ class BaseLedger:
     def moment(self, as_of: Moment | None = None) -> AsOf:
         """The event that a moment means: the end of the last whole command by then."""
         return self._resolve(as_of)
+
+    def _filter(self, projection: Projection[Any], where: Where) -> Filter:
+        slots = [slot.name for slot in self._opened.rulebook.slots]
+        return Filter(projection, where, self._zone, slots)
 
     @contextmanager
     def _rows(

@@ -186,7 +186,7 @@ class Ledger(BaseLedger):
         one, other = self._resolve(start), self._resolve(end)
         changes = []
         for projection in map(projection_named, views or usual_views(where)):
-            wanted = Filter(projection, where, self._zone)
+            wanted = self._filter(projection, where)
             with self._rows(projection, one.seq, wanted, asked=start) as rows:
                 before = list(rows)
             with self._rows(projection, other.seq, wanted, asked=end) as after:

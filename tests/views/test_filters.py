@@ -64,6 +64,12 @@ def test_a_time_is_compared_with_a_time_or_with_a_day_in_the_ledgers_zone(fees):
     ("view", "where", "cause"),
     [
         ("netting", {"status": "faild"}, "is never 'faild'; it is one of failed, instructed"),
+        ("netting", {"slot": "inital"}, "is never 'inital'; it is one of initial, "),
+        ("forecast", {"slot__ne": "third_intraday"}, "is never 'third_intraday'"),
+        ("netting", {"date__gt": "2025-06-02", "date__lt": "2025-06-03"}, "nothing is both"),
+        ("collateral", {"method": "pledged"}, "is never 'pledged'"),
+        ("accounts", {"structure": "omnibus"}, "is never 'omnibus'"),
+        ("incidents", {"status": "retry_incident"}, "it is one of cured, dismissed, open$"),
         ("netting", {"date": "2.6.2025"}, "is not a date"),
         ("netting", {"closes_at__gt": "2025-06-02T10:00"}, "is not a time with its offset"),
         ("netting", {"currency": "eur"}, "is not a currency code"),
@@ -81,6 +87,11 @@ def test_a_time_is_compared_with_a_time_or_with_a_day_in_the_ledgers_zone(fees):
 def test_a_filter_that_can_never_match_is_an_error(fees, view, where, cause):
     with pytest.raises(InputError, match=cause):
         fees.show(view, where=where)
+
+
+@pytest.mark.parametrize("slot", ["exceptional", "exceptional_2", "initial_again_3", "intraday"])
+def test_a_slot_outside_the_timetable_may_be_asked_for(fees, slot):
+    assert fees.show("netting", where={"slot": slot}).rows == []
 
 
 def test_a_word_that_has_not_occurred_is_pointed_out(fees):
@@ -113,10 +124,11 @@ def test_the_views_are_listed_by_subject(fees):
 
 @pytest.mark.slow
 def test_no_text_that_a_stored_journal_ever_put_in_a_view_is_refused(tmp_path):
-    texts = set()
+    texts, slots = set(), set()
     for number, archive in enumerate(sorted(Path(__file__).parents[1].rglob("format-*.tar.xz"))):
         for folder in unpacked(archive, tmp_path / f"{number}"):
             with Ledger(folder) as ledger:
+                slots |= {slot.name for slot in next(ledger.events()).event.rulebook.slots}
                 rows = {projection: Rows() for projection in projections().values()}
                 fold = Folder(rows).fold
                 for record in ledger.events():
@@ -126,12 +138,14 @@ def test_no_text_that_a_stored_journal_ever_put_in_a_view_is_refused(tmp_path):
                         for projection, each in rows.items()
                         for *_, row in each.take_changes()
                         for column, described in columns_of(projection).items()
-                        if row and described.kind is str and column != "member"
+                        if isinstance(row, projection.row)
+                        and described.kind is str
+                        and column != "member"
                     }
     refused = []
     for projection, column, text in texts:
         try:
-            Filter(projection, {column: text and text[:300]})
+            Filter(projection, {column: text and text[:300]}, slots=sorted(slots))
         except InputError as error:
             refused.append(f"{projection.name}: {error}")
     assert len(texts) > 1000

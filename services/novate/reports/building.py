@@ -146,5 +146,5 @@ def _totals(rows: Iterable[Mapping[str, Any]], by: list[str], sums: list[str]) -
         total = totals.setdefault(tuple(as_text(row[column]) for column in by), blank)
         total["count"] += 1
         for column in sums:
-            total[column] += row[column] or 0
+            total[column] += 0 if row[column] is None else row[column]
     return [totals[key] for key in sorted(totals)]

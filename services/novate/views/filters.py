@@ -3,9 +3,9 @@
 import difflib
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from datetime import date, datetime, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 from decimal import Decimal, InvalidOperation
 from itertools import permutations
 from typing import Any, NamedTuple
@@ -21,6 +21,7 @@ from novate_projections.fold import Projection, Row
 from novate_projections.vocabulary import words_of
 
 _MAX_VALUE = 300
+_UNPLANNED_SLOTS = ("exceptional", "intraday")
 
 SIGNS = {"gte": ">=", "lte": "<=", "ne": "!=", "gt": ">", "lt": "<", "eq": "="}
 """Each comparison's suffix in Python and the API, and its sign on the command line."""
@@ -127,6 +128,7 @@ class Filter:
     """What columns must equal, or lie between. `member` works on every view.
 
     One that no row could ever match is refused. With a `zone`, a time may be compared to a day.
+    With `slots`, those of the ledger's timetable, a slot's name is checked too.
     """
 
     def __init__(
@@ -134,6 +136,7 @@ class Filter:
         projection: Projection[Any],
         where: Mapping[str, object] | None,
         zone: tzinfo | None = None,
+        slots: Sequence[str] = (),
     ) -> None:
         self._zone = zone
         self._tests = [
@@ -143,8 +146,12 @@ class Filter:
         _require_room(self._tests)
         equal = {test.column: test for test in self._tests if test.comparison == "eq"}
         self.stream: str | None = equal.pop("member").text if "member" in equal else None
-        if self.stream is None and "account" in equal and projection.is_built_in:
-            self.stream = stream_of(equal["account"].text)
+        if "account" in equal and projection.is_built_in:
+            self.stream = self.stream or stream_of(equal["account"].text)
+        if slots and projection.is_built_in:
+            for test in self._tests:
+                if test.column == "slot" and test.comparison in ("eq", "ne"):
+                    _require_slot(test.text, slots)
         given = {column: test.value for column, test in equal.items() if test.text}
         keyed = (c for c in projection.prefixes if isinstance(given.get(c), str | int | date))
         self.prefix = next((projection.prefixes[c](str(given[c])) for c in keyed), "")
@@ -217,6 +224,14 @@ def _require_possible(projection: Projection[Any], name: str, column: Column, te
             raise InputError(f"{name}: {text!r} is not {wording}")
 
 
+def _require_slot(name: str, slots: Sequence[str]) -> None:
+    """A slot outside the timetable is numbered from the second of its kind in a day."""
+    stem = re.sub("(_again)?(_[0-9]+)?$", "", name, count=1)
+    if name not in slots and stem not in (*slots, *_UNPLANNED_SLOTS):
+        known = ", ".join([*slots, *_UNPLANNED_SLOTS])
+        raise InputError(f"slot: is never {name!r}; it is one of {known}")
+
+
 def _require_room(tests: list[_Test]) -> None:
     """Refuse bounds on one column that leave nothing between them."""
     for low, high in permutations(tests, 2):
@@ -226,6 +241,8 @@ def _require_room(tests: list[_Test]) -> None:
         if pair[0] in ("gt", "gte", "eq") and pair[1] in ("lt", "lte", "eq"):
             is_open = "gt" in pair or "lt" in pair
             is_empty = low.value > high.value or (is_open and low.value == high.value)
+            if pair == ("gt", "lt") and type(low.value) in (int, date):
+                is_empty = is_empty or high.value - low.value in (1, timedelta(days=1))
         else:
             is_empty = pair == ("eq", "ne") and low.value == high.value
         if is_empty:

@@ -14,7 +14,7 @@ from novate.audit.explain import ALIASES
 from novate.audit.search import Search
 from novate.errors import InputError
 from novate.ledger import Ledger
-from novate.views.filters import Filter, projection_named
+from novate.views.filters import projection_named
 from novate.views.moments import AsOf
 from novate.views.reading import View, ordering
 from novate.web.access import PUBLIC_VIEWS, STAFF, commands_of, confined, is_dual, views_of
@@ -142,7 +142,7 @@ def _view(name: str) -> str:
 def _where(call: Call, view: str, asked: dict[str, str]) -> dict[str, str]:
     where = confined(call.who, view, asked)
     Disclosure(call.who, call.ledger).require_no_probe(view, asked)
-    Filter(projection_named(view), where, call.ledger._zone)
+    call.ledger._filter(projection_named(view), where)
     return where
 
 

@@ -3,8 +3,11 @@
 from ..script import INJECTED
 from .check import Check
 
-EXCUSES = (INJECTED, "send set_")
-"""A step that lacks market data says which command would bring it."""
+EXCUSES = (INJECTED, "send set_", "send apply_waterfall")
+"""A step that lacks market data says which command would bring it.
+
+So does the reminder of a correction that has reached a default after its end.
+"""
 
 
 class Operation(Check):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 from novate.clearing.cdsclear.state import cds_part
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import DAY
-from novate.clearing.kernel.engine import dated_step
+from novate.clearing.kernel.engine import dated_step, on
 from novate.clearing.kernel.incidents import attempt, step_positions
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.models import (
@@ -25,7 +25,8 @@ from novate.clearing.trading.variation import exchange
 from novate.risk.cds_dates import Period, coupon_periods
 from novate.risk.errors import ModelError
 from novate_events.money import ZERO
-from novate_events.products import Product
+from novate_events.products import Product, ProductsRetired
+from novate_events.trades import TradesReplaced
 
 _CASH_SETTLEMENT_DAYS = 3
 if TYPE_CHECKING:
@@ -257,3 +258,16 @@ def _coupon_of(book: Book, name: str, nets: Mapping[str, Decimal]) -> Events:
             yield from paid_out(book, name, -rate, clause)
     if product.maturity < book.today and not _awaiting_auction(book, name):
         yield from end_product(book, name, "matured", "CDS 5.8(a)")
+
+
+@on(TradesReplaced)
+def _matured(book: Book, event: TradesReplaced) -> None:
+    for trade in event.closed if event.reason == "matured" else ():
+        nets = cds_part(book).matured.setdefault(trade.product, {})
+        nets[event.account] = nets.get(event.account, ZERO) + trade.notional
+
+
+@on(ProductsRetired)
+def _products_retired(book: Book, event: ProductsRetired) -> None:
+    for name in event.products:
+        cds_part(book).matured.pop(name, None)

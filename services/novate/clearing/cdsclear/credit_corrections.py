@@ -2,11 +2,15 @@
 
 from decimal import Decimal
 
-from msgspec import convert
 from msgspec.structs import replace
 
 from novate.clearing.cdsclear.cds import TRIGGERED
-from novate.clearing.cdsclear.credit_events import require_determined, touched_by
+from novate.clearing.cdsclear.credit_events import (
+    protected,
+    require_determined,
+    touched_by,
+    within_reach,
+)
 from novate.clearing.cdsclear.state import CORRECTABLE_FOR, Auctioned, cds_part
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule
@@ -57,14 +61,11 @@ def _before_auction(book: Book, old: CreditEvent, command: CorrectCreditEvent) -
             reason=command.reason,
         )
         return
-    indices = {n: w for n, w in old.weights.items() if book.products[n].family == "cds_index"}
     determined = command.determined or old.determined
-    declared = {"id": old.id, "entity": old.entity, "event": old.event, "seniority": old.seniority}
-    declared_now = replace(
-        convert(declared | {"determined": determined.isoformat()}, DeclareCreditEvent),
-        indices=indices if command.indices is None else command.indices,
-    )
-    names, indices = touched_by(book, declared_now)
+    declared = _as_declared(book, replace(old, determined=determined))
+    if command.indices is not None:
+        declared = replace(declared, indices=command.indices)
+    names, indices = touched_by(book, declared)
     weights = dict.fromkeys(names, ONE) | indices
     new = replace(
         old, determined=determined, weights=old.weights if old.event == "restructuring" else weights
@@ -72,6 +73,25 @@ def _before_auction(book: Book, old: CreditEvent, command: CorrectCreditEvent) -
     _require_change(old != new, old.id)
     yield CreditEventCorrected(new, clause="CDS 5.16(a)")
     yield differences("credit_event", old.id, old, new, command.reason)
+
+
+def _as_declared(book: Book, terms: CreditEvent) -> DeclareCreditEvent:
+    return DeclareCreditEvent(
+        id=terms.id,
+        entity=terms.entity,
+        event=terms.event,
+        determined=terms.determined,
+        seniority=terms.seniority,
+        indices={n: w for n, w in terms.weights.items() if book.products[n].family == "cds_index"},
+    )
+
+
+def _require_none_left_out(book: Book, old: CreditEvent, new: CreditEvent) -> None:
+    """An earlier date can reach contracts that had matured, and that the auction passed over."""
+    for name in within_reach(book, _as_declared(book, new)):
+        if book.products[name].maturity < old.determined and protected(book, name):
+            message = f"that date brings in {name}: first declare and settle an event for it"
+            raise Rejection(Code.WRONG_STATE, message, _CLAUSE)
 
 
 def _after_auction(book: Book, auction: Auctioned, command: CorrectCreditEvent) -> Events:
@@ -88,6 +108,8 @@ def _after_auction(book: Book, auction: Auctioned, command: CorrectCreditEvent) 
         message = f"{old.id} has ended contracts, which cannot be brought back: trade them anew"
         raise Rejection(Code.IRREVOCABLE, message, _CLAUSE)
     _require_change((old, was) != (new, price), old.id)
+    if old.event != "restructuring":
+        _require_none_left_out(book, old, new)
     options = [each for each in book.products.values() if each.underlying in auction.weights]
     if price != was and any(book.serviced.get(each.product, 0) > auction.seq for each in options):
         message = "a swaption has been exercised on that price since: use book_cash_flow"

@@ -8,7 +8,7 @@ from hashlib import sha256
 from msgspec.structs import replace
 
 from novate.clearing.cdsclear.cds import TRIGGERED
-from novate.clearing.cdsclear.state import CORRECTABLE_FOR, Auctioned, cds_part
+from novate.clearing.cdsclear.state import CORRECTABLE_FOR, Auctioned, cds_part, held_at_maturity
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import DAY
 from novate.clearing.kernel.engine import on, rule
@@ -110,6 +110,11 @@ def touched_by(book: Book, command: DeclareCreditEvent) -> tuple[list[str], dict
         message = f"no product gives {rank}protection on {entity} against {command.event}"
         raise Rejection(Code.UNKNOWN_PRODUCT, message)
     return names, indices
+
+
+def within_reach(book: Book, event: DeclareCreditEvent) -> list[str]:
+    """The single names and indices that an event could apply to, without its checks."""
+    return [*_protecting(book, event), *_whole_series(book, event)]
 
 
 def _applies(event: DeclareCreditEvent, product: Product) -> bool:
@@ -274,7 +279,7 @@ def settle_credit_event(book: Book, command: SettleCreditEvent) -> Events:
         accrual = "accrued_coupon" if days > 0 else "accrual_rebate"
         accrued = product.coupon * days / 360
         for kind, rate in (("credit_event", -loss), (accrual, accrued)):
-            owed = {account: net * weight * rate for account, net in holders(book, name).items()}
+            owed = {account: net * weight * rate for account, net in protected(book, name).items()}
             yield from exchange(
                 kind, product.currency, owed, due=due, clause=_CLAUSE, reference=name
             )
@@ -285,6 +290,11 @@ def settle_credit_event(book: Book, command: SettleCreditEvent) -> Events:
         )
         if not book.products[name].factor:
             yield from end_product(book, name, "credit_event", "CDS 5.8(a)")
+
+
+def protected(book: Book, product: str) -> dict[str, Decimal]:
+    """The positions that an auction settles: open, or matured since the event happened."""
+    return holders(book, product) or held_at_maturity(book, product)
 
 
 def _settling(book: Book, terms: CreditEvent) -> dict[str, Decimal]:
@@ -366,5 +376,5 @@ def _settled(book: Book, event: CreditEventSettled) -> None:
         day=book.today,
         seq=book.seq,
         weights=weights,
-        positions={name: holders(book, name) for name in weights},
+        positions={name: protected(book, name) for name in weights},
     )

@@ -8,12 +8,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 
 from novate.clearing.cdsclear.cds import TRIGGERED
-from novate.clearing.cdsclear.state import cds_part
+from novate.clearing.cdsclear.state import cds_part, held_at_maturity
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on
 from novate.clearing.kernel.state import Account
 from novate.clearing.margin.debts import Leg
-from novate.clearing.margin.initial import risk_of
+from novate.clearing.margin.initial import margin_account, risk_of
 from novate.clearing.margin.values import latest_value
 from novate.clearing.reference.market import fx_rate
 from novate_events.credit import CreditEventDeclared, CreditEventSettled
@@ -27,6 +27,8 @@ def event_margin(
         return ZERO
     total, positions = ZERO, risk_of(book, account).positions
     for name, weight in _weights(book):
+        if sold := _sold_at_maturity(book, account, name):
+            total += sold * weight / fx_rate(book, book.products[name].currency)
         net = positions.get(name, ZERO) + sum(leg.bought for leg in legs if leg.product == name)
         if net:
             product = book.products[name]
@@ -36,6 +38,13 @@ def event_margin(
             at_stake = -net * (weight - marked) if net < 0 else net * max(marked, ZERO)
             total += at_stake / fx_rate(book, product.currency)
     return rounded_up(total, book.base) if total else ZERO
+
+
+def _sold_at_maturity(book: Book, account: Account, name: str) -> Decimal:
+    """Its variation margin has flowed back, so all of such a position is at stake."""
+    nets = held_at_maturity(book, name).items()
+    theirs = (net for each, net in nets if margin_account(book, book.accounts[each]) is account)
+    return max(ZERO, -sum(theirs, ZERO))
 
 
 def _weights(book: Book) -> Iterator[tuple[str, Decimal]]:

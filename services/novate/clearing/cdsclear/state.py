@@ -8,6 +8,7 @@ from msgspec import Struct, field
 from novate.clearing.kernel.book import Book
 from novate_events.contribution import CrossTrade
 from novate_events.credit import CreditEvent
+from novate_events.money import ZERO
 
 CORRECTABLE_FOR = timedelta(days=30)
 
@@ -38,6 +39,8 @@ class CdsClear(Struct):
 
     credit_events: dict[str, CreditEvent] = {}
     auctions: dict[str, Auctioned] = {}
+    matured: dict[str, dict[str, Decimal]] = {}
+    """Who held each swap when it matured, since a credit event is declared after it happens."""
     contributions: Contributions = field(default_factory=Contributions)
     volunteers: dict[str, bool] = {}
     price_delegates: dict[str, str | None] = {}
@@ -48,6 +51,14 @@ class CdsClear(Struct):
 
 def cds_part(book: Book) -> CdsClear:
     return book.part(CdsClear)
+
+
+def held_at_maturity(book: Book, product: str) -> dict[str, Decimal]:
+    """The net positions of a swap that has matured, by the account that answers for each now."""
+    nets: dict[str, Decimal] = {}
+    for account, net in sorted(cds_part(book).matured.get(product, {}).items()):
+        nets[book.owner(account)] = nets.get(book.owner(account), ZERO) + net
+    return nets
 
 
 def in_credit_events(book: Book) -> list[str]:

@@ -112,7 +112,7 @@ def _require_undoable(book: Book, records: Sequence[Record], day: date) -> None:
         if isinstance(event, CollateralLodged):
             # It never came, so the account cannot keep it; a shortfall is called as usual.
             _require_unserviced(book, records, event.asset, "has earned income")
-            holdings.require_held(book, book.accounts[event.account], parcel_of(event), _CLAUSE)
+            holdings.require_free(book, book.accounts[event.account], parcel_of(event), _CLAUSE)
         elif isinstance(event, CollateralTransferred):
             _require_unserviced(book, records, event.asset, "has earned income")
             require_spare(book, book.accounts[event.target], parcel_of(event), _CLAUSE)

@@ -6,6 +6,7 @@ from novate.clearing.collateral.instructions import advanced
 from novate.clearing.defaults.fund import ADDITIONAL, STRESS
 from novate.clearing.defaults.services import fund_of, margin_by_service, service_funds, terms_of
 from novate.clearing.defaults.stakes import REFUND, contributions
+from novate.clearing.defaults.standing import owes_money
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.fund_state import COMMON, Default, FundInDefault
@@ -55,7 +56,9 @@ def default_of(book: Book, member: str) -> Default:
 @rule(DeclareDefault)
 def declare_default(book: Book, command: DeclareDefault) -> Events:
     member, common = book.member(command.member), fund_of(book, None)
-    if member.status in ("defaulted", "resigned"):
+    # A correction can leave a member that has gone with a debt.
+    has_left = member.status == "resigned" and not owes_money(book, member.id)
+    if member.status == "defaulted" or has_left:
         raise Rejection(Code.WRONG_STATE, f"{member.id} has {member.status} already")
     accounts = book.accounts_of(member.id)
     margins = {

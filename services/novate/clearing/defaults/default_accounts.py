@@ -14,6 +14,7 @@ from novate.clearing.defaults.services import service_of
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.fund_state import Default, DefaultAccount
+from novate.clearing.kernel.incidents import attempt_each, complain
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import open_trades
 from novate.clearing.kernel.wiring import Events
@@ -171,6 +172,21 @@ def hedge_default(book: Book, command: HedgeDefault) -> Events:
 def attribute_results(book: Book, subject: str) -> Events:
     for member in book.defaults:
         yield from attribute_daily(book, member)
+    reopened = (member for member in book.defaults if _is_reopened(book, member))
+    yield from attempt_each(book, await_waterfall, reopened)
+
+
+@step
+def await_waterfall(book: Book, member: str) -> Events:
+    """No slot asks a defaulter, so what a correction books after the end would go unnoticed."""
+    if _is_reopened(book, member):
+        complain(book, "amounts have been booked since its default ended: send apply_waterfall")
+    yield from ()
+
+
+def _is_reopened(book: Book, member: str) -> bool:
+    theirs = (member_of(each.account) == member for each in book.obligations.values())
+    return book.defaults[member].completed and any(theirs)
 
 
 def attribute_daily(book: Book, member: str) -> Events:

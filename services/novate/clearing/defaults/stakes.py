@@ -14,9 +14,10 @@ from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.fund_state import Fund, Stake
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
-from novate.clearing.kernel.state import Obligation
+from novate.clearing.kernel.state import Obligation, Parcel, Settled
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.payments.accruals import CONTRIBUTION_INTEREST, Balances
+from novate.clearing.payments.accruals import CONTRIBUTION_INTEREST, Balances, unearn
+from novate.clearing.payments.bank_reversals import REVERSED, Recall
 from novate.clearing.payments.obligations import WHEN_PAID, cancel, obligation
 from novate_events import books
 from novate_events.fund import ContributionMoved, ContributionSet, GuaranteeSet, SetGuarantee
@@ -62,7 +63,7 @@ def _moved(
     account = f"{member}/fund/{fund.service}" if fund.service else f"{member}/fund"
     house, slots = books.facing(account), books.facing(f"{member}/house")
     held = account, f"contribution_{form}"
-    if against in WHEN_PAID.of(book):
+    if against in WHEN_PAID.of(book) or against == REVERSED:
         # The slots move money through the house group's bank account, and the fund has its own.
         postings = books.entry((slots, against), held, book.base, amount)
         postings += books.entry((house, books.BANK), (slots, books.BANK), book.base, amount)
@@ -216,6 +217,20 @@ def call_paid(book: Book, paid: Obligation) -> Events:
     stake = fund.stakes[member]
     if stake.cash + stake.wanted >= stake.required:
         yield from _true_up(book, fund, member, due=book.calendar.add(book.today, 1), clause=clause)
+
+
+def call_reversed(book: Book, paid: Obligation, settled: Settled) -> Recall:
+    """Cash that the bank took back can meet no other member's default."""
+    member, fund, clause = member_of(paid.account), book.funds[paid.reference], "CDS 3.7(h)"
+    if taken := min(paid.amount, fund.stake(member).cash):
+        yield cash_moved(
+            book, fund, member, -taken, against=REVERSED, reason=REVERSED, clause=clause
+        )
+        cash = Parcel(book.base, books.CASH, taken)
+        yield from unearn(book, paid.account, cash, since=settled.day, item=CONTRIBUTION_INTEREST)
+    return obligation(
+        paid.account, paid.kind, book.base, taken, due=book.today, clause=clause, reference=fund.key
+    )
 
 
 def refund_paid(book: Book, paid: Obligation) -> Events:

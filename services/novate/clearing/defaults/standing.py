@@ -45,11 +45,15 @@ def _require_notice_served(book: Book, member: Member) -> None:
         raise Rejection(Code.DEADLINE_MISSED, message, _CLAUSE, earliest=earliest)
 
 
+def owes_money(book: Book, member: str) -> bool:
+    owed = book.obligations.values()
+    return any(each.amount > 0 and member_of(each.account) == member for each in owed)
+
+
 def _require_free(book: Book, member: str) -> None:
-    owed = (each for each in book.obligations.values() if member_of(each.account) == member)
     if any(account.trades or account.marked for account in book.accounts_of(member)):
         reason = "still has trades, or variation margin on them"
-    elif any(each.amount > 0 for each in owed):
+    elif owes_money(book, member):
         reason = "still owes money"
     elif is_suspended(book, fund_of(book, None)):
         reason = "contributes until the default period has ended"

@@ -20,7 +20,7 @@ from novate.clearing.fcm import (
 from novate.clearing.kernel.engine import Subject
 from novate.clearing.margin.cover import TOLERANCES
 from novate.clearing.payments.accruals import NOT_YET_EARNING, SPREADS, WHEN_POSTED
-from novate.clearing.payments.bank_reversals import BECOME_COLLATERAL
+from novate.clearing.payments.bank_reversals import WHEN_REVERSED, unlodge
 from novate.clearing.payments.calls import becomes_collateral
 from novate.clearing.payments.obligations import RESERVED, WHEN_PAID
 from novate.clearing.payments.slots import CALL_THROUGH_PPS
@@ -47,7 +47,7 @@ SERVICE = Subject(
         CALL_THROUGH_PPS.add(pps_calls.call_through_pps),
         RESERVED.add(buffers.BUFFER_APPLIED),
         WHEN_PAID.add({facilitation.STANDING_ORDER: becomes_collateral}),
-        BECOME_COLLATERAL.add(facilitation.STANDING_ORDER),
+        WHEN_REVERSED.add({facilitation.STANDING_ORDER: unlodge}),
         SPREADS.add(charges.deposit_spread),
         NOT_YET_EARNING.add(charges.forward_cash),
         WHEN_POSTED.add(charges.charge_vat),

@@ -29,6 +29,7 @@ from novate.clearing.trading.variation import (
     exchange,
     settle_position,
 )
+from novate_events.corrections import Corrected
 from novate_events.forex import ContractFixed, DatesAdjusted, PositionFixed, PositionSettled
 from novate_events.forwards import DOLLAR
 from novate_events.money import ZERO, rounded
@@ -80,21 +81,34 @@ def _announce(product: Product, fixed: ContractFixed, nets: Mapping[str, Decimal
 
 
 def refix(book: Book, series: str) -> Events:
-    """A corrected rate fixes a contract anew. If that has settled, the difference is paid."""
+    """A corrected rate fixes a contract anew. If that has settled, the difference is paid.
+
+    So does the missing rate for which its valuation was postponed.
+    """
     forex = forex_part(book)
     applied = {name: each.fixed for name, each in forex.settled.items()} | forex.fixed
     for name, was in sorted(applied.items()):
         product = book.products[name]
         if contract_of(product).series != series:
             continue
-        if (rate := book.pricing.fixings[series][was.day]) == was.rate:
+        published = book.pricing.fixings[series]
+        day = _first_published(book, product, forex.postponed.get(name, was.day)) or was.day
+        if (day, rate := published[day]) == (was.day, was.rate):
             continue
-        yield (fixed := replace(was, rate=rate, outcome=_outcome(book, product, rate)))
+        yield (fixed := replace(was, day=day, rate=rate, outcome=_outcome(book, product, rate)))
         if name in forex.settled:
             yield from _settle_again(book, product, fixed)
         else:
             yield from _announce(product, fixed, holders(book, name))
             yield from revalued(moved_values(book, [name]))
+        if day != was.day:
+            yield Corrected(
+                what="fixing",
+                subject=f"{series} {day}",
+                was=f"missing; {was.rate} of {was.day} stood in",
+                now=str(rate),
+                products=(name,),
+            )
 
 
 def _settle_again(book: Book, product: Product, fixed: ContractFixed) -> Events:
@@ -135,24 +149,27 @@ def _settlement(book: Book, fixed: date, planned: date, settlement: date) -> dat
     return dollars.following(settlement)
 
 
+def _first_published(book: Book, product: Product, first: date) -> date | None:
+    published = book.pricing.fixings.get(contract_of(product).series, {})
+    days = (first + timedelta(n) for n in range((book.today - first).days + 1))
+    return next((each for each in days if each in published), None)
+
+
 def _fixing(book: Book, product: Product) -> ContractFixed | None:
     """With no fixing for its day, a valuation is postponed to the first day that has one."""
     valuation, settlement = dates_of(book, product)
-    published = book.pricing.fixings.get(contract_of(product).series, {})
-    days = (valuation + timedelta(n) for n in range((book.today - valuation).days + 1))
-    day = next((each for each in days if each in published), None)
-    if day is None:
+    if (day := _first_published(book, product, valuation)) is None:
         return None
+    rate = book.pricing.fixings[contract_of(product).series][day]
     settlement = _settlement(book, day, valuation, settlement)
     due = max(settlement, book.calendar_for(DOLLAR).add(book.today, 1))
-    outcome = _outcome(book, product, published[day])
     clause = "FCM 2.2.23" if product.option else _FIXING
     return ContractFixed(
         product=product.product,
         day=day,
-        rate=published[day],
+        rate=rate,
         settlement=due,
-        outcome=outcome,
+        outcome=_outcome(book, product, rate),
         clause=clause,
     )
 
@@ -219,6 +236,8 @@ def _contract_fixed(book: Book, event: ContractFixed) -> None:
     if settled := forex_part(book).settled.get(event.product):
         settled.fixed = event
         return
+    if (planned := dates_of(book, book.products[event.product])[0]) < event.day:
+        forex_part(book).postponed[event.product] = planned
     forex_part(book).fixed[event.product] = event
     forex_part(book).dates[event.product] = event.day, event.settlement
 
@@ -243,4 +262,5 @@ def _products_retired(book: Book, event: ProductsRetired) -> None:
     for name in event.products:
         forex_part(book).dates.pop(name, None)
         forex_part(book).fixed.pop(name, None)
+        forex_part(book).postponed.pop(name, None)
         forex_part(book).settled.pop(name, None)

@@ -57,6 +57,8 @@ class Forex(Struct):
     submissions: dict[str, str] = {}
     dates: dict[str, tuple[date, date]] = {}
     fixed: dict[str, ContractFixed] = {}
+    postponed: dict[str, date] = {}
+    """The valuation dates of the contracts that were fixed later, for want of a rate."""
     settled: dict[str, SettledContract] = {}
     transfers: dict[str, FundTransferAdvanced] = {}
     elections: dict[str, ForexElected] = {}

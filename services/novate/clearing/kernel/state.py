@@ -163,12 +163,12 @@ class Payment(Struct):
 
 
 class Settled(Struct):
-    """Each account's share of a settled payment, and how much of that became collateral."""
+    """Each account's share of a settled payment, and the parts whose cash the house `kept`."""
 
     terms: PaymentInstructed
     day: date
     shares: dict[str, Decimal]
-    lodged: dict[str, Decimal] = {}
+    kept: list[Obligation] = []
 
 
 class Market(Struct):
@@ -240,8 +240,8 @@ class Pricing(Struct):
     fixings: dict[str, dict[date, Decimal]] = {}
     provisional: dict[str, dict[str, FlowBooked]] = {}
     booked: dict[str, dict[str, BookedFlow]] = {}
-    forgotten_through: date | None = None
-    """The last maturity of a retired product that had paid its holders."""
+    forgotten_through: dict[str, date] = {}
+    """By source of fixings, the last maturity of a retired product that had paid on them."""
 
 
 class Incident(Struct):

@@ -69,7 +69,7 @@ def counts_while_pending(each: Obligation) -> bool:
     """Fees, interest and payments against delivery count only once they are overdue."""
     return (
         each.kind in PASSING
-        or each.kind == "auction_result"
+        or each.kind in ("auction_result", "reversed_payment")
         or (each.manual and each.kind != "fee")
     )
 

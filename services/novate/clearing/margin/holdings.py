@@ -61,8 +61,13 @@ def early_quantity(book: Book, account: Account, asset: str, method: str) -> Dec
 
 
 def require_held(book: Book, account: Account, parcel: Parcel, clause: str) -> None:
-    asset, method, amount = parcel
     book.require_sound(account.name)
+    require_free(book, account, parcel, clause)
+
+
+def require_free(book: Book, account: Account, parcel: Parcel, clause: str) -> None:
+    """The asset is there and promised to nobody, whether or not its owner may move it."""
+    asset, method, amount = parcel
     free = free_quantity(book, account, asset, method)
     if amount > free:
         raise Rejection(

@@ -109,10 +109,10 @@ def _interest(book: Book, day: date, balances: Balances) -> Events:
             yield event if currency == book.base else replace(event, clause="CDS 3.8(e)")
 
 
-def unearn(book: Book, account: str, parcel: Parcel, since: date) -> Events:
+def unearn(book: Book, account: str, parcel: Parcel, since: date, item: str = "interest") -> Events:
     """Take back, day by day, the interest on cash that turns out never to have come."""
     for days in range((book.today - since).days if parcel.method == CASH else 0):
-        never = account, "interest", parcel.asset, -parcel.amount
+        never = account, item, parcel.asset, -parcel.amount
         yield from _interest(book, since + days * DAY, [never])
 
 

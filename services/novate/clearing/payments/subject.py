@@ -3,7 +3,7 @@
 from novate.clearing.kernel.engine import Subject
 from novate.clearing.payments import accruals, bank_reversals, calls, obligations, settlement, slots
 from novate.clearing.payments.accruals import EARNING
-from novate.clearing.payments.bank_reversals import BECOME_COLLATERAL
+from novate.clearing.payments.bank_reversals import WHEN_REVERSED
 from novate.clearing.payments.obligations import (
     DEPOSIT,
     LATE_PAYMENT,
@@ -24,7 +24,9 @@ SUBJECT = Subject(
         ),
         WHEN_PAID.add({MARGIN_CALL: calls.becomes_collateral}),
         RESERVED.add(bank_reversals.REVERSED),
-        BECOME_COLLATERAL.add(MARGIN_CALL, DEPOSIT, SUBSTITUTION),
+        WHEN_REVERSED.add(
+            dict.fromkeys((MARGIN_CALL, DEPOSIT, SUBSTITUTION), bank_reversals.unlodge)
+        ),
         EARNING.add(accruals.cash_collateral),
     ),
 )

@@ -10,6 +10,8 @@ from novate_events.products import Product
 from novate_events.rulebook import Criterion
 from novate_events.swaps import Fra, Swap
 
+_EXCHANGE_RATES = "/"
+
 
 def require_criteria(book: Book, product: Product) -> None:
     """One criterion must take all of it. What the operator values from outside needs none."""
@@ -39,6 +41,25 @@ def _indices_of(contract: Swap | Fra | NonDeliverable) -> list[str]:
             {_spelt(leg.index) for leg in (contract.pays, contract.receives) if leg.index}
         )
     return [_spelt(contract.index)] if isinstance(contract, Fra) else []
+
+
+def sources_of(product: Product) -> set[str]:
+    """The indices whose fixings decide a product's payments. All exchange rates count as one."""
+    contract = product.contract
+    if isinstance(contract, NonDeliverable):
+        return {_EXCHANGE_RATES}
+    if not isinstance(contract, Swap):
+        return set(_indices_of(contract)) if isinstance(contract, Fra) else set()
+    later = (leg.successor.index for leg in (contract.pays, contract.receives) if leg.successor)
+    indices = {*_indices_of(contract), *(_spelt(each) for each in later if each)}
+    return indices | {_EXCHANGE_RATES} if contract.settlement else indices
+
+
+def source_of(series: str) -> str:
+    """What `sources_of` calls a series of fixings, which may end in a tenor."""
+    if "/" in series:
+        return _EXCHANGE_RATES
+    return _spelt(series if index_named(series) else series.rpartition("-")[0])
 
 
 def _takes(criterion: Criterion, currency: str, indices: list[str]) -> bool:

@@ -10,6 +10,7 @@ from novate.clearing.kernel.calendar import DAY
 from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.wiring import Events
+from novate.clearing.reference.criteria import source_of
 from novate.clearing.reference.models import Flow, daily, model_of, remember_history, require_past
 from novate.clearing.swapclear.state import swap_part
 from novate.clearing.trading.flows import KEPT, correct_flows
@@ -63,16 +64,16 @@ def set_fixings(book: Book, command: SetFixings) -> Events:
         raise Rejection(Code.INVALID, f"a fixing of {latest} cannot be known on {book.today}")
     known = book.pricing.fixings.get(series, {})
     wrong = {day: known[day] for day, n in command.fixings.items() if known.get(day, n) != n}
-    if wrong:
+    if wrong and not command.settled_outside:
         _require_correctable(book, series, {day: command.fixings[day] for day in wrong})
     restating, seq = follow_amendment(book) if wrong else (), book.seq
     yield FixingsSet(series, command.fixings, clause="FCM 2.1.9(j)")
     yield from restating
     yield from correct_flows(book)
-    if not wrong:
-        return
     for sequel in WHEN_FIXING_CORRECTED.of(book):
         yield from sequel(book, series)
+    if not wrong:
+        return
     paid = tuple(sorted(name for name, last in book.serviced.items() if last > seq)[:500])
     for day, was in wrong.items():
         yield Corrected(
@@ -87,8 +88,7 @@ def set_fixings(book: Book, command: SetFixings) -> Events:
 def _require_correctable(book: Book, series: str, right: Mapping[date, Decimal]) -> None:
     """The book knows who was paid only for so long, and cannot put right what it has forgotten."""
     first, oldest = min(right), book.today - KEPT
-    forgotten = book.pricing.forgotten_through
-    is_too_old = forgotten is not None and first <= forgotten
+    is_too_old = first <= book.pricing.forgotten_through.get(source_of(series), date.min)
     if first < oldest and not is_too_old:
         products = [book.products[name] for name in book.serviced if name in book.products]
 
@@ -106,7 +106,8 @@ def _require_correctable(book: Book, series: str, right: Mapping[date, Decimal])
         message = (
             f"{series} of {first} may have decided payments that are over {KEPT.days} days old"
         )
-        raise Rejection(Code.DEADLINE_MISSED, f"{message}: leave it, and use book_cash_flow")
+        remedy = "settle those with book_cash_flow, and send this again with settled_outside"
+        raise Rejection(Code.DEADLINE_MISSED, f"{message}: {remedy}")
 
 
 @rule(LoadCurveHistory)

@@ -16,7 +16,7 @@ from novate.clearing.trading.flows import KEPT, book_at_once, booking_of, rebook
 from novate_events.products import Product
 
 WHEN_FIXING_CORRECTED = Hook[Callable[[Book, str], Events]]()
-"""What else follows a correction in a series of fixings."""
+"""What else follows a correction in a series of fixings, or one that comes late."""
 
 _Flows = dict[tuple[str, int], Flow]
 

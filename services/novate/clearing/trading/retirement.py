@@ -1,12 +1,13 @@
 """Forgetting products that have ended, so that the book grows only with what is open."""
 
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import date, timedelta
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, step
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.payments.obligations import portions
+from novate.clearing.reference.criteria import sources_of
 from novate.clearing.reference.products import IN_USE
 from novate_events.corrections import RegistrationWithdrawn
 from novate_events.products import ProductsRetired
@@ -40,11 +41,11 @@ def _in_use(book: Book) -> Iterator[str]:
 
 @on(ProductsRetired)
 def _products_retired(book: Book, event: ProductsRetired) -> None:
-    pricing = book.pricing
+    forgotten = book.pricing.forgotten_through
     for name in event.products:
-        if name in book.serviced:
-            ended = book.products[name].maturity
-            pricing.forgotten_through = max(pricing.forgotten_through or ended, ended)
+        product = book.products[name]
+        for source in sources_of(product) if name in book.serviced else ():
+            forgotten[source] = max(forgotten.get(source, date.min), product.maturity)
         _forget(book, name)
 
 

@@ -20,6 +20,8 @@ TOO_DEEP = f"nested more than {MAX_DEPTH} deep"
 
 _WHOLE_NUMBERS = range(-(2**63), 2**63)
 _SHAPES = bytes.maketrans(b"123456789{+", b"000000000[-")
+_BRACKETS = bytes.maketrans(b"{}", b"[]")
+_NO_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"\\'))
 _LONG_NUMBER = b"0" * 19
 
 
@@ -43,9 +45,17 @@ def require_within_limits(value: object, encoded: bytes) -> None:
         or shape.rfind(b"E-0") >= 0
         or shape.rfind(b"NaN") >= 0
         or shape.rfind(b"Infinity") >= 0
-        or shape.count(b"[") > MAX_DEPTH
+        or (shape.count(b"[") > MAX_DEPTH and not _is_shallow(encoded))
     ):
         walk(value)
+
+
+def _is_shallow(encoded: bytes) -> bool:
+    """Peels brackets off, a level at a time. One inside a string is never taken for shallow."""
+    left = encoded.translate(_BRACKETS, _NO_STRUCTURE).replace(b'""', b"")
+    for _ in range(MAX_DEPTH):
+        left = left.replace(b"[]", b"")
+    return not left
 
 
 def walk(value: object, path: tuple[object, ...] = ()) -> None:

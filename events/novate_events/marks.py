@@ -1,5 +1,6 @@
 """Market data for products, the values that follow from it, and variation margin."""
 
+from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
 from typing import Annotated
@@ -171,6 +172,35 @@ class ProductValued(Event, frozen=True, tag="product_valued"):
     value: Decimal | None
     source: str
     flag: str = ""
+
+
+class ModelValue(Fact, frozen=True):
+    """One product's `value` and `flag`, and its `gains` in `currency`, from the ledger's model."""
+
+    product: str
+    value: Decimal
+    currency: str
+    gains: dict[str, tuple[int, ...]]
+    flag: str = ""
+
+
+class ProductsValued(Event, frozen=True, tag="products_valued"):
+    """Stands for a `product_valued` and a `sensitivities_set` of each of these products.
+
+    Only a ledger that has set the parameter `compact_close` records it.
+    """
+
+    day: date
+    products: tuple[ModelValue, ...]
+
+    def itemised(self) -> Iterator[tuple[ProductValued, SensitivitiesSet]]:
+        """The events that it stands for."""
+        day, clause = self.day, self.clause
+        for each in self.products:
+            yield (
+                ProductValued(each.product, each.value, "model", each.flag, clause=clause),
+                SensitivitiesSet(each.product, day, each.currency, each.gains, clause=clause),
+            )
 
 
 class ProductsRevalued(Event, frozen=True, tag="products_revalued"):

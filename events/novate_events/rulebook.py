@@ -236,6 +236,7 @@ class Parameters(Input, frozen=True):
     supplied_floor: Decimal = ZERO
     unvalued_price_limit: Decimal = Decimal("0.2")
     legacy_until: Annotated[dict[Text, date], Meta(max_length=20)] = {}
+    compact_close: bool = False
 
     def __post_init__(self) -> None:
         served = [(account.currency, account.group) for account in self.house_accounts]

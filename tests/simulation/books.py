@@ -162,6 +162,10 @@ class Books:
         if event.get("value") is not None:
             self.values[event["product"]] = Decimal(event["value"])
 
+    def _products_valued(self, event):
+        for each in event["products"]:
+            self._product_valued(each)
+
     def _trades_changed(self, event):
         account = event["account"]
         for trade in event.get("closed", ()):

@@ -7,7 +7,7 @@ from msgspec import structs
 
 from novate_events.corrections import CreditEventCorrected, RegistrationWithdrawn
 from novate_events.credit import CreditEventDeclared, CreditEventSettled, EntityRenamed
-from novate_events.marks import CurveSet, ProductValued, QuoteSet, ScenariosSet
+from novate_events.marks import CurveSet, ProductsValued, ProductValued, QuoteSet, ScenariosSet
 from novate_events.products import ProductRegistered
 from novate_projections.fold import Projection, Row, Rows
 
@@ -95,6 +95,12 @@ def _registered(rows: Rows[Product], event: ProductRegistered) -> None:
 def _valued(rows: Rows[Product], event: ProductValued) -> None:
     row = rows.change(event.product)
     row.value, row.valued_by, row.flag = event.value, event.source, event.flag
+
+
+@PRODUCTS.on(ProductsValued)
+def _all_valued(rows: Rows[Product], event: ProductsValued) -> None:
+    for valued, _ in event.itemised():
+        _valued(rows, valued)
 
 
 @PRODUCTS.on(ScenariosSet)

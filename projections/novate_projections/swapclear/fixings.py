@@ -4,7 +4,7 @@ from datetime import date
 from decimal import Decimal
 
 from novate_events.fixings import FixingsSet
-from novate_events.marks import SensitivitiesSet
+from novate_events.marks import ProductsValued, SensitivitiesSet
 from novate_projections.fold import Projection, Row, Rows
 
 
@@ -39,3 +39,9 @@ def _fixed(rows: Rows[Fixing], event: FixingsSet) -> None:
 def _measured(rows: Rows[Sensitivity], event: SensitivitiesSet) -> None:
     gains = {factor: sum(points) for factor, points in event.gains.items()}
     rows.put(event.product, Sensitivity(event.product, event.day, event.currency, gains))
+
+
+@SENSITIVITIES.on(ProductsValued)
+def _all_measured(rows: Rows[Sensitivity], event: ProductsValued) -> None:
+    for _, measured in event.itemised():
+        _measured(rows, measured)

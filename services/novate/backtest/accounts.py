@@ -18,7 +18,7 @@ from novate.errors import InputError
 from novate.sequencer.memory import blank
 from novate_events.base import Event
 from novate_events.ids import member_of
-from novate_events.marks import FlowBooked, PositionsMarked, ProductValued
+from novate_events.marks import FlowBooked, PositionsMarked, ProductsValued, ProductValued
 from novate_events.money import ZERO
 from novate_events.record import Record
 
@@ -47,6 +47,9 @@ class _Worth:
             flow, paid = (event.product, event.due, event.flow), event.amount / event.net
             self._receive(event.product, self._flows.get(flow, ZERO) - paid)
             self._flows[flow] = paid
+        elif isinstance(event, ProductsValued):
+            for valued, _ in event.itemised():
+                self.see(valued)
         elif isinstance(event, ProductValued) and event.value is not None:
             name = event.product
             if event.source == "adjusted":

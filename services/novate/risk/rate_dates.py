@@ -4,10 +4,12 @@ Each function depends only on its arguments, of which `holidays` is the ledger's
 """
 
 from calendar import FRIDAY, WEDNESDAY, monthrange
+from collections.abc import Callable
 from datetime import date
 from fractions import Fraction
 from functools import lru_cache
 from itertools import pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 from novate.risk.centres import Holidays
@@ -16,6 +18,11 @@ from novate.risk.errors import ModelError
 from novate_events.swaps import TERM, Adjustment, Leg, in_months
 
 MOST_PERIODS = 1000
+SCHEDULE_TERMS = attrgetter(
+    "start", "end", "frequency", "day_count", "roll", "stub", "first_regular", "last_regular",
+    "adjust", "adjust_start", "adjust_end", "adjust_payment", "payment_frequency", "payment_lag",
+)  # fmt: skip
+"""All that a leg's schedule depends on."""
 
 # A weekday, the first day of the month on which it may fall, and business days before it somewhere.
 _WEEKDAY_ROLLS = {
@@ -143,11 +150,11 @@ def _regular_rolls(leg: Leg, holidays: Holidays) -> list[int]:
         return sorted({first, last})
     is_forward = leg.stub in ("short_final", "long_final")
     anchor, bound = (first, last) if is_forward else (last, first)
-    rolls, step = [anchor], 1 if is_forward else -1
+    rolls, step, rolled = [anchor], 1 if is_forward else -1, _rolling(leg, anchor, holidays)
     while (bound - rolls[-1]) * step > 0:
         if len(rolls) > MOST_PERIODS:
             raise ModelError(f"it has more than {MOST_PERIODS} periods")
-        rolls.append(_rolled(leg, anchor, step * len(rolls), holidays))
+        rolls.append(rolled(step * len(rolls)))
     if rolls[-1] != bound:
         rolls.pop()
         if leg.last_regular if is_forward else leg.first_regular:
@@ -164,14 +171,14 @@ def _is_same_roll(leg: Leg, one: int, other: int) -> bool:
     return in_months(leg.frequency)[-1] == "M" and len(months) == 1
 
 
-def _rolled(leg: Leg, anchor: int, periods: int, holidays: Holidays) -> int:
-    """The roll date that is so many periods from `anchor`."""
+def _rolling(leg: Leg, anchor: int, holidays: Holidays) -> Callable[[int], int]:
+    """Gives the roll date that is so many periods from `anchor`."""
     frequency, day = in_months(leg.frequency), date.fromordinal(anchor)
-    count = int(frequency[:-1]) * periods
+    length, month = int(frequency[:-1]), month_of(day)
     if frequency[-1] == "D":
-        return anchor + count
+        return lambda periods: anchor + length * periods
     roll = str(day.day) if leg.roll in (None, "NONE") else leg.roll
-    return _roll_day(month_of(day) + count, roll, holidays)
+    return lambda periods: _roll_day(month + length * periods, roll, holidays)
 
 
 @lru_cache(maxsize=1 << 16)
@@ -222,17 +229,17 @@ def _by_regular_period(
 ) -> list[Fraction]:
     """A stub is measured against the regular periods that there would have been in its place."""
     anchor = regular[0] if leg.stub in ("short_final", "long_final") else regular[-1]
-    rolls, before, beyond = list(regular), 0, 0
+    rolls, before, beyond, rolled = list(regular), 0, 0, _rolling(leg, anchor, holidays)
     if anchor == regular[0]:
         beyond = len(regular) - 1
     else:
         before = 1 - len(regular)
     while rolls[0] > leg.start.toordinal():
         before -= 1
-        rolls.insert(0, _rolled(leg, anchor, before, holidays))
+        rolls.insert(0, rolled(before))
     while rolls[-1] < leg.end.toordinal():
         beyond += 1
-        rolls.append(_rolled(leg, anchor, beyond, holidays))
+        rolls.append(rolled(beyond))
     own = {leg.start.toordinal(): days[0], leg.end.toordinal(): days[-1]}
     bounds = sorted({own.get(day) or adjusted(day, leg.adjust, holidays) for day in rolls})
     bounds[0], bounds[-1] = min(bounds[0], days[0]), max(bounds[-1], days[-1])

@@ -1,6 +1,7 @@
 """The floating rate indices that the swap model knows, and the names that messages give them."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from novate.risk.errors import ModelError
@@ -130,6 +131,7 @@ _BY_NAME = {
 }
 
 
+@lru_cache(maxsize=1 << 10)
 def index_named(name: str) -> Index | None:
     """By Novate's name or ISDA's of 2006 or 2021, whatever the case and punctuation."""
     return _BY_NAME.get(_key(name))

@@ -5,10 +5,12 @@ from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date, timedelta
 from decimal import Decimal
+from functools import cache, wraps
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from novate.risk.centres import Holidays
 from novate.risk.curves import Curve, Discounts
@@ -24,6 +26,22 @@ BUMP = 1e-7
 """So small a rise in a zero rate that the change in value is the first derivative's."""
 
 _HORIZON = timedelta(days=365 * 62)
+
+Floats = NDArray[np.float64]
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def per_market(function: F) -> F:
+    """Work a function of a market out once for each set of its other arguments."""
+
+    @wraps(function)
+    def remembering(market: "Market", *arguments: object) -> object:
+        key = function, arguments
+        if (found := market.remembered.get(key, key)) is key:
+            found = market.remembered[key] = function(market, *arguments)
+        return found
+
+    return cast(F, remembering)
 
 
 class Fixing(NamedTuple):
@@ -54,9 +72,9 @@ class Market:
         self._logs: dict[str, tuple[Any, Any] | None] = {}
         self._fixed_days: dict[str, list[date]] = {}
         self._growth: dict[tuple[Any, ...], Growth] = {}
-        # For each day ahead, its term in years shared between the two pillars beside it.
-        self._weights: Any = None
+        self.remembered: dict[object, object] = {}
 
+    @per_market
     def curve_for(self, currency: str, index: Index | None = None, tenor: str | None = None) -> str:
         """The name of the curve that discounts a currency, or that projects an index."""
         names = [f"{index.name}-{tenor}"] if index and tenor else []
@@ -67,19 +85,19 @@ class Market:
                 return name
         raise ModelError(f"there is no curve for {names[0]}: send set_curve")
 
-    def discounts(self, curve: str, days: Any, bumped: Sequence[str] = ()) -> Any:
+    def discounts(self, curve: str, days: Any, bumped: Sequence[str] = ()) -> Floats:
         """A row a day: the discount factor, and then with each pillar of each `bumped` curve."""
-        ahead = np.clip(np.asarray(days) - self.day, 0, _HORIZON.days)
-        logs = np.zeros((len(ahead), 1 + len(PILLARS) * len(bumped)))
-        logs += np.interp(ahead, *self._nodes(curve) or ())[:, None]
-        if curve in bumped:
-            if self._weights is None:
-                years = np.arange(_HORIZON.days + 1) / 365
-                shares = [np.interp(years, PILLARS, unit) for unit in np.eye(len(PILLARS))]
-                self._weights = np.ascontiguousarray((np.array(shares) * years * BUMP).T)
-            first = 1 + len(PILLARS) * bumped.index(curve)
-            logs[:, first : first + len(PILLARS)] += self._weights[ahead]
-        return np.exp(-logs)
+        ahead = np.minimum(np.maximum(np.subtract(days, self.day), 0), _HORIZON.days)
+        logs = np.interp(ahead, *self._nodes(curve) or ())[:, None]
+        width = 1 + len(PILLARS) * len(bumped)
+        if curve not in bumped:
+            return np.exp(-logs).repeat(width, axis=1)
+        own: Floats = np.exp(-(logs + _bumps().take(ahead.astype(np.intp), axis=0)))
+        if len(bumped) == 1:
+            return own
+        factors, first = own[:, :1].repeat(width, axis=1), 1 + len(PILLARS) * bumped.index(curve)
+        factors[:, first : first + len(PILLARS)] = own[:, 1:]
+        return factors
 
     def zero_rates(self, curve: str) -> list[float]:
         """At the pillars."""
@@ -158,3 +176,11 @@ class Market:
                 logs = [-math.log(curve.between(today, when)) for when in dates]
                 self._logs[name] = np.array([(when - today).days for when in dates]), np.array(logs)
         return self._logs[name]
+
+
+@cache
+def _bumps() -> Floats:
+    """A row for each day ahead: nothing, and then its term shared between the pillars beside it."""
+    years = np.arange(_HORIZON.days + 1) / 365
+    shares = [np.interp(years, PILLARS, unit) for unit in np.eye(len(PILLARS))]
+    return np.ascontiguousarray((np.array([0 * years, *shares]) * years * BUMP).T)

@@ -1,8 +1,8 @@
 """When each period of a leg fixes, and on what. Legs that differ only in rates share a plan."""
 
 from bisect import bisect_right
-from functools import lru_cache
-from typing import Any, NamedTuple
+from operator import attrgetter
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from msgspec.structs import replace
@@ -13,24 +13,50 @@ from novate.risk.errors import ModelError
 from novate.risk.rate_indices import Index, index_named
 from novate_events.swaps import TERM, Adjustment, Leg, in_months
 
+T = TypeVar("T")
+
+DUE, SPAN, SPAN_DAYS, FRACTION = 0, slice(1, 3), 3, 4
+"""The columns of a plan's `rows`."""
+
 _STUB_DAYS = 10
+_MOST_KEPT = 1 << 17
+_SHAPE = attrgetter(*set(Leg.__struct_fields__) - {"rate", "rates", "notionals", "initial_rate"})
+_plans: dict[object, "Plan"] = {}
+_schedules: dict[object, dates.Schedule] = {}
 
 
 class Plan(NamedTuple):
-    """A leg's periods, with the day on which each fixes and the span of its forward rate.
+    """A leg's periods, with the day on which each fixes.
 
-    From period `switch` on, if there is one, the rate is that of the leg's successor index.
+    `rows` has each period's payment day, the first day, last day and length of its forward rate's
+    span, and its year fraction. From period `switch` on, if there is one, the rate is that of the
+    leg's successor index.
     """
 
     periods: dates.Schedule
     floats_on: Index | None
+    tenor: str | None
     fixings: list[int]
-    spans: Any
+    rows: Any
     switch: int
 
 
 def plan_of(leg: Leg, holidays: Holidays) -> Plan:
-    return _planned(_Shape(leg), holidays)
+    key = holidays, _SHAPE(leg)
+    return _plans.get(key) or _kept(_plans, key, _planned(leg, holidays))
+
+
+def _schedule_of(leg: Leg, holidays: Holidays) -> dates.Schedule:
+    """A swap's two legs mostly share one."""
+    key = holidays, dates.SCHEDULE_TERMS(leg)
+    return _schedules.get(key) or _kept(_schedules, key, dates.schedule(leg, holidays))
+
+
+def _kept(known: dict[object, T], key: object, found: T) -> T:
+    if len(known) >= _MOST_KEPT:
+        known.clear()
+    known[key] = found
+    return found
 
 
 def succeeding(leg: Leg) -> Leg:
@@ -69,22 +95,7 @@ def tenors_of(leg: Leg, n: int, count: int) -> tuple[str, ...]:
     return own or (leg.tenor or tenor_of(leg) or "",)
 
 
-class _Shape:
-    _FIELDS = tuple(set(Leg.__struct_fields__) - {"rate", "rates", "notionals", "initial_rate"})
-
-    def __init__(self, leg: Leg) -> None:
-        self.leg, self._key = leg, tuple([getattr(leg, name) for name in self._FIELDS])
-
-    def __hash__(self) -> int:
-        return hash(self._key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Shape) and self._key == other._key
-
-
-@lru_cache(maxsize=1 << 14)
-def _planned(shape: _Shape, holidays: Holidays) -> Plan:
-    leg = shape.leg
+def _planned(leg: Leg, holidays: Holidays) -> Plan:
     plan = _as_agreed(leg, holidays)
     if leg.successor is None:
         return plan
@@ -94,34 +105,44 @@ def _planned(shape: _Shape, holidays: Holidays) -> Plan:
         return plan
     later = plan_of(succeeding(leg), holidays).periods.payments
     payments = [old if old < paid[switch] else new for old, new in zip(paid, later, strict=True)]
+    plan.rows[:, DUE] = payments
     periods = plan.periods._replace(payments=payments)
     return plan._replace(periods=periods, switch=switch if leg.successor.index else len(days))
 
 
 def _as_agreed(leg: Leg, holidays: Holidays) -> Plan:
-    periods, index = dates.schedule(leg, holidays), index_named(leg.index or "")
-    count = len(periods.starts)
-    if index is None or index.is_price:
-        return Plan(
-            periods=periods, floats_on=index, fixings=periods.starts, spans=None, switch=count
-        )
+    periods, index = _schedule_of(leg, holidays), index_named(leg.index or "")
+    fixings, starts, ends = periods.starts, periods.starts, periods.ends
+    if index and not index.is_price:
+        fixings, starts, ends = _spans(leg, periods, index, holidays)
+    days = [end - start if end > start else 1 for start, end in zip(starts, ends, strict=True)]
+    return Plan(
+        periods=periods,
+        floats_on=index,
+        tenor=tenor_of(leg),
+        fixings=fixings,
+        rows=np.array([periods.payments, starts, ends, days, periods.fractions]).T,
+        switch=len(fixings),
+    )
+
+
+def _spans(
+    leg: Leg, periods: dates.Schedule, index: Index, holidays: Holidays
+) -> tuple[list[int], list[int], list[int]]:
+    """The days on which the periods fix, and on which their forward rates start and end."""
     if (index.year_days == 252) != (leg.day_count == "BUS/252"):
         raise ModelError(f"{index.name} does not accrue by {leg.day_count}")
-    centres = (index.tenor and leg.fixing_centres) or (index.centre,)
+    centres, lag = (index.tenor and leg.fixing_centres) or (index.centre,), leg.fixing_lag
     starts, ends = periods.ends if leg.in_arrears and index.tenor else periods.starts, periods.ends
-    fixings = [dates.shifted(day, -leg.fixing_lag, centres, holidays) for day in starts]
+    fixings = [dates.shifted(day, -lag, centres, holidays) for day in starts]
     if index.tenor:
         ends = [
-            _forward_end(start, end, tenors_of(leg, n, count))
+            _forward_end(start, end, tenors_of(leg, n, len(starts)))
             for n, (start, end) in enumerate(zip(starts, ends, strict=True))
         ]
-    elif leg.fixing_lag:
-        starts, ends = (
-            fixings,
-            [dates.shifted(day, -leg.fixing_lag, centres, holidays) for day in ends],
-        )
-    spans = np.array([starts, ends, np.maximum(1, np.subtract(ends, starts))])
-    return Plan(periods=periods, floats_on=index, fixings=fixings, spans=spans, switch=count)
+    elif lag:
+        starts, ends = fixings, [dates.shifted(day, -lag, centres, holidays) for day in ends]
+    return fixings, starts, ends
 
 
 def _forward_end(start: int, end: int, tenors: tuple[str, ...]) -> int:

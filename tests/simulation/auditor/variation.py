@@ -31,6 +31,10 @@ class Variation(Check):
             self._earned[whose] += points * (price - each["price"])
             each["price"] = price
 
+    def on_products_valued(self, entry, event):
+        for each in event["products"]:
+            self.on_product_valued(entry, each | {"source": "model"})
+
     def on_product_valued(self, entry, event):
         quote = self.facts.quotes.get(product := event["product"], {})
         given = quote.get("value") or Decimal(quote.get("price", 0)) * self.books.point_value(

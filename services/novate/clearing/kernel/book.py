@@ -59,7 +59,7 @@ class Scratch:
         self.current: dict[str, Decimal | None] = {}
         self.calendars: dict[tuple[str, ...], Calendar] = {}
         self.holidays: Holidays | None = None
-        self.moves: dict[str, Any] = {}
+        self.moves: dict[object, Any] = {}
         self.revision = 0
         self.next_step: datetime | None = None
         self.day_ends = EPOCH
@@ -202,12 +202,20 @@ class Book(Struct, dict=True):
     def step_day(self) -> date:
         return self.calendar.day_of(self.step_time) if self.scratch.retried else self.today
 
-    def positions_by_product(self) -> dict[str, dict[str, Decimal]]:
-        """Each product with open trades, and its holders' net positions."""
+    def is_held(self, product: str) -> bool:
+        accounts = () if product in self.untraded else self.accounts.values()
+        return any(product in account.trades for account in accounts)
+
+    def positions_by_product(
+        self, wanted: Callable[[Product], bool] | None = None
+    ) -> dict[str, dict[str, Decimal]]:
+        """Each product with open trades, or each `wanted` one, and its holders' net positions."""
         positions: dict[str, dict[str, Decimal]] = {}
+        names = {name for name, each in self.products.items() if wanted(each)} if wanted else None
         for account in self.accounts.values():
             for product, net in account.positions.items():
-                positions.setdefault(product, {})[account.name] = net
+                if names is None or product in names:
+                    positions.setdefault(product, {})[account.name] = net
         return positions
 
     def set_time(self, now: datetime) -> None:

@@ -5,7 +5,7 @@ other. A unit that is refused before its first event has changed nothing. After 
 the sequencer drops its memory and decides again, and then that unit is not run at all.
 """
 
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Container, Generator, Iterable
 from decimal import Decimal
 from typing import Literal
 
@@ -19,6 +19,7 @@ from novate.risk.errors import ModelError
 from novate_events.base import Event
 from novate_events.incidents import DismissIncident, IncidentClosed, IncidentRaised, RetryIncident
 from novate_events.outcomes import Code
+from novate_events.products import Product
 
 _LONGEST_CAUSE = 300
 
@@ -48,6 +49,11 @@ def attempt_each(book: Book, action: Action, subjects: Iterable[str]) -> Events:
     listed = dict.fromkeys(subjects)
     for subject in listed:
         yield from attempt(book, action, subject)
+    yield from cure_others(book, action, listed)
+
+
+def cure_others(book: Book, action: Action, listed: Container[str]) -> Events:
+    """Close a step's incidents on subjects that it no longer has."""
     for known in list(book.incidents.values()):
         raised = known.raised
         if raised.step == action.__name__ and not raised.dated and raised.subject not in listed:
@@ -66,10 +72,16 @@ def cause_of(error: BaseException) -> str:
     return cause.encode(errors="replace").decode()
 
 
-def step_positions(book: Book) -> dict[str, dict[str, Decimal]]:
-    """The positions as they were when the running step fell due, by product and account."""
+def step_positions(
+    book: Book, wanted: Callable[[Product], bool] | None = None
+) -> dict[str, dict[str, Decimal]]:
+    """The positions as they were when the running step fell due, by product and account.
+
+    Products that are not `wanted` may be left out.
+    """
     retried = book.scratch.retried
-    return retried.positions if retried and retried.raised.dated else book.positions_by_product()
+    is_past = retried and retried.raised.dated
+    return retried.positions if retried and is_past else book.positions_by_product(wanted)
 
 
 def is_open(book: Book, action: Action, subject: str) -> bool:

@@ -13,7 +13,7 @@ from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
 from novate.clearing.kernel.state import Account, open_trades
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.margin.initial import cents_per_unit
+from novate.clearing.margin.losses import cents_per_unit
 from novate.clearing.reference.market import fx_rate
 from novate.clearing.reference.models import Model
 from novate.clearing.swapclear.fixings import market

@@ -12,59 +12,25 @@ from typing import Any
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.state import Account
+from novate.clearing.margin.losses import Losses
 from novate.clearing.reference.market import fx_rate
 from novate.clearing.reference.membership import NET_STRUCTURES
 from novate_events.ids import DMA, group_of
-from novate_events.marks import LOSS_SCALE, MOVE_SCALE, SensitivitiesSet
 from novate_events.money import ZERO, rounded_up
-from novate_events.products import Product
 
 Changes = Iterable[tuple[str, Decimal]]
 """Products, each with the notional bought."""
 
+_FEW = 8
 
-class Risk:
-    """One margin account's positions, flat charges by currency, and cents lost per scenario.
 
-    Losses are kept by service. `apart` gives the families that are not in the main one.
-    """
+class Charges:
+    """Flat charges by currency, and by service the cents lost in each scenario."""
 
-    __slots__ = ("_proposed", "apart", "flat", "losses", "positions")
+    __slots__ = ("flat", "losses")
 
-    def __init__(
-        self,
-        apart: Mapping[str, str],
-        positions: dict[str, Decimal],
-        flat: dict[str, Decimal],
-        losses: dict[str, Any],
-    ) -> None:
-        self.apart, self.positions, self.flat, self.losses = apart, positions, flat, losses
-        self._proposed: tuple[Changes, int, Risk] | None = None
-
-    def after(self, book: Book, changes: list[tuple[str, Decimal]]) -> "Risk":
-        """Each trade is worked out twice, to check it and to book it, so the last is kept."""
-        revision = book.scratch.revision
-        if self._proposed and self._proposed[0] == changes and self._proposed[1] == revision:
-            return self._proposed[2]
-        positions, flat, losses = self.positions.copy(), self.flat.copy(), self.losses.copy()
-        for name, bought in changes:
-            product, before = book.products[name], positions.pop(name, ZERO)
-            if net := before + bought:
-                positions[name] = net
-            cents = cents_per_unit(book, product)
-            if cents is None:
-                added = (abs(net) - abs(before)) * product.margin_rate
-            else:
-                charges = book.parameters
-                added = (abs(net) - abs(before)) * charges.liquidity_charge
-                added += (min(before, ZERO) - min(net, ZERO)) * charges.short_charge
-                moved = (cents * float(net)).round() - (cents * float(before)).round()
-                service = self.apart.get(product.family, "")
-                losses[service] = losses[service] + moved if service in losses else moved
-            currency = product.notional_currency or product.currency
-            flat[currency] = flat.get(currency, ZERO) + added * product.factor
-        self._proposed = changes, revision, Risk(self.apart, positions, flat, losses)
-        return self._proposed[2]
+    def __init__(self, flat: dict[str, Decimal], losses: dict[str, Any]) -> None:
+        self.flat, self.losses = flat, losses
 
     def margin(self, book: Book) -> Decimal:
         total = self._charges(book)
@@ -90,38 +56,45 @@ class Risk:
         return total
 
 
-def cents_per_unit(book: Book, product: Product) -> Any:
-    """A product's scenario losses in cents of base currency, or None if it has no full set."""
-    name = product.product
-    if name not in book.scratch.losses:
-        scenarios, measured = book.pricing.scenarios.get(name), book.pricing.sensitivities.get(name)
-        cents = None
-        if scenarios and len(scenarios.losses) == book.parameters.scenario_count:
-            import numpy
+class Risk(Charges):
+    """One margin account's positions. `apart` gives the families not in the main service."""
 
-            scale = 100 / (LOSS_SCALE * float(fx_rate(book, product.currency)))
-            cents = numpy.array(scenarios.losses, float) * scale
-        elif measured and (gains := _gains(book, measured)) is not None:
-            scale = 100 / (LOSS_SCALE * MOVE_SCALE * float(fx_rate(book, measured.currency)))
-            cents = gains * -scale
-        book.scratch.losses[name] = cents
-    return book.scratch.losses[name]
+    __slots__ = ("_proposed", "apart", "positions")
 
+    def __init__(self, apart: Mapping[str, str]) -> None:
+        super().__init__({}, {})
+        self.apart, self.positions = apart, dict[str, Decimal]()
+        self._proposed: tuple[Changes, int, Charges] | None = None
 
-def _gains(book: Book, measured: SensitivitiesSet) -> Any:
-    """Sensitivities times each factor's moves. Whole numbers give one result on any machine."""
-    import numpy
+    def after(self, book: Book, changes: list[tuple[str, Decimal]]) -> Charges:
+        """Each trade is worked out twice, to check it and to book it, so the last is kept."""
+        revision = book.scratch.revision
+        if self._proposed and self._proposed[0] == changes and self._proposed[1] == revision:
+            return self._proposed[2]
+        flat, nets, rates = self.flat.copy(), dict[str, Decimal](), book.parameters
+        losses = Losses(book, self.losses, is_many=len(changes) > _FEW)
+        for name, bought in changes:
+            product = book.products[name]
+            before = nets[name] if name in nets else self.positions.get(name, ZERO)
+            net = nets[name] = before + bought
+            if not losses.add(self.apart.get(product.family, ""), product, before, net):
+                added = (abs(net) - abs(before)) * product.margin_rate
+            elif rates.liquidity_charge or rates.short_charge:
+                added = (abs(net) - abs(before)) * rates.liquidity_charge
+                added += (min(before, ZERO) - min(net, ZERO)) * rates.short_charge
+            else:
+                added = ZERO
+            currency = product.notional_currency or product.currency
+            flat[currency] = flat.get(currency, ZERO) + added * product.factor
+        self._proposed = changes, revision, Charges(flat, losses.by_service())
+        return self._proposed[2]
 
-    total = numpy.zeros(book.parameters.scenario_count, numpy.int64)
-    for factor, gains in measured.gains.items():
-        if factor not in book.scratch.moves:
-            given = book.pricing.factors.get(factor, ((),))
-            book.scratch.moves[factor] = numpy.array(given, numpy.int64)
-        moves = book.scratch.moves[factor]
-        if moves.shape[1] != len(total):
-            return None
-        total += numpy.array(gains, numpy.int64) @ moves[: len(gains)]
-    return total
+    def take(self, book: Book, changes: list[tuple[str, Decimal]]) -> None:
+        found, positions = self.after(book, changes), self.positions
+        self.flat, self.losses, self._proposed = found.flat, found.losses, None
+        for name, bought in changes:
+            if net := (positions.pop(name) + bought if name in positions else bought):
+                positions[name] = net
 
 
 def margin_account(book: Book, account: Account) -> Account:
@@ -145,7 +118,9 @@ def margin_on(book: Book, positions: Changes, like: str = "") -> Decimal:
 
 
 def risk_in(book: Book, positions: Changes, like: str = "") -> Risk:
-    return _empty(book, like).after(book, list(positions))
+    risk = _empty(book, like)
+    risk.take(book, list(positions))
+    return risk
 
 
 def _empty(book: Book, account: str) -> Risk:
@@ -153,10 +128,10 @@ def _empty(book: Book, account: str) -> Risk:
     apart = book.rules.margined_apart
     if account and group_of(account) in (book.rules.pps.segregated_group, DMA):
         apart = {family: service for family, service in apart.items() if service != "listed"}
-    return Risk(apart, {}, {}, {})
+    return Risk(apart)
 
 
 def positions_changed(book: Book, account: Account, changes: Changes) -> None:
     name = margin_account(book, account).name
     if known := book.scratch.risks.get(name):
-        book.scratch.risks[name] = known.after(book, [*changes])
+        known.take(book, [*changes])

@@ -9,7 +9,7 @@ from novate.clearing.kernel.extensions import Hook
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.reference.models import market_value
+from novate.clearing.reference.models import market_value, prepared
 from novate.risk.errors import ModelError
 from novate_events.base import Event
 from novate_events.ids import HOUSE
@@ -51,7 +51,10 @@ def _from_market(book: Book, product: Product) -> Decimal | None:
 
 def moved_values(book: Book, products: Iterable[str]) -> dict[str, Decimal]:
     """The current values of those that the journal does not have at that value."""
-    found = ((name, current_value(book, name)) for name in products)
+    names, known = list(products), book.scratch.current
+    for portion in prepared(book, [name for name in dict.fromkeys(names) if name not in known]):
+        known.update({name: _from_market(book, book.products[name]) for name in portion})
+    found = ((name, current_value(book, name)) for name in names)
     return {n: value for n, value in found if value is not None and value != latest_value(book, n)}
 
 

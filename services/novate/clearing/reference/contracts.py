@@ -90,7 +90,7 @@ class Arrivals:
         known = book.pricing.sensitivities.get(name)
         if name in self._measured or (known and known.day >= book.calendar.add(book.today, -1)):
             return
-        if any(name in account.trades for account in book.accounts.values()):
+        if name not in self._new and book.is_held(name):
             return
         for event in measure(book, product):
             self._measured[name], book.pricing.sensitivities[name] = known, event

@@ -5,8 +5,10 @@ own figures supplies them with `set_quote` and `set_scenarios`, and those come f
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from msgspec.structs import replace
@@ -43,6 +45,7 @@ from novate_events.products import Product
 T = TypeVar("T")
 
 KEPT_DAYS = MAX_SCENARIOS + 250
+_VALUED_TOGETHER = 250
 _PRICES = "CDS 5.18.4"
 _MARGIN = "CDS 3.2"
 _QUOTATIONS = "FCM 2.3.5(d)"
@@ -88,9 +91,16 @@ class Model:
 
     registered_under = "CDS 5.11"
 
+    @cached_property
+    def gives_losses(self) -> bool:
+        return type(self).losses is not Model.losses
+
     def admit(self, book: Book, product: Product) -> Product:
         """Reject a contract that is not eligible; fill in `margin_rate` if zero, and `unpriced`."""
         return product
+
+    def prepare(self, book: Book, products: Sequence[Product]) -> None:
+        """These are about to be valued, which may be quicker together. It changes no result."""
 
     def value(self, book: Book, product: Product) -> Valued | None:
         """At the close. It leaves out the flows that the close books."""
@@ -107,6 +117,10 @@ class Model:
     def flows(self, book: Book, product: Product, after: date, through: date) -> Iterable[Flow]:
         """The cash flows due after one day and up to another."""
         return ()
+
+    def is_idle(self, book: Book, product: Product, after: date, through: date) -> bool:
+        """A quick way to be sure that it has no flow in these days, and does not end tonight."""
+        return False
 
     def require_flows(self, book: Book, product: Product, after: date, through: date) -> None:
         """Raise `ModelError` if something falls due in these days that `flows` cannot give."""
@@ -126,12 +140,26 @@ class Model:
 
 MODELS = Table[str, Model]()
 """By product family."""
+_NO_MODEL = Model()
 
 
 def model_of(book: Book, product: Product) -> Model:
     """A family with no model takes all its values and scenarios from outside."""
     found = MODELS.of(book).get(product.family)
-    return found if found and (product.contract or not found.needs_contract) else Model()
+    return found if found and (product.contract or not found.needs_contract) else _NO_MODEL
+
+
+def prepared(book: Book, names: Sequence[str]) -> Iterator[Sequence[str]]:
+    """Products in portions, each of which its models have made ready to be valued."""
+    for start in range(0, len(names), _VALUED_TOGETHER):
+        portion, by_model = names[start : start + _VALUED_TOGETHER], dict[Model, list[Product]]()
+        for product in map(book.products.__getitem__, portion):
+            by_model.setdefault(model_of(book, product), []).append(product)
+        for model, products in by_model.items():
+            # One product's fault must hold up no other. It shows again when that one is valued.
+            with suppress(Exception):
+                model.prepare(book, products)
+        yield portion
 
 
 def to_decimal(figure: float) -> Decimal:
@@ -254,11 +282,13 @@ def measure(book: Book, product: Product) -> Iterator[SensitivitiesSet]:
     except ModelError:
         return
     if gains is not None:
-        rows = {factor: [round(each * LOSS_SCALE) for each in row] for factor, row in gains.items()}
-        for row in rows.values():
-            while row and not row[-1]:
-                row.pop()
-        scaled = {factor: tuple(row) for factor, row in rows.items() if row}
+        scaled = {}
+        for factor, row in gains.items():
+            whole = [round(each * LOSS_SCALE) for each in row]
+            while whole and not whole[-1]:
+                whole.pop()
+            if whole:
+                scaled[factor] = tuple(whole)
         currency = product.notional_currency or product.currency
         yield SensitivitiesSet(product.product, book.today, currency, scaled, clause=_MARGIN)
 
@@ -389,7 +419,8 @@ def _scenarios_set(book: Book, event: ScenariosSet) -> None:
 @on(SensitivitiesSet)
 def _sensitivities_set(book: Book, event: SensitivitiesSet) -> None:
     book.pricing.sensitivities[event.product] = event
-    if any(event.product in account.trades for account in book.accounts.values()):
+    # With no risk worked out and every pool due for assessment, who holds it makes no difference.
+    if (book.scratch.risks or not book.scratch.is_all_unassessed) and book.is_held(event.product):
         book.reassess_all()
     else:
         book.forget_product(event.product)
@@ -398,7 +429,7 @@ def _sensitivities_set(book: Book, event: SensitivitiesSet) -> None:
 @on(FactorScenariosSet)
 def _factor_scenarios_set(book: Book, event: FactorScenariosSet) -> None:
     book.pricing.factors[event.factor] = event.moves
-    book.scratch.moves.pop(event.factor, None)
+    book.scratch.moves.clear()
     book.reassess_all()
 
 

@@ -14,10 +14,11 @@ from novate_events.risk_swaps import RiskSwapsPriced
 
 
 class Cached:
-    """Today's market and the last swap valued in it, which are kept out of snapshots."""
+    """Today's market and the last swaps valued in it, which are kept out of snapshots."""
 
-    market: Any = None
-    last_worth: Any = None
+    def __init__(self) -> None:
+        self.market: Any = None
+        self.worths: dict[str, Any] = {}
 
 
 class SwapClear(Struct, dict=True):

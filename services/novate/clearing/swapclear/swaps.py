@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
-from typing import TYPE_CHECKING
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
@@ -21,7 +22,7 @@ from novate_events.products import Product
 from novate_events.swaps import Fra, Leg, Swap
 
 if TYPE_CHECKING:
-    from novate.risk.swaps import Worth
+    from novate.risk.swaps import Asked, Worth
 
 FAMILIES = ("swap", "basis_swap", "fra", "inflation_swap")
 
@@ -47,25 +48,41 @@ def spot(book: Book, product: Product) -> Decimal:
 
 
 def worth_of(book: Book, product: Product) -> "Worth":
-    """The close asks for a value and then for gains, so the last result is kept."""
-    from novate.risk.swaps import worth
+    """A value is asked for and then its gains, so the last results are kept, with their inputs."""
+    cached = swap_part(book).cached
+    known = cached.worths.get(product.product)
+    if known is None or known[0] is not market(book) or known[1] != _asked(book, product):
+        _value_together(book, [product])
+        known = cached.worths[product.product]
+    found: Worth | ModelError = known[2]
+    if isinstance(found, ModelError):
+        raise ModelError(*found.args)
+    return found
 
-    today, rate = market(book), float(spot(book, product))
+
+def _asked(book: Book, product: Product) -> "Asked":
     through = booked_through(book, product, book.today)
-    asked, last = (today, product.contract, rate, through), swap_part(book).cached.last_worth
-    if last is None or last[0] != asked:
-        found = worth(contract_of(product), today, through, rate)
-        last = swap_part(book).cached.last_worth = asked, found
-    result: Worth = last[1]
-    return result
+    return contract_of(product), through, float(spot(book, product))
+
+
+def _value_together(book: Book, products: Sequence[Product]) -> None:
+    today, asked = market(book), [_asked(book, product) for product in products]
+    found = zip(products, asked, _model().worths(asked, today), strict=True)
+    swap_part(book).cached.worths = {p.product: (today, what, worth) for p, what, worth in found}
+
+
+@cache
+def _model() -> Any:
+    """It brings NumPy, which a ledger without swaps never has to load."""
+    from novate.risk import swaps
+
+    return swaps
 
 
 class RatesModel(Model):
     needs_contract = must_have_value = True
 
     def admit(self, book: Book, product: Product) -> Product:
-        from novate.risk.swaps import check
-
         contract = contract_of(product)
         years = (product.maturity - book.today).days / 365.25
         flat = next((rate for most, rate in _FLAT_RATES if years <= most), None)
@@ -75,11 +92,15 @@ class RatesModel(Model):
         for leg in legs_of(contract):
             _require_eligible_inflation(leg)
         try:
-            check(contract, book.holidays)
+            _model().check(contract, book.holidays)
         except ModelError as error:
             product = replace(product, unpriced=str(error))
         largest = max([ONE, *(each.value for leg in legs_of(contract) for each in leg.notionals)])
         return replace(product, margin_rate=product.margin_rate or flat * largest)
+
+    def prepare(self, book: Book, products: Sequence[Product]) -> None:
+        if len(priced := [product for product in products if not product.unpriced]) > 1:
+            _value_together(book, priced)
 
     def value(self, book: Book, product: Product) -> Valued:
         found = worth_of(book, product)
@@ -95,16 +116,20 @@ class RatesModel(Model):
             given = swap_part(book).coupons.get(product.product, {})
             yield from (supplied_flow(due, given[due]) for due in given if after < due <= through)
             return
-        from novate.risk.swaps import fx_fixing, payments
-
-        contract, today = contract_of(product), market(book)
-        for leg, due, amount, is_known, period in payments(contract, today, after, through):
+        contract, today, model = contract_of(product), market(book), _model()
+        for leg, due, amount, is_known, period in model.payments(contract, today, after, through):
             fx = ONE
             if isinstance(contract, Swap) and contract.settlement:
-                fixing = fx_fixing(contract.currency, contract.settlement, due, book.holidays)
+                fixing = model.fx_fixing(contract.currency, contract.settlement, due, book.holidays)
                 rate = today.known(*fixing)
                 fx, is_known = rate or spot(book, product), is_known and bool(rate)
             yield Flow(leg, due, amount / fx, provisional=not is_known, period=period, fx=fx)
+
+    def is_idle(self, book: Book, product: Product, after: date, through: date) -> bool:
+        if product.unpriced:
+            return False
+        due: date | None = _model().next_payment(contract_of(product), book.holidays, after)
+        return due is not None and due > max(through, book.today)
 
     def require_flows(self, book: Book, product: Product, after: date, through: date) -> None:
         if product.unpriced:
@@ -117,9 +142,7 @@ class RatesModel(Model):
         if product.unpriced:
             given = swap_part(book).coupons.get(product.product, {})
             return max([*_coupon_dates(book, product), *given]) <= book.today
-        from novate.risk.swaps import last_payment
-
-        return last_payment(contract_of(product), book.holidays) <= book.today
+        return _model().next_payment(contract_of(product), book.holidays, book.today) is None
 
 
 def supplied_flow(due: date, amount: Decimal) -> Flow:
@@ -128,10 +151,8 @@ def supplied_flow(due: date, amount: Decimal) -> Flow:
 
 def _coupon_dates(book: Book, product: Product) -> list[date]:
     """If even its schedule is beyond the model, something is at least due at its end."""
-    from novate.risk.swaps import payment_days
-
     try:
-        legs = payment_days(contract_of(product), book.holidays)
+        legs = _model().payment_days(contract_of(product), book.holidays)
     except ModelError:
         return [product.maturity]
     return [date.fromordinal(day) for day in sorted({d for days in legs.values() for d in days})]

@@ -60,13 +60,25 @@ def flows_to_book(book: Book, product: Product, day: date) -> list[Flow]:
 
 
 def _due(book: Book, product: Product, day: date) -> list[Flow]:
-    through = booked_through(book, product, day)
-    return list(model_of(book, product).flows(book, product, day, through))
+    through, model = booked_through(book, product, day), model_of(book, product)
+    if model.is_idle(book, product, day, through):
+        return []
+    return list(model.flows(book, product, day, through))
+
+
+def _is_idle(book: Book, product: Product, day: date) -> bool:
+    """Any trouble is for the product's own unit to report."""
+    try:
+        through = booked_through(book, product, day)
+        return model_of(book, product).is_idle(book, product, day, through)
+    except Exception:
+        return False
 
 
 @dated_step
 def book_flows(book: Book, subject: str) -> Events:
-    for name, nets in sorted(step_positions(book).items()):
+    day = book.step_day
+    for name, nets in sorted(step_positions(book, lambda p: not _is_idle(book, p, day)).items()):
         yield from attempt(book, book_product_flows, name, _flows_of(book, name, nets))
     unpaid = [key for key in book.pricing.provisional if _is_unpaid(book, key)]
     yield from attempt_each(book, await_fixing, unpaid)

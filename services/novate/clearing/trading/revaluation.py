@@ -6,6 +6,7 @@ Any collateral may cover it. The close releases it, and books the variation, whi
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
+from itertools import chain
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.close import end_of_day
@@ -18,7 +19,7 @@ from novate.clearing.margin.debts import unsettled
 from novate.clearing.margin.requirements import set_additions
 from novate.clearing.margin.values import moved_values, revalued
 from novate.clearing.payments.obligations import UPFRONTS
-from novate.clearing.reference.models import closing_value
+from novate.clearing.reference.models import closing_value, prepared
 from novate.clearing.trading.flows import flows_to_book
 from novate.clearing.trading.variation import marks_at
 from novate_events.collateral import RequirementSet
@@ -37,7 +38,8 @@ def revalue_positions(book: Book, command: RevaluePositions) -> Events:
     _require_before_the_close(book)
     accounts = [a for a in book.accounts.values() if member_of(a.name) not in book.defaults]
     prices, flows = {}, {}
-    for name in sorted({name for account in accounts for name in account.trades}):
+    held = sorted({name for account in accounts for name in account.trades})
+    for name in chain.from_iterable(prepared(book, held)):
         product = book.products[name]
         if (value := closing_value(book, product).value) is not None:
             prices[name] = value

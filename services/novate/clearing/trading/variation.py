@@ -10,21 +10,35 @@ from decimal import Decimal
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.conservation import VALUE_ERROR
-from novate.clearing.kernel.engine import dated_step, on, step
+from novate.clearing.kernel.engine import change, dated_step, on, step
 from novate.clearing.kernel.extensions import Hook
-from novate.clearing.kernel.incidents import attempt_each, complain
+from novate.clearing.kernel.incidents import attempt, attempt_each, complain, cure_others, is_open
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.values import count_loss
 from novate.clearing.payments.accruals import year_days
 from novate.clearing.payments.obligations import obligation, portions
 from novate.clearing.reference.market import overnight_rate
-from novate.clearing.reference.models import closing_value, measure, model_of, refresh_scenarios
+from novate.clearing.reference.models import (
+    closing_value,
+    market_value,
+    measure,
+    model_of,
+    prepared,
+    refresh_scenarios,
+)
 from novate.clearing.trading.trades import holders, is_listed
 from novate_events import books
 from novate_events.base import Posting
 from novate_events.futures import Listed
-from novate_events.marks import Mark, MarksCarried, PositionsMarked, RoundingBooked
+from novate_events.marks import (
+    Mark,
+    MarksCarried,
+    ModelValue,
+    PositionsMarked,
+    ProductsValued,
+    RoundingBooked,
+)
 from novate_events.money import ONE, ZERO, rounded
 from novate_events.products import Product
 
@@ -70,7 +84,28 @@ def value_products(book: Book, subject: str) -> Events:
     """Every product that is held, or that is quoted and has not ended."""
     quoted = {product.product for product in live_products(book)} & book.pricing.quotes.keys()
     held = {name for account in book.accounts.values() for name in account.trades}
-    yield from attempt_each(book, value_product, sorted(quoted | held))
+    for portion in prepared(book, sorted(quoted | held)):
+        together = {}
+        if book.parameters.compact_close:
+            together = {name: found for name in portion if (found := _routine(book, name))}
+        if together:
+            yield ProductsValued(book.today, tuple(together.values()), clause="CDS 5.18.4")
+        for name in portion:
+            if name not in together:
+                yield from attempt(book, value_product, name)
+    yield from cure_others(book, value_product, quoted | held)
+
+
+def _routine(book: Book, name: str) -> ModelValue | None:
+    """The model's value and gains, if all is well. Otherwise it needs a unit of its own."""
+    product = book.products[name]
+    try:
+        [measured], valued = measure(book, product), market_value(book, product)
+    except Exception:
+        return None
+    if valued.value is None or valued.source != "model" or is_open(book, value_product, name):
+        return None
+    return ModelValue(name, valued.value, measured.currency, measured.gains, valued.flag)
 
 
 @step
@@ -142,7 +177,9 @@ def _lines(
     lines: dict[tuple[bool, str], list[tuple[str, Decimal]]] = {}
     sources = VARIATION_REFERENCES.of(book)
     for mark in marks:
-        reference = "".join(source(book, account.name, mark.product) for source in sources)
+        reference = ""
+        for source in sources:
+            reference += source(book, account.name, mark.product)
         line = lines.setdefault((is_listed(book, mark.product), reference), [])
         line.append((mark.currency, -mark.change))
     return sorted(lines.items())
@@ -150,7 +187,7 @@ def _lines(
 
 @step
 def renew_scenarios(book: Book, subject: str) -> Events:
-    live = (product.product for product in live_products(book))
+    live = (each.product for each in live_products(book) if model_of(book, each).gives_losses)
     yield from attempt_each(book, renew_product_scenarios, live)
 
 
@@ -254,6 +291,13 @@ def reclassed(
     )
 
 
+@on(ProductsValued)
+def _products_valued(book: Book, event: ProductsValued) -> None:
+    for valued, measured in event.itemised():
+        change(book, valued)
+        change(book, measured)
+
+
 @on(PositionsMarked)
 def _positions_marked(book: Book, event: PositionsMarked) -> None:
     _add_marks(
@@ -267,9 +311,9 @@ def _marks_carried(book: Book, event: MarksCarried) -> None:
 
 
 def _add_marks(book: Book, account: Account, changes: Iterable[tuple[str, Decimal]]) -> None:
-    for product, change in changes:
+    for product, added in changes:
         count_loss(book, account, product, -1)
-        if value := account.marked.pop(product, ZERO) + change:
+        if value := account.marked.pop(product, ZERO) + added:
             account.marked[product] = value
         count_loss(book, account, product, 1)
     book.reassess(account.name)

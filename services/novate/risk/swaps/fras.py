@@ -1,15 +1,29 @@
 """What a forward rate agreement pays, and what it is worth, per unit of notional."""
 
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from novate.risk import rate_dates as dates
 from novate.risk.centres import Holidays
 from novate.risk.day_counts import as_decimal
 from novate.risk.errors import ModelError
 from novate.risk.rate_indices import index_of
-from novate.risk.rate_market import Fixing, Market
+from novate.risk.rate_market import Fixing, Floats, Market
 from novate_events.swaps import Fra
+
+
+class Pending(NamedTuple):
+    """A FRA with the curve that projects its index, and its rate if that has `fixed`."""
+
+    fra: Fra
+    curve: str
+    due: int
+    fraction: float
+    year_days: int
+    fixed: float | None
+    is_known: bool
 
 
 def check(fra: Fra, holidays: Holidays) -> None:
@@ -57,17 +71,36 @@ def _amount(fra: Fra, agreed: Any, rate: Any, fraction: Any) -> Any:
     return amount / (1 + rate * fraction) if fra.discounting == "ISDA" else amount
 
 
-def worth(
-    fra: Fra, market: Market, curves: list[str], bumped: list[str], after: int
-) -> tuple[Any, bool]:
-    start, end, day, due = _days(fra, market.holidays)
-    begins, ends = market.discounts(curves[1], [start, end], bumped)
-    rate = (begins / ends - 1) * index_of(fra.index, fra.currency).year_days / (end - start)
-    is_known = True
+def pending(fra: Fra, market: Market, curve: str) -> Pending:
+    _, _, day, due = _days(fra, market.holidays)
+    fixed, is_known = None, True
     if day <= market.day:
-        fixed, found = _fixing(fra, market)
+        rate, found = _fixing(fra, market)
         if found or day < market.day:
-            rate, is_known = float(fixed), found
-    amount = _amount(fra, float(fra.rate), rate, float(_fraction(fra, market.holidays)))
-    value = -amount * market.discounts(curves[0], [due], bumped)[0]
-    return (value, is_known) if due > after else (0 * value, True)
+            fixed, is_known = float(rate), found
+    return Pending(
+        fra=fra,
+        curve=curve,
+        due=due,
+        fraction=float(_fraction(fra, market.holidays)),
+        year_days=index_of(fra.index, fra.currency).year_days,
+        fixed=fixed,
+        is_known=is_known,
+    )
+
+
+def values(book: list[Pending], market: Market, bumped: tuple[str, ...]) -> Floats:
+    """A row for each of some FRAs that have one curve and one kind of discounting."""
+    like = book[0]
+    rows = [
+        (p.fra.start.toordinal(), p.fra.end.toordinal(), p.due, p.year_days, p.fraction, p.fra.rate)
+        for p in book
+    ]
+    start, end, due, year_days, fraction, agreed = np.array(rows, float).T[:, :, None]
+    begins, ends = (market.discounts(like.curve, days[:, 0], bumped) for days in (start, end))
+    rates = (begins / ends - 1) * year_days / (end - start)
+    for row, each in enumerate(book):
+        if each.fixed is not None:
+            rates[row] = each.fixed
+    amounts: Floats = _amount(like.fra, agreed, rates, fraction)
+    return -amounts * market.discounts(bumped[0], due[:, 0], bumped)

@@ -6,20 +6,23 @@ published level, grown on the index's curve, whose zero rates are rates of infla
 
 import math
 from calendar import monthrange
-from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
-from typing import Any
+from functools import lru_cache
+
+import numpy as np
 
 from novate.risk.errors import ModelError
 from novate.risk.rate_dates import first_of, month_of
 from novate.risk.rate_indices import Index
-from novate.risk.rate_market import Fixing, Market
-from novate_events.money import ONE, to_places
+from novate.risk.rate_market import Fixing, Floats, Market, per_market
+from novate_events.money import ONE, exact, to_places
 from novate_events.swaps import Inflation, in_months
 
 _IS_INTERPOLATED = {"NONE": False, "LINEAR": True, "LINEARZEROYIELD": True}
 _DECIMALS = 5
+
+_Months = tuple[tuple[int, Decimal], ...]
 
 
 def check_terms(index: Index, terms: Inflation) -> None:
@@ -36,40 +39,46 @@ def fixed_rise(
     last = _published(market, index, terms, end)
     if first and last:
         return Fixing(last / first - 1, True)
-    rise, _ = projected_rise(market, index, terms, start, end, given)
-    return Fixing(to_places(Decimal(float(rise[0])), 9), False)
+    begins, ends, _ = levels(market, index, terms, start=start, end=end, given=given)
+    return Fixing(to_places(Decimal(float(ends[0] / begins[0] - 1)), 9), False)
 
 
-def projected_rise(
+def levels(
     market: Market,
     index: Index,
     terms: Inflation,
     start: int,
     end: int,
     given: Decimal | None,
-    bumped: Sequence[str] = (),
-) -> tuple[Any, bool]:
-    """A column for each bump, and whether every level that should be published by now is."""
-    first, is_known = _level(market, index, terms, start, bumped)
+    bumped: tuple[str, ...] = (),
+) -> tuple[Floats, Floats, bool]:
+    """At both ends, for each bump; and whether every level that should be published by now is."""
+    first, is_known = _level(market, index, _months(index, terms, start), bumped)
     if given and market.latest(index.name, market.day):
-        first, is_known = float(given), True
-    last, is_found = _level(market, index, terms, end, bumped)
-    return last / first - 1, is_known and is_found
+        first, is_known = np.full_like(first, float(given)), True
+    last, is_found = _level(market, index, _months(index, terms, end), bumped)
+    return first, last, is_known and is_found
 
 
-def _months(index: Index, terms: Inflation, day: int) -> list[tuple[int, Decimal]]:
+def _months(index: Index, terms: Inflation, day: int) -> _Months:
     """The months whose levels make a day's reference level, each with its weight."""
-    lag, when = in_months(terms.lag or f"{index.lag}M"), date.fromordinal(day)
     method = terms.interpolation or ("Linear" if index.is_interpolated else "None")
+    return _weighted(terms.lag or f"{index.lag}M", method, day)
+
+
+@lru_cache(maxsize=1 << 16)
+def _weighted(given_lag: str, method: str, day: int) -> _Months:
+    lag, when = in_months(given_lag), date.fromordinal(day)
     if lag[-1] != "M" or int(lag[:-1]) > 24:
-        raise ModelError(f"an inflation lag is up to 24 whole months, not {terms.lag}")
+        raise ModelError(f"an inflation lag is up to 24 whole months, not {given_lag}")
     if method.upper() not in _IS_INTERPOLATED:
         raise ModelError(f"the interpolation {method} is not known")
     month = month_of(when) - int(lag[:-1])
     if when.day == 1 or not _IS_INTERPOLATED[method.upper()]:
-        return [(month, ONE)]
-    share = Decimal(when.day - 1) / monthrange(when.year, when.month)[1]
-    return [(month, 1 - share), (month + 1, share)]
+        return ((month, ONE),)
+    with exact():
+        share = Decimal(when.day - 1) / monthrange(when.year, when.month)[1]
+        return (month, 1 - share), (month + 1, share)
 
 
 def _published(market: Market, index: Index, terms: Inflation, day: int) -> Decimal | None:
@@ -81,26 +90,29 @@ def _published(market: Market, index: Index, terms: Inflation, day: int) -> Deci
     return to_places(total, _DECIMALS)
 
 
+@per_market
 def _level(
-    market: Market, index: Index, terms: Inflation, day: int, bumped: Sequence[str]
-) -> tuple[Any, bool]:
+    market: Market, index: Index, months: _Months, bumped: tuple[str, ...]
+) -> tuple[Floats, bool]:
     """With no level at all, only ratios mean anything: today's reference level counts as 1."""
-    today, total, is_known = date.fromordinal(market.day), 0.0, True
-    for month, weight in _months(index, terms, day):
+    today, total, is_known = date.fromordinal(market.day), np.zeros(1), True
+    for month, weight in months:
         first = first_of(month).toordinal()
         level = _grown(market, index, month, bumped)
         if base := market.latest(index.name, first) or market.latest(index.name, market.day):
-            level *= float(base[1]) / _grown(market, index, month_of(base[0]), bumped)
-        total += float(weight) * level
+            level = level * (float(base[1]) / _grown(market, index, month_of(base[0]), bumped))
+        total = total + float(weight) * level
         # A month's level is out by the end of the next.
         is_known &= month > month_of(today) - 2 or market.known(index.name, first) is not None
     return total, is_known
 
 
-def _grown(market: Market, index: Index, month: int, bumped: Sequence[str]) -> Any:
+@per_market
+def _grown(market: Market, index: Index, month: int, bumped: tuple[str, ...]) -> Floats:
     """From today to the day whose reference level is this month's. Back, at the short rate."""
     curve, day = market.curve_for(index.currency, index), first_of(month + index.lag).toordinal()
     back = (
         math.exp(market.zero_rates(curve)[0] * (day - market.day) / 365) if day < market.day else 1
     )
-    return back / market.discounts(curve, [day], bumped)[0]
+    grown: Floats = back / market.discounts(curve, [day], bumped)[0]
+    return grown

@@ -1,0 +1,82 @@
+"""The close of a book of many products, itemised or compact."""
+
+from collections import Counter
+from datetime import date
+
+import pytest
+
+from novate.risk.swaps import values
+from novate_events.base import type_name
+from story import House
+from swap_terms import euro_swap, flat_curve, fund, ois, trade
+
+A, B, M = "AAA/house", "BBB/house", 1_000_000
+SWAPS = [ois(f"0.0{300 + n}", end=f"{2027 + n}-06-04") for n in range(12)]
+
+
+def open_book(house, *, compact):
+    """Twelve dollar swaps with four scenarios, and a euro swap that has no curve."""
+    settings = {"scenario_count": 4, "scenario_horizon_days": 1, "margin_confidence": "0.5"}
+    house.do("set_parameters", values=settings | {"compact_close": compact})
+    fund(house)
+    flat_curve(house, "0.04")
+    rates = [[rate] for rate in ("0.04", "0.041", "0.039", "0.0405", "0.04")]
+    house.do("load_curve_history", curve="USD", last="2025-05-30", years=["5"], rates=rates)
+    for number, contract in enumerate([*SWAPS, euro_swap()]):
+        buyer, seller = (A, B) if number % 3 else (B, A)
+        assert trade(house, buyer, seller, (number + 1) * M, contract).outcome == "accepted"
+    return house
+
+
+def kinds(house):
+    at_close = (record for record in house.ledger.events() if record.actor == "timetable")
+    return Counter(type_name(type(record.event)) for record in at_close)
+
+
+def test_a_compact_close_gives_the_same_figures_in_fewer_events(fcm, tmp_path):
+    with House.open(tmp_path / "itemised", rulebook="fcm") as itemised:
+        for house, compact in ((fcm, True), (itemised, False)):
+            open_book(house, compact=compact)
+            quoted = house.rows("products", currency="USD")[0]["product"]
+            house.do("set_quote", product=quoted, value="0.01")
+            flat_curve(house, "0.042")
+            house.at("23:31")
+        for view, columns in (
+            ("products", "product value valued_by flag"),
+            ("sensitivities", "product day currency gains"),
+            ("marks", "account product price value change"),
+            ("cover", "account margin owed lost"),
+            ("incidents", "step subject cause"),
+        ):
+            assert fcm.table(view, columns) == itemised.table(view, columns) != []
+        wanted = "products_valued", "product_valued", "sensitivities_set"
+        assert [kinds(itemised)[kind] for kind in wanted] == [0, 13, 12]
+    # The quoted swap and the one with no curve keep events of their own.
+    assert [kinds(fcm)[kind] for kind in wanted] == [1, 2, 1]
+    assert fcm.ledger.verify_decisions() == []
+
+
+def test_margin_built_afresh_is_the_margin_that_grew_trade_by_trade(fcm):
+    grown = open_book(fcm, compact=True).table("cover", "account margin")
+    fcm.do("set_parameters", values={"margin_multiplier": "2"})
+    assert fcm.table("cover", "account margin") != grown
+    fcm.do("set_parameters", values={"margin_multiplier": "1"})
+    assert fcm.table("cover", "account margin") == grown
+
+
+@pytest.mark.parametrize("compact", [False, True])
+def test_a_defect_in_one_swap_s_valuation_holds_up_no_other(fcm, monkeypatch, compact):
+    open_book(fcm, compact=compact)
+    usual = values.plan_of
+
+    def faulty(leg, holidays):
+        return usual(leg, holidays) if leg.end != date(2030, 6, 4) else 1 / 0
+
+    with monkeypatch.context() as patched:
+        patched.setattr(values, "plan_of", faulty)
+        fcm.at("23:31")
+    [incident] = [row for row in fcm.rows("incidents") if row["subject"].startswith("USD")]
+    assert "20300604" in incident["subject"] and "ZeroDivisionError" in incident["cause"]
+    assert len(fcm.rows("marks", account=A)) == 11
+    fcm.at("2025-06-03 23:31")
+    assert fcm.row("incidents", subject=incident["subject"])["status"] == "cured"

@@ -1,31 +1,57 @@
 """Write docs/reference from the types and the command line: `python -m tools.reference`."""
 
 import inspect
+import json
+import re
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 import click
 from msgspec import Struct
-from msgspec import inspect as types
 
+from novate import entries
 from novate.cli import command_line
 from novate.kafka.topics import ALL
 from novate.reports.declarations import listing
-from novate.rulebooks import NAMES, foreign_commands
-from novate.rulebooks.duties import duties
+from novate.rulebooks import NAMES
 from novate.web.catalogue import ROUTES
-from novate_events import COMMANDS, EVENTS
+from novate_events import COMMANDS, EVENTS, Answer, Command, Event, Record
+from novate_events.dictionary.examples import examples
+from novate_events.dictionary.fields import parts_of, with_parts
+from novate_events.ids import WORDING
 from novate_events.rulebook import Parameters
 from novate_projections.catalogue import projections
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "reference"
-_PLAIN: dict[type, str] = {
-    types.StrType: "text",
-    types.DecimalType: "decimal",
-    types.DateTimeType: "time",
-}
+_COMMANDS = """\
+A command asks the ledger to do something, and gets an [answer](#part-answer).
+`novate describe NAME` prints one entry of this page, and `novate schema commands` has the limits.
+
+Each entry names the rulebooks that offer the command, and the roles that may send it through the
+API. Under [dual control](../operating/trust.md) an operator's command waits for a second operator,
+unless its entry says otherwise. A field with no default may be left out, unless it is required.
+
+A ledger accepts every example here. To try one, start a ledger under the rulebook that
+`novate describe NAME` gives for it, with a manual clock. `--setup` prints the commands that come
+before it. Only `approve_proposal` then needs an `--actor` of its own.
+
+```console
+novate init --ledger trial --rulebook cdsclear --clock manual
+novate describe compress --setup | novate submit --ledger trial -
+novate describe compress --example | novate submit --ledger trial -
+```
+
+Every command has its `type`, and these fields:
+"""
+_EVENTS = """\
+An event is something that happened. It comes inside a [record](#part-record), which says when, and
+on whose command. `novate describe NAME` prints one entry of this page, and `novate schema events`
+the JSON Schema. A field that is not required is left out when it has its default, or no value.
+
+Every event has its `type`, and these fields:
+"""
 
 
 def _about(kind: type) -> str:
@@ -39,89 +65,66 @@ def _table(heading: str, rows: Iterable[Iterable[str]]) -> Iterator[str]:
     yield ""
 
 
-def _type(kind: Any, parts: dict[str, type[Struct]]) -> str:
-    """A type in words. The structures that it names are added to `parts`."""
-    if isinstance(kind, types.Metadata):
-        examples = (kind.extra_json_schema or {}).get("examples")
-        return f'"{examples[0]}"' if examples else _type(kind.type, parts)
-    if isinstance(kind, types.UnionType):
-        choices = (each for each in kind.types if not isinstance(each, types.NoneType))
-        return " or ".join(_type(each, parts) for each in choices)
-    if isinstance(kind, types.LiteralType):
-        return "/".join(map(str, kind.values))
-    if isinstance(kind, types.StructType):
-        parts[kind.cls.__name__] = kind.cls
-        return kind.cls.__name__
-    if isinstance(kind, types.DictType):
-        return f"{{{_type(kind.key_type, parts)}: {_type(kind.value_type, parts)}}}"
-    if isinstance(kind, types.CollectionType):
-        return f"[{_type(kind.item_type, parts)}]"
-    if isinstance(kind, types.TupleType):
-        return f"[{', '.join(_type(each, parts) for each in kind.item_types)}]"
-    return _PLAIN.get(type(kind), type(kind).__name__.removesuffix("Type").lower())
+def _link(kind: type[Struct]) -> str:
+    name = entries.name_of(kind)
+    # A part's heading has a word of its own, or `Tender` and `tender` would share an anchor.
+    anchor = name if issubclass(kind, Command | Event) else f"part-{name.lower()}"
+    return f"[{name}](#{anchor})"
 
 
-def _fields(kind: type[Struct], parts: dict[str, type[Struct]], common: str = "") -> str:
-    described: Any = types.type_info(kind)
-    return "; ".join(
-        f"`{field.encode_name}`{'' if field.required else '?'} {_type(field.type, parts)}"
-        for field in described.fields
-        if field.name not in common.split()
-    )
-
-
-def _catalogue(
-    kinds: Mapping[str, type[Struct]], common: str, notes: Mapping[str, str]
-) -> Iterator[str]:
-    parts: dict[str, type[Struct]] = {}
-    for module, names in groupby(kinds, lambda name: kinds[name].__module__):
-        yield from (f"## {module}", "")
-        rows = (
-            (
-                f"`{name}`{notes.get(name, '')}",
-                _about(kinds[name]),
-                _fields(kinds[name], parts, common),
-            )
-            for name in names
+def _fields(kind: type[Struct]) -> Iterator[str]:
+    links = {entries.name_of(part): _link(part) for part in parts_of(kind)}
+    rows = [
+        (
+            f"`{row.name}`",
+            re.sub(r"(?<!`)\b\w+", lambda word: links.get(word[0], word[0]), row.type),
+            "required" if row.required else row.default and f"`{row.default}`",
+            row.meaning.text + (f" *Unit: {row.meaning.unit}.*" if row.meaning.unit else ""),
         )
-        yield from _table("Type | Meaning | Fields", rows)
-    described: dict[str, tuple[str, str, str]] = {}
-    while waiting := sorted(parts.keys() - described.keys()):
-        for name in waiting:
-            tag = parts[name].__struct_config__.tag
-            title = f"{name} (`kind`: `{tag}`)" if tag else name
-            described[name] = title, _about(parts[name]), _fields(parts[name], parts)
+        for row in entries.rows(kind)
+    ]
+    if rows:
+        yield from _table("Field | Type | Default | Meaning", rows)
+
+
+def _entry(kind: type[Struct], title: str) -> Iterator[str]:
+    yield from (f"### {title}", "")
+    for paragraph in filter(None, [*entries.about(kind), entries.notes(kind)]):
+        yield from (paragraph, "")
+    yield from _fields(kind)
+    if Parameters in parts_of(kind):
+        yield from (f"See {_link(Parameters)}. A rulebook may start with other defaults.", "")
+    if example := examples().get(title):
+        yield from ("```json", json.dumps(example.command), "```", "")
+
+
+def _catalogue(kinds: Mapping[str, type[Struct]], *others: type[Struct]) -> Iterator[str]:
+    subjects = {
+        module: list(same) for module, same in groupby(kinds.values(), lambda k: k.__module__)
+    }
+    index = ((f"`{module}`", ", ".join(map(_link, same))) for module, same in subjects.items())
+    yield from _table("Module | Types", index)
+    for module, same in subjects.items():
+        yield from (f"## {module}", "", (sys.modules[module].__doc__ or "").split("\n")[0], "")
+        for kind in same:
+            yield from _entry(kind, entries.name_of(kind))
     yield from ("## Parts", "")
-    yield from _table("Part | Meaning | Fields", sorted(described.values()))
+    parts = with_parts([*kinds.values(), *others])[len(kinds) :]
+    for part in sorted(parts, key=entries.name_of):
+        yield from _entry(part, f"Part {part.__name__}")
 
 
 def _commands() -> Iterator[str]:
-    yield "Each has `type` and `id`, and `at` on a manual clock. `?` marks an optional field, and"
-    yield "quotes an example. A rulebook's name marks what only that offers, and a role's name"
-    yield "what that role may send through the API. `alone` marks what needs no second operator"
-    yield from (
-        "under [dual control](../operating/trust.md). `novate schema commands` has every limit.",
-        "",
-    )
-    owners = {kind: owner for name in NAMES for kind, owner in foreign_commands(name).items()}
-    notes, roles = {}, ("member", "bank", "venue", "market_data", "alone")
-    for name, kind in COMMANDS.items():
-        marks = [owners.get(kind, ""), *(role for role in roles if name in duties()[role])]
-        notes[name] = f" ({', '.join(filter(None, marks))})" if any(marks) else ""
-    yield from _catalogue(COMMANDS, "id at", notes)
-    yield from ("## Parameters", "", "For `set_parameters`. A rulebook may start with others.", "")
-    described: Any = types.type_info(Parameters)
-    rows = ((f"`{f.name}`", _type(f.type, {}), f"{f.default}") for f in described.fields)
-    yield from _table("Parameter | Type | Default", rows)
+    yield from (_COMMANDS, *_fields(Command))
+    yield from ("A decimal is best written as a string. Text has these forms:", "")
+    forms = ((noun, WORDING[pattern or ""]) for pattern, noun in entries.PATTERNS.items())
+    yield from _table("Type | Form", forms)
+    yield from _catalogue(COMMANDS, Answer)
 
 
 def _events() -> Iterator[str]:
-    yield "Each has `type`, the `clause` that caused it, and any `postings`. A field marked `?` is"
-    yield from ("left out when it has its default. `novate schema events` has the JSON Schema.", "")
-    notes = {
-        name: f" ({kind.category})" for name, kind in EVENTS.items() if kind.category != "other"
-    }
-    yield from _catalogue(EVENTS, "clause postings", notes)
+    yield from (_EVENTS, *_fields(Event))
+    yield from _catalogue(EVENTS, Record)
 
 
 def _views() -> Iterator[str]:

@@ -17,11 +17,11 @@ WORDING: dict[str, str] = {}
 """What each pattern asks for, in words, for error messages."""
 
 
-def _text(pattern: str, wording: str, example: str) -> Meta:
+def _text(pattern: str, wording: str, example: str = "") -> Meta:
     # `$` alone would let a trailing newline through, and JSON Schema has no `\Z`.
     anchored = f"^(?:{pattern})$(?!\\n)"
-    WORDING[anchored] = f"{wording}, such as {example}"
-    return Meta(pattern=anchored, description=wording, examples=[example])
+    WORDING[anchored] = f"{wording}, such as {example}" if example else wording
+    return Meta(pattern=anchored, description=wording)
 
 
 _WORD = "[A-Za-z0-9][A-Za-z0-9_.-]{0,39}"
@@ -31,13 +31,9 @@ _ISIN = "[A-Z]{2}[A-Z0-9]{9}[0-9]"
 CommandId = Annotated[
     str, _text(r"[^\x00-\x1f\x7f]{1,160}", "1 to 160 printable characters", "trade-17")
 ]
-Text = Annotated[
-    str, _text(r"[^\x00-\x1f\x7f]{1,200}", "one line of 1 to 200 characters", "Alpha Bank")
-]
-Word = Annotated[str, _text(_WORD, "1 to 40 letters, digits, dots or dashes", "LONDON")]
-Kind = Annotated[
-    str, _text("[a-z][a-z0-9_]{0,39}", "a lower-case word with underscores", "variation_margin")
-]
+Text = Annotated[str, _text(r"[^\x00-\x1f\x7f]{1,200}", "one line of 1 to 200 characters")]
+Word = Annotated[str, _text(_WORD, "1 to 40 letters, digits, dots or dashes")]
+Kind = Annotated[str, _text("[a-z][a-z0-9_]{0,39}", "a lower-case word with underscores")]
 MemberId = Annotated[str, _text("[A-Z0-9]{3}", "three capitals or digits", "AAA")]
 AccountId = Annotated[
     str, _text(_ACCOUNT, "an account, as MEMBER/house or MEMBER/GROUP/NAME", "AAA/client/FUND1")

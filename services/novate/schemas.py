@@ -10,7 +10,10 @@ import msgspec
 from msgspec import structs
 
 from novate.views.publishing import published_views
+from novate_events.base import Command, type_name
 from novate_events.catalogue import AnyCommand
+from novate_events.dictionary.examples import examples
+from novate_events.dictionary.fields import described_types, meaning_of
 from novate_events.outcomes import Answer
 from novate_events.record import Record
 from novate_projections.payments.forecast import FORECAST
@@ -40,6 +43,7 @@ class Schemas:
         )
         for (_, schema), content in zip(self._wanted, found, strict=True):
             schema.update(_with_released_names(content))
+        _explain(shared)
         return {_released(name): _with_released_names(each) for name, each in shared.items()}
 
 
@@ -84,7 +88,27 @@ def events_schema() -> Json:
 
 
 def _standalone(kind: Any) -> Json:
-    return {"$schema": _DIALECT, **msgspec.json.schema(kind)}
+    schema = msgspec.json.schema(kind)
+    _explain(schema["$defs"])
+    return {"$schema": _DIALECT, **schema}
+
+
+def _explain(components: Json) -> None:
+    """Give each field its meaning and unit, and each command its example."""
+    for kind in described_types():
+        # msgspec adds the module to a name only if another class shares it.
+        full_name = f"{kind.__module__}.{kind.__name__}"
+        schema = components.get(full_name) or components.get(kind.__name__)
+        if schema is None:
+            continue
+        example = examples().get(type_name(kind)) if issubclass(kind, Command) else None
+        if example:
+            schema["examples"] = [example.command]
+        for name in kind.__struct_encode_fields__:
+            field = schema["properties"][name]
+            field["description"] = str(meaning_of(kind, name))
+            if example and name in example.command:
+                field["examples"] = [example.command[name]]
 
 
 def asyncapi() -> Json:

@@ -11,6 +11,8 @@ from lxml import html
 from novate.web.console import forms
 from novate.web.console.site import PAGES
 from novate_events.catalogue import COMMANDS
+from novate_events.dictionary.examples import examples
+from novate_events.parsing import to_command
 from web.serving import opened, table
 from web.test_privacy import secrets
 
@@ -189,3 +191,29 @@ def test_the_latest_statements_breaks_are_shown(site, house, tmp_path):
         (folder / "answers.json").write_bytes(msgspec.json.encode(receipt))
     [row] = table(opened(site.console(), "now"), "breaks")
     assert (row[0], row[6]) == ("custodian.csv", "-1,000.00")
+
+
+def test_a_form_explains_its_fields_and_its_example_passes_the_dry_run(site):
+    browser = site.console("operator")
+    blank = opened(browser, "send/register_security")
+    assert "0.01 is 1%" in blank.get_element_by_id("hint-coupon").text_content()
+    [link] = blank.xpath('//a[text()="Fill in the example"]/@href')
+    fields = dict(html.fromstring(browser.get(link).text).forms[-1].fields)
+    assert fields["issuer"] == "DE"
+    review = post(browser, "review", **{name: text or "" for name, text in fields.items()})
+    [command] = review.xpath('//input[@name="command"]/@value')
+    assert json.loads(command)["coupon"] == "0.017"
+
+
+def test_each_example_is_the_same_command_when_it_is_typed_into_its_form():
+    for name, example in examples().items():
+        form = {"type": name, "at": example.command["at"], **forms.example_of(name)}
+        typed = forms.command_in(form, example.command["id"], zone="UTC", is_manual=True)
+        assert typed == to_command(example.command), name
+
+
+def test_an_events_page_says_what_its_fields_mean(site, house):
+    house.lodge("AAA/house", 1000)
+    seq = next(house.ledger.events(types=["holding_valued"])).seq
+    page = opened(site.console("operator"), f"events/{seq}")
+    assert "after haircuts" in page.xpath('//tr[th="valuation.value"]/@title')[0]

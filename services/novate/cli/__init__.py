@@ -11,6 +11,7 @@ import sys
 import click
 
 from novate.cli.catalogue import novate
+from novate.cli.completing import VARIABLE
 from novate.errors import NovateError
 
 
@@ -22,8 +23,12 @@ def main() -> None:
     """Exit 0: done. 1: done, but something was refused or is amiss. 2: it could not be done."""
     # A file's commands and a book's trades are many, long-lived and free of cycles.
     gc.set_threshold(50_000, 20, 100)
+    if VARIABLE in os.environ:
+        from novate.cli.completing.shells import install
+
+        install()
     try:
-        command_line()(prog_name="novate")
+        command_line()(prog_name="novate", complete_var=VARIABLE)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(2)

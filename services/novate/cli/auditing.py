@@ -10,6 +10,7 @@ import click
 
 from novate.audit.difference import Change, Difference
 from novate.audit.search import detail
+from novate.cli import completing
 from novate.cli.common import (
     as_of_option,
     format_option,
@@ -44,6 +45,7 @@ def _event_row(record: Record) -> dict[str, Any]:
 @click.option(
     "--type",
     "types",
+    shell_complete=completing.event_types,
     multiple=True,
     help="An event type, or lodgement, debit, credit, novation, compression or transfer.",
 )
@@ -113,7 +115,13 @@ def explain(what: str, name: str, form: str, **options: Any) -> None:
 @click.argument("start")
 @click.argument("end", required=False)
 @ledger_option
-@click.option("--view", "views", multiple=True, help="Compare this view. May be repeated.")
+@click.option(
+    "--view",
+    "views",
+    shell_complete=completing.views,
+    multiple=True,
+    help="Compare this view. May be repeated.",
+)
 @where_option
 @format_option
 def diff(start: str, end: str | None, form: str, **options: Any) -> None:
@@ -123,7 +131,7 @@ def diff(start: str, end: str | None, form: str, **options: Any) -> None:
 
 
 @click.command()
-@click.argument("view")
+@click.argument("view", shell_complete=completing.views)
 @ledger_option
 @as_of_option
 @where_option

@@ -5,6 +5,7 @@ import click
 from novate.cli import (
     auditing,
     backtest,
+    completing,
     demo,
     describing,
     house,
@@ -30,7 +31,9 @@ COMMANDS = (
     auditing.diff,
     auditing.compare,
     backtest.backtest,
+    completing.completion,
     demo.demo,
+    describing.describe,
     describing.schema,
     messages.payment_messages,
     messages.clearing_replies,

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import click
 
+from novate.cli import completing
 from novate.errors import InputError
 from novate.ledger import Ledger
 from novate.views.filters import SIGNS
@@ -32,6 +33,7 @@ ledger_option = click.option(
     metavar="FOLDER|URL",
     expose_value=False,
     callback=_remember,
+    shell_complete=completing.folders,
     help="A folder, or kafka://HOST:PORT/NAME. By default $NOVATE_LEDGER, or else ./ledger.",
 )
 format_option = click.option(
@@ -84,6 +86,7 @@ where_option = click.option(
     metavar="COLUMN=VALUE",
     multiple=True,
     callback=_conditions,
+    shell_complete=completing.conditions,
     help="Only rows with this value, or with >, >=, <, <= or != in place of =. "
     "member=AAA works on every view. May be repeated.",
 )

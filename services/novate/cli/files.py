@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from novate.cli import completing
 from novate.cli.common import F, pairs_option
 
 
@@ -43,7 +44,12 @@ spelling_options = _together(
     ),
 )
 reading_options = _together(
-    click.option("--type", metavar="COMMAND", help="The command of rows that name none."),
+    click.option(
+        "--type",
+        metavar="COMMAND",
+        shell_complete=completing.commands,
+        help="The command of rows that name none.",
+    ),
     pairs_option(
         "--set", "defaults", metavar="FIELD=VALUE", help="A field that rows lack. May be repeated."
     ),

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from novate.cli import completing
 from novate.cli.common import as_of_option, format_option, ledger_option, opened, out_option
 from novate.cli.output import moment, print_view
 from novate.errors import InputError
@@ -40,7 +41,7 @@ def sql(query: str, as_of: str | None, file: Path | None, form: str) -> None:
 
 
 @click.command()
-@click.argument("tables", metavar="[VIEW]...", nargs=-1)
+@click.argument("tables", shell_complete=completing.views, metavar="[VIEW]...", nargs=-1)
 @ledger_option
 @out_option
 @as_of_option

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from novate.cli import completing
 from novate.cli.common import as_of_option, ledger_option, opened
 from novate.cli.output import print_rows
 from novate.errors import InputError
@@ -14,7 +15,7 @@ from novate_events.ids import member_of
 
 
 @click.command()
-@click.argument("name", required=False)
+@click.argument("name", shell_complete=completing.reports, required=False)
 @ledger_option
 @click.option("--member", help="Whose report it is.")
 @click.option("--account", help="Only this account's part, as a client gets it.")

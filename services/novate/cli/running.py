@@ -13,6 +13,7 @@ from threading import Event, Thread
 import click
 from msgspec import structs
 
+from novate.cli import completing
 from novate.cli.common import F, format_option, ledger_option, location, opened, out_option
 from novate.cli.output import moment, print_json, print_rows
 from novate.errors import InputError, NovateError
@@ -77,7 +78,7 @@ def status(form: str) -> None:
 
 
 @click.command()
-@click.argument("views", nargs=-1)
+@click.argument("views", shell_complete=completing.views, nargs=-1)
 @ledger_option
 def republish(views: tuple[str, ...]) -> None:
     """Have the workers fold these VIEWS, or all, and publish their topics from the start."""

@@ -5,6 +5,7 @@ from datetime import datetime
 import click
 from msgspec.structs import replace
 
+from novate.cli import completing
 from novate.cli.common import (
     as_of_option,
     format_option,
@@ -37,7 +38,7 @@ _SUBJECTS = {
 
 
 @click.command()
-@click.argument("view", required=False)
+@click.argument("view", required=False, shell_complete=completing.views)
 @ledger_option
 @as_of_option
 @click.option(
@@ -134,7 +135,7 @@ def _mention_unseen(ledger: Ledger, view: str, seq: int, where: dict[str, str]) 
 
 
 @click.command()
-@click.argument("view", default="balances")
+@click.argument("view", default="balances", shell_complete=completing.views)
 @ledger_option
 @as_of_option
 @format_option
@@ -146,7 +147,7 @@ def replay(view: str, as_of: str | None, form: str) -> None:
 
 
 @click.command()
-@click.argument("views", nargs=-1, metavar="[VIEW]...")
+@click.argument("views", nargs=-1, shell_complete=completing.views, metavar="[VIEW]...")
 @ledger_option
 def rebuild(views: tuple[str, ...]) -> None:
     """Fold the projections, or those named, again from the journal. Readers go on meanwhile."""

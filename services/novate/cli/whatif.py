@@ -7,6 +7,7 @@ from typing import Any
 import click
 from msgspec import structs
 
+from novate.cli import completing
 from novate.cli.auditing import print_difference
 from novate.cli.common import (
     as_of_option,
@@ -27,7 +28,13 @@ _LISTED = 20
 @ledger_option
 @as_of_option
 @click.option("--until", metavar="TIME", help="Then run the timetable up to this time or date.")
-@click.option("--view", "views", multiple=True, help="Compare this view. May be repeated.")
+@click.option(
+    "--view",
+    "views",
+    shell_complete=completing.views,
+    multiple=True,
+    help="Compare this view. May be repeated.",
+)
 @where_option
 @format_option
 def what_if(file: Path | None, form: str, **options: Any) -> None:

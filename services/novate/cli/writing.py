@@ -11,6 +11,7 @@ from typing import Any, Literal
 import click
 from msgspec import structs
 
+from novate.cli import completing
 from novate.cli.common import format_option, ledger_option, location, opened
 from novate.cli.files import reading_options, warn
 from novate.cli.output import print_csv, print_json_lines, print_table
@@ -43,7 +44,13 @@ _timeout_option = click.option(
 
 @click.command()
 @ledger_option
-@click.option("--rulebook", default="cdsclear", show_default=True, help="Whose rules apply.")
+@click.option(
+    "--rulebook",
+    shell_complete=completing.rulebooks,
+    default="cdsclear",
+    show_default=True,
+    help="Whose rules apply.",
+)
 @click.option(
     "--clock",
     type=click.Choice(["wall", "manual"]),
@@ -134,8 +141,8 @@ def _for_another_clock(ledger: Ledger, commands: Sequence[Command]) -> str | Non
 
 
 @click.command()
-@click.argument("kind", metavar="TYPE")
-@click.argument("words", nargs=-1, metavar="[FIELD=VALUE]...")
+@click.argument("kind", shell_complete=completing.commands, metavar="TYPE")
+@click.argument("words", shell_complete=completing.fields, nargs=-1, metavar="[FIELD=VALUE]...")
 @ledger_option
 @format_option
 @_dry_run_option
@@ -149,6 +156,8 @@ def send(
     \b
     novate send admit_member member=AAA name="Alpha Bank" kind=ccm
     novate send advance_clock at=2025-06-03T08:00
+
+    `novate describe TYPE` explains a command's fields, and gives an example.
 
     A time with no offset is in the ledger's zone. On a manual clock, a command without `at`
     happens at the ledger's time. Without an `id` it gets a new one, so sent twice it acts twice.

@@ -14,6 +14,8 @@ from novate.web.catalogue import ROUTES
 from novate.web.disclosure import Excerpt
 from novate.web.questions import show_view
 from novate.web.routes import JSON, Route
+from novate_events.catalogue import AnyCommand
+from novate_events.dictionary.examples import examples
 
 _REFUSALS = {
     "400": "The request is malformed, or cannot be answered.",
@@ -84,7 +86,9 @@ def _operation(route: Route, schemas: Schemas) -> Json:
         },
     }
     if route.body:
-        body = {JSON: {"schema": schemas.of(route.body)}}
+        body: Json = {JSON: {"schema": schemas.of(route.body)}}
+        if route.body is AnyCommand:
+            body[JSON]["examples"] = {name: {"value": e.command} for name, e in examples().items()}
         operation["requestBody"] = {"required": True, "content": body}
     return operation
 

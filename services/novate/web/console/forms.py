@@ -13,11 +13,13 @@ from novate.gateways.formats.spelling import Spelling
 from novate.views.cells import as_text
 from novate_events.base import Command
 from novate_events.catalogue import COMMANDS
+from novate_events.dictionary.examples import examples
+from novate_events.dictionary.fields import meaning_of
 from novate_events.ids import WORDING
 from novate_events.parsing import MalformedCommandError, to_command
 
 _HINTS: dict[type, str] = {
-    inspect.DecimalType: "a number, such as 1250.50",
+    inspect.DecimalType: "a number",
     inspect.IntType: "a whole number",
     inspect.DateType: "a date, such as 2025-06-02",
     inspect.DateTimeType: "a time, such as 2025-06-02 10:00. Blank is now.",
@@ -33,6 +35,8 @@ class Control(NamedTuple):
     choices: tuple[str, ...]
     is_json: bool
     default: str
+    meaning: str
+    example: str
 
 
 def _fields(kind: str, *, is_manual: bool) -> list[Field]:
@@ -42,9 +46,14 @@ def _fields(kind: str, *, is_manual: bool) -> list[Field]:
     return sorted((f for f in own if f.name not in skipped), key=lambda f: order.index(f.name))
 
 
+def example_of(kind: str) -> dict[str, str]:
+    """The command's example, as it would be typed into its form."""
+    return examples()[kind].typed() if kind in examples() else {}
+
+
 def controls(kind: str, *, is_manual: bool) -> list[Control]:
     defaults = {each.encode_name: each.default for each in msgspec.structs.fields(COMMANDS[kind])}
-    found = []
+    found, example = [], example_of(kind)
     for field in _fields(kind, is_manual=is_manual):
         default = defaults[field.name]
         choices = ("true", "false") if isinstance(field.kind, inspect.BoolType) else ()
@@ -56,6 +65,8 @@ def controls(kind: str, *, is_manual: bool) -> list[Control]:
             choices=tuple(map(str, getattr(field.kind, "values", choices))),
             is_json=not hint,
             default="" if default is msgspec.NODEFAULT else as_text(default),
+            meaning=str(meaning_of(COMMANDS[kind], field.name)),
+            example=example.get(field.name, ""),
         )
         found.append(control)
     return found

@@ -21,6 +21,7 @@ from novate.web.problems import RefusalError
 from novate.web.routes import Document
 from novate_events.base import Category
 from novate_events.catalogue import EVENTS
+from novate_events.dictionary.fields import meaning_of
 from novate_events.record import Record, encode
 
 _PAGE = 50
@@ -101,13 +102,29 @@ def event(visit: Visit, number: str) -> Content:
     return {
         "record": record,
         "meaning": type(record.event).__doc__ or "",
-        "fields": list(_flattened(shown))[:MAX_PAGE],
+        "fields": [
+            (name, value, _meaning_at(record.event, name))
+            for name, value in list(_flattened(shown))[:MAX_PAGE]
+        ],
         "command": _command(visit, record),
         # Only stored bytes may be hashed, and the next record or the head holds that hash.
         "digest": following.prev if following else _head_digest(visit, seq),
         "siblings": [each for each in around if each.command_id == record.command_id],
         "end": visit.end_of_command(seq),
     }
+
+
+def _meaning_at(value: object, path: str) -> str:
+    """What the innermost field on a path such as `marks.1.net` means."""
+    meaning = ""
+    for step in path.split("."):
+        if isinstance(value, msgspec.Struct) and step in value.__struct_fields__:
+            meaning, value = str(meaning_of(type(value), step)), getattr(value, step)
+        elif isinstance(value, tuple):
+            value = value[int(step) - 1]
+        else:
+            break
+    return meaning.replace("`", "")
 
 
 def _head_digest(visit: Visit, seq: int) -> str:

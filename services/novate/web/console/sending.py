@@ -48,7 +48,7 @@ def _form(visit: Visit, kind: str) -> Content:
         raise RefusalError("not_found", f"you can send no command called {kind[:60]!r}")
     controls = forms.controls(kind, is_manual=visit.service.opened.clock == "manual")
     content = {"template": "form", "kind": kind, "meaning": _meaning(kind), "controls": controls}
-    return content | {"fault": None, "answer": None}
+    return content | {"example": forms.example_of(kind), "fault": None, "answer": None}
 
 
 @page("review", "send", _OPERATORS)

@@ -65,10 +65,11 @@ class DeclareHoliday(Command, frozen=True, tag="declare_holiday"):
 
 
 class AmendCalendar(Command, frozen=True, tag="amend_calendar"):
-    """Make days `closed` or `opened` in a business centre, which may be a new one.
+    """Make days `closed` or `opened` in a business centre.
 
     With `first` and `last`, `closed` is the whole list for those days, and any other holiday
-    between them is lifted. Weekends are always closed, and are passed over.
+    between them is lifted. A new centre needs such a list. Weekends are always closed, and are
+    passed over.
     """
 
     centre: Centre

@@ -5,6 +5,8 @@ from datetime import date
 import pytest
 
 from forex_terms import deal, ndf, open_market
+from novate import read_commands
+from novate.errors import InputError
 from story import House
 from swap_terms import flat_curve, fund, leg, swap, trade
 
@@ -52,11 +54,32 @@ def test_a_whole_list_replaces_the_holidays_of_its_days(fcm):
     ]
 
 
+def holiday_file(tmp_path, text):
+    (file := tmp_path / "holidays.csv").write_text(text)
+    span = {"first": "2026-01-01", "last": "2026-01-31", "at": "2025-06-02T10:00:00+01:00"}
+    return read_commands(file, type="amend_calendar", defaults=span, warn=lambda text: None)
+
+
+def test_a_file_with_a_holiday_on_each_row_is_one_list_for_each_centre(fcm, tmp_path):
+    rows = "centre,closed\nUSNY,2026-01-01\nGBLO,2026-01-01\nUSNY,2026-01-20\nGBLO,2026-01-02\n"
+    fcm.ledger.submit(holiday_file(tmp_path, rows))
+    for centre, days in (("USNY", [1, 20]), ("GBLO", [1, 2])):
+        holidays = fcm.row("centres", centre=centre)["holidays"]
+        assert [day.day for day in holidays if f"{day:%Y-%m}" == "2026-01"] == days
+
+
+def test_rows_that_would_lift_each_others_holidays_refuse_their_file(tmp_path):
+    with pytest.raises(InputError, match=r"row 3: it would lift the holidays of .*row 2"):
+        holiday_file(tmp_path, "id,centre,closed\na,USNY,2026-01-01\nb,USNY,2026-01-20\n")
+
+
 def test_a_swap_on_an_unknown_centre_waits_for_its_calendar(fcm):
     fund(fcm)
     legs = [leg("2025-06-04", "2026-06-04", "1T", {"centres": ["AEDU"]}, rate=r) for r in "01"]
     assert "no calendar for AEDU" in trade(fcm, A, B, M, swap(*legs)).message
-    fcm.do("amend_calendar", centre="AEDU", closed=["2025-12-02"])
+    national_day = {"centre": "AEDU", "closed": ["2025-12-02"]}
+    assert fcm.refused("amend_calendar", **national_day) == "invalid"
+    fcm.do("amend_calendar", **national_day, first="2025-01-01", last="2026-12-31")
     assert trade(fcm, A, B, M, swap(*legs)).outcome == "accepted"
 
 

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from novate.errors import InputError
 from novate.gateways.commands import rows
+from novate.gateways.commands.calendars import whole_calendars
 from novate.gateways.commands.drafts import Draft, draft_of
 from novate.gateways.dtcc import credit, dissemination
 from novate.gateways.formats.options import Options
@@ -33,7 +34,7 @@ def _drafts(table: Table, options: Options) -> Iterable[Draft]:
     if table.keys and not any(map(_is_heading, table.keys)) and not options.type:
         cause = "this is neither JSON nor XML, and no row names the columns, such as type and id"
         raise InputError(f"{table.name}, line {table.header.number}: {cause}")
-    return rows.row_drafts(table, options)
+    return whole_calendars(rows.row_drafts(table, options), options)
 
 
 def _is_heading(name: str) -> bool:

@@ -43,6 +43,9 @@ def declare_holiday(book: Book, command: DeclareHoliday) -> Events:
 @rule(AmendCalendar)
 def amend_calendar(book: Book, command: AmendCalendar) -> Events:
     """A sudden holiday may be recorded just after it. Older ones date coupons long since paid."""
+    if command.centre not in book.centres and not command.first:
+        message = f"{command.centre} has no calendar: to start one, give `first` and `last` too"
+        raise Rejection(Code.INVALID, message, _AMENDED)
     known, wanted = _holidays(book, command.centre), set(command.closed)
     lifted = set(command.opened)
     if command.first and command.last:

@@ -295,13 +295,17 @@ class Ledger(BaseLedger):
             verify_topics(cast("KafkaJournal", self._journal), head.seq)
         return Checkpoint(head.seq, head.digest)
 
-    def verify_decisions(self, *, limit: int = 100) -> list["Divergence"]:
-        """The first so many recorded commands that today's rules would decide differently."""
+    def verify_decisions(self, *, limit: int = 100, material: bool = False) -> list["Divergence"]:
+        """The first so many recorded commands that today's rules would decide differently.
+
+        With `material`, only those whose outcome, trades or postings would change.
+        """
         from novate.audit.decisions import divergences
 
         if limit < 1:
             raise InputError("a limit is at least 1")
-        return list(islice(divergences(self._journal.local(), self._progress), limit))
+        found = divergences(self._journal.local(), self._progress)
+        return list(islice((d for d in found if not material or d.chief()[0] != "detail"), limit))
 
     def export(self, file: str | os.PathLike[str], *, as_of: Moment | None = None) -> Checkpoint:
         """Write the journal, or its start, to a new file; compressed if its name ends in `.gz`."""

@@ -54,6 +54,21 @@ def test_a_changed_rule_is_listed_and_what_followed_it_is_not(day, monkeypatch):
     assert novate(day.folder, "verify").code == 0
 
 
+def test_a_new_event_neither_hides_a_change_of_money_nor_counts_as_one(day, monkeypatch):
+    usual = RULES[FLOW]
+
+    def talkative(book, command):
+        yield ClockAdvanced()
+        yield from usual(book, replace(command, amount=min(command.amount, Decimal(700))))
+
+    monkeypatch.setitem(RULES, FLOW, talkative)
+    rows = novate(day.folder, "verify", "--decisions", "--format", "csv").csv
+    assert {row["command"]: row["effect"] for row in rows}["credit"] == "detail"
+    [row] = novate(day.folder, "verify", "--material", "--format", "csv").csv
+    assert (row["command"], row["effect"]) == ("debit", "money")
+    assert row["today"].startswith("debited amount=700.00")
+
+
 def test_a_rule_that_now_breaks_is_listed(day, monkeypatch):
     monkeypatch.setitem(RULES, COMMANDS["compress"], lambda book, command: 1 / 0)
     found = day.ledger.verify_decisions()

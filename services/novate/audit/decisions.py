@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
-from itertools import count
+from itertools import count, zip_longest
+from typing import Literal
 
 import msgspec
 
@@ -15,8 +16,18 @@ from novate_events.base import Event
 from novate_events.outcomes import Code, Rejected
 from novate_events.parsing import MalformedCommandError, decode_command
 from novate_events.record import Record
+from novate_events.trades import TradesChanged
 
 _KEEP_EVERY = 5000
+
+Effect = Literal["outcome", "trades", "money", "detail"]
+_Pair = tuple[Event | None, Event | None]
+
+_ASPECTS: tuple[tuple[Effect, Callable[[Event], object]], ...] = (
+    ("outcome", lambda event: isinstance(event, Rejected)),
+    ("trades", lambda e: isinstance(e, TradesChanged) and (e.account, e.closed, e.opened)),
+    ("money", lambda event: event.postings),
+)
 
 
 class Divergence(msgspec.Struct, frozen=True):
@@ -29,6 +40,16 @@ class Divergence(msgspec.Struct, frozen=True):
     command_id: str
     recorded: list[Event]
     today: list[Event]
+
+    def chief(self) -> tuple[Effect, _Pair]:
+        """What the difference changes at most, and the first two events that show it. Private."""
+        for effect, aspect in _ASPECTS:
+            sides = (filter(aspect, events) for events in (self.recorded, self.today))
+            for one, other in zip_longest(*sides):
+                if (one and aspect(one)) != (other and aspect(other)):
+                    return effect, (one, other)
+        pairs = zip_longest(self.recorded, self.today)
+        return "detail", next(pair for pair in pairs if pair[0] != pair[1])
 
 
 def divergences(journal: RecordFile, progress: Progress) -> Iterator[Divergence]:

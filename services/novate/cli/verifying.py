@@ -1,7 +1,6 @@
 """Commands that prove a journal intact, and move it elsewhere."""
 
 import sys
-from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,7 +30,7 @@ if TYPE_CHECKING:
     from novate.audit.findings import Finding
 
 _LISTED = 100
-_DIVERGENCE = ("seq", "command", "recorded", "today")
+_DIVERGENCE = ("seq", "command", "recorded", "today", "effect")
 
 
 checkpoint_option = click.option(
@@ -76,19 +75,31 @@ def checkpoint(key: Path | None, form: str) -> None:
     is_flag=True,
     help=f"Also list the first {_LISTED} commands that today's rules would decide differently.",
 )
+@click.option(
+    "--material",
+    is_flag=True,
+    help="As --decisions, but only those whose outcome, trades or postings would change.",
+)
 @format_option
 def verify(
-    anchor: str | None, verifier: str | None, only_new: bool, decisions: bool, form: str
+    anchor: str | None,
+    verifier: str | None,
+    only_new: bool,
+    decisions: bool,
+    material: bool,
+    form: str,
 ) -> None:
     """Check the hash chain, the double entry and the projections. Exit 1 at the first fault."""
     differing: list[Divergence] = []
     findings: list[Finding] = []
+    decisions |= material
     try:
         with opened("Verifying") as ledger:
             head = ledger.verify(
                 anchor, verifier=verifier, only_new=only_new, on_finding=findings.append
             )
-            differing = ledger.verify_decisions(limit=_LISTED) if decisions else []
+            if decisions:
+                differing = ledger.verify_decisions(limit=_LISTED, material=material)
         row: dict[str, Any] = {"verified": not differing, "seq": head.seq, "digest": head.digest}
         message = f"Verified {head.seq:,} events. Checkpoint: {head}"
         if only_new:
@@ -120,18 +131,18 @@ def verify(
 
 
 def _divergence_row(found: "Divergence") -> dict[str, Any]:
-    """The first event that differs, and of two of one type only the fields that do."""
-    pair = next(pair for pair in zip_longest(found.recorded, found.today) if pair[0] != pair[1])
+    """The difference that matters most, and of two events of one type only the fields that do."""
+    effect, pair = found.chief()
     one, other = (msgspec.to_builtins(event) or {} for event in pair)
     is_alike = type(pair[0]) is type(pair[1])
     cells = [
         f"{type_name(type(event))} "
         + flat({k: v for k, v in own.items() if k != "type" and not (is_alike and v == its.get(k))})
         if event
-        else "nothing"
+        else ("accepted" if effect == "outcome" else "nothing")
         for event, own, its in ((pair[0], one, other), (pair[1], other, one))
     ]
-    return dict(zip(_DIVERGENCE, (found.seq, found.command_id, *cells), strict=True))
+    return dict(zip(_DIVERGENCE, (found.seq, found.command_id, *cells, effect), strict=True))
 
 
 @click.command()

@@ -125,6 +125,29 @@ def test_compounded_coupons_are_quantlib_s(name, centre, kind, day_count, decima
         ql.Settings.instance().evaluationDate = before
 
 
+def test_a_yuan_swap_compounds_weeks_from_the_start_of_each_quarter():
+    """The first quarter is 13 weeks, and the second has a day more."""
+    start, middle, end = date(2024, 1, 22), date(2024, 4, 22), date(2024, 7, 23)
+    random, adjust = Random(7), Adjustment(centres=("EUTA",))
+    days = (start + timedelta(n) for n in range(-9, 190))
+    fixings = {day: Decimal(random.randint(150, 250)).scaleb(-4) for day in days}
+    terms = {"payment_frequency": "3M", "compounding": "straight", "stub": "long_final"}
+    terms |= {"index": "CNY-FR007", "fixing_lag": 1, "fixing_centres": ("EUTA",)}
+    leg = Leg(start, end, "1W", "ACT/365.FIXED", adjust, **terms)
+    nothing = Leg(start, end, "1T", "ACT/365.FIXED", adjust, rate=Decimal(0))
+    market = Market(end, {}.get, {"CNY-FR007-7D": fixings}, HOLIDAYS)
+    *paid, _ = payments(Swap("CNY", leg, nothing), market, start, end)
+    assert [each.due for each in paid] == [middle, end]
+    for coupon, first, lengths in zip(
+        paid, (start, middle), ([7] * 13, [7] * 13 + [1]), strict=True
+    ):
+        growth = 1.0
+        for week, length in enumerate(lengths):
+            fixed = ql.TARGET().advance(qdate(first + timedelta(weeks=week)), -1, ql.Days)
+            growth *= 1 + float(fixings[fixed.to_date()]) * length / 365
+        assert (float(coupon.amount), coupon.is_known) == (pytest.approx(growth - 1, 1e-12), True)
+
+
 @pytest.mark.parametrize(
     ("roll", "end", "stub", "first_ends"),
     [

@@ -12,6 +12,8 @@ from itertools import pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from novate.risk.centres import Holidays
 from novate.risk.day_counts import BUSINESS, BY_REGULAR_PERIOD, share_of_periods, year_fraction
 from novate.risk.errors import ModelError
@@ -104,6 +106,9 @@ def fraction_between(day_count: str, start: int, end: int, holidays: Holidays) -
 
 def schedule(leg: Leg, holidays: Holidays) -> Schedule:
     """Periods that are paid together share the last one's payment date."""
+    paid = leg.payment_frequency or TERM
+    if TERM not in (paid, leg.frequency) and _units(leg.frequency, paid) == ["D", "M"]:
+        return _days_within_months(leg, paid, holidays)
     regular = _regular_rolls(leg, holidays)
     rolls = sorted({leg.start.toordinal(), *regular, leg.end.toordinal()})
     days = [adjusted(day, leg.adjust, holidays) for day in rolls]
@@ -115,11 +120,11 @@ def schedule(leg: Leg, holidays: Holidays) -> Schedule:
     if days[0] >= days[-1]:
         raise ModelError("no day is left between its adjusted start and end")
     how = leg.adjust_payment or leg.adjust
-    paid = [days[n + 1] for n in _last_of_payment(leg, len(rolls), rolls[-1] == regular[-1])]
+    ends = [days[n + 1] for n in _last_of_payment(leg, len(rolls), rolls[-1] == regular[-1])]
     if leg.payment_lag:
-        payments = [shifted(day, leg.payment_lag, how.centres, holidays) for day in paid]
+        payments = [shifted(day, leg.payment_lag, how.centres, holidays) for day in ends]
     else:
-        payments = [adjusted(day, how, holidays) for day in paid]
+        payments = [adjusted(day, how, holidays) for day in ends]
     exact = _fractions(leg, days, regular, holidays)
     return Schedule(
         rolls=rolls,
@@ -127,6 +132,35 @@ def schedule(leg: Leg, holidays: Holidays) -> Schedule:
         ends=days[1:],
         payments=payments,
         fractions=[each.numerator / each.denominator for each in exact],
+        exact=exact,
+    )
+
+
+def _units(*periods: str) -> list[str]:
+    return [in_months(period)[-1] for period in periods]
+
+
+def _days_within_months(leg: Leg, paid: str, holidays: Holidays) -> Schedule:
+    """As in a yuan swap: weeks count from each payment period's start, and no holiday moves them.
+
+    The last is cut short by the period's end. They all have that period's roll.
+    """
+    whole = schedule(replace(leg, frequency=paid, payment_frequency=None), holidays)
+    step = int(in_months(leg.frequency)[:-1])
+    parts = [
+        (n, day, min(day + step, end))
+        for n, (start, end) in enumerate(zip(whole.starts, whole.ends, strict=True))
+        for day in range(start, end, step)
+    ]
+    if len(parts) > MOST_PERIODS:
+        raise ModelError(f"it has more than {MOST_PERIODS} periods")
+    exact = [fraction_between(leg.day_count, start, end, holidays) for _, start, end in parts]
+    return Schedule(
+        rolls=[whole.rolls[n] for n, _, _ in parts],
+        starts=[start for _, start, _ in parts],
+        ends=[end for _, _, end in parts],
+        payments=[whole.payments[n] for n, _, _ in parts],
+        fractions=list(map(float, exact)),
         exact=exact,
     )
 

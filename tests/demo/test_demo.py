@@ -49,7 +49,7 @@ def test_each_real_day_clears(shared, tmp_path, day):
         rows = list(csv.DictReader(text))
     meant = [row for row in rows if (row["Action type"], row["Cleared"]) == ("NEWT", "I")]
     assert summary["rows"] == len(rows)
-    assert summary["novated"] >= 0.9 * len(meant)
+    assert summary["novated"] >= 0.95 * len(meant)
     assert any("seeded rule" in note for note in summary["notes"])
     with Ledger(tmp_path / "ledger") as ledger:
         nets = totals(ledger.show("positions").rows, "product", "net")
@@ -132,9 +132,17 @@ def test_the_real_rates_day_runs_through_the_next_mornings_call(shared, tmp_path
     file = shared / "data" / "dtcc_rates" / "CFTC_CUMULATIVE_RATES_2024_01_22.zip"
     summary = demo(tmp_path / "ledger", "--rulebook", "fcm", "--trades", file)
     rows, meant = counted(file)
-    assert (summary["rows"], summary["novated"] >= 0.9 * meant) == (rows, True)
+    assert (summary["rows"], summary["novated"] >= 0.95 * meant) == (rows, True)
     assert "not backloaded" not in summary["rejections"]
+    # A report that the file itself cancels was no trade. Of the refusals, only a lack of cover
+    # is surely the rulebook's: `ineligible` may also mean that the model cannot price it.
+    standing = meant - summary["skipped"]["cancelled later in the file"]
+    assert summary["novated"] + summary["rejections"]["insufficient_collateral"] >= 0.99 * standing
     with Ledger(tmp_path / "ledger") as ledger:
+        values = {row["product"]: row["value"] for row in ledger.show("products").rows}
+        bought = ledger.show("trades", where={"origin": "novated", "notional__gt": 0}).rows
+        assert len(bought) == summary["novated"]
+        assert sum(values[row["product"]] is not None for row in bought) >= 0.99 * len(bought)
         calls = ledger.show("netting", where={"date": "2024-01-23", "slot": "morning"}).rows
         assert {row["status"] for row in calls} == {"settled"}
         assert {"USD", "EUR", "GBP", "JPY"} <= {row["currency"] for row in calls}
@@ -144,7 +152,7 @@ def test_the_real_forex_day_clears_and_some_of_it_settles(shared, tmp_path):
     file = shared / "data" / "dtcc_forex" / "CFTC_CUMULATIVE_FOREX_2024_01_22.zip"
     summary = demo(tmp_path / "ledger", "--rulebook", "fcm", "--trades", file)
     rows, meant = counted(file)
-    assert (summary["rows"], summary["novated"] >= 0.9 * meant) == (rows, True)
+    assert (summary["rows"], summary["novated"] >= 0.95 * meant) == (rows, True)
     with Ledger(tmp_path / "ledger") as ledger:
         paid = ledger.show("obligations", where={"kind": "settlement_amount"}).rows
         assert {row["status"] for row in paid} == {"settled"}

@@ -29,6 +29,26 @@ def test_a_percentage_is_read_as_it_is_shown(book, read, refusal):
     assert "is a percentage" in refusal(book([HEADER, ["f", "AAA/house", (5, "0%")]]), **FEE)
 
 
+def test_a_scale_that_a_format_only_writes_is_not_dropped(book, read, refusal):
+    def quote(cell):
+        return book([["type", "id", "product", "spread"], ["set_quote", "q", "INDEX", cell]])
+
+    def fee(cell):
+        return book([HEADER, ["f", "AAA/house", cell]])
+
+    for shown in '0.00"%"', r"0.00\%", r'0.00\ "%";[Red]-0.00\ "%"':
+        assert read(quote((0.55, shown)))[0].spread == Decimal("0.0055")
+    assert '"0.55 bp" is not a number' in refusal(quote((0.55, '0.00" bp"')))
+    assert '"5 m" is not a number' in refusal(fee((5, '0.0"m"')), **FEE)
+    for shown in '0.0,,"m"', '#,##0," k"', '#,##0 "Kč"', '_-* #,##0_-;-* #,##0_-;_-* "-"??_-':
+        assert read(fee((5_000_000, shown)), **FEE)[0].amount == 5_000_000
+
+
+def test_a_name_that_the_workbook_has_rounded_is_refused(book, read, refusal):
+    assert read(book([HEADER, [10**14 + 1, "AAA/house", 5]]), **FEE)[0].id == "100000000000001"
+    assert "Enter it as text" in refusal(book([HEADER, [10**16 + 2, "AAA/house", 5]]), **FEE)
+
+
 def test_the_currency_that_a_cell_shows_must_be_the_commands(book, read, refusal):
     def fee(shown):
         return book([HEADER, ["f", "AAA/house", (12.5, shown)]])

@@ -204,8 +204,9 @@ def test_a_question_that_cannot_be_answered_says_why(common, address, status, wo
         (b'{"type": "compres", "id": "1"}', "compres"),
         (b'{"type": "compress", "id": "1", "account": "AAA/house", "colour": 1}', "colour"),
         (b'{"type": "compress", "id": "%b", "account": "AAA/house"}' % (b"x" * 101), "100"),
+        (b'{"type": "compress", "id": "1", "id": "2", "account": "AAA/house"}', "given twice"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_malformed_body_changes_nothing(common, body, words):
     before, kind = head(common), {"Content-Type": "application/json"}

@@ -80,7 +80,11 @@ def each_command(file: FilePath | Source, options: Options) -> Iterator[Command]
 
 def _commands(source: Source, finisher: Finisher, options: Options) -> Iterator[Command]:
     is_plain = not (options.defaults or options.ignore or options.encoding or options.columns)
-    if is_plain and (clean := clean_lines(source.data)) is not None:
+    if (
+        is_plain
+        and not (options.since or options.until)
+        and (clean := clean_lines(source.data)) is not None
+    ):
         yield from clean
         return
     with exact():
@@ -107,10 +111,12 @@ def _drafts(source: Source, options: Options) -> Iterable[Draft]:
     if source.is_xml():
         if options.columns:
             raise InputError(f"{source.name}: --map names the columns of a table, and this is XML")
+        options.tell_unbounded(source.name)
         return _xml_drafts(source, options)
     text = None if source.is_workbook() else text_of(source, options)
     if text is not None and is_json(text):
-        return json_drafts(source.name, text, options.columns)
+        options.tell_unbounded(source.name)
+        return json_drafts(source.name, text, options)
     if text is not None and is_mt940(text):
         advice = "Hold it against the books with `novate reconcile`."
         raise InputError(f"{source.name}: an MT940 statement holds no commands. {advice}")

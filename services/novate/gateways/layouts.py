@@ -30,10 +30,13 @@ def table_drafts(source: Source, options: Options, text: str | None = None) -> I
 def _drafts(table: Table, options: Options) -> Iterable[Draft]:
     for is_layout, read in _PUBLISHED:
         if is_layout(table):
+            if read not in _HISTORIES:
+                options.tell_unbounded(table.name)
             return (d for d in read(table, options) if options.type in (None, d.fields["type"]))
     if table.keys and not any(map(_is_heading, table.keys)) and not options.type:
         cause = "this is neither JSON nor XML, and no row names the columns, such as type and id"
         raise InputError(f"{table.name}, line {table.header.number}: {cause}")
+    options.tell_unbounded(table.name)
     return whole_calendars(rows.row_drafts(table, options), options)
 
 
@@ -100,6 +103,7 @@ def _forex(table: Table, options: Options, accounts: Sequence[str]) -> _Day:
 
 
 _ASSET_CLASSES = {"CR": _credit, "IR": _swaps, "FX": _forex}
+_HISTORIES = series.observations, rates.short_term_rate, rates.reference_rates
 _PUBLISHED = (
     (lambda table: table.has(dissemination.HEADINGS[0]), _dtcc),
     (bonds.is_eligible_assets, bonds.eligible_assets),

@@ -6,6 +6,7 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta, Raw, Struct, structs
 
+from novate.gateways.commands.json_files import RepeatedKeyError, require_keys_once
 from novate.sequencer.decisions import answer_in
 from novate.web.access import STAFF, is_dual, require_may_send
 from novate.web.disclosure import Disclosure, Events
@@ -87,9 +88,11 @@ def look_up_command(call: Call, query: Query) -> Outcome:
 
 def decoded(text: bytes, place: str = "") -> Command:
     try:
-        return decode_command(text)
-    except MalformedCommandError as error:
+        command = decode_command(text)
+        require_keys_once(text)
+    except (MalformedCommandError, RepeatedKeyError) as error:
         raise RefusalError("malformed", f"{place}{error}") from None
+    return command
 
 
 def submit_as(

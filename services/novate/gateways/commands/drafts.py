@@ -41,14 +41,15 @@ class Finisher:
 
     def __init__(self, options: Options) -> None:
         self._options = options
+        # To ignore a heading is not to ignore the column that is mapped in its place.
+        self._ignored = set(options.ignore) - set(options.columns.values())
         self._seen: Counter[str] = Counter()
         self._defaults: dict[str, Mapping[str, Any]] = {}
         self._has_warned = False
 
     def finish(self, draft: Draft) -> Command:
         place, given, repeatable = draft
-        ignored = self._options.ignore
-        given = {name: value for name, value in given.items() if name not in ignored}
+        given = {name: value for name, value in given.items() if name not in self._ignored}
         kind = given.get("type", self._options.type)
         if kind is None:
             raise InputError(f"{place}, type: is missing. Add it, or pass --type.")

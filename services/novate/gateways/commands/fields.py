@@ -3,7 +3,6 @@
 All of it follows from the command's type, so a new command needs nothing here.
 """
 
-import json
 import re
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
@@ -15,6 +14,7 @@ from msgspec import inspect
 from msgspec.structs import replace
 
 from novate.errors import InputError
+from novate.gateways.commands.json_files import RepeatedKeyError, json_value
 from novate.gateways.formats.cells import Figure
 from novate.gateways.formats.options import Options
 from novate.gateways.formats.spelling import Spelling, quoted
@@ -29,6 +29,7 @@ _NOTHING = ("n/a", "na", "null", "-", "\u2013", "\u2014")
 _FRACTION = re.compile("coupon|rate|haircut|withholding|recovery|factor|spread|volatility|strike")
 _SUM = re.compile("amount|notional|quantity|upfront|premium|limit|outstanding")
 _PER_100 = re.compile("price|per_100")
+_KEPT_DIGITS = 15
 
 
 class Field(NamedTuple):
@@ -127,10 +128,13 @@ def value_of(text: str, field: Field, spelling: Spelling) -> object:
         return _TRUTH[text.lower()]
     if isinstance(kind, inspect.LiteralType):
         for choice in kind.values:
-            if key(str(choice)) == key(text):
+            if key(str(choice)) == key(text) and not text.startswith("#"):
                 return choice
         raise ValueError(f"{quoted(text)} is none of {', '.join(map(str, kind.values))}")
     if isinstance(kind, inspect.StrType):
+        if isinstance(text, Figure) and len(text) > _KEPT_DIGITS and text.isdigit():
+            cause = f"is stored as a number, of which a workbook keeps {_KEPT_DIGITS} digits"
+            raise ValueError(f"{quoted(text)} {cause}. Enter it as text.")
         return str(text if is_free_text else _text(text, kind))
     return _composite(text, field, spelling)
 
@@ -160,7 +164,9 @@ def _composite(text: str, field: Field, spelling: Spelling) -> object:
         parts = [text] if isinstance(text, Figure) else map(str.strip, re.split(separators, text))
         return [value_of(part, one, spelling) for part in parts if part]
     try:
-        return json.loads(text, parse_float=Decimal)
+        return json_value(text)
+    except RepeatedKeyError:
+        raise
     except (ValueError, ArithmeticError, RecursionError):
         if isinstance(field.kind, inspect.AnyType):
             return str(text)

@@ -3,7 +3,7 @@
 import io
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
@@ -11,6 +11,7 @@ import msgspec
 
 from novate.errors import InputError
 from novate.gateways.commands.drafts import Draft
+from novate.gateways.formats.options import Options
 from novate_events.base import Command
 from novate_events.parsing import MAX_COMMAND_BYTES, MalformedCommandError, decode_command
 from novate_events.rulebook import SetParameters
@@ -38,6 +39,12 @@ def clean_lines(data: bytes) -> list[Command] | None:
     return None if SetParameters in set(map(type, commands)) else commands
 
 
+def require_keys_once(command: bytes) -> None:
+    """Raise `RepeatedKeyError` if a command, which has been decoded, gives a key twice."""
+    if _may_repeat_a_key(command):
+        json_value(command.decode())
+
+
 def _may_repeat_a_key(line: bytes) -> bool:
     """msgspec keeps the last of two equal keys, so written out again the line has fewer quotes."""
     again = msgspec.json.encode(msgspec.json.decode(line))
@@ -50,7 +57,12 @@ def is_json(text: str) -> bool:
     return re.match(r"$|\{|\[\s*([\[\]{\"#/]|$)", text[start : start + 1000]) is not None
 
 
-def json_drafts(name: str, text: str, columns: Mapping[str, str]) -> Iterator[Draft]:
+def json_value(text: str) -> object:
+    """One value, such as a cell's. A key that it gives twice is a `RepeatedKeyError`."""
+    return json.loads(text, parse_float=Decimal, object_pairs_hook=_object)
+
+
+def json_drafts(name: str, text: str, options: Options) -> Iterator[Draft]:
     """The standard library reads these, since it alone tells where each value ends."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     decode = json.JSONDecoder(parse_float=Decimal, object_pairs_hook=_object).raw_decode
@@ -73,10 +85,10 @@ def json_drafts(name: str, text: str, columns: Mapping[str, str]) -> Iterator[Dr
             except RecursionError:
                 raise InputError(f"{place}: nested more than {MAX_DEPTH} deep") from None
             except (ValueError, ArithmeticError) as error:
-                cause = error if isinstance(error, _RepeatedError) else "a number is too long"
+                cause = error if isinstance(error, RepeatedKeyError) else "a number is too long"
                 raise InputError(f"{place}, {cause}") from None
             _check(place, fields, end - position)
-            yield Draft(place, _mapped(place, fields, columns) if columns else fields)
+            yield Draft(place, _mapped(place, fields, options) if options.columns else fields)
             end = _skip(text, end)
             end += text.startswith(",", end)
         position = _skip(text, end)
@@ -84,14 +96,15 @@ def json_drafts(name: str, text: str, columns: Mapping[str, str]) -> Iterator[Dr
         raise InputError(f"{name}, line {line}: the file ends before its list does")
 
 
-def _mapped(place: str, fields: dict[str, Any], columns: Mapping[str, str]) -> dict[str, Any]:
+def _mapped(place: str, fields: dict[str, Any], options: Options) -> dict[str, Any]:
+    kept = (name for name in fields if name not in options.ignore)
     try:
-        return _object([(columns.get(name, name), value) for name, value in fields.items()])
-    except _RepeatedError as error:
+        return _object([(options.columns.get(name, name), fields[name]) for name in kept])
+    except RepeatedKeyError as error:
         raise InputError(f"{place}, {error}") from None
 
 
-class _RepeatedError(ValueError):
+class RepeatedKeyError(ValueError):
     pass
 
 
@@ -99,7 +112,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for name, value in pairs:
         if name in fields:
-            raise _RepeatedError(f"{name[:60]!a}: is given twice")
+            raise RepeatedKeyError(f"{name[:60]!a}: is given twice")
         fields[name] = value
     return fields
 

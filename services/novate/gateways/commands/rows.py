@@ -77,10 +77,15 @@ class _Rows:
 
     def drafts(self) -> Iterator[tuple[Draft, Field | None]]:
         """Each row's fields, and the list of the command to which it adds an item."""
+        has_warned = False
         for row in self._table.stream():
             if _is_comment(row):
                 self._table.leave_out(row, "as a comment")
                 continue
+            if row.cells[0].startswith("#") and not has_warned:
+                has_warned = True
+                place = f"{self._table.name}, row {row.number}"
+                self._options.warn(f"{place}: it starts with #, but has cells, so it is no comment")
             kind = self._kind(row)
             fields: dict[str, Any] = {"type": kind}
             listed, units = None, []
@@ -111,6 +116,9 @@ class _Rows:
 
     def _kind(self, row: Row) -> str:
         given = "" if self._type is None else row.cells[self._type]
+        if given.startswith("#"):
+            cause = f"{quoted(given)} starts with #. Delete the row, or that mark."
+            raise self._table.fault(row, self._type, cause)
         if found := _TYPES.get(key(given or self._options.type or "")):
             return found
         if given:

@@ -63,6 +63,11 @@ class Node(NamedTuple):
             raise self.fault(f"{paths[0]} is missing")
         return found
 
+    def require_once(self, *paths: str) -> None:
+        """These may stand once in any element below. Of two, nobody could say which counts."""
+        if second := self.find(*(f"//{path}[2]" for path in paths)):
+            raise second.fault("is given twice")
+
     def text(self, *paths: str) -> str:
         """Its own text, or that at the first of these paths that exists; or else nothing."""
         found = self.find(*paths) if paths else self
@@ -98,10 +103,15 @@ def read_xml(source: Source, options: Options) -> Node:
         resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True
     )
     try:
-        return Node(source.name, etree.fromstring(text.encode(errors="replace"), parser))
+        root = etree.fromstring(text.encode(errors="replace"), parser)
     except etree.XMLSyntaxError as error:
         cause = error.msg.split(", line ")[0].split(", use ")[0][:200]
         raise InputError(f"{source.name}, line {error.lineno}: not valid XML ({cause})") from None
+    for element in root.iterdescendants():
+        # A value is read up to its first child, so what follows that would be lost.
+        if (element.tail or "").strip():
+            raise Node(source.name, element).fault("text follows it, where only elements may")
+    return Node(source.name, root)
 
 
 class Tree(NamedTuple):

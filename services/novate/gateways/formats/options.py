@@ -30,3 +30,8 @@ class Options(Struct, frozen=True, kw_only=True):
     seed: int = 0
     warn: Callable[[str], None] = warn_in_python
     columns: Mapping[str, str] = {}
+
+    def tell_unbounded(self, file: str) -> None:
+        """For a file that is no history of rates."""
+        if self.since or self.until:
+            self.warn(f"{file}: all of it is read: --since and --until bound only a list of rates")

@@ -6,6 +6,11 @@ from dataclasses import dataclass, field
 
 _CURRENCY = re.compile(r'\[\$([€£$¥]|[A-Z]{3})[-\]]|" ?([€£$¥]|[A-Z]{3}) ?"|(?<![\[_$])([€£$¥])')
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
+_SCALE = re.compile(r"%|‰|bps?|k|m[mn]?|mio|bn?|(?:thousand|million|billion)s?", re.IGNORECASE)
+_DIVIDED = re.compile(r"[0#?],+(?![0#?,])")
+
+WRITTEN = " "
+"""Starts the mark of a scale that a format only writes, as in `0.5" bp"`, and does not apply."""
 
 
 @dataclass
@@ -30,9 +35,16 @@ class Sheet:
 
 
 def mark_of(number_format: str) -> str:
-    """`%` if a format shows a fraction as a percentage, or the currency that it shows, if any."""
-    if "%" in _LITERAL.sub("", number_format):
+    """`%` if a format shows a fraction as a percentage; or else the scale or currency it writes."""
+    bare = _LITERAL.sub("", number_format)
+    if "%" in bare:
         return "%"
+    shown = number_format.partition(";")[0]
+    written = "".join(each.strip('"\\') for each in _LITERAL.findall(shown) if each[0] in '"\\')
+    scale = next(filter(_SCALE.fullmatch, re.findall(r"[%‰]|[^\W\d]+", written)), None)
+    # Commas after the last digit divide what is shown, and the stored number is then the true one.
+    if scale and not _DIVIDED.search(bare):
+        return WRITTEN + scale.lower()
     found = _CURRENCY.search(number_format)
     return "".join(found.groups("")) if found else ""
 

@@ -7,7 +7,7 @@ from decimal import Decimal
 from novate.errors import InputError
 from novate.gateways.formats.cells import COVERED, Figure, Row, Rows, Shown, tidy
 from novate.gateways.formats.options import Options
-from novate.gateways.formats.sheets import Sheet
+from novate.gateways.formats.sheets import WRITTEN, Sheet
 from novate.gateways.formats.sources import Source
 
 
@@ -82,6 +82,10 @@ def _text(value: object, mark: str) -> str:
             return str(value)
         if mark == "%":
             return Figure(f"{number.scaleb(2):f}%")
+        if mark == f"{WRITTEN}%":
+            return Figure(f"{number:f}%")
+        if mark.startswith(WRITTEN):
+            return f"{number:f}{mark}"
         figure = Figure(f"{number:f}")
         if mark:
             figure.unit = mark

@@ -37,8 +37,21 @@ _BILATERAL = (
 )  # fmt: skip
 _EVENTS = (
     "amendment", "change", "deClear", "increase", "novation", "optionExercise", "termination",
-    "withdrawal",
+    "withdrawal", "terminatingEvent",
 )  # fmt: skip
+_BESIDE_TRADES = (
+    "trade", "tradePackage", "party", "account", "header", "validation", "isCorrection",
+    "isCancellation", "correlationId", "parentCorrelationId", "sequenceNumber", "onBehalfOf",
+    "originatingEvent",
+)  # fmt: skip
+_ONCE = (
+    "tradeHeader", "tradeDate", "amount", "currency", "currency1", "currency2",
+    "payerPartyReference", "receiverPartyReference", "periodMultiplier", "period", "dayType",
+    "businessDayConvention", "businessCenters", "adjustablePaymentDate", "paymentDate/adjustedDate",
+    "paymentDate/unadjustedDate", "payRelativeTo", "resetRelativeTo", "applicable",
+    "restructuringType", "tradePackage",
+)  # fmt: skip
+"""Elements that a reader looks at, and of which a second would otherwise pass unseen."""
 
 
 class Request(NamedTuple):
@@ -70,7 +83,11 @@ def drafts(root: Node, options: Options) -> list[Draft]:
 
 def requests(envelope: Node, options: Options) -> Iterator[Request]:
     root, trades = _new_trades(envelope)
-    named = {each.attribute("id"): each for tag in ("party", "account") for each in root.each(tag)}
+    _account_for_the_message(envelope, root, trades, options)
+    named: dict[str, Node] = {}
+    for each in (*root.each("party"), *root.each("account")):
+        if named.setdefault(each.attribute("id"), each) != each and each.attribute("id"):
+            raise each.fault(f"another party or account has the id {each.attribute('id')[:60]!r}")
     for trade in trades:
         # FpML 4 names a side, whose creditor is the party.
         for each in trade.each("tradeSide"):
@@ -98,6 +115,19 @@ def requests(envelope: Node, options: Options) -> Iterator[Request]:
             if error.field not in ("type", "id") and error.field not in options.ignore:
                 raise fault_in(product, fields, error) from None
         yield Request(root, trade, parties, Draft(trade.place, fields))
+
+
+def _account_for_the_message(
+    envelope: Node, message: Node, trades: list[Node], options: Options
+) -> None:
+    envelope.require_once(*_ONCE)
+    read = set(trades)
+    for each in envelope.each("//trade"):
+        if each not in read:
+            raise each.fault("it stands apart from the message's other trades. Send it by itself.")
+    for each in message.each("*"):
+        if each.name not in _BESIDE_TRADES:
+            options.warn(f"{each.place}: {each.name} stands beside the trade, and is left out")
 
 
 def _tell_the_rest(trade: Node, product: Node, options: Options) -> None:
@@ -139,6 +169,8 @@ def _new_trades(root: Node) -> tuple[Node, list[Node]]:
         raise root.fault(f"this message submits no trade; {', '.join(_TRADE_MESSAGES)} do")
     if root.text("isCorrection") in ("true", "1"):
         raise root.fault("a correction is not read: reverse the trade and submit a new one")
+    if root.text("isCancellation") in ("true", "1"):
+        raise root.fault("a cancellation is not read: reverse the trade")
     if event := root.find(*_EVENTS):
         raise event.fault("this changes an existing trade, and only new trades are read")
     trades = list((root.find("tradePackage") or root).each("trade"))

@@ -12,7 +12,7 @@ from novate.gateways.commands.drafts import Draft
 from novate.gateways.formats.markup import Node
 from novate.gateways.formats.omissions import Omissions, quoted
 from novate.gateways.formats.options import Options
-from novate.gateways.iso20022.entries import booked_entries, only, reason_in
+from novate.gateways.iso20022.entries import booked_entries, reason_in
 from novate.gateways.iso20022.references import currency_of, payments_in
 
 _SETTLED, _REFUSED = ("ACSC", "ACCC"), ("RJCT", "CANC")
@@ -39,7 +39,6 @@ def confirmations(documents: Sequence[tuple[str, Node]], options: Options) -> It
 
 
 def _drafts(kind: str, document: Node, options: Options) -> Iterator[Draft]:
-    only(document, "*")
     if kind == "pacs.002":
         return _statuses(document.one("FIToFIPmtStsRpt"), options)
     if kind == "camt.054":
@@ -73,7 +72,6 @@ def _statuses(report: Node, options: Options) -> Iterator[Draft]:
 def _status(
     payment: str, node: Node, group: Node, is_whole_group: bool, options: Options
 ) -> Iterator[Draft]:
-    only(node, "TxSts")
     status = node.text("TxSts", "GrpSts") or group.text("GrpSts")
     original = node.text("OrgnlGrpInf/OrgnlMsgNmId") or group.text("OrgnlMsgNmId")
     if original.lower().startswith(_UNDOING):

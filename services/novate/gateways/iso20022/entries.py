@@ -17,6 +17,11 @@ _REFERENCES = (
 )  # fmt: skip
 _ENTRY_REFERENCES = ("NtryRef", "AcctSvcrRef", "NtryDtls/Btch/MsgId")
 _OTHER_AMOUNTS = ("AmtDtls/InstdAmt/Amt", "AmtDtls/TxAmt/Amt", "AmtDtls/CntrValAmt/Amt")
+_ONCE = (
+    "Amt", "CdtDbtInd", "Sts", "TxSts", "GrpSts", "RvslInd", "Acct", "Acct/Id", "Acct/Id/Othr",
+    "Othr/Id", "Acct/Ccy", "Bal/Tp", "CdOrPrtry", "Cd", "Dt", "BookgDt", "OrgnlMsgNmId",
+    "NbOfNtries", "Sum",
+)  # fmt: skip
 _UNDOING = ("RRTN", "RPCR", "UPDD", "PRDD", "RCDD")
 """The bank transaction codes of a payment that is returned, cancelled, unpaid or reversed."""
 
@@ -49,21 +54,18 @@ def documents(root: Node) -> list[tuple[str, Node]]:
     foreign = [node for node in found if not node.namespace.startswith(_ISO)]
     if foreign and len(foreign) < len(found):
         raise foreign[0].fault("is not in a namespace of ISO 20022, as the others are")
-    return [] if foreign else [(node.namespace.removeprefix(_ISO)[:8], node) for node in found]
-
-
-def only(holder: Node, path: str) -> Node | None:
-    """An element that may be given once. Of two, nobody could say which counts."""
-    found = list(holder.each(path))
-    if len(found) > 1:
-        raise found[1].fault("is given twice")
-    return found[0] if found else None
+    if foreign:
+        return []
+    for document in found:
+        document.require_once(*_ONCE)
+        if others := list(document.each("*"))[1:]:
+            raise others[0].fault("is given twice")
+    return [(node.namespace.removeprefix(_ISO)[:8], node) for node in found]
 
 
 def signed(holder: Node, amount: Node, otherwise: str = "") -> tuple[str, Decimal]:
     """An amount's currency, and the amount with the sign that its holder gives it."""
-    only(holder, "Amt")
-    mark = only(holder, "CdtDbtInd")
+    mark = holder.find("CdtDbtInd")
     side, figure = mark.text() if mark else otherwise, amount.number()
     if side not in ("CRDT", "DBIT"):
         raise holder.fault("CdtDbtInd must be CRDT or DBIT")
@@ -81,7 +83,6 @@ def booked_entries(report: Node, omissions: Omissions) -> Iterator[Entry]:
     _check_summary(report, omissions)
     for node in report.each("Ntry"):
         currency, total = signed(node, node.one("Amt"))
-        only(node, "Sts")
         status = node.one("Sts/Cd", "Sts/Prtry", "Sts").text()
         if status != "BOOK":
             reason = f"as {quoted(status)} and not booked"
@@ -193,7 +194,7 @@ def _batch_doubt(node: Node, whole: Entry, listed: int) -> str:
 
 
 def _is_undoing(node: Node) -> bool:
-    flag = only(node, "RvslInd")
+    flag = node.find("RvslInd")
     if flag and flag.text().lower() not in ("true", "1", "false", "0"):
         raise flag.fault(f"{quoted(flag.text())} is neither true nor false")
     is_reversal = node.text("RvslInd").lower() in ("true", "1")

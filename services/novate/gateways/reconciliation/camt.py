@@ -6,7 +6,7 @@ from datetime import datetime
 from novate.gateways.formats.markup import Node
 from novate.gateways.formats.omissions import Omissions, quoted
 from novate.gateways.formats.options import Options
-from novate.gateways.iso20022.entries import booked_entries, documents, only, signed
+from novate.gateways.iso20022.entries import booked_entries, documents, signed
 from novate.gateways.reconciliation.statement import Balance, Statement, statement_of
 
 _PARTS = {"camt.052": ("BkToCstmrAcctRpt", "Rpt"), "camt.053": ("BkToCstmrStmt", "Stmt")}
@@ -22,7 +22,6 @@ def camt_statements(root: Node, options: Options) -> Iterator[Statement]:
     if not found or any(kind not in _PARTS for kind, _ in found):
         raise root.fault("this is not a camt.053 statement or a camt.052 report")
     for kind, document in found:
-        only(document, "*")
         message = document.one(_PARTS[kind][0])
         message.one(_PARTS[kind][1])
         for node in message.each(_PARTS[kind][1]):

@@ -43,6 +43,9 @@ def is_holdings(source: Source, text: str | None, options: Options) -> bool:
 
 def holdings_in(source: Source, text: str | None, options: Options) -> list[Holding]:
     table = read_table(source, options, _HEADINGS.__contains__, text)
+    if not any(map(table.has, _ASSET)):
+        cause = "this is no camt.052, camt.053 or MT940, and no column is called ISIN or asset"
+        raise table.fault(table.header, None, f'{cause}. Pass --map "HEADING=asset" for holdings.')
     found = list(_holdings(table, options))
     table.omissions.tell(options.warn)
     return found

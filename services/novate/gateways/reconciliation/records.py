@@ -49,6 +49,8 @@ def reconcile(
             text = None if source.is_workbook() else text_of(source, options)
             if text and is_mt940(text):
                 statements += mt940_statements(source.name, text, options)
+            elif text is not None and not text.strip():
+                raise InputError(f"{source.name}: the file is empty")
             else:
                 tables.append(holdings_in(source, text, options))
         if statements and tables:

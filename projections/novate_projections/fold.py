@@ -263,8 +263,12 @@ def _guarded(projection: Projection[R], handler: Handler[R], rows: Rows[R], even
     """Run an added fold's handler, and leave each row that it touched as the store would."""
     earlier, rows._changed = rows._changed, {}
     rows.record = _unshared(rows.record)
-    with exact():
-        handler(rows, rows.record.event)
+    try:
+        with exact():
+            handler(rows, rows.record.event)
+    except SystemExit as error:
+        failure = RuntimeError("a fold may not end the process")
+        raise failure.with_traceback(error.__traceback__) from None
     for place, seq in rows._changed.items():
         key, row = place[1], rows._cache[place]
         if not isinstance(key, str):

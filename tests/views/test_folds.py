@@ -98,6 +98,7 @@ def test_a_fold_that_is_edited_is_folded_anew_with_no_version_to_remember(house,
     ("line", "options", "cause"),
     [
         ("row.amount = 'plenty'", "", "line 8: TypeError: row 'EUR' cannot be stored"),
+        ("raise SystemExit(3)", "", "line 11: RuntimeError: a fold may not end the process"),
         ("rows.put(7, row)", "", "the key 7 is not text"),
         ("rows.change('USD')", "", "line 11: LookupError: stream AAA has no row 'USD'"),
         ("pass", ", prefixes={'currency': str.lower}", "does not begin with its prefix, 'eur'"),

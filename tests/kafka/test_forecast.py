@@ -1,4 +1,4 @@
-"""The workers publish the forecast, and withdraw a row when its slot opens."""
+"""The workers publish the forecast, mend its topic, and withdraw a row when its slot opens."""
 
 import json
 
@@ -16,6 +16,11 @@ def test_the_topic_holds_the_coming_payments(bare, monkeypatch):
     with running_services(bare.location, workers=1):
         house = bare.open().house
         house.require("CCC/house", "7_000_000")
+        eventually(lambda: coming() == [("first_intraday", "2000000.00")])
+        bare.put("forecast", b'{"member": "CCC", "slot": "x", "net": "1"}', key=b"CCC x")
+        eventually(lambda: coming() == [("first_intraday", "2000000.00")])
+        bare.delete("forecast")
+        eventually(lambda: f"{bare.name}.forecast" in bare.admin().list_topics().topics)
         eventually(lambda: coming() == [("first_intraday", "2000000.00")])
         house.at("11:30")
         eventually(lambda: coming() == [])

@@ -4,9 +4,10 @@ import asyncio
 import logging
 import sqlite3
 import time
+from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cached_property, partial
 
 import msgspec
 from aiokafka import TopicPartition
@@ -19,7 +20,7 @@ from novate.views.moments import opening
 from novate.workers.shard import key_of
 from novate_events.kafka import clients
 from novate_events.kafka.address import Address, count_setting
-from novate_events.kafka.reading import bulk_reader, end_of, partition_of
+from novate_events.kafka.reading import bulk_reader, ends_of, partition_of
 from novate_projections.payments.forecast import FORECAST, Forecast
 
 _REST = 9
@@ -59,20 +60,13 @@ async def publish_forecasts(address: Address, partitions: int) -> None:
     """Until cancelled. Its troubles are logged, and never stop the other views."""
     thread, loop = ThreadPoolExecutor(1, "novate-forecast"), asyncio.get_running_loop()
     source = _Source(address)
+    forecast = partial(loop.run_in_executor, thread, source.rows)
     try:
         while True:
             try:
                 with clients.translated(address):
-                    await topics.create_missing(address, [FORECAST.name], partitions)
-                    async with writing.fencing_producer(address, "worker-forecast") as producer:
-                        held = await _held(address, partitions)
-                        while True:
-                            started = time.monotonic()
-                            rows = await loop.run_in_executor(thread, source.rows)
-                            rest = max(pause_seconds(), _REST * (time.monotonic() - started))
-                            if messages := _changes(address, partitions, held, rows):
-                                await writing.commit(producer, messages, "", {})
-                            await asyncio.sleep(rest)
+                    await _keep_right(address, partitions, forecast)
+                continue
             except (NovateError, sqlite3.Error, OSError) as error:
                 _log.warning("no forecast", extra={"cause": str(error)})
             except Exception:
@@ -83,19 +77,41 @@ async def publish_forecasts(address: Address, partitions: int) -> None:
         thread.shutdown(wait=False)
 
 
-async def _held(address: Address, partitions: int) -> Held:
-    held: Held = {}
-    async with bulk_reader(address) as reader:
-        for each in topics.partitions_of(address, FORECAST.name, partitions):
-            latest = await reader.latest_by_key(each, await end_of(reader.consumer, each))
-            held |= {(each.partition, key): value for key, value in latest.items() if key}
-    return held
+async def _keep_right(
+    address: Address, partitions: int, forecast: Callable[[], Awaitable[list[Forecast]]]
+) -> None:
+    """Until the topic is lost. Reading it back each time also undoes what others wrote to it."""
+    await topics.create_missing(address, [FORECAST.name], partitions)
+    async with (
+        writing.fencing_producer(address, "worker-forecast") as producer,
+        bulk_reader(address) as reader,
+        clients.admin(address) as admin,
+    ):
+        own = topics.partitions_of(address, FORECAST.name, partitions)
+        offsets = dict(await reader.consumer.beginning_offsets(own))
+        held: Held = {}
+        while True:
+            started = time.monotonic()
+            rows = await forecast()
+            rest = max(pause_seconds(), _REST * (time.monotonic() - started))
+            if own[0].topic not in await admin.list_topics():
+                return
+            for partition, end in (await ends_of(reader.consumer, own)).items():
+                if end < offsets[partition]:
+                    return
+                async for chunk in reader.read(partition, offsets[partition], end):
+                    held |= {(m.partition, m.key): m.value for m in chunk if m.key is not None}
+                offsets[partition] = end
+            held = {place: value for place, value in held.items() if value is not None}
+            if messages := _changes(address, partitions, held, rows):
+                await writing.commit(producer, messages, "", {})
+            await asyncio.sleep(rest)
 
 
 def _changes(
     address: Address, partitions: int, held: Held, rows: list[Forecast]
 ) -> writing.Messages:
-    """Bring `held` up to date, and give the messages that do the same to the topic."""
+    """The messages that bring the topic up to date."""
     wanted: Held = {}
     for row in rows:
         place = partition_of(row.member, partitions), key_of(row.member, key_in_stream(row))
@@ -107,8 +123,6 @@ def _changes(
             partition = TopicPartition(address.named(FORECAST.name), number)
             member = key.partition(b" ")[0]
             messages.setdefault(partition, []).append((key, value, [("member", member)]))
-    held.clear()
-    held.update(wanted)
     return messages
 
 

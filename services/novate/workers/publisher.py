@@ -16,6 +16,7 @@ from novate.workers.publications import Publications
 from novate.workers.shard import Shard, key_of
 from novate_events.kafka.address import Address
 from novate_events.kafka.reading import BulkReader, end_of
+from novate_projections.payments.forecast import FORECAST
 
 _ROWS_PER_COMMIT = 20_000
 _log = logging.getLogger(__name__)
@@ -81,6 +82,8 @@ async def withdraw(address: Address, names: Collection[str], partitions: int) ->
     async with marks_of(address) as marks:
         known = publications_in(await marks.read_all(partitions))
         views = list(dict.fromkeys(name.replace("-", "_") for name in names or known))
+        if FORECAST.name in views:
+            raise InputError("a running worker reads the forecast back, and mends it by itself")
         if unknown := [view for view in views if view not in known]:
             raise InputError(f"the workers publish {', '.join(known)}, not {unknown[0][:60]!r}")
         await topics.create_missing(address, views, partitions)

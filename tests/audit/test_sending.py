@@ -52,6 +52,7 @@ def test_a_rejection_gives_its_code_and_a_dry_run_writes_nothing(ledger):
     [
         (["admit_membre"], "did you mean admit_member?"),
         ([*WORDS, "nmae=x"], "is not a field of admit_member; did you mean name?"),
+        ([*WORDS, "colour=x"], "which has member, name, kind"),
         ([*WORDS, "name=Other"], "name: is given twice"),
         ([*WORDS, "lei"], "write each field as FIELD=VALUE"),
         (WORDS[:3], "kind: is missing"),
@@ -93,3 +94,9 @@ def test_show_keeps_the_columns_that_are_named(ledger):
 def test_a_report_goes_by_its_title_too(ledger):
     by_title = novate(ledger, "report", "cash-call", "--member", "AAA")
     assert (by_title.code, by_title) == (0, novate(ledger, "report", "AC0102E", "--member", "AAA"))
+
+
+@pytest.mark.parametrize("option", [("--clock", "wall"), ("--rulebook", "fcm")])
+def test_the_sample_is_refused_with_another_clock_or_rulebook(tmp_path, option):
+    run = novate(tmp_path / "ledger", "init", "--sample", *option)
+    assert (run.code, list(tmp_path.iterdir())) == (2, [])

@@ -13,6 +13,8 @@ from novate.audit.search import detail
 from novate.cli import completing
 from novate.cli.common import (
     as_of_option,
+    chosen_columns,
+    columns_option,
     format_option,
     ledger_option,
     opened,
@@ -85,8 +87,9 @@ def _print_line(record: Record, zone: tzinfo) -> None:
 @as_of_option
 @where_option
 @click.option("--limit", type=click.IntRange(1, 10**6), default=200, help="The latest so many.")
+@columns_option
 @format_option
-def explain(what: str, name: str, form: str, **options: Any) -> None:
+def explain(what: str, name: str, columns: str | None, form: str, **options: Any) -> None:
     """Trace a figure to the events and clauses behind it.
 
     \b
@@ -96,17 +99,21 @@ def explain(what: str, name: str, form: str, **options: Any) -> None:
     novate explain command ID
 
     WHAT may also be any view, and NAME then a value of its first column.
+    With --columns, only the table of events is printed.
     """
+    shown = _EVENT_COLUMNS if columns is None else chosen_columns(columns, _EVENT_COLUMNS)
+    if columns and form == "json":
+        raise click.UsageError("--columns goes with a table or CSV; JSON has whole records")
     with opened() as ledger:
         found = ledger.explain(what, name, **options)
     zone = found.as_of.at.tzinfo
     if form == "json":
         print_json(found)
         return
-    if form == "table" and found.rows:
+    if form == "table" and found.rows and not columns:
         print_table(list(found.rows[0]), found.rows, zone)
         click.echo()
-    print_rows(form, _EVENT_COLUMNS, [_event_row(record) for record in found.events], zone)
+    print_rows(form, shown, [_event_row(record) for record in found.events], zone)
     more = " Earlier events were left out: raise --limit." if found.more else ""
     click.secho(f"As of {moment(found.as_of)}.{more}", dim=True, err=form == "csv")
 

@@ -4,7 +4,7 @@ import os
 import re
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -50,6 +50,9 @@ out_option = click.option(
     metavar="FOLDER",
     help="Where to write the files.",
 )
+columns_option = click.option(
+    "--columns", metavar="A,B,...", help="Only these columns, in this order."
+)
 as_of_option = click.option(
     "--as-of",
     metavar="SEQ|TIME",
@@ -90,6 +93,15 @@ where_option = click.option(
     help="Only rows with this value, or with >, >=, <, <= or != in place of =. "
     "member=AAA works on every view. May be repeated.",
 )
+
+
+def chosen_columns(columns: str, known: Sequence[str]) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys(name.strip() for name in columns.split(",")))
+    for name in names:
+        if name not in known:
+            there = ", ".join(known)
+            raise InputError(f"--columns: none is called {name[:60]!r}; there are {there}")
+    return names
 
 
 def named_location() -> str | None:

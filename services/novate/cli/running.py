@@ -62,10 +62,11 @@ def status(form: str) -> None:
     if form == "table":
         # A hundred views that nobody has read would bury the few that matter.
         rows = [row for row in rows if (row["kept"], row["lag"]) != ("local", found.as_of.seq)]
-    print_rows(form, ("view", "kept", "lag"), rows)
+    if rows:
+        print_rows(form, ("view", "kept", "lag"), rows)
     lines = [f"As of {moment(found.as_of)}. A local view catches up when it is next read."]
     if unread := len(found.projections) - len(rows):
-        lines += [f"{unread} more have never been read here."]
+        lines += [f"Views that have never been read here: {unread}."]
     if found.open_incidents:
         lines += [f"Open incidents: {found.open_incidents:,}. See `novate show incidents`."]
     if found.sequencers is not None:

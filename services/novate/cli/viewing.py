@@ -8,6 +8,8 @@ from msgspec.structs import replace
 from novate.cli import completing
 from novate.cli.common import (
     as_of_option,
+    chosen_columns,
+    columns_option,
     format_option,
     ledger_option,
     opened,
@@ -56,7 +58,7 @@ _SUBJECTS = {
     multiple=True,
     help="Sort by this column; -COLUMN sorts from the greatest down. May be repeated.",
 )
-@click.option("--columns", metavar="A,B,...", help="Only these columns, in this order.")
+@columns_option
 @click.option("--limit", type=click.IntRange(1), help="At most this many rows.")
 @click.option("--after", metavar="CURSOR", help="Go on where a limited answer stopped.")
 @format_option
@@ -97,11 +99,7 @@ def show(
 
 
 def _narrowed(view: View, columns: str) -> View:
-    names = tuple(dict.fromkeys(name.strip() for name in columns.split(",")))
-    for name in names:
-        if name not in view.columns:
-            known = ", ".join(view.columns)
-            raise InputError(f"--columns: none is called {name[:60]!r}; there are {known}")
+    names = chosen_columns(columns, view.columns)
     rows = [{name: row[name] for name in names} for row in view.rows]
     return replace(view, columns=names, rows=rows)
 

@@ -4,6 +4,7 @@ import shutil
 import sys
 from collections import Counter
 from collections.abc import Sequence
+from importlib.resources import as_file, files
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import Any, Literal
@@ -14,12 +15,13 @@ from msgspec import structs
 from novate.cli import completing
 from novate.cli.common import format_option, ledger_option, location, opened
 from novate.cli.files import reading_options, warn
-from novate.cli.output import print_csv, print_json_lines, print_table
+from novate.cli.output import moment, print_csv, print_json_lines, print_table
 from novate.errors import InputError, LedgerExistsError
 from novate.gateways.commands.checking import Checked
 from novate.gateways.files import each_command, read_commands
 from novate.gateways.formats.options import Options
 from novate.ledger import Ledger
+from novate.location import is_kafka
 from novate.views.cells import printable
 from novate_events.base import Command
 from novate_events.outcomes import AWAITING_APPROVAL, Answer
@@ -54,21 +56,36 @@ _timeout_option = click.option(
 @click.option(
     "--clock",
     type=click.Choice(["wall", "manual"]),
-    default="wall",
-    show_default=True,
-    help="With a manual clock each command brings its own time, in `at`.",
+    help="With a manual clock each command brings its own time, in `at`. By default wall.",
 )
 @click.option("--if-missing", is_flag=True, help="Do nothing if a ledger is there already.")
-def init(rulebook: str, clock: Literal["wall", "manual"], if_missing: bool) -> None:
+@click.option(
+    "--sample",
+    is_flag=True,
+    help="Fill it as the manual's start page does: two members, a trade and its first payments.",
+)
+def init(
+    rulebook: str, clock: Literal["wall", "manual"] | None, if_missing: bool, sample: bool
+) -> None:
     """Start a new ledger."""
+    if sample and (rulebook != "cdsclear" or clock == "wall"):
+        raise InputError("the sample has the cdsclear rules and a manual clock")
+    if sample and is_kafka(location()):
+        raise InputError("make the sample in a folder, and move it with `export` and `restore`")
+    clock = clock or ("manual" if sample else "wall")
     try:
-        Ledger.create(location(), rulebook=rulebook, clock=clock).close()
+        ledger = Ledger.create(location(), rulebook=rulebook, clock=clock)
     except LedgerExistsError:
         if not if_missing:
             raise
         click.echo(f"{location()} holds a ledger already.")
         return
-    click.echo(f"Started {location()}: {rulebook} rules, {clock} clock.")
+    with ledger:
+        click.echo(f"Started {location()}: {rulebook} rules, {clock} clock.")
+        if sample:
+            with as_file(files("novate.demo") / "sample.jsonl") as file:
+                ledger.submit(read_commands(file))
+            click.echo(f"It holds the sample, up to {moment(ledger.moment())}.")
 
 
 @click.command()

@@ -26,7 +26,9 @@ def typed_command(kind: str, words: Sequence[str], zone: str, **otherwise: objec
             raise InputError(f"{quoted(word)}: write each field as FIELD=VALUE")
         if (field := field_named(kind, name)) is None:
             names = [each.name for each in fields_of(kind).values()]
-            raise InputError(f"{quoted(name)} is not a field of {kind}{_guess(name, names)}")
+            tops = ", ".join(each for each in names if "." not in each)
+            hint = _guess(name, names) or f", which has {tops}"
+            raise InputError(f"{quoted(name)} is not a field of {kind}{hint}")
         try:
             with exact():
                 if (value := value_of(text.strip(), field, spelling)) is not None:
@@ -40,5 +42,5 @@ def typed_command(kind: str, words: Sequence[str], zone: str, **otherwise: objec
 
 
 def _guess(word: str, names: Iterable[str]) -> str:
-    near = difflib.get_close_matches(word[:60].lower(), list(names), n=1)
+    near = difflib.get_close_matches(word[:60].lower(), list(names), n=1, cutoff=0.7)
     return f"; did you mean {near[0]}?" if near else ""

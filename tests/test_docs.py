@@ -1,74 +1,116 @@
-"""The manual's `sh` and `python` examples run, its links lead somewhere, and its names exist."""
+"""The manual's examples print what it shows, its links lead somewhere, and its names exist."""
 
-import os
+import json
 import re
-import shutil
-import subprocess
-import sys
-from pathlib import Path
+import shlex
 
+import click
 import pytest
 
-from novate.demo.run import demo
+from novate import Ledger
+from novate.cli import command_line
 from novate_events import COMMANDS
-from rig import Rig, sequencer_thread
-from tools import reference
+from novate_events.parsing import to_command
+from terminal import novate
+from tools import manual, reference
 
-ROOT = Path(__file__).parents[1]
-GENERATED = set(reference.FOLDER.iterdir())
-CLAUSES = ROOT / "docs" / "rulebooks" / "clauses.md"
-PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").rglob("*.md")) - GENERATED)]
-ON_KAFKA = ROOT / "docs" / "guides" / "subscribing.md"
-
-
-def examples(page):
-    return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.M | re.S)
+DOCS = manual.ROOT / "docs"
+CLAUSES = DOCS / "rulebooks" / "clauses.md"
+PAGES = manual.pages()
+WITH_EXAMPLES = [page for page in PAGES if manual.has_examples(page.read_text())]
+ON_KAFKA = [page for page in WITH_EXAMPLES if manual.needs_broker(page.read_text())]
+START = DOCS / "start.md"
 
 
-def run(page, folder, location):
-    """A Python example that begins with a file's name is saved under it, and not run."""
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    options = {"cwd": folder, "env": os.environ | {"NOVATE_LEDGER": str(location), "PATH": path}}
-    said = ""
-    for language, text in examples(page):
-        if name := re.match(r"# (\w+\.py)\n", text):
-            (folder / name[1]).write_text(text)
-            continue
-        shell = ["bash", "-euo", "pipefail"] if language == "sh" else [sys.executable]
-        done = subprocess.run([*shell, "-c", text], capture_output=True, text=True, **options)
-        assert done.returncode == 0, f"{text}\n{done.stdout[-2000:]}\n{done.stderr[-2000:]}"
-        said += done.stdout
-    return said
+def each(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.stem)
 
 
-@pytest.fixture(scope="module")
-def demo_ledger(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("docs") / "ledger"
-    with demo(str(folder), ("cdsclear", "story"), (), 1, lambda *_: None):
-        pass
-    return folder
+def blocks(language):
+    pattern = re.compile(rf"^```{language}\n(.*?)^```", re.M | re.S)
+    return [block for page in PAGES for block in pattern.findall(page.read_text())]
+
+
+def links(page):
+    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text())
+    return [((page.parent / file).resolve() if file else page, anchor) for file, anchor in found]
+
+
+def check(page, folder, broker=None):
+    for result in manual.run(page.read_text(), folder, broker):
+        assert result.fails_as_told, f"{result.code}\n{result.printed}"
+        if not result.prints_as_shown:
+            assert result.printed == result.shown, f"if it is right: python -m tools.manual {page}"
+
+
+@each([page for page in WITH_EXAMPLES if page not in (*ON_KAFKA, START)])
+def test_the_examples_run(page, tmp_path):
+    check(page, tmp_path)
+
+
+@each(ON_KAFKA)
+def test_the_examples_run_on_kafka(page, broker, tmp_path):
+    check(page, tmp_path, broker.address)
+
+
+def test_the_examples_run_from_the_start_page_and_make_the_sample(tmp_path):
+    check(START, tmp_path)
+    [typed] = tmp_path.glob("work/*/ledger")
+    novate(tmp_path / "sample", "init", "--sample")
+    with Ledger(typed) as first, Ledger(tmp_path / "sample") as second:
+        assert [each.command for each in first.events()] == [
+            each.command for each in second.events()
+        ]
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if examples(page) and page != ON_KAFKA], ids=lambda p: p.stem
+    ("code", "shown", "holds"),
+    [
+        ("echo one two", "one ...", True),
+        ("seq 4", "1\n...\n4", True),
+        ("false  # exits with 1\necho on", "on", True),
+        ("echo one", "two", False),
+        ("echo one; echo oops >&2", "o...", False),
+        ("false | cat\necho on", "on", False),
+        ("echo on  # exits with 1", "on", False),
+    ],
 )
-def test_the_examples_run_on_the_demos_ledger(page, demo_ledger, tmp_path):
-    assert run(page, tmp_path, shutil.copytree(demo_ledger, tmp_path / "ledger"))
+def test_an_example_holds_only_if_it_does_what_its_page_says(code, shown, holds, tmp_path):
+    [result] = manual.run(f"```sh\n{code}\n```\n\n```text\n{shown}\n```\n", tmp_path)
+    assert (result.fails_as_told and result.prints_as_shown) == holds
 
 
-def test_the_subscriber_hears_each_lodgement_once(broker, tmp_path):
-    with Rig(broker, tmp_path) as rig, sequencer_thread(rig.location):
-        assert run(ON_KAFKA, tmp_path, rig.open().location).count("5000000.00 EUR") == 5
+def test_the_commands_that_are_not_run_have_real_options():
+    lines = [line for block in blocks("console") for line in block.splitlines()]
+    typed = [found[1] for line in lines if (found := re.match(r"(?:\w+=\S+ )*novate (.*)", line))]
+    assert typed
+    for line in typed:
+        command, words = command_line(), shlex.split(line, comments=True)
+        while isinstance(command, click.Group):
+            command = command.commands[words.pop(0)]
+        command.make_context(line, words)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_commands_that_are_shown_as_json_are_well_formed():
+    lines = [line for block in blocks("json") for line in block.splitlines()]
+    shown = [json.loads(line) for line in lines if re.match(r'{"type": "\w+", "id"', line)]
+    assert shown
+    for command in shown:
+        assert to_command(command).id == command["id"]
+
+
+@each([*PAGES, *sorted(reference.FOLDER.iterdir())])
 def test_every_link_leads_somewhere(page):
-    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / file if file else page
-        assert target.exists(), file
+    for target, anchor in links(page):
+        assert target.exists(), target
         if anchor:
             titles = re.findall("^#+ (.*)", target.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+def test_the_index_lists_every_page():
+    index = DOCS / "README.md"
+    assert set(DOCS.rglob("*.md")) - {target for target, _ in links(index)} == {index}
 
 
 def test_the_clause_tables_name_only_commands_that_exist():

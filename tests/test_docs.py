@@ -85,10 +85,11 @@ def test_the_commands_that_are_not_run_have_real_options():
     typed = [found[1] for line in lines if (found := re.match(r"(?:\w+=\S+ )*novate (.*)", line))]
     assert typed
     for line in typed:
-        command, words = command_line(), shlex.split(line, comments=True)
+        command, words, context = command_line(), shlex.split(line, comments=True), None
         while isinstance(command, click.Group):
+            context = click.Context(command, context, **command.context_settings)
             command = command.commands[words.pop(0)]
-        command.make_context(line, words)
+        command.make_context(line, words, context)
 
 
 def test_the_commands_that_are_shown_as_json_are_well_formed():

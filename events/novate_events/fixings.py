@@ -15,15 +15,7 @@ _Row = Annotated[tuple[Decimal, ...], Meta(min_length=1, max_length=20)]
 
 
 class SetFixings(Command, frozen=True, tag="set_fixings"):
-    """Give published fixings by day. What was paid on an estimate or another rate is corrected.
-
-    A `series` is an overnight index (`USD-SOFR`), a term index with its tenor (`EUR-EURIBOR-6M`),
-    or an exchange rate: a pair (`USD/KRW`, in won per dollar) or a source (`KRW.KFTC18/KRW02`).
-    A price index (`UK-RPI`) has its level for each month, dated on the month's first day.
-
-    A correction that would change a payment over 30 days old is refused, unless that difference
-    is `settled_outside`, by `book_cash_flow`.
-    """
+    """Give published fixings by day. What was paid on an estimate or another rate is corrected."""
 
     series: Text
     fixings: Annotated[dict[date, Decimal], Meta(min_length=1, max_length=10_000)]

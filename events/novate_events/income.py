@@ -24,12 +24,7 @@ class SetInterestRate(Command, frozen=True, tag="set_interest_rate"):
 
 
 class SetTariff(Command, frozen=True, tag="set_tariff"):
-    """Set a fee, in base currency.
-
-    `clearing` is per million of notional and side, `custody` a yearly fraction of the value of
-    securities, and `membership` an amount per month. The FCM rulebook adds `accommodation` and
-    `cash_management`, both yearly fractions, and the fraction `vat`.
-    """
+    """Set the rate of one of the house's fees."""
 
     item: TariffItem
     rate: Decimal

@@ -49,12 +49,7 @@ class SetCurve(Command, frozen=True, tag="set_curve"):
 
 
 class SetQuote(Command, frozen=True, tag="set_quote"):
-    """Give a product's composite `spread`, its clean `price` per 100, or a swaption's `volatility`.
-
-    Or give its `value` to the buyer per unit of notional, which the ledger then uses instead of
-    its own model. `observed` is the day of the quote, by default today. A listed contract's `price`
-    is its official quotation.
-    """
+    """Give a product's market level, from which its positions are valued."""
 
     product: ProductId
     spread: Decimal | None = None

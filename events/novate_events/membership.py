@@ -26,11 +26,7 @@ class AdmitMember(Command, frozen=True, tag="admit_member"):
 
 
 class OpenAccount(Command, frozen=True, tag="open_account"):
-    """Open a client account, or a client's own account inside an omnibus or indirect one.
-
-    It is collateralised to market (`ctm`) or settled to market (`stm`); an FCM's are all `stm`.
-    `country` is where the client is incorporated or domiciled, which may limit what it clears.
-    """
+    """Open a client account, or a client's own account inside an omnibus or indirect one."""
 
     account: AccountId
     structure: Structure = "individual"
@@ -69,11 +65,7 @@ class SetAffiliates(Command, frozen=True, tag="set_affiliates"):
 
 
 class SetSettlementAccount(Command, frozen=True, tag="set_settlement_account"):
-    """Name the bank account, the member's or its `agent`'s, for one group and currency.
-
-    `number` is an IBAN or the bank's own number. A replacement needs notice; without `effective`
-    it starts on the first day allowed. `us_pps` names the dollar account for calls in New York.
-    """
+    """Name the bank account through which one payment group pays and is paid in one currency."""
 
     member: MemberId
     group: Kind

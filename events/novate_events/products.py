@@ -24,18 +24,11 @@ USUAL_RECOVERY = Decimal("0.4")
 
 
 class RegisterProduct(Command, frozen=True, tag="register_product"):
-    """Make a product eligible. `margin_rate` applies to net notional while it has no scenarios.
+    """Make a product eligible: a CDS or a swaption by its own fields, any other by its `contract`.
 
-    `entity` is the reference entity or the index's name. A swaption names its `underlying`,
-    `expiry`, `strike` (a spread) and `option`, and repeats the index's coupon and maturity.
-    A CDS has a `seniority` and a `restructuring` clause, and an index a `series` and `version`.
-    All trades in a single name are under its `reference_obligation`. Registering a product again
-    may change that, its margin rate and its recovery, and may add any of those four that it lacks.
-    Until it has traded, all its terms may change, if the reason is given as `correction`.
-
-    Any product but a CDS gives its `contract` in place of family, currency, coupon and maturity.
-    Its name may then be left to follow from the terms, and its margin rate to its model.
-    A listed contract's margin rate is an amount per lot.
+    Registering it again may change its margin rate, recovery and reference obligation, and may add
+    a seniority, restructuring clause, series or version that it lacks. Until it has traded, all
+    its terms may change, if the reason is given as `correction`.
     """
 
     product: ProductId = ""

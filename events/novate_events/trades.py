@@ -25,15 +25,9 @@ Checks = Literal["usual", "no_tolerance", "separate", "risk_pending"]
 
 
 class SubmitTrade(Command, frozen=True, tag="submit_trade"):
-    """Novate a trade into two that face the house, both or neither. The buyer pays `upfront`.
+    """Novate a trade into two that face the house, both or neither.
 
-    A side is an account, or `party:` and an LEI or alias. If `product` is not registered, `terms`
-    find it. Or give a `contract`, whose product is registered with the trade.
-    The trade waits for any manual take-up, unless it was made on a `venue`, and for its
-    backloading `cycle` if it names one or its `trade_date` is old enough. Under the FCM rulebook
-    a venue's trade below block size, `sub_block`, is registered first and funded afterwards.
-    A trade in a listed contract gives its lots as `notional`, and its `price`.
-    `original_uti` is the trade's UTI or USI, and `original_repository` its repository's LEI.
+    It waits for any manual take-up, and for any backloading cycle.
     """
 
     buyer: Party

@@ -14,7 +14,7 @@ from jsonschema import Draft202012Validator
 from msgspec import inspect
 
 from novate import Ledger, schemas
-from novate.entries import entries, shell_line
+from novate.entries import entries, rows, shell_line
 from novate.gateways.commands.words import typed_command
 from novate.web import openapi
 from novate_events import COMMANDS, EVENTS, dictionary
@@ -23,6 +23,7 @@ from novate_events.dictionary.fields import described_types, fields_of, meaning_
 from novate_events.parsing import to_command
 from novate_events.products import RegisterProduct
 from terminal import novate
+from tools import reference
 
 FOLDER = Path(dictionary.__file__).parent
 NUMBERS = (inspect.DecimalType, inspect.IntType, inspect.FloatType)
@@ -121,7 +122,7 @@ def test_describe_says_what_a_newcomer_gets_wrong(tmp_path):
     assert "family=cds_index" in said("register_product")
     assert "group=house" in said("set_settlement_account")
     assert "A CDS or a swaption needs it" in said("register_product")
-    assert re.search(r"spread \([^(]*0\.01 is 1%.* price \([^(]*per 100", said("set-quote"))
+    assert re.search(r"spread \(.*0\.01 is 1%.* price \(.*per 100", said("set-quote"))
     assert "novate describe Parameters" in said("set_parameters")
     assert "scenario_count (whole number; by default 500)" in said("parameters")
 
@@ -170,6 +171,16 @@ def test_the_schemas_have_the_same_words_and_examples_that_fit_them():
         own = {"$defs": commands["$defs"], **commands["$defs"][kind.__name__]}
         assert own["examples"] == [examples()[name].command]
         Draft202012Validator(own).validate(own["examples"][0])
+
+
+@pytest.mark.parametrize(("page", "kinds"), [("commands.md", COMMANDS), ("events.md", EVENTS)])
+def test_the_reference_has_the_same_words_and_its_links_lead_to_one_entry_each(page, kinds):
+    text = (reference.FOLDER / page).read_text()
+    anchors = [title.lower().replace(" ", "-") for title in re.findall("^### (.*)", text, re.M)]
+    assert sorted(set(re.findall(r"\]\(#(.*?)\)", text))) == sorted(anchors)
+    for name, kind in kinds.items():
+        entry = text.partition(f"\n### {name}\n")[2].partition("\n#")[0]
+        assert all(row.meaning.text in entry for row in rows(kind)), name
 
 
 def test_starting_the_command_line_reads_none_of_it():

@@ -14,7 +14,7 @@ from packaging.utils import canonicalize_name
 
 from novate.cli import command_line
 from novate.web.catalogue import ROUTES
-from novate.web.console.site import PAGES
+from novate.web.console.site import FORMS, PAGES
 from novate.web.console.visit import Page
 from novate.web.routes import Route
 from novate_events import COMMANDS, EVENTS, Command, Event, UnknownEvent
@@ -57,7 +57,7 @@ def test_every_package_says_what_belongs_in_it():
 
 @pytest.mark.parametrize(
     ("package", "kind", "listed"),
-    [("novate.web", Route, ROUTES), ("novate.web.console", Page, PAGES)],
+    [("novate.web.api", Route, ROUTES), ("novate.web.console", Page, (*PAGES, *FORMS))],
     ids=["routes", "pages"],
 )
 def test_whatever_is_declared_for_the_web_is_served(package, kind, listed):

@@ -109,7 +109,9 @@ class BaseLedger:
             requests = as_one(requests)
         if dry_run:
             batch = Sequencer(self._journal.local(), self._journal.folder()).decide(requests)
-            yield marked(batch.answers, batch.page.records)
+            tried = marked(batch.answers, batch.page.records)
+            tried._supposed = batch.page.records
+            yield tried
             return
         done = 0
         for answers in self._sender.send(requests):

@@ -57,6 +57,25 @@ def test_a_file_takes_effect_once_and_is_kept_with_its_answers(desk, house):
     assert list(house.ledger.events())[-1].actor == "link:inbox"
 
 
+def test_a_file_that_comes_again_after_the_clock_has_moved_gets_its_first_answers(desk, house):
+    clock = {"type": "advance_clock", "id": "t", "at": "2025-06-02T07:10:00+02:00"}
+    fee = {"type": "book_cash_flow", "id": "f", "account": "AAA/house", "kind": "fee"}
+    text = json.dumps([clock, fee | {"currency": "EUR", "amount": "5"}])
+    desk.drop("first.json", text)
+    [first] = desk.turn()
+    house.at("07:20")
+    desk.drop("again.json", text)
+    assert desk.turn()[0]["answers"] == first["answers"]
+    assert fees(house) == [5]
+
+
+def test_a_link_cannot_write_the_record_of_tokens(desk, house):
+    house.do("set_controls", dual=True)
+    desk.drop("t.csv", "type,token,action,name,role\nrecord_token,t1,revoked,ann,operator\n")
+    assert desk.turn()[0]["answers"][0]["code"] == "not_permitted"
+    assert house.rows("tokens") == []
+
+
 def test_a_kill_at_any_step_books_once_and_leaves_one_receipt(desk, house, monkeypatch):
     for step in count():
         # A price's id follows from its time, which must stay the same although the clock moves.

@@ -4,6 +4,7 @@ from functools import cache
 import pytest
 
 from novate.demo.run import demo
+from novate.web.console import outlook
 from story import House
 from web.serving import CLIENT, served
 
@@ -47,3 +48,8 @@ def demos(tmp_path_factory):
                 return stack.enter_context(served(folder / "ledger", folder))
 
         yield played
+
+
+@pytest.fixture(autouse=True)
+def _pages_wait_for_the_forecast(monkeypatch):
+    monkeypatch.setattr(outlook, "PATIENCE_SECONDS", 600)

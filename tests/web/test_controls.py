@@ -1,9 +1,10 @@
 """Dual control through the API, the feeds' roles, a bank's own payments, and tokens' record."""
 
+from novate import Ledger
 from novate.web.tokens import Principal
 from story import ITRAXX
 from terminal import novate
-from web.serving import refusal
+from web.serving import refusal, served
 
 FEE = {"account": "AAA/house", "kind": "fee", "currency": "EUR", "amount": "1"}
 TRADE = {"product": ITRAXX, "buyer": "AAA/house", "seller": "BBB/house"}
@@ -42,6 +43,41 @@ def test_feeds_need_no_operators_token(site, house):
         for path in ("views/cover", "views/submissions", "events", "reports"):
             assert refusal(feed.get(f"/v1/{path}")) == (403, "forbidden")
     assert venue.rows("submissions", submission=trade) == []
+
+
+def test_a_venue_cancels_only_its_own_trades(tmp_path):
+    Ledger.create(tmp_path / "ledger", rulebook="fcm").close()
+    with served(tmp_path / "ledger", tmp_path) as site:
+        one, other = (site.calling_as(Principal(name, "venue")) for name in ("one", "other"))
+        sent = one.send_command("submit_trade", id="t1", notional="1", **TRADE).json()["id"]
+        assert other.refused("cancel_trade", submission=sent) == (404, "not_found")
+        # Its own reaches the rule, which knows of no such FX trade.
+        assert one.refused("cancel_trade", submission="t1") == (409, "unknown_trade")
+
+
+def test_a_member_reads_its_own_corrections_and_no_others(site, house):
+    for member in ("AAA", "BBB"):
+        house.flow(f"{member}/house", 700, kind="fee")
+    house.do("open_exceptional_slot")
+    house.pay()
+    own, others = (row["payment"] for row in house.rows("netting"))
+    for payment in (own, others):
+        house.do("fail_payment", payment=payment, reversal=True)
+    house.do("amend_member", member="BBB", name="Other")
+    house.do("reverse", original=house.flow("BBB/house", 9, kind="fee").id)
+    member = site["AAA"]
+    assert len(site["auditor"].rows("corrections")) == 4
+    assert [row["subject"] for row in member.rows("corrections")] == [own]
+    assert [row["subject"] for row in site["BBB"].rows("corrections")] == [others, "BBB"]
+    changes = member.read("/v1/diff/corrections", start=3)["changes"]
+    assert [each["after"]["subject"] for each in changes] == [own]
+    assert site.console("AAA").get("/console/download/corrections").text.count("\n") == 2
+    for path in (
+        "views/corrections?member=BBB",
+        "views/corrections?member=clearing",
+        f"explain/corrections?name={others}",
+    ):
+        assert refusal(member.get(f"/v1/{path}")) == (403, "forbidden")
 
 
 def test_a_bank_with_a_bic_sees_and_answers_only_its_own_payments(site, house):

@@ -14,7 +14,7 @@ from novate.rulebooks.duties import commands_of
 from novate.views import reading
 from novate.views.filters import projection_named
 from novate.web import access
-from novate.web.references import reference_fields
+from novate.web.api.references import reference_fields
 from novate.web.service import Service
 from novate.web.tokens import Principal
 from novate_events.catalogue import COMMANDS

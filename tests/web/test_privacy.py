@@ -76,12 +76,12 @@ def everything(caller):
         if cursor := caller.read(f"/v1/views/{view}", limit=max(1, len(rows) - 1))["next"]:
             yield view, {"cursor": urlsafe_b64decode(cursor + "==").decode()}
         # The last row has the longest history.
-        told = caller.read(
-            f"/v1/explain/{view}", name=rows[-1][projection.row.__struct_fields__[0]]
-        )
-        yield from ((view, row) for row in told["rows"])
-        yield from ((each["event"]["type"], each) for each in told["events"])
-        for change in caller.read(f"/v1/diff/{view}", start=told["as_of"]["seq"] // 2)["changes"]:
+        name, head = rows[-1][projection.row.__struct_fields__[0]], response.json()["as_of"]["seq"]
+        if view != "forecast":
+            told = caller.read(f"/v1/explain/{view}", name=name)
+            yield from ((view, row) for row in told["rows"])
+            yield from ((each["event"]["type"], each) for each in told["events"])
+        for change in caller.read(f"/v1/diff/{view}", start=head // 2)["changes"]:
             yield from ((view, change[side] or {}) for side in ("before", "after"))
             yield view, {"key": change["key"]}
 

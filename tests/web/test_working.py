@@ -3,16 +3,19 @@
 import csv
 import io
 import json
+from threading import Event
 
 import msgspec
 import pytest
 from lxml import html
 
-from novate.web.console import forms
+from novate import Ledger
+from novate.web.console import forms, outlook
 from novate.web.console.site import PAGES
 from novate_events.catalogue import COMMANDS
 from novate_events.dictionary.examples import examples
 from novate_events.parsing import to_command
+from rig import eventually
 from web.serving import opened, table
 from web.test_privacy import secrets
 
@@ -145,6 +148,58 @@ def test_a_retried_amount_counts_once_in_its_day(site, house, paid):
     assert [text.strip() for text in tiles[:2]] == ["700.00", "700.00"]
 
 
+@pytest.mark.parametrize("requirement", [5_000_700, 5_000_300])
+@pytest.mark.parametrize("is_reversed", [False, True])
+def test_a_call_that_is_made_again_counts_once(site, house, is_reversed, requirement):
+    house.require("AAA/house", 5_000_700)
+    house.at("11:30")
+    if is_reversed:
+        house.pay()
+    house.do("fail_payment", payment=house.row("netting")["payment"], reversal=is_reversed)
+    house.require("AAA/house", requirement)
+    house.at("15:30")
+    retried = house.row("netting", status="instructed")["net"]
+    tiles = opened(site.console(), "day").xpath('//*[@class="tile"]/strong/text()')
+    assert [text.strip() for text in tiles[:3]] == [f"{retried}", f"{retried}", "700.00"]
+
+
+def test_an_approver_sees_what_an_id_stands_for_and_what_would_be_recorded(site, house):
+    house.do("set_controls", dual=True)
+    notice = site["operator"].do(
+        "lodge_collateral", account="AAA/house", asset="EUR", amount="70000"
+    )
+    proposal = site["operator"].do("confirm_lodgement", lodgement=notice)
+    browser, before = site.console("second"), house.ledger.moment()
+    assert "amount 70000" in table(opened(browser, "now"), "proposals")[0][3]
+    review = post(browser, "review", type="approve_proposal", proposal=proposal)
+    assert "70000" in review.xpath("//dd/text()")
+    assert "5,070,000.00" in review.get_element_by_id("effects").text_content()
+    assert house.ledger.moment() == before
+
+
+def test_a_slow_forecast_holds_up_no_page_and_no_reader(site, house, monkeypatch):
+    show, may_go, runs = Ledger.show, Event(), []
+
+    def slow(ledger, view, **options):
+        if view == "forecast":
+            runs.append(view)
+            may_go.wait(60)
+        return show(ledger, view, **options)
+
+    monkeypatch.setattr(Ledger, "show", slow)
+    monkeypatch.setattr(outlook, "PATIENCE_SECONDS", 0)
+    house.flow("BBB/house", 700, kind="fee")
+    operator = site.console("operator")
+    for browser in (operator, site.console("AAA"), site.console("BBB")):
+        assert (
+            "not ready" in opened(browser, "/console").get_element_by_id("forecast").text_content()
+        )
+    may_go.set()
+    eventually(lambda: table(opened(operator, "now"), "forecast"))
+    assert len(runs) == 1
+    assert not table(opened(site.console("AAA"), "overview"), "forecast")
+
+
 def test_the_forecast_is_the_next_slot_for_operators_and_its_own_for_a_member(site, house):
     house.require("AAA/house", 5_000_400)
     house.flow("BBB/house", 700, kind="fee")
@@ -217,3 +272,20 @@ def test_an_events_page_says_what_its_fields_mean(site, house):
     seq = next(house.ledger.events(types=["holding_valued"])).seq
     page = opened(site.console("operator"), f"events/{seq}")
     assert "after haircuts" in page.xpath('//tr[th="valuation.value"]/@title')[0]
+
+
+def test_files_that_did_not_go_through_are_shown_until_they_do(site, tmp_path):
+    site.service.inbox = tmp_path / "inbox"
+    rejected = {"id": "p1", "outcome": "rejected", "seq": 9, "message": "no such payment"}
+    for job, receipt in {
+        "refused/20250602T090000-1": {"file": "mended.csv", "error": "row 2"},
+        "refused/20250602T090000-2": {"file": "bad.csv", "error": "row 3"},
+        "done/20250602T100000-1": {"file": "mended.csv"},
+        "done/20250602T110000-1": {"file": "bank.xml", "answers": [rejected]},
+    }.items():
+        (site.service.inbox / job).mkdir(parents=True)
+        (site.service.inbox / job / "answers.json").write_text(json.dumps(receipt))
+    assert [row[:2] for row in table(opened(site.console(), "now"), "files")] == [
+        ["bank.xml", "1 of 1 rejected. p1: no such payment"],
+        ["bad.csv", "Refused. row 3"],
+    ]

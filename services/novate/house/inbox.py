@@ -19,6 +19,7 @@ from msgspec import Struct, structs
 
 from novate.errors import InputError, UnavailableError
 from novate.gateways.commands.checking import Checked
+from novate.gateways.commands.timing import timed
 from novate.gateways.outgoing import sender_of
 from novate.gateways.reconciliation.breaks import Reconciliation
 from novate.house.arrivals import DONE, REFUSED, Arrivals, Version, version_of
@@ -33,6 +34,7 @@ ACTOR = "link:inbox"
 
 ANSWERS = "answers.json"
 _CLAIM = ".claim"
+_UNTIMED = datetime(2000, 1, 1, microsecond=1, tzinfo=UTC)
 _log = logging.getLogger(__name__)
 
 
@@ -51,6 +53,7 @@ class _Claim(Struct, frozen=True):
     name: str
     reading: Reading
     error: str | None = None
+    is_timed_here: bool = False
 
 
 class Inbox:
@@ -100,10 +103,15 @@ class Inbox:
             reading = reading_for(path.parent)
         except InputError as error:
             return _Claim(name, Reading(), str(error))
-        if self._is_manual and (now := self._ledger.moment().at).timestamp() > 0:
-            # A bank's message tells no time, so on a manual clock it takes the ledger's.
-            reading = structs.replace(reading, defaults={"at": now.isoformat(), **reading.defaults})
+        if self._is_manual and "at" not in reading.defaults and self._now().timestamp() > 0:
+            # A bank's message tells no time. A row's id says whether it had one, so a default is
+            # given even here, as it would be to `submit`.
+            defaults = {"at": _UNTIMED.isoformat(), **reading.defaults}
+            return _Claim(name, structs.replace(reading, defaults=defaults), is_timed_here=True)
         return _Claim(name, reading)
+
+    def _now(self) -> datetime:
+        return self._ledger.moment().at
 
     def _read(self, path: Path, claim: _Claim) -> Contents:
         if claim.error:
@@ -131,9 +139,14 @@ class Inbox:
         if contents.reconciliation:
             found = contents.reconciliation
             return Receipt(name, "reconciled", warnings=warnings, reconciliation=found)
+        commands = contents.commands
+        if claim.is_timed_here:
+            blank = [structs.replace(c, at=None) if c.at == _UNTIMED else c for c in commands]
+            commands = timed(self._ledger._file(None), blank, self._now())
         try:
-            commands = Checked(contents.commands)
-            answers = self._ledger.submit(commands, actor=ACTOR, atomic=claim.reading.atomic)
+            answers = self._ledger.submit(
+                Checked(commands), actor=ACTOR, atomic=claim.reading.atomic
+            )
         except InputError as error:
             return Receipt(name, "refused", error=f"{name}: {error}", warnings=warnings)
         if unknown := next((each for each in answers if each.outcome == "unknown"), None):

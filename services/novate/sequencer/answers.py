@@ -12,6 +12,8 @@ class Answers(list[Answer]):
     def __init__(self, answers: Iterable[Answer] = (), repeated: Iterable[int] = ()) -> None:
         super().__init__(answers)
         self.repeated = list(repeated)
+        self._supposed: Sequence[Record] = ()
+        """What a dry run would have written."""
 
     def take(self, more: Sequence[Answer]) -> None:
         self.repeated += [len(self) + place for place in getattr(more, "repeated", ())]

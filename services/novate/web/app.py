@@ -18,11 +18,11 @@ from novate.errors import InputError, NovateError
 from novate.ledger import Ledger
 from novate.web import openapi, problems, stream
 from novate.web.access import STAFF
+from novate.web.api.questions import Listing, stream_events
 from novate.web.catalogue import ROUTES
 from novate.web.console.site import Console
 from novate.web.limits import MAX_BODY_BYTES
 from novate.web.problems import Problem, RefusalError, problem
-from novate.web.questions import Listing, stream_events
 from novate.web.routes import JSON, Call, Document, Route, parameters
 from novate.web.service import Asked, Handler, Service
 from novate.web.tokens import Principal, fingerprint
@@ -113,7 +113,8 @@ def _served(service: Service, route: Route) -> Handler:
             path["id"] = unquote(raw.partition(route.path.removesuffix("{id}"))[2])
         writes = route.body and not getattr(query, "dry_run", False)
 
-        workers = service.long if route.is_long else service.writer if writes else service.readers
+        readers = service.readers_of(path.get("view"))
+        workers = service.long if route.is_long else service.writer if writes else readers
         headers: dict[str, str] = {}
 
         def answer(ledger: Ledger) -> object:

@@ -1,6 +1,6 @@
 """Every route of the API. Serving, access and the OpenAPI document all follow from this list."""
 
-from novate.web import backtests, commands, files, operations, proofs, questions, reports
+from novate.web.api import backtests, commands, files, operations, proofs, questions, reports
 
 ROUTES = (
     commands.send_command,

@@ -10,9 +10,9 @@ from msgspec import structs
 from novate.schemas import Json, Schemas, written_record
 from novate.views.filters import known_projections
 from novate.web import problems
+from novate.web.api.questions import show_view
 from novate.web.catalogue import ROUTES
 from novate.web.disclosure import Excerpt
-from novate.web.questions import show_view
 from novate.web.routes import JSON, Route
 from novate_events.catalogue import AnyCommand
 from novate_events.dictionary.examples import examples

@@ -6,7 +6,7 @@ import secrets
 import threading
 from collections import Counter, defaultdict
 from collections.abc import Awaitable, Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -44,10 +44,14 @@ class _Workers:
     async def run(self, work: Callable[[Ledger], T], who: Principal | None = None) -> T:
         turn = self._turns[who.party if who else ""]
         await turn.acquire()
-        done = asyncio.wrap_future(self._threads.submit(lambda: work(self._own())))
+        done = asyncio.wrap_future(self.start(work))
         # A caller that hangs up leaves its work running, and must still wait for it.
         done.add_done_callback(lambda _: turn.release())
         return await asyncio.shield(done)
+
+    def start(self, work: Callable[[Ledger], T]) -> Future[T]:
+        """Work that is nobody's turn."""
+        return self._threads.submit(lambda: work(self._own()))
 
     def close(self) -> None:
         self._threads.shutdown(cancel_futures=True)
@@ -103,6 +107,10 @@ class Service:
     def close(self) -> None:
         for part in (self.readers, self.writer, self.watch, self.long, self.verifier):
             part.close()
+
+    def readers_of(self, view: str | None) -> _Workers:
+        """A forecast runs the whole book ahead. One thread does it once for all who ask."""
+        return self.long if view == "forecast" else self.readers
 
     def invite(self) -> str:
         """An auditor's token that is stored nowhere, and ends with this process."""

@@ -6,9 +6,9 @@ from collections.abc import AsyncIterator
 
 from msgspec import structs
 
+from novate.web.api.questions import Listing, event_page
 from novate.web.limits import MAX_PAGE, MAX_STREAMS
 from novate.web.problems import RefusalError
-from novate.web.questions import Listing, event_page
 from novate.web.service import Service
 from novate.web.tokens import Principal
 from novate_events.record import encode

@@ -38,6 +38,7 @@ def set_controls(book: Book, command: SetControls) -> Events:
 
 @rule(RecordToken)
 def record_token(book: Book, command: RecordToken) -> Events:
+    _require_operator(book, "record a token")
     yield TokenRecorded(
         token=command.token,
         action=command.action,
@@ -134,9 +135,9 @@ def _author(book: Book, proposal: str) -> str:
     return book.proposals[proposal]
 
 
-def _require_operator(book: Book) -> None:
+def _require_operator(book: Book, deed: str = "decide a proposal") -> None:
     if book.dual_control and operator_named(book.scratch.actor) is None:
-        message = f"{book.scratch.actor} is no operator, and cannot decide a proposal"
+        message = f"{book.scratch.actor} is no operator, and cannot {deed}"
         raise Rejection(Code.NOT_PERMITTED, message)
 
 

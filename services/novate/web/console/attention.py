@@ -1,38 +1,36 @@
 """What needs an operator now."""
 
 import json
-from collections.abc import Iterator
-from datetime import date
-from functools import lru_cache
+from collections.abc import Iterator, Mapping
 from itertools import groupby
-from pathlib import Path
 
-import msgspec
-
-from novate.gateways.reconciliation.breaks import Reconciliation
 from novate.views.cells import as_text
 from novate.web.access import is_dual
+from novate.web.api.references import records_of, reference_fields
+from novate.web.console import receipts
 from novate.web.console.members import nearest_first
 from novate.web.console.visit import Content, Row, Visit, page
+from novate_events.catalogue import COMMANDS
 
 _LISTED = 100
 _NEAREST = 8
-_RECEIPTS = 5000
-_STATEMENTS = 10
 
 
 @page("now", "now")
 def now(visit: Visit) -> Content:
     proposals = sorted(visit.rows("proposals", status="open"), key=lambda row: row["seq"])
     awaited = sorted(visit.rows("netting", status="instructed"), key=lambda row: row["closes_at"])
+    inbox, coming = visit.service.inbox, visit.coming()
+    files = receipts.receipts(inbox) if inbox else []
     return {
         "incidents": visit.rows("incidents", status="open"),
-        "proposals": [described(row) for row in proposals],
+        "proposals": [described(visit, row) for row in proposals[:_LISTED]] + proposals[_LISTED:],
         "failures": [row for alert in visit.rows("alerts") for row in _unpaid(visit, alert)],
         "awaited": awaited,
-        "forecast": _next_slot(visit.rows("forecast")),
+        "forecast": coming and coming._replace(rows=_next_slot(coming.rows)),
         "nearest": nearest_first(visit.rows("cover"))[:_NEAREST],
-        "statements": _statements(visit),
+        "statements": receipts.statements(files, visit.moment.seq) if inbox else None,
+        "files": receipts.troubled(files),
         "dual": is_dual(visit.ledger, visit.moment.seq),
         "most": _LISTED,
     }
@@ -44,7 +42,7 @@ def _next_slot(forecast: list[Row]) -> list[Row]:
     return sorted((r for r in forecast if r["opens_at"] == first), key=lambda row: -row["net"])
 
 
-def described(proposal: Row) -> Row:
+def described(visit: Visit, proposal: Row) -> Row:
     """With the `command` and `terms` of a proposal, whether or not dual control made it."""
     if proposal["fields"]:
         # Numbers stay as they were written.
@@ -53,7 +51,23 @@ def described(proposal: Row) -> Row:
         names = "original", "account", "kind", "currency", "amount", "value_date", "reason"
         fields = {name: as_text(proposal[name]) for name in names if proposal[name] is not None}
     command = proposal["command"] or ("reverse" if proposal["original"] else "book_cash_flow")
-    return proposal | {"command": command, "terms": terms_of(fields)}
+    named = named_by(visit, command, fields)
+    return proposal | {"command": command, "terms": terms_of(fields), "named": named}
+
+
+def named_by(visit: Visit, command: str, fields: Mapping[str, object]) -> list[Row]:
+    """The commands that one names by their ids. An id alone hides what is being approved."""
+    found = []
+    for field in reference_fields(COMMANDS[command]) if command in COMMANDS else ():
+        for first in records_of(visit.call, str(fields.get(field) or ""))[:1]:
+            terms = json.loads(bytes(first.command), parse_float=str)
+            if isinstance(terms, dict):
+                kind = terms["type"]
+                terms = {name: terms[name] for name in terms if name not in ("type", "id", "at")}
+                found.append({"command": kind, "by": first.actor, "terms": terms_of(terms)})
+                is_approval = kind == "approve_proposal" and command != kind
+                found += named_by(visit, kind, terms) if is_approval else ()
+    return found
 
 
 def terms_of(fields: dict[str, object]) -> dict[str, str]:
@@ -81,35 +95,3 @@ def _unpaid(visit: Visit, alert: Row) -> Iterator[Row]:
         for payment in visit.rows("netting", member=member, payment=name):
             amount = sum(row["amount"] for row in rows)
             yield payment | {"since": alert["since"], "unpaid": amount, "currency": currency}
-
-
-class _Receipt(msgspec.Struct, frozen=True):
-    file: str
-    reconciliation: Reconciliation | None = None
-
-
-def _statements(visit: Visit) -> list[_Receipt] | None:
-    """The latest files that the house reconciled, of the last day on which it reconciled any."""
-    inbox = visit.service.inbox
-    if inbox is None:
-        return None
-    latest: dict[str, _Receipt] = {}
-    day: date | None = None
-    for job in sorted(inbox.glob("done/*"), reverse=True)[:_RECEIPTS]:
-        receipt = _receipt(job)
-        if receipt and (found := receipt.reconciliation) and found.as_of.seq <= visit.moment.seq:
-            taken = date.fromisoformat(job.name[:8])
-            if (day := day or taken) != taken or len(latest) == _STATEMENTS:
-                break
-            latest.setdefault(receipt.file, receipt)
-    return list(latest.values())
-
-
-@lru_cache(_RECEIPTS)
-def _receipt(job: Path) -> _Receipt | None:
-    """A job's folder is complete when it arrives among those that are done."""
-    try:
-        date.fromisoformat(job.name[:8])
-        return msgspec.json.decode((job / "answers.json").read_bytes(), type=_Receipt)
-    except (OSError, ValueError, msgspec.DecodeError):
-        return None

@@ -111,27 +111,35 @@ def day(visit: Visit) -> Content:
     ]
     midnight = datetime.combine(today, time(), visit.zone)
     following = next(visit.ledger.events(after=visit.seq_at(today) or visit.moment.seq), None)
-    base = visit.rules.base_currency
+    failures = [row for row in payments if row["status"] == "failed"]
+    # What a bank took back is owed again under new numbers.
+    reowed = {
+        row["obligation"]: failed["payment"]
+        for failed in failures
+        for row in visit.rows("obligations", member=failed["member"], reference=failed["payment"])
+    }
+    once = _once(payments, (record for _, record in openings), reowed)
     return {
         "windows": windows,
-        "totals": _by_currency(_once(payments, (record for _, record in openings))).get(
-            base, Totals([])
-        ),
+        "totals": _by_currency(once).get(visit.rules.base_currency, Totals([])),
         "everything": Totals(payments),
         "calls": calls,
-        "called": _called([record for _, record in calls]),
-        "failures": [row for row in payments if row["status"] == "failed"],
+        "called": _called([record for _, record in calls], reowed),
+        "failures": failures,
         "previous": visit.seq_at(midnight - _INSTANT),
         "next": following and following.at.astimezone(visit.zone).date(),
         "timeline": _timeline(visit, windows, calls),
     }
 
 
-def _once(payments: list[Row], openings: Iterable[Record]) -> list[Row]:
+def _once(payments: list[Row], openings: Iterable[Record], reowed: dict[int, str]) -> list[Row]:
     """Without the payments whose amounts another of them took again, as a retry does."""
-    takers: dict[int, list[str]] = defaultdict(list)
-    for event in (record.event for record in openings):
-        if isinstance(event, ObligationsMoved) and event.status == "instructed" and event.payment:
+    takers = defaultdict[int, list[str]](list, {number: [name] for number, name in reowed.items()})
+    for record in openings:
+        event = record.event
+        if isinstance(event, ObligationBooked) and event.replaces in takers:
+            takers[record.seq] = takers.pop(event.replaces)
+        elif isinstance(event, ObligationsMoved) and event.status == "instructed" and event.payment:
             for number in event.obligations:
                 takers[number].append(event.payment)
     settled = {row["payment"] for row in payments if row["status"] == "settled"}
@@ -143,9 +151,9 @@ def _once(payments: list[Row], openings: Iterable[Record]) -> list[Row]:
     return [row for row in payments if row["payment"] not in superseded - settled]
 
 
-def _called(calls: list[Record]) -> Decimal:
+def _called(calls: list[Record], reowed: Iterable[int]) -> Decimal:
     """What is still needed of a call of the same day is no further call."""
-    numbers, events = {record.seq for record in calls}, [record.event for record in calls]
+    numbers, events = {*reowed, *(each.seq for each in calls)}, [each.event for each in calls]
     new = (e for e in events if isinstance(e, ObligationBooked) and e.replaces not in numbers)
     return sum((event.amount for event in new), ZERO)
 

@@ -5,8 +5,8 @@ from datetime import timedelta
 from typing import cast
 
 from novate.reports.formats import FORMATS
-from novate.web import operations
-from novate.web import reports as api
+from novate.web.api import operations
+from novate.web.api import reports as api
 from novate.web.console.members import with_use
 from novate.web.console.visit import Content, Visit, page
 from novate.web.routes import Document, Query, parameters
@@ -23,7 +23,7 @@ def overview(visit: Visit) -> Content:
     return {
         "member": next(iter(visit.rows("members")), None),
         "covers": [with_use(row) for row in covers],
-        "forecast": sorted(visit.rows("forecast"), key=lambda row: row["opens_at"]),
+        "forecast": visit.coming(),
         "holdings": visit.rows("collateral"),
         "positions": visit.rows("positions"),
         "payments": sorted(payments, key=lambda row: row["instructed_at"])[::-1][:_PAYMENTS],

@@ -6,19 +6,24 @@ import secrets
 from dataclasses import replace
 from typing import cast
 
+from msgspec import structs
+
 from novate.rulebooks import foreign_commands
-from novate.web import commands as api
+from novate.sequencer.answers import Answers
 from novate.web.access import commands_of, is_dual
+from novate.web.api import commands as api
 from novate.web.console import forms
-from novate.web.console.attention import described, terms_of
+from novate.web.console.attention import described, named_by, terms_of
 from novate.web.console.visit import Content, Visit, page
 from novate.web.problems import RefusalError
 from novate.web.routes import Query
 from novate.web.tokens import Role
+from novate_events.base import type_name
 from novate_events.catalogue import COMMANDS
 from novate_events.parsing import MalformedCommandError
 from novate_events.record import encode
 
+_EVENTS = 50
 _OPERATORS: tuple[Role, ...] = ("operator",)
 
 
@@ -60,24 +65,25 @@ def review(visit: Visit) -> Content:
         command = forms.command_in(visit.given, name, zone=visit.rules.zone, is_manual=is_manual)
     except MalformedCommandError as error:
         return content | {"fault": error}
-    [answer] = api.submit_as(visit.call, [command], dry_run=True)
+    [whole] = api.completed(visit.call, [command])
+    [tried] = visit.ledger.submit_in_batches([whole], dry_run=True, actor=visit.who.actor)
+    answer, supposed = tried[0], cast(Answers, tried)._supposed
     if answer.outcome != "accepted":
         return content | {"answer": answer}
     text = encode(command).decode()
     fields = {k: v for k, v in json.loads(text, parse_float=str).items() if k not in ("type", "id")}
-    decided = getattr(command, "proposal", None)
-    proposals = (
-        row
-        for each in ((decided, f"{visit.who.prefix}{decided}") if decided else ())
-        for row in visit.rows("proposals", proposal=each)
-    )
-    proposal = next(proposals, None)
+    decided = getattr(whole, "proposal", None)
+    proposal = next(iter(visit.rows("proposals", proposal=decided)), None) if decided else None
+    events = [record.event for record in supposed if record.command_id == whole.id]
     return content | {
         "template": "review",
         "answer": answer,
         "command": text,
         "terms": terms_of(fields),
-        "proposal": proposal and described(proposal),
+        "proposal": proposal and described(visit, proposal),
+        "named": [] if proposal else named_by(visit, type_name(type(whole)), structs.asdict(whole)),
+        "events": [] if answer.code else events,
+        "most": _EVENTS,
     }
 
 

@@ -26,6 +26,7 @@ from novate.web.console import (
     sending,
     wording,
 )
+from novate.web.console.outlook import Outlook
 from novate.web.console.sessions import Session, Sessions, proven_form, require_own_site
 from novate.web.console.visit import EVERYONE, Content, Page, Visit, zoned
 from novate.web.problems import STATUS, Problem, RefusalError, problem
@@ -76,6 +77,7 @@ _STATIC |= dict.fromkeys(("console.js", "live.js", "tables.js"), "text/javascrip
 class Console:
     def __init__(self, service: Service) -> None:
         self._service, self._sessions = service, Sessions(service)
+        self._outlook = Outlook(service)
         self._zone = zone = ZoneInfo(service.opened.rulebook.zone)
         self._templates = jinja2.Environment(
             loader=jinja2.PackageLoader(__package__),
@@ -182,7 +184,8 @@ class Console:
             session = self._admitted(request, page)
             given = {name: value for name, value in request.query_params.multi_items() if value}
             work = partial(self._page, page=page, request=request, session=session, given=given)
-            return await self._service.readers.run(work, session.who)
+            view = request.path_params.get("name") or given.get("view")
+            return await self._service.readers_of(view).run(work, session.who)
 
         return handle
 
@@ -203,7 +206,13 @@ class Console:
         asked, head, who = given.pop("as_of", None), ledger.moment(), session.who
         path, is_form = request.scope["path"], request.method == "POST"
         visit = Visit(
-            service=self._service, ledger=ledger, who=who, moment=head, path=path, given=given
+            service=self._service,
+            ledger=ledger,
+            who=who,
+            moment=head,
+            path=path,
+            given=given,
+            outlook=self._outlook,
         )
         # A command is always sent now, so its pages have no moment.
         is_timeless, name, status = page.section == "send", page.content.__name__, 200

@@ -15,7 +15,8 @@ from novate.views.cells import as_text
 from novate.views.moments import AsOf
 from novate.views.reading import View
 from novate.web.access import STAFF
-from novate.web.questions import permitted_rows
+from novate.web.api.questions import permitted_rows
+from novate.web.console.outlook import Coming, Outlook
 from novate.web.routes import Call, Document
 from novate.web.service import Service
 from novate.web.tokens import Principal, Role
@@ -42,6 +43,7 @@ class Visit:
     moment: AsOf
     path: str
     given: Mapping[str, str]
+    outlook: Outlook
 
     @property
     def rules(self) -> Rulebook:
@@ -85,6 +87,14 @@ class Visit:
         return permitted_rows(
             self.call, view, asked, as_of=self.moment.seq, order=order, after=after, limit=limit
         )
+
+    def coming(self) -> Coming | None:
+        """The visitor's part of the forecast, which may be of an earlier event than the page."""
+        found = self.outlook.at(self.moment.seq)
+        if found is None:
+            return None
+        own = (row for row in found.rows if self.is_staff or row["member"] == self.who.scope)
+        return found._replace(rows=sorted(own, key=lambda row: row["opens_at"]))
 
     def table(self, view: str, limit: int) -> View:
         """A view as the address filters, sorts and pages it."""

@@ -55,7 +55,7 @@
       if (isLive && !document.hidden) {
         const answer = await fetch("/console/head");
         if (!answer.ok) throw new Error(answer.statusText);
-        const isBehind = (await answer.text()) !== clock.dataset.seq;
+        const isBehind = (await answer.text()) !== clock.dataset.seq || document.querySelector("[data-behind]");
         if (isBehind && !isBusy()) await refresh();
         const isHeld = isBehind && isBusy();
         button.textContent = isHeld ? "Live, held" : "Live";

@@ -1,24 +1,25 @@
 """Sending commands, each in its sender's own space of ids, and looking them up."""
 
-from datetime import datetime
 from typing import Annotated
 
 import msgspec
 from msgspec import Meta, Raw, Struct, structs
 
 from novate.gateways.commands.json_files import RepeatedKeyError, require_keys_once
+from novate.gateways.commands.timing import timed
 from novate.sequencer.decisions import answer_in
 from novate.web.access import STAFF, is_dual, require_may_send
+from novate.web.api.references import records_of, with_full_references
 from novate.web.disclosure import Disclosure, Events
 from novate.web.limits import MAX_BATCH, MAX_ID, MAX_PAGE
 from novate.web.problems import RefusalError
-from novate.web.references import records_of, with_full_references
 from novate.web.routes import Call, Query, route
 from novate.web.tokens import Role
 from novate_events.authority import ProposeCashFlow, ProposeReversal
 from novate_events.base import Command
 from novate_events.catalogue import AnyCommand
 from novate_events.collateral import CancelInstruction
+from novate_events.forex import CancelTrade
 from novate_events.outcomes import Answer, Reverse
 from novate_events.parsing import MalformedCommandError, decode_command
 from novate_events.payments import BookCashFlow, ConfirmPayment, FailPayment
@@ -95,9 +96,8 @@ def decoded(text: bytes, place: str = "") -> Command:
     return command
 
 
-def submit_as(
-    call: Call, commands: list[Command], dry_run: bool, *, atomic: bool = False
-) -> list[Answer]:
+def completed(call: Call, commands: list[Command]) -> list[Command]:
+    """Commands as the ledger will get them, if they are the caller's to send."""
     if any(type(each) in _PROPOSED for each in commands) and is_dual(call.ledger):
         # As proposals they would wait even if dual control were switched off this instant.
         commands = list(map(_as_proposal, commands))
@@ -109,8 +109,15 @@ def submit_as(
         _require_own_instructions(call, commands)
     if call.who.is_limited_bank:
         _require_own_payments(call, commands)
-    if call.service.opened.clock == "manual":
-        commands = _timed(call, commands)
+    if call.who.role == "venue":
+        _require_own_trades(call, commands)
+    return _timed(call, commands) if call.service.opened.clock == "manual" else commands
+
+
+def submit_as(
+    call: Call, commands: list[Command], dry_run: bool, *, atomic: bool = False
+) -> list[Answer]:
+    commands = completed(call, commands)
     answers = call.ledger.submit(commands, dry_run=dry_run, actor=call.who.actor, atomic=atomic)
     if answers.repeated:
         call.headers["Novate-Repeated"] = ",".join(map(str, answers.repeated))
@@ -134,6 +141,12 @@ def _require_own_payments(call: Call, commands: list[Command]) -> None:
             raise RefusalError("forbidden", "a bank's token with a BIC answers only payments")
         if not shown.is_banks(command.payment):
             raise RefusalError("not_found", f"{call.who.scope} has no payment {command.payment}")
+
+
+def _require_own_trades(call: Call, commands: list[Command]) -> None:
+    for each in commands:
+        if isinstance(each, CancelTrade) and not each.submission.startswith(call.who.prefix):
+            raise RefusalError("not_found", f"{call.who.name} has sent no trade {each.submission}")
 
 
 def _full_id(call: Call, name: str) -> str:
@@ -161,17 +174,8 @@ def _require_own_instructions(call: Call, commands: list[Command]) -> None:
 
 def _timed(call: Call, commands: list[Command]) -> list[Command]:
     """On a manual clock only an operator moves time. Without `at`, a command happens now."""
-    now: datetime = call.ledger.moment().at
-    timed = []
-    for command in commands:
-        if command.at is None:
-            # Sent again later, it must still be the same command.
-            first = records_of(call, command.id)
-            command = structs.replace(command, at=first[0].at if first else now)
-        elif command.at > now:
-            if call.who.role != "operator":
-                detail = f"at: only an operator moves the clock, which shows {now.isoformat()}"
-                raise RefusalError("forbidden", detail)
-            now = command.at
-        timed.append(command)
-    return timed
+    now = call.ledger.moment().at
+    if call.who.role != "operator" and any(each.at and each.at > now for each in commands):
+        detail = f"at: only an operator moves the clock, which shows {now.isoformat()}"
+        raise RefusalError("forbidden", detail)
+    return timed(call.ledger._file(None), commands, now)

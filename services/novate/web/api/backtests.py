@@ -8,7 +8,7 @@ from msgspec import Meta, structs
 from novate.backtest.findings import Backtest
 from novate.backtest.history import backtest_history
 from novate.web.access import STAFF
-from novate.web.files import Upload, opened_upload
+from novate.web.api.files import Upload, opened_upload
 from novate.web.routes import JSON, Call, Document, Moment, Name, Query, route
 from novate_events.ids import AccountId, MemberId
 

@@ -10,7 +10,7 @@ from msgspec import Meta, Raw, Struct
 from novate.errors import InputError
 from novate.views.moments import AsOf
 from novate.web.access import STAFF, confined
-from novate.web.commands import decoded
+from novate.web.api.commands import decoded
 from novate.web.limits import MAX_BATCH, MAX_CHANGES, MAX_PAGE
 from novate.web.problems import RefusalError
 from novate.web.routes import Call, Moment, Name, Query, route

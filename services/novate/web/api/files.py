@@ -11,7 +11,7 @@ from novate.errors import InputError
 from novate.gateways.files import each_command
 from novate.gateways.formats.options import Options
 from novate.gateways.formats.sources import Source
-from novate.web.commands import SendingMany, submit_as
+from novate.web.api.commands import SendingMany, submit_as
 from novate.web.limits import MAX_BATCH
 from novate.web.problems import RefusalError
 from novate.web.routes import Call, Name, route

@@ -77,9 +77,8 @@ class Rows(Generic[R]):
         """The row under this key, if there is one, to be changed in place."""
         record = self.record
         place = record.stream, key
-        if place in self._cache:
-            row = self._cache[place]
-        else:
+        row = self._cache.get(place)
+        if row is None and place not in self._cache:
             try:
                 row = self._cache[place] = self._load(*place)
             except Exception as error:
@@ -127,7 +126,7 @@ class Rows(Generic[R]):
     def take_changes(self) -> list[Change[R]]:
         """Private. Each change since this was last asked."""
         cache, changed, self._changed = self._cache, self._changed, {}
-        return [(*place, seq, cache[place]) for place, seq in changed.items()]
+        return [(place[0], place[1], seq, cache[place]) for place, seq in changed.items()]
 
 
 Handler = Callable[[Rows[R], Any], None]

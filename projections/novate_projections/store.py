@@ -91,7 +91,7 @@ class Table(Generic[R]):
         if self._spans:
             # Stream by stream, as the table is. Each row's versions stay oldest first.
             self._upsert(sorted(self._versions, key=itemgetter(0)))
-            sql = "insert into spans (generation, last, after) values (?, ?, ?)"
+            sql = "insert or ignore into spans (generation, last, after) values (?, ?, ?)"
             self._sql.executemany(sql, self._spans)
             self._versions, self._spans = [], []
         self._sql.execute(
@@ -160,10 +160,18 @@ class Table(Generic[R]):
         self._sql.execute(f'drop trigger "{self.name}_keep"')
         self._sql.execute(f'create index "{self.name}_since" on "{self.name}" (since)')
 
-    def everything(self) -> Iterator[tuple[str, str, int, str | None]]:
-        """Each version of each row as stored, in order."""
-        parts = (f'select stream, key, since, row from "{self.name}{end}"' for end in ("", "_past"))
-        yield from self._sql.execute(" union all ".join(parts) + " order by 1, 2, 3")
+    def everything(self, stream: object) -> Iterator[tuple[str, int, str | None]]:
+        """The key, event and row of each version in a stream as stored, in order."""
+        parts = (
+            f'select key, since, row from "{self.name}{end}" where stream = :stream'
+            for end in ("", "_past")
+        )
+        return self._sql.execute(" union all ".join(parts) + " order by 1, 2", {"stream": stream})
+
+    def stored_streams(self) -> set[object]:
+        """All that have a version of a row or of a memo. Only in a damaged file is one not text."""
+        parts = (f'select distinct stream from "{self.name}{end}"' for end in ("", "_past"))
+        return {stream for (stream,) in self._sql.execute(" union all ".join(parts))}
 
     def _streams(self) -> Iterator[str]:
         sql, stream = f'select min(stream) from "{self.name}" where stream > ?', ""
@@ -224,6 +232,14 @@ class Store:
         meta = next(self.db.query(sql, [projection.name, projection.version]), None)
         return Table(self.db, projection, meta) if meta else None
 
+    def unfinished(self, projection: Projection[R], generation: int) -> Table[R]:
+        """A generation that another process has begun, to fold other streams into it."""
+        [meta] = self.db.query("select * from generations where generation = ?", [generation])
+        table = Table(self.db, projection, meta | {"seq": 0, "digest": NO_DIGEST})
+        if not table.is_of_this_source:
+            raise FoldError(projection.name, 1, "its code has changed since the rebuild began")
+        return table
+
     def positions(self) -> list[tuple[str, int, str]]:
         """Each live projection's name, and the number and hash of the last event that it saw."""
         return list(self.db.execute("select name, seq, digest from generations where live"))
@@ -234,11 +250,14 @@ class Store:
     def create(self, projection: Projection[R]) -> Table[R]:
         """Start an empty generation beside the live one."""
         require_storable(projection)
-        if "source" not in self.db.table("generations").columns_dict:
-            self.db.conn.execute("alter table generations add column source text")
+        # Plain SQL from here on: sqlite-utils reads the whole schema for each of its calls.
+        sql = self.db.conn.execute
+        if "source" not in [column[1] for column in sql("pragma table_info(generations)")]:
+            sql("alter table generations add column source text")
         meta = {"name": projection.name, "version": projection.version, "live": 0}
         meta |= {"seq": 0, "digest": NO_DIGEST, "source": projection.fingerprint}
-        meta["generation"] = self.db.table("generations").insert(meta).last_pk
+        insert = f"insert into generations ({', '.join(meta)}) values (?, ?, ?, ?, ?, ?)"
+        meta["generation"] = sql(insert, [*meta.values()]).lastrowid
         table = Table(self.db, projection, meta)
         columns = "stream text, key text, since integer, row text"
         for statement in (
@@ -249,23 +268,23 @@ class Store:
             f'insert into "{table.name}_past" values (old.stream, old.key, old.since, old.row);'
             " end",
         ):
-            self.db.conn.execute(statement)
+            sql(statement)
         return table
 
     def discard(self, name: str, generation: int) -> None:
         for suffix in ("", "_past"):
-            self.db.table(f"{name}_{generation}{suffix}").drop(ignore=True)
+            self.db.conn.execute(f'drop table if exists "{name}_{generation}{suffix}"')
         for table in ("spans", "generations"):
-            self.db.table(table).delete_where("generation = ?", [generation])
+            self.db.conn.execute(f"delete from {table} where generation = ?", [generation])
 
     def go_live(self, table: Table[Any], *, overtaking: bool = False) -> None:
         """Put a generation in the live one's place. `overtaking` drops unfinished earlier ones."""
-        name, generations = table.projection.name, self.db.table("generations")
+        name, sql = table.projection.name, self.db.conn.execute
         below = table.generation if overtaking else 0
-        earlier = generations.rows_where("name = ? and (live or generation < ?)", [name, below])
-        for generation in [meta["generation"] for meta in earlier]:
+        earlier = "select generation from generations where name = ? and (live or generation < ?)"
+        for (generation,) in sql(earlier, [name, below]).fetchall():
             self.discard(name, generation)
-        generations.update(table.generation, {"live": 1})
+        sql("update generations set live = 1 where generation = ?", [table.generation])
         self._expose(table)
 
     def swap_in(self, projection: Projection[R]) -> Table[R] | None:
@@ -299,4 +318,5 @@ class Store:
         )
         sql = f'select {columns} from "{table.name}" where row is not null'
         sql += f" and stream < '{MEMOS}'"
-        self.db.create_view(table.projection.name, sql, replace=True)
+        self.db.conn.execute(f'drop view if exists "{table.projection.name}"')
+        self.db.conn.execute(f'create view "{table.projection.name}" as {sql}')

@@ -2,6 +2,7 @@
 
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 
 from novate_events.base import Event
 from novate_events.money import ZERO, rounded
@@ -32,6 +33,8 @@ class Movement(Row):
 
 MOVEMENTS = Projection("movements", Movement, prefixes={"account": lambda account: f"{account} "})
 BALANCES = Projection("balances", Balance, prefixes={"account": lambda account: f"{account} "})
+# Writing a date out takes as long as the rest of a posting's fold.
+_written = lru_cache(maxsize=1024)(date.isoformat)
 
 
 @BALANCES.on(Event)
@@ -63,7 +66,7 @@ def _post(rows: Rows[Balance], event: Event) -> None:
 def _move(rows: Rows[Movement], event: Event) -> None:
     day = rows.record.value_date
     for posting in event.postings:
-        key = f"{posting.account} {posting.book} {posting.asset} {day}"
+        key = f"{posting.account} {posting.book} {posting.asset} {_written(day)}"
         row = rows.edit(key)
         if row is None:
             zero = rounded(ZERO, posting.asset)

@@ -42,4 +42,6 @@ class Economics:
             return []
         tally.is_one_sided |= self._is_one_sided
         book.scratch.tally, self._is_one_sided = Tally(), False
+        if tally.is_plainly_sound():
+            return []
         return [Finding(record.seq, record.command_id, breach) for breach in tally.breaches()]

@@ -59,10 +59,10 @@ class _Invariants:
         require_balanced(event)
         try:
             self._tally(record)
-            self.memory.absorb([record])
+            self.memory.apply(record)
         except (LookupError, ValueError, Rejection) as error:
             raise BrokenInvariantError(f"it refers to {error}, which is not open") from error
-        if record.last:
+        if record.last and (self._unexplained or self._trades.is_touched):
             self._trades.require_even()
             _require_zero(self._unexplained, "the net less the gross parts of")
         self._previous = record
@@ -104,6 +104,10 @@ class _TradeBalance:
         self._net: dict[str, Decimal] = defaultdict(Decimal)
         self._uneven: dict[str, Decimal] = defaultdict(Decimal)
         self._heirs: dict[str, tuple[str, Decimal]] = {}
+
+    @property
+    def is_touched(self) -> bool:
+        return bool(self._net or self._heirs)
 
     def add(self, event: TradesChanged) -> None:
         totals = self._net

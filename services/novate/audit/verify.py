@@ -1,18 +1,15 @@
 """Reading the whole journal, and holding everything derived from it against it."""
 
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from contextlib import ExitStack
 from functools import partial
-from itertools import zip_longest
-from pathlib import Path
-from typing import Any
 
 import msgspec
 
 from novate.audit.checkpoint import Anchor, anchored, rooted
 from novate.audit.findings import Finding
 from novate.audit.invariants import audited
+from novate.audit.refold import refolding, stored_tables
 from novate.errors import DamagedError
 from novate.journal.chain import Head, checked
 from novate.journal.protocol import Journal
@@ -21,12 +18,13 @@ from novate.proofs.merkle import Frontier
 from novate.proofs.tree import tree_in
 from novate.sequencer.memory import SNAPSHOT, Memory, load_snapshot
 from novate.views import other_chains
-from novate.views.filters import known_projections
 from novate.views.keeper import SPAN, Progress
 from novate_events.money import exact
 from novate_events.record import Record
-from novate_projections.fold import Folder
-from novate_projections.store import Store, Table
+from novate_projections.store import Store
+
+_LOOKED_UP_AT_ONCE = 20_000
+"""In order and so many at a time, random ids read each page of the index once for many."""
 
 
 def verify(
@@ -39,14 +37,11 @@ def verify(
     """Return the head of an intact ledger, or raise `DamagedError` with the first bad event."""
     with (
         store.transaction(),
-        tempfile.TemporaryDirectory(prefix="verify-", dir=journal.folder()) as scratch,
-        closing(Store(Path(scratch) / "fresh.sqlite")) as fresh,
-        fresh.transaction(write=True),
         tree_in(journal.folder(), create=False) as tree,
+        ExitStack() as stack,
     ):
         # Read before the journal's head, so that nothing derived can be ahead of it.
-        tables = [t for each in known_projections().values() if (t := store.table(each))]
-        tables = [table for table in tables if table.is_of_this_source]
+        tables = stored_tables(store)
         snapshot = load_snapshot(journal.folder())
         hashed = tree.head()
         head, stored = journal.stored()
@@ -58,7 +53,7 @@ def verify(
         stored = rooted(stored, anchor)
         if hashed.seq and local.holds(hashed):
             stored = tree.compared(stored, Frontier(), hashed.seq)
-        refold = _Refold([t for t in tables if local.holds(Head(t.seq, t.digest))], fresh)
+        refold = stack.enter_context(refolding(tables, local, store.path))
         watch = partial(_require_same, snapshot) if snapshot else None
         records = audited(anchored(checked(stored, 0, head), head, anchor), watch, found)
         with exact():
@@ -80,8 +75,8 @@ def _indexed(records: Iterable[Record], head: Head, local: RecordFile) -> Iterat
     for record in records:
         if claims_its_id(record) and claims.setdefault(record.command_id, record.seq) != record.seq:
             raise DamagedError(record.seq, f"command {record.command_id} is in the journal twice")
-        if not record.seq % SPAN or record.seq == head.seq:
-            indexed = local.find(claims)
+        if len(claims) == _LOOKED_UP_AT_ONCE or record.seq == head.seq:
+            indexed = local.find(sorted(claims))
             for name, seq in claims.items():
                 if indexed.get(name) != seq:
                     raise DamagedError(seq, f"command {name} is not indexed, or is there twice")
@@ -103,35 +98,3 @@ def _require_same(snapshot: Memory, memory: Memory) -> None:
     )
     if kept != book or snapshot.streams != memory.streams:
         raise DamagedError(book.seq, f"the snapshot differs from a replay; delete {SNAPSHOT}")
-
-
-class _Refold:
-    """Folds each stored projection afresh over the same spans, so that all versions must agree."""
-
-    def __init__(self, tables: list[Table[Any]], fresh: Store) -> None:
-        self._pairs = {
-            table.projection: (table, fresh.create(table.projection)) for table in tables
-        }
-        self._ends: dict[int, list[Table[Any]]] = {}
-        for table in tables:
-            for last in {*table.span_ends(), table.seq}:
-                self._ends.setdefault(last, []).append(table)
-        self._rows = {p: new.rows() for p, (old, new) in self._pairs.items() if old.seq}
-        self._folder = Folder(self._rows)
-
-    def fold(self, record: Record) -> None:
-        self._folder.fold(record)
-        for table in self._ends.get(record.seq, ()):
-            new = self._pairs[table.projection][1]
-            new.write(self._rows.pop(table.projection).take_changes())
-            if record.seq < table.seq:
-                self._rows[table.projection] = new.rows()
-            self._folder = Folder(self._rows)
-
-    def compare(self) -> None:
-        for projection, (old, new) in self._pairs.items():
-            for stored, folded in zip_longest(old.everything(), new.everything()):
-                if stored != folded:
-                    _, key, seq, _ = min((e for e in (stored, folded) if e), key=lambda e: e[:3])
-                    cause = f"the stored {projection.name} row {key!r} differs from a replay"
-                    raise DamagedError(seq, f"{cause}; run `novate rebuild {projection.name}`")

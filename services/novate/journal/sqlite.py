@@ -39,6 +39,10 @@ def claims_its_id(record: Record) -> bool:
     return not (type(record.event) is Rejected and record.event.code == Code.MALFORMED)
 
 
+def claims_in(page: Page) -> list[tuple[str, int]]:
+    return [(record.command_id, record.seq) for record in page.records if claims_its_id(record)]
+
+
 def remains_of(path: Path) -> Iterator[bytes]:
     """The records of a file that may be damaged, as far as SQLite can read it."""
     count = 0
@@ -100,14 +104,13 @@ class RecordFile:
         """Add whole commands in one transaction, only if they continue the chain."""
         require_sound(page)
         first, sql = page.records[0], self._sql
-        claims = [(r.command_id, r.seq) for r in page.records if claims_its_id(r)]
         with self._translated():
             sql.execute("begin immediate")
             try:
                 if self.head() != (first.seq - 1, first.prev):
                     raise UnavailableError(f"{self.path}: another writer got there first")
                 insert_many(sql, "records", 2, enumerate(map(bytes.decode, page.stored), first.seq))
-                insert_many(sql, "commands", 2, claims)
+                insert_many(sql, "commands", 2, claims_in(page))
                 sql.execute("update head set seq = ?, digest = ?", page.head)
                 sql.execute("commit")
             except BaseException:

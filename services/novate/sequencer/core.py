@@ -15,7 +15,7 @@ from novate.clearing.kernel.engine import evolve
 from novate.errors import InputError
 from novate.journal.chain import Head, Page, require_follows
 from novate.journal.sqlite import RecordFile
-from novate.sequencer.decisions import Batch, Request, decided
+from novate.sequencer.decisions import Batch, History, Request, decided
 from novate.sequencer.memory import Memory, load_snapshot, recover, save_snapshot
 from novate_events.outcomes import Answer
 from novate_events.record import MAX_RECORD_BYTES, Record, encode
@@ -84,6 +84,17 @@ class Sequencer:
         is_wall = self.recover().book.clock == "wall"
         return self.pass_time(wall if is_wall else EPOCH)
 
+    def decide_ahead(self, requests: Sequence[Request], history: History) -> Batch:
+        """Decide on top of the last batch, which the file may not have yet and `history` has.
+
+        Nothing is read back, and nothing tried again: what fails halfway raises `SpoiltError`.
+        """
+        memory, self._memory = self._memory or self.recover(), None
+        batch = Batch(memory, history, reads_back=False)
+        batch.decide(requests, self._clock())
+        self._memory = memory
+        return batch
+
     def pass_time(self, until: datetime) -> Batch:
         return self._decided(lambda batch: batch.pass_time(until))
 
@@ -110,14 +121,19 @@ class Sequencer:
     def open_incidents(self) -> int:
         return len((self._memory or self.recover()).book.incidents)
 
-    def snapshot(self, *, stopping: bool = False) -> None:
-        """Save the memory if enough has happened. A larger book waits longer, as it costs more."""
-        memory = self._memory
-        if memory is None:
-            return
-        size = len(memory.book.obligations) + memory.book.open_trades
+    def is_snapshot_due(self, *, stopping: bool = False) -> bool:
+        """A larger book waits longer, as it costs more."""
+        if self._memory is None:
+            return False
+        book = self._memory.book
+        size = len(book.obligations) + book.open_trades
         due = max(_SNAPSHOT_ON_STOP, size // 8) if stopping else max(_SNAPSHOT_EVERY, size)
-        if memory.book.seq - self._saved >= due and self._journal.holds(memory.head):
+        return book.seq - self._saved >= due
+
+    def snapshot(self, *, stopping: bool = False) -> None:
+        """Save the memory if enough has happened."""
+        memory = self._memory
+        if memory and self.is_snapshot_due(stopping=stopping) and self._journal.holds(memory.head):
             save_snapshot(memory, self._folder)
             self._saved = memory.book.seq
 

@@ -66,10 +66,19 @@ class History(Protocol):
 class Batch:
     """Decides requests against a memory, and collects the records to commit and the answers.
 
-    After a `SpoiltError` both are worthless: see `decided`.
+    After a `SpoiltError` both are worthless: see `decided`. Without `reads_back`, whoever commits
+    the page must call `read_back` on each record.
     """
 
-    def __init__(self, memory: Memory, history: History, failures: Failures | None = None) -> None:
+    def __init__(
+        self,
+        memory: Memory,
+        history: History,
+        failures: Failures | None = None,
+        *,
+        reads_back: bool = True,
+    ) -> None:
+        self._stored = _readable if reads_back else encode
         self.page = Page([], [])
         self.answers: list[Answer] = []
         self._memory, self._book, self._history = memory, memory.book, history
@@ -278,7 +287,7 @@ class Batch:
                 stream, number, seq == book.seq, event, command,
             )  # fmt: skip
             try:
-                stored = _readable(record)
+                stored = self._stored(record)
             except BrokenInvariantError:
                 book.scratch.unit = self._units.get(seq)
                 raise
@@ -310,13 +319,19 @@ def _readable(record: Record) -> bytes:
     """A record's bytes, once they have been read back. A rule's types are not checked before."""
     try:
         stored = encode(record)
-        if len(stored) > MAX_RECORD_BYTES:
-            raise BrokenInvariantError(f"an event of {len(stored)} bytes is too large")
-        require_within_limits(decode_known(stored).event, stored)
+        read_back(stored)
     except (ValueError, TypeError, ArithmeticError, RecursionError, DecodeError) as error:
         name = type_name(type(record.event))
         raise BrokenInvariantError(f"its event {name} could not be read back: {error}") from None
     return stored
+
+
+def read_back(stored: bytes) -> Record:
+    if len(stored) > MAX_RECORD_BYTES:
+        raise BrokenInvariantError(f"an event of {len(stored)} bytes is too large")
+    record = decode_known(stored)
+    require_within_limits(record.event, stored)
+    return record
 
 
 def _rejection(answer: Answer) -> Rejected:

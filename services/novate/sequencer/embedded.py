@@ -3,13 +3,15 @@
 import fcntl
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import datetime
 from pathlib import Path
 
 from novate.errors import NovateError, UnavailableError
 from novate.journal.protocol import Journal
 from novate.journal.sqlite import LockedError
+from novate.second_core import SecondCore, is_worthwhile, second_core
+from novate.sequencer import overlap
 from novate.sequencer.answers import marked
 from novate.sequencer.core import BATCH, Sequencer, wall_clock
 from novate.sequencer.decisions import Request
@@ -45,30 +47,43 @@ class EmbeddedSender:
 
         An error is raised only if nothing was submitted. After that, the rest is `unknown`.
         """
-        may_have_written = False
-        with _turn(self._lock, self._timeout) as seconds_left:
+        with _turn(self._lock, self._timeout) as (lock, seconds_left), ExitStack() as stack:
             self._file.wait_at_most(seconds_left)
-            for start in range(0, len(requests) or 1, BATCH):
-                try:
-                    batch = self._sequencer.decide(requests[start : start + BATCH])
-                    if batch.page.records:
-                        may_have_written = True
-                        self._file.append(batch.page)
-                except NovateError as error:
-                    if isinstance(error, LockedError) and not start:
-                        waited = f"{error} after {self._timeout:g} s"
-                        raise UnavailableError(f"{waited}; nothing was submitted") from None
-                    if not (may_have_written and requests):
-                        raise
-                    why, rest = (
-                        f"{error}; send the same command again to find out",
-                        requests[start:],
-                    )
-                    yield [Answer(r.command.id, "unknown", None, message=why) for r in rest]
-                    return
-                self._file.wait_at_most(self._timeout)
-                yield marked(batch.answers, batch.page.records)
-                self._sequencer.snapshot()
+            other = None
+            if is_worthwhile(len(requests)):
+                other = stack.enter_context(second_core(holding=[lock]))
+                other.start(overlap.prepare, self._file.path)
+            yield from self._in_turn(requests, other)
+
+    def _in_turn(
+        self, requests: Sequence[Request], other: SecondCore | None
+    ) -> Iterator[list[Answer]]:
+        may_have_written, start = False, 0
+        while start < (len(requests) or 1):
+            try:
+                batch = self._sequencer.decide(requests[start : start + BATCH])
+                if batch.page.records:
+                    may_have_written = True
+                    self._file.append(batch.page)
+            except NovateError as error:
+                if isinstance(error, LockedError) and not start:
+                    waited = f"{error} after {self._timeout:g} s"
+                    raise UnavailableError(f"{waited}; nothing was submitted") from None
+                if not (may_have_written and requests):
+                    raise
+                why = f"{error}; send the same command again to find out"
+                yield [Answer(r.command.id, "unknown", None, message=why) for r in requests[start:]]
+                return
+            self._file.wait_at_most(self._timeout)
+            yield marked(batch.answers, batch.page.records)
+            self._sequencer.snapshot()
+            start += BATCH
+            if other and may_have_written:
+                rest = requests[start:]
+                for answers in overlap.overlapped(self._sequencer, self._file, rest, other):
+                    start += len(answers)
+                    yield answers
+                other = None
 
     @property
     def open_incidents(self) -> int:
@@ -79,10 +94,10 @@ class EmbeddedSender:
 
 
 @contextmanager
-def _turn(path: Path, timeout: float) -> Iterator[float]:
+def _turn(path: Path, timeout: float) -> Iterator[tuple[int, float]]:
     """Hold the ledger for a whole submission, so that two files' times do not interleave.
 
-    Yields what is left of the timeout.
+    Yields the locked file, and what is left of the timeout.
     """
     deadline = time.monotonic() + timeout
     try:
@@ -99,4 +114,4 @@ def _turn(path: Path, timeout: float) -> Iterator[float]:
                     message = f"another process has been writing to {path.parent} for {timeout:g} s"
                     raise UnavailableError(f"{message}; nothing was submitted") from None
                 time.sleep(0.01)
-        yield deadline - time.monotonic()
+        yield lock.fileno(), deadline - time.monotonic()

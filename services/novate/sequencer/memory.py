@@ -41,12 +41,16 @@ class Memory(msgspec.Struct):
         book = self.book
         with exact():
             for record in records:
-                book.set_time(record.at)
-                evolve(book, record.event)
-                self.streams[record.stream] = record.stream_seq
+                self.apply(record)
         # Whatever these events unsettled was assessed by the events that followed them.
         book.scratch.mark_assessed()
         book.scratch.next_step = None
+
+    def apply(self, record: Record) -> None:
+        """One step of `absorb`, inside `exact`. It is enough for a memory that decides nothing."""
+        self.book.set_time(record.at)
+        evolve(self.book, record.event)
+        self.streams[record.stream] = record.stream_seq
 
 
 def blank(first: Record) -> Memory:

@@ -1,20 +1,23 @@
 """Keeping the stored projections level with the journal, and rebuilding them."""
 
 import sqlite3
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from novate.errors import NovateError, ProjectionError, UnavailableError
+from novate.errors import DamagedError, NovateError, ProjectionError, UnavailableError
 from novate.journal.chain import Head
+from novate.journal.shares import Share, divided
 from novate.journal.sqlite import RecordFile
+from novate.second_core import is_worthwhile, second_core
 from novate.views import other_chains
 from novate.views.reading import naming_the_fold
 from novate_events.money import exact
 from novate_events.record import digest
+from novate_projections.catalogue import projections
 from novate_projections.fold import Folder, FoldError, Projection, changes_by, require_repeatable
 from novate_projections.store import Store, Table
 
@@ -23,6 +26,8 @@ SPAN = 2000
 """Events between kept versions. A question about the past folds about this many at most."""
 
 SPANS_A_SAVE = 10
+_OUR_PART = 0.53
+"""Of a rebuild on two cores. The second has a process to start first."""
 
 Progress = Callable[[int, int], None]
 """Told how many events are done, and of how many."""
@@ -90,6 +95,14 @@ def rebuild(
                 tables.append(store.create(projection))
             except FoldError as failure:
                 failures.append(failure)
+    is_long = tables and is_worthwhile(journal.head().seq)
+    if is_long and not _filled_on_two_cores(store, journal, tables, progress):
+        with store.transaction(write=True):
+            _require_current(store, tables)
+            # Made before the old ones go, so that no number is used twice.
+            spoilt, tables = tables, [store.create(table.projection) for table in tables]
+            for table in spoilt:
+                store.discard(table.projection.name, table.generation)
     while tables:
         head = journal.head().seq
         # Folding needs no write lock, and meanwhile a reader that must catch up can have it.
@@ -115,12 +128,58 @@ def rebuild(
         raise ProjectionError(failures[0].view, failures[0].seq, message)
 
 
+def _filled_on_two_cores(
+    store: Store, journal: RecordFile, tables: Sequence[Table[Any]], progress: Progress
+) -> bool:
+    """Each core folds half of the streams into the same new tables. False if they are spoilt."""
+    head, (ours, theirs) = journal.head().seq, divided(journal, _OUR_PART)
+    generations = {table.projection.name: table.generation for table in tables}
+    with second_core() as other:
+        other.start(_fill_elsewhere, store.path, journal.path, generations, head, theirs)
+        try:
+            _fill(store, journal, tables, upto=head, share=ours, progress=progress)
+        except (FoldError, DamagedError):
+            return False
+        return other.has_succeeded()
+
+
+def _fill_elsewhere(
+    path: Path, journal: Path, generations: Mapping[str, int], upto: int, share: Share
+) -> None:
+    store = Store(path)
+    tables = [store.unfinished(projections()[name], n) for name, n in generations.items()]
+    _fill(store, RecordFile(journal), tables, upto=upto, share=share, progress=lambda *_: None)
+
+
+def _fill(
+    store: Store,
+    journal: RecordFile,
+    tables: Sequence[Table[Any]],
+    *,
+    upto: int,
+    share: Share,
+    progress: Progress,
+) -> None:
+    while tables[0].seq < upto:
+        with store.transaction():
+            _require_current(store, tables)
+            if failures := _fold_spans(journal, tables, upto, share):
+                raise failures[0]
+        with store.transaction(write=True):
+            _require_current(store, tables)
+            for table in tables:
+                table.save()
+        progress(tables[0].seq, upto)
+
+
 def _require_current(store: Store, tables: Sequence[Table[Any]]) -> None:
     if not {table.generation for table in tables} <= store.generations():
         raise UnavailableError("a later rebuild has overtaken this one")
 
 
-def _fold_spans(journal: RecordFile, tables: Sequence[Table[Any]], upto: int) -> list[FoldError]:
+def _fold_spans(
+    journal: RecordFile, tables: Sequence[Table[Any]], upto: int, share: Share | None = None
+) -> list[FoldError]:
     """Fold the next few spans, for tables that all stand at one position. Returns those that fail.
 
     An added fold is run twice, which shows up one that reads a clock or keeps state of its own.
@@ -133,7 +192,7 @@ def _fold_spans(journal: RecordFile, tables: Sequence[Table[Any]], upto: int) ->
         if start >= upto or not tables:
             break
         end = journal.end_of_command(min(start + SPAN, upto))
-        records = list(journal.records(start, end))
+        records = list(share.records(journal, start, end) if share else journal.records(start, end))
         with exact():
             for record in records:
                 fold(record)

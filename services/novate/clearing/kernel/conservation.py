@@ -81,7 +81,11 @@ class Tally:
             if amount:
                 yield f"{account} bears {amount} {currency} of another account's part of a payment"
 
+    def is_plainly_sound(self) -> bool:
+        """Most commands leave nothing to look into."""
+        return not (self._rounding or self.misplaced or (self._totals and not self.is_one_sided))
+
     def require_sound(self) -> None:
-        if self._totals or self._rounding or self.misplaced:
+        if not self.is_plainly_sound():
             for breach in self.breaches():
                 raise BrokenInvariantError(breach)

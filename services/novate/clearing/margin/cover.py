@@ -104,7 +104,8 @@ def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | No
         if account.liabilities:
             own += liability_value(book, account)
         if gross or account is pool:
-            theirs, changes = [], []
+            theirs: list[Leg] = []
+            changes: list[tuple[str, Decimal]] = []
             for leg in trades:
                 if margin_account(book, leg.account) is account:
                     theirs.append(leg)

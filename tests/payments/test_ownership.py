@@ -10,8 +10,8 @@ from novate import Ledger
 from novate.clearing.assembly import wiring_of
 from novate.clearing.kernel.conservation import Tally
 from novate.clearing.payments import obligations
-from novate.clearing.trading import costs
-from story import ITRAXX
+from novate.clearing.trading import costs, variation
+from story import ITRAXX, House
 from terminal import novate
 
 P, Q, HEIR = "AAA/client/P", "AAA/client/Q", "BBB/client/Q"
@@ -167,7 +167,7 @@ def test_a_rule_that_pays_one_side_more_commits_nothing(floor, monkeypatch):
 def test_verify_reports_the_same_breach_in_a_journal_that_has_it(tmp_path, monkeypatch):
     with monkeypatch.context() as patched, Floor.open(tmp_path) as floor:
         patched.setattr(costs, "obligation", generous)
-        patched.setattr(Tally, "require_sound", lambda tally: None)
+        patched.setattr(Tally, "require_sound", lambda *arguments: None)
         floor.prepare()
         floor.flow(AAA, "5")
         trade = floor.trade(AAA, BBB, "10_000_000", ITRAXX, upfront=1000)
@@ -178,3 +178,25 @@ def test_verify_reports_the_same_breach_in_a_journal_that_has_it(tmp_path, monke
     assert found == [(trade.seq, trade.id, breach)]
     run = novate(tmp_path, "verify")
     assert (run.code, breach in run.out) == (0, True)
+
+
+def test_a_close_may_collect_what_an_earlier_release_paid_out_as_rounding(tmp_path, monkeypatch):
+    with House.open(tmp_path, rulebook="fcm") as house:
+        listed_terms.open_exchange(house.at("10:00"))
+        listed_terms.deal(house, listed_terms.listing(house, "FUT"), 100, "95")
+        listed_terms.deal(house, "FUT", 100, "96", buyer="CCC/house", seller=AAA)
+        with monkeypatch.context() as patched:
+            patched.setattr(variation, "_unvalued", lambda book, prices: set())
+            patched.setattr(Tally, "require_sound", lambda *arguments: None)
+            house.at("2025-06-03 10:00")
+        listed_terms.quote(house, "FUT", "96")
+        house.at("2025-06-04 07:00")
+        # A point on 100 lots of 2,500
+        assert [listed_terms.gained(house, each) for each in (AAA, BBB)] == [250_000, -250_000]
+        assert (house.rows("incidents"), house.row("balances", book="rounding")["balance"]) == (
+            [],
+            0,
+        )
+        found = []
+        house.ledger.verify(on_finding=found.append)
+        assert [each.message for each in found] == ["the house books -250000.00 USD as rounding"]

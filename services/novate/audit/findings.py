@@ -44,4 +44,5 @@ class Economics:
         book.scratch.tally, self._is_one_sided = Tally(), False
         if tally.is_plainly_sound():
             return []
-        return [Finding(record.seq, record.command_id, breach) for breach in tally.breaches()]
+        breaches = tally.breaches(book.rounding)
+        return [Finding(record.seq, record.command_id, breach) for breach in breaches]

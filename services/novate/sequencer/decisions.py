@@ -238,7 +238,7 @@ class Batch:
                 raise self._not_offered(kind)
             book.scratch.actor, book.scratch.tally = request.actor, Tally()
             self._run(decide(book, command), events)
-            book.scratch.tally.require_sound()
+            book.scratch.tally.require_sound(book.rounding)
         except Rejection as rejection:
             if events:
                 raise

@@ -122,6 +122,8 @@ class Book(Struct, dict=True):
     open_trades: int = 0
     uneven: dict[str, Decimal] = {}
     """What members have bought less sold, where that is not zero: only after a basis split."""
+    rounding: dict[str, Decimal] = {}
+    """The balance of the house's book of that name, by currency."""
     reversed: set[str] = set()
     serviced: dict[str, int] = {}
     """By product or security, the last event that paid its holders. No reversal reaches past it."""

@@ -4,7 +4,7 @@ A `Tally` follows one command, or one unit of a timetable step. While deciding, 
 nothing and is an incident. In `verify` it is a finding.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 
 from novate.clearing.kernel.rejection import BrokenInvariantError
@@ -68,14 +68,20 @@ class Tally:
             self._amounts += len(event.marks)
             self._notional += sum(abs(mark.net) for mark in event.marks)
 
-    def breaches(self) -> Iterator[str]:
+    def breaches(self, rounding: Mapping[str, Decimal]) -> Iterator[str]:
+        """`rounding` is that book's balance now. What takes it back towards zero is no breach.
+
+        The first release left large sums there, which a later close collects from those who owe.
+        """
         for (what, currency), total in () if self.is_one_sided else self._totals.items():
             if total:
                 yield f"{what} adds up to {-total} {currency}, not to zero"
         for currency, total in self._rounding.items():
             # ISDA rounds a coupon in forints to a whole one.
             each = ONE if currency == "HUF" else unit(currency)
-            if abs(total) > ONE + self._amounts * each + self._notional * VALUE_ERROR:
+            balance = rounding.get(currency, ZERO)
+            is_large = abs(total) > ONE + self._amounts * each + self._notional * VALUE_ERROR
+            if is_large and abs(balance) >= abs(balance - total):
                 yield f"the house books {-total} {currency} as rounding"
         for (account, currency), amount in self.misplaced.items():
             if amount:
@@ -85,7 +91,7 @@ class Tally:
         """Most commands leave nothing to look into."""
         return not (self._rounding or self.misplaced or (self._totals and not self.is_one_sided))
 
-    def require_sound(self) -> None:
+    def require_sound(self, rounding: Mapping[str, Decimal]) -> None:
         if not self.is_plainly_sound():
-            for breach in self.breaches():
+            for breach in self.breaches(rounding):
                 raise BrokenInvariantError(breach)

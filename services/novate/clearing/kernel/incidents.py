@@ -103,7 +103,7 @@ def _run(book: Book, unit: Unit, work: Events) -> Generator[Event, None, str]:
     try:
         yield from work
         if stands_alone:
-            scratch.tally.require_sound()
+            scratch.tally.require_sound(book.rounding)
         cause = scratch.complaint
     except (Rejection, ModelError) as error:
         if book.seq != unit.seq or scratch.unit is not unit:

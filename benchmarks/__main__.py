@@ -1,18 +1,35 @@
 """Run the benchmarks, and print a Markdown table for docs/operating/performance.md."""
 
+import compileall
 import os
 import platform
 import sqlite3
 import sys
 import tempfile
-from importlib import import_module
 from pathlib import Path
-from pkgutil import iter_modules
 
 import click
 
-import benchmarks
-from benchmarks.harness import BENCHMARKS, Bench
+import novate
+import novate_events
+import novate_projections
+from benchmarks import console, embedded, growth, kafka, lifecycle
+from benchmarks.harness import Bench
+
+BENCHMARKS = {
+    function.__name__: function
+    for function in (
+        embedded.flows,
+        embedded.novations,
+        lifecycle.scenarios,
+        lifecycle.end_of_day,
+        growth.growth,
+        console.console,
+        kafka.kafka,
+        kafka.latency,
+        kafka.workers,
+    )
+}
 
 
 @click.command()
@@ -20,18 +37,20 @@ from benchmarks.harness import BENCHMARKS, Bench
 @click.option("--list", "listing", is_flag=True, help="List the benchmarks, and run none.")
 @click.option("--scale", type=click.FloatRange(0.001, 100), default=1.0, help="Multiply each size.")
 @click.option("--repeat", type=click.IntRange(1, 100), default=3, help="Runs behind each median.")
-@click.option("--cpu", is_flag=True, help="Count CPU time, which a busy machine disturbs less.")
+@click.option(
+    "--cpu", is_flag=True, help="Count the busiest process's CPU time, on a busy machine."
+)
 def main(names: tuple[str, ...], listing: bool, scale: float, repeat: int, cpu: bool) -> None:
     """Run the benchmarks NAMES, or all. Exit 1 if a target is missed."""
-    for module in iter_modules(benchmarks.__path__):
-        if module.name != "__main__":
-            import_module(f"benchmarks.{module.name}")
     if unknown := sorted(set(names) - BENCHMARKS.keys()):
         raise click.UsageError(f"{unknown[0]} is not one of {', '.join(BENCHMARKS)}")
     if listing:
         for name, function in BENCHMARKS.items():
             click.echo(f"{name:16} {(function.__doc__ or '').splitlines()[0]}")
         return
+    # As an installation does, and has done for the peers.
+    for package in (novate, novate_events, novate_projections):
+        compileall.compile_dir(package.__path__[0], quiet=2)
     click.echo(
         f"{_processor()}, {os.cpu_count()} cores; Python {platform.python_version()}, "
         f"SQLite {sqlite3.sqlite_version}. {'CPU' if cpu else 'Wall'} time, median of {repeat}.\n"

@@ -12,7 +12,7 @@ from threading import Thread
 from typing import Any
 
 from benchmarks import workload
-from benchmarks.harness import Bench, Result, benchmark, require
+from benchmarks.harness import Bench, Result, require
 
 _FLOWS_A_DAY = 2000
 _TRADES_A_DAY = 500
@@ -59,6 +59,8 @@ def _addresses(client: Any, day: date) -> dict[str, str]:
     seq = client.get(f"/v1/views/members?as_of={day}").json()["as_of"]["seq"]
     trades = client.get(f"/v1/events?after={seq - 100}&types=novated&limit=1").json()
     trade = trades["events"][0]["event"]["opened"][0]["trade"]
+    payments = client.get(f"/v1/views/netting?date={day}&as_of={seq}&limit=1").json()
+    payment = payments["rows"][0]["payment"]
     pages = {
         "Day": "console/day?",
         "Slot": f"console/slots/{day}/initial?",
@@ -68,7 +70,7 @@ def _addresses(client: Any, day: date) -> dict[str, str]:
         "Trade": f"console/trades/{trade}?",
         "Fund": "console/fund?",
         "Event": f"console/events/{seq - 50}?",
-        "Events behind a payment": f"console/explain/netting?name={day}/initial/M07/house/EUR&",
+        "Events behind a payment": f"console/explain/netting?name={payment}&",
         "Events behind a cover": "console/explain/cover?name=M07/house&",
         "API: a member's balances": "v1/views/balances?member=M07&",
         # Last, since it starts a verification, which then runs beside whatever follows.
@@ -77,7 +79,6 @@ def _addresses(client: Any, day: date) -> dict[str, str]:
     return {name: f"/{address}as_of={seq}" for name, address in pages.items()}
 
 
-@benchmark
 def console(bench: Bench) -> Iterator[Result]:
     """The console's pages after 10 and after 100 days of 2,000 cash flows and 500 trades."""
     from novate.rulebooks import closing_days

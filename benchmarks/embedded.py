@@ -5,15 +5,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks import workload
-from benchmarks.harness import Bench, Result, benchmark, rate, require
+from benchmarks.harness import Bench, Result, rate, require
 
 
-def submit_seconds(bench: Bench, start: Path, file: Path, name: str = "ledger") -> float:
+def submit_seconds(bench: Bench, start: Path, file: Path) -> float:
     """Submit a file to a copy of a ledger. Every command must be accepted."""
-    return bench.novate(bench.fresh(name, start), "submit", file, "--format", "json").seconds
+    return bench.novate(bench.fresh("ledger", start), "submit", file, "--format", "json").seconds
 
 
-@benchmark
 def flows(bench: Bench) -> Iterator[Result]:
     """Submit, replay, rebuild and verify 200,000 cash flows, beside pyeventsourcing."""
     count, start, ledger = bench.size(200_000), workload.opened(bench), bench.folder / "ledger"
@@ -21,48 +20,37 @@ def flows(bench: Bench) -> Iterator[Result]:
     def peer(*words: object) -> float:
         return bench.python("-m", "benchmarks.peer", *words).seconds
 
-    def beside(work: str, ours: float, doing: str, theirs: float, least: float | None) -> Result:
+    def beside(work: str, ours: float, doing: str, theirs: float, least: float) -> Result:
         other = f"pyeventsourcing {doing}: {rate(count, theirs)}"
         return Result(
             work=work, novate=rate(count, ours), beside=other, ratio=theirs / ours, at_least=least
         )
 
-    file = workload.write(bench.folder / "flows.jsonl", workload.cash_flows(count))
-    mixed = workload.write(
-        bench.folder / "mixed.jsonl", workload.cash_flows(count, random_ids=True)
+    commands = workload.cash_flows(count, random_ids=True)
+    file = workload.write(bench.folder / "flows.jsonl", commands)
+    submit, written = bench.medians(
+        lambda: submit_seconds(bench, start, file), lambda: peer(bench.fresh("peer"), file)
     )
-    submit, unordered, written = bench.medians(
-        lambda: submit_seconds(bench, start, file),
-        lambda: submit_seconds(bench, start, mixed, "other"),
-        lambda: peer(bench.fresh("peer"), file),
-    )
-    yield beside(
-        f"`submit` of {count:,} cash flows", ours=submit, doing="writes", theirs=written, least=1.5
-    )
-    yield beside(
-        "The same with random UUIDs as ids",
-        ours=unordered,
-        doing="writes",
-        theirs=written,
-        least=None,
-    )
+    work = f"`submit` of {count:,} cash flows with random ids"
+    yield beside(work, ours=submit, doing="writes", theirs=written, least=2)
 
     def rebuild_from_nothing() -> float:
         for stale in ledger.glob("projections.sqlite*"):
             stale.unlink()
         return bench.novate(ledger, "rebuild").seconds
 
-    replay, rebuild, replayed = bench.medians(
+    replay, rebuild, verify, replayed = bench.medians(
         lambda: bench.novate(ledger, "replay").seconds,
         rebuild_from_nothing,
+        lambda: bench.novate(ledger, "verify").seconds,
         lambda: peer(bench.folder / "peer"),
     )
     _require_same_balances(bench, ledger)
     yield beside("`replay` of them", ours=replay, doing="replays", theirs=replayed, least=3)
     yield beside(
-        "`rebuild` of all projections", ours=rebuild, doing="replays", theirs=replayed, least=1.5
+        "`rebuild` of all projections", ours=rebuild, doing="replays", theirs=replayed, least=2.5
     )
-    yield Result("`verify` of all that", rate(count, bench.novate(ledger, "verify").seconds))
+    yield beside("`verify` of all that", ours=verify, doing="replays", theirs=replayed, least=1.5)
 
 
 def _require_same_balances(bench: Bench, ledger: Path) -> None:
@@ -73,7 +61,6 @@ def _require_same_balances(bench: Bench, ledger: Path) -> None:
     require(theirs and theirs.items() <= ours.items(), "both ledgers have the same balances")
 
 
-@benchmark
 def novations(bench: Bench) -> Iterator[Result]:
     """Novate 200,000 trades with the cover check, beside as many cash flows."""
     count, start = bench.size(200_000), workload.opened(bench)

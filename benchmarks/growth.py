@@ -8,39 +8,34 @@ from itertools import count, islice
 from pathlib import Path
 
 from benchmarks import workload
-from benchmarks.harness import Bench, Result, benchmark, rate, require
+from benchmarks.harness import Bench, Result, rate, require
 
 _TEN_DAYS = 200_000
 
 
 class _History:
-    """A ledger that grows by ten business days at a time, with every cash flow settled."""
+    """A ledger that grows by ten business days at a time, with random ids, all settled."""
 
-    def __init__(self, bench: Bench, random_ids: bool) -> None:
+    def __init__(self, bench: Bench) -> None:
         from novate.rulebooks import closing_days
 
         closed = set(closing_days("TARGET"))
         days = (workload.FIRST_DAY + timedelta(number) for number in count())
         self._days = (day for day in days if day.weekday() < 5 and day not in closed)
-        self._bench, self._random_ids = bench, random_ids
+        self._bench = bench
         self.ledger = workload.opened(bench, "large")
         self.days: list[date] = []
 
     def next_file(self, name: str) -> Path:
         days, a_day = list(islice(self._days, 10)), self._bench.size(_TEN_DAYS // 10)
         self.days += days
-        commands = (c for day in days for c in workload.settled_day(a_day, day, self._random_ids))
+        commands = (c for day in days for c in workload.settled_day(a_day, day, random_ids=True))
         return workload.write(self._bench.folder / name, commands)
 
 
-@benchmark
 def growth(bench: Bench) -> Iterator[Result]:
     """From 200,000 to 2,000,000 settled cash flows: writing, reading, restart and memory."""
-    return _growth(bench, random_ids=False)
-
-
-def _growth(bench: Bench, random_ids: bool) -> Iterator[Result]:
-    history, flows = _History(bench, random_ids), bench.size(_TEN_DAYS)
+    history, flows = _History(bench), bench.size(_TEN_DAYS)
     large = history.ledger
     bench.novate(large, "submit", history.next_file("days.jsonl"))
     small = bench.fresh("small", large)

@@ -1,6 +1,5 @@
-"""What benchmarks share. To add one, put a function like this in any module of this folder:
+"""What benchmarks share. To add one, write a function like this and list it in `__main__.py`:
 
-@benchmark
 def startup(bench: Bench) -> Iterator[Result]:
     '''The first line is shown by --list.'''
     ours, bare = bench.medians(
@@ -14,7 +13,7 @@ import json
 import shutil
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -92,15 +91,6 @@ class Bench:
             shutil.copytree(copy_of, folder)
         folder.mkdir(exist_ok=True)
         return folder
-
-
-Benchmark = Callable[[Bench], Iterator[Result]]
-BENCHMARKS: dict[str, Benchmark] = {}
-
-
-def benchmark(function: Benchmark) -> Benchmark:
-    BENCHMARKS[function.__name__] = function
-    return function
 
 
 def rate(count: int, seconds: float) -> str:

@@ -15,7 +15,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
 from benchmarks import workload
 from benchmarks.embedded import submit_seconds
-from benchmarks.harness import Bench, Result, benchmark, rate, require
+from benchmarks.harness import Bench, Result, rate, require
 from novate import Ledger
 from novate.kafka.processes import Service
 from novate.workers.published import published_rows
@@ -63,7 +63,6 @@ async def _bare_seconds(servers: str, name: str, lines: list[bytes]) -> float:
         return time.perf_counter() - began
 
 
-@benchmark
 def kafka(bench: Bench) -> Iterator[Result]:
     """Submit 200,000 cash flows through Kafka, beside the embedded ledger and bare aiokafka."""
     count, start = bench.size(200_000), workload.opened(bench)
@@ -131,7 +130,6 @@ async def _echo(servers: str, name: str) -> None:
                     await out.send_offsets_to_transaction({commands: taken[-1].offset + 1}, name)
 
 
-@benchmark
 def latency(bench: Bench) -> Iterator[Result]:
     """The wait for an answer at 500 commands a second, beside a bare transactional round trip."""
     flows = workload.cash_flows(max(200, bench.size(10_000)))
@@ -162,7 +160,6 @@ def latency(bench: Bench) -> Iterator[Result]:
     yield Result(work, f"{slow * 1000:.0f} ms", beside, slow / fast, at_most=3)
 
 
-@benchmark
 def workers(bench: Bench) -> Iterator[Result]:
     """Two workers beside one, from their start until 200,000 cash flows are published."""
     count = bench.size(200_000)

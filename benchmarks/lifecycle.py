@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks import workload
-from benchmarks.harness import Bench, Result, benchmark, rate, require
+from benchmarks.harness import Bench, Result, rate, require
 from benchmarks.workload import FIRST_DAY, MEMBERS, Command, at
 
 _PRODUCTS, _SCENARIOS = 200, 500
@@ -64,7 +64,6 @@ def _seconds(bench: Bench, start: Path, commands: list[Command], then: str) -> f
     return seconds
 
 
-@benchmark
 def scenarios(bench: Bench) -> Iterator[Result]:
     """Novate 50,000 trades in 200 products with 500 scenarios each, beside flat rates."""
     count = bench.size(50_000)
@@ -85,7 +84,6 @@ def scenarios(bench: Bench) -> Iterator[Result]:
     )
 
 
-@benchmark
 def end_of_day(bench: Bench) -> Iterator[Result]:
     """Value, mark and margin 100,000 open trades, beside a book of a quarter the size."""
 

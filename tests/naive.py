@@ -25,6 +25,8 @@ class Due:
     amount: Fraction
     state: str = "waiting"
     failed: bool = False
+    booked: tuple = ()
+    is_price: bool = False
 
 
 @dataclass(eq=False)
@@ -60,16 +62,33 @@ class Naive:
         )
         return self.extra[account] + abs(net) * RATE
 
+    def _unpaid(self, account, *, failed):
+        """The product has no value, so an upfront is its price, and no debt until it is late."""
+        mine = [due for due in self.dues if (due.account, due.failed) == (account, failed)]
+        mine = [due for due in mine if due.state in ("waiting", "instructed")]
+        mine = [due for due in mine if due.kind not in ("margin_call", "collateral_return")]
+        return max(0, sum(due.amount for due in mine if failed or not due.is_price))
+
+    def exposure(self, account, deals=None):
+        """A house account also stands behind what its clients have failed to pay."""
+        total = self.requirement(account, deals)
+        total += self._unpaid(account, failed=True) + self._unpaid(account, failed=False)
+        for client in self.accounts if account.endswith("/house") else ():
+            if client != account and client[:3] == account[:3]:
+                short = self.exposure(client) - self.balance(client)
+                total += max(0, min(self._unpaid(client, failed=True), short))
+        return total
+
     def _can_spare(self, account, asset, amount):
         left = self.balance(account) - amount * (1 if asset == "EUR" else 1 - RATE)
-        return amount <= self.held[account, asset] and left >= self.requirement(account)
+        return amount <= self.held[account, asset] and left >= self.exposure(account)
 
     def _move(self, account, asset, amount):
         self.held[account, asset] += amount
         self.vault[group(account), asset] += amount
 
     def _owe(self, account, kind, amount):
-        self.dues.append(Due(account, kind, amount))
+        self.dues.append(Due(account, kind, amount, booked=(self.day, self.stop)))
         return self.dues[-1]
 
     def _take_back(self, due):
@@ -81,8 +100,8 @@ class Naive:
     def _replace(self, closed, opened):
         after = [deal for deal in self.deals if deal not in closed] + opened
         for account in self.accounts:
-            needed = self.requirement(account, after)
-            if needed > self.requirement(account) and needed > self.balance(account):
+            needed = self.exposure(account, after)
+            if needed > self.exposure(account) and needed > self.balance(account):
                 return SHORT
         self.deals = after
         return None
@@ -137,7 +156,9 @@ class Naive:
         if code := "invalid" if buyer == seller else self._replace([], deals):
             return code
         for deal, sign in zip(deals, (1, -1), strict=True):
-            deal.upfront = self._owe(deal.account, "upfront", sign * upfront) if upfront else None
+            if upfront:
+                deal.upfront = self._owe(deal.account, "upfront", sign * upfront)
+                deal.upfront.is_price = True
         self.undo[name] = undo
         return None
 
@@ -209,13 +230,20 @@ class Naive:
 
     def _open(self, slot):
         waiting, pots = [due for due in self.dues if due.state == "waiting"], {}
-        paid_out = {group(due.account) for due in waiting if due.amount < 0}
+        # An upfront is paid out only once its other side has been asked for.
+        fresh = [due for due in waiting if due.kind == "upfront" and not due.failed]
+        morning = self.day, STOPS[0]
+        is_missed = any(due.amount > 0 and due.booked == morning for due in fresh)
+        kept = [due for due in fresh if is_missed or due.booked > morning]
+        credits = [due for due in waiting if due.amount < 0 and due not in kept]
+        paid_out = {group(due.account) for due in credits}
         for due in waiting:
             name = f"{self.day}/{slot}/{group(due.account)}/EUR"
             if slot == "initial":
                 joins = due.amount > 0
             elif slot == "post_initial":
-                joins = due.amount < 0 or (due.failed and group(due.account) in paid_out)
+                is_late = due.failed and due.amount > 0
+                joins = due in credits or (is_late and group(due.account) in paid_out)
             else:
                 joins = True
                 if due.kind == "npv_payment" and "/swaps/" in due.account:

@@ -182,7 +182,7 @@ def snapshot(house):
 
 
 def replayed_on_restart(house, monkeypatch):
-    """How many events a new sequencer replays before it books one more debit."""
+    """How many events a new sequencer replays before it books one more debit, which is two."""
     events, evolve = [], memory.evolve
     with monkeypatch.context() as patch, Ledger(house.ledger.location) as ledger:
         patch.setattr(memory, "evolve", lambda book, e: (events.append(e), evolve(book, e)))
@@ -191,7 +191,7 @@ def replayed_on_restart(house, monkeypatch):
 
 
 def test_a_restart_replays_only_what_came_after_the_snapshot(house, snapshot, monkeypatch):
-    assert [replayed_on_restart(house, monkeypatch) for _ in range(3)] == [0, 1, 2]
+    assert [replayed_on_restart(house, monkeypatch) for _ in range(3)] == [0, 2, 4]
     assert house.at("08:00").row("netting")["net"] == 603
 
 
@@ -210,7 +210,7 @@ def test_a_damaged_snapshot_is_passed_over(house, snapshot, monkeypatch, damage)
 def test_what_was_derived_from_a_lost_future_is_dropped(house, snapshot):
     """The journal is put back from a backup, and grows past where it had been."""
     assert booked(house.ledger) == 600
-    tampering.shorten(snapshot.parent, house.ledger.checkpoint().seq - 100)
+    tampering.shorten(snapshot.parent, house.ledger.checkpoint().seq - 2 * 100)
     house.ledger.submit([each | {"amount": "2"} for each in flows(house, 150)])
     assert booked(house.ledger) == house.at("08:00").row("netting")["net"] == 500 + 2 * 150
     with pytest.raises(DamagedError, match="rewritten or shortened; if you restored a backup"):
@@ -238,7 +238,7 @@ def test_damaged_projections_are_an_error_until_they_are_rebuilt(house, snapshot
 
 @pytest.mark.parametrize("was_stored", [True, False])
 def test_readers_and_writers_go_on_during_a_rebuild(house, snapshot, monkeypatch, was_stored):
-    monkeypatch.setattr(keeper, "SPAN", 100)
+    monkeypatch.setattr(keeper, "SPAN", 200)
     monkeypatch.setattr(keeper, "SPANS_A_SAVE", 1)
     if was_stored:
         booked(house.ledger)

@@ -6,7 +6,7 @@ from decimal import ROUND_HALF_UP
 from decimal import Decimal as D
 from pathlib import Path
 
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import forex_terms as forex
@@ -16,7 +16,7 @@ from swap_terms import flat_curve, fund, trade
 
 A, B, C = "AAA/house", "BBB/house", "CCC/house"
 DAYS = ["2025-06-02", "2025-06-03", "2025-06-04", "2025-06-05"]
-quick = settings(derandomize=True, database=None, deadline=None, max_examples=8)
+quick = settings(derandomize=True, database=None, deadline=None, max_examples=8, phases=[Phase.generate])
 
 
 def figures(low, high, places):
@@ -72,13 +72,14 @@ hand_overs = st.sampled_from([None, *DAYS])
 @given(paths(1200, 1600, 2), figures(1200, 1600, 2), figures(1, 10**7, 2), hand_overs,
        st.sampled_from([None, "call", "put"]))  # fmt: skip
 def test_a_forward_or_its_option(path, fixing, notional, handed_over, option):
-    dates = {"valuation": "2025-06-06", "settlement": "2025-06-10"}
+    dates = {"valuation": "2025-06-09", "settlement": "2025-06-11"}
     with lifetime(path, forex.market, handed_over) as (house, live):
         forex.open_market(house, rate="0.05")
         contract = forex.ndo(option, **dates) if option else forex.ndf(**dates)
-        forex.deal(house, notional=notional, contract=contract, upfront=100 if option else 0)
+        answer = forex.deal(house, A, B, notional, contract, upfront=100 if option else 0)
+        assert answer.outcome == "accepted", answer
         live()
-        forex.fix(house, fixing)
+        forex.fix(house.at("2025-06-09 13:00"), fixing)
         payoff = cents(notional * (fixing - 1400) / fixing)
         expected = {None: payoff, "call": max(payoff, 0) - 100, "put": max(-payoff, 0) - 100}
         assert cash(house) == expected[option]

@@ -61,18 +61,25 @@ def _anonymous(entry: tarfile.TarInfo) -> tarfile.TarInfo:
 @click.command()
 @click.argument("runs", type=click.Path(exists=True, path_type=Path))
 @click.argument("archive", type=click.Path(path_type=Path))
-def main(runs: Path, archive: Path) -> None:
+@click.option(
+    "--also",
+    multiple=True,
+    type=click.Path(exists=True, path_type=Path),
+    help="A ledger to pack whatever its types, such as one that reaches a new timetable step.",
+)
+def main(runs: Path, archive: Path, also: tuple[Path, ...]) -> None:
     """Write ARCHIVE from the ledgers under RUNS, for the types that no archive beside it has."""
     with tempfile.TemporaryDirectory() as scratch:
         wanted, chosen = set(EVENTS), list[Path]()
         for old in archive.parent.glob("*.tar.xz"):
             wanted = wanted.difference(*map(types_in, unpacked(old, Path(scratch, old.name))))
-        candidates = _candidates(runs)
+        candidates, asked = _candidates(runs), list(also)
         if untested := wanted.difference(*candidates.values()):
             raise click.ClickException(f"no small ledger has {', '.join(sorted(untested))}")
-        while wanted:
-            source = max(candidates, key=lambda each: len(candidates[each] & wanted))
-            wanted -= candidates[source]
+        while wanted or asked:
+            best = max(candidates, key=lambda each: len(candidates[each] & wanted))
+            source = asked.pop() if asked else best
+            wanted -= types_in(source)
             chosen.append(Path(scratch, f"{len(chosen):02}"))
             _keep(source, chosen[-1], whole=len(chosen) == 1)
         with tarfile.open(archive, "x:xz") as packed:

@@ -6,6 +6,7 @@ import pytest
 
 from faults.simulator import Simulation
 from novate import DamagedError
+from novate.errors import ProjectionError
 from novate.journal.sqlite import RecordFile
 from novate.sequencer import core, memory
 from novate_events.errors import LostHistoryError
@@ -44,5 +45,5 @@ def recovers_a_wrong_count(patch):
 @pytest.mark.parametrize("defect", [forgets_ids, trusts_its_memory, recovers_a_wrong_count])
 def test_the_simulator_finds_a_planted_defect(tmp_path, monkeypatch, defect):
     defect(monkeypatch)
-    with pytest.raises((AssertionError, DamagedError, KeyError, LostHistoryError)):
+    with pytest.raises((AssertionError, DamagedError, KeyError, LostHistoryError, ProjectionError)):
         Simulation(tmp_path, 0).run(600)

@@ -71,7 +71,7 @@ def test_a_contract_takes_the_fixing_of_its_own_source(fcm):
     fix(fcm, "1500")
     fix(fcm, "1750", series="KRW.KFTC18/KRW02")
     fcm.at("11:00")
-    fix(fcm, "1800", series="KRW.KFTC18/KRW02")
+    fix(fcm, "1800")
     fcm.at("2025-06-12 07:00")
     assert cash(fcm, A, *PAYOFF) == 2_000_000
 

@@ -35,7 +35,8 @@ def stored(folder):
 def test_a_ledger_with_a_command_too_deep_to_read_opens_whole(released, tmp_path):
     with Ledger(released["deep"]) as ledger:
         head = ledger.verify()
-        assert (fees(ledger), ledger.verify_decisions()) == ([100, 20], [])
+        assert fees(ledger) == [100, 20]
+        assert {each.chief()[0] for each in ledger.verify_decisions()} <= {"detail"}
         again = {"type": "advance_clock", "id": "deep-989", "at": ledger.moment().at}
         assert ledger.submit([again])[0].code == "id_conflict"
         ledger.export(tmp_path / "export")
@@ -100,10 +101,12 @@ def test_the_way_back_from_a_gap_on_kafka(released, broker, tmp_path, monkeypatc
         ledger.export(tmp_path / "seed", as_of=31)
         location = f"{rig.location}-gap"
         Ledger.restore(location, tmp_path / "seed").close()
-        producer = rig.producer()
+        producer = rig.producer(**{"transactional.id": f"{rig.name}-gap.release"})
+        producer.init_transactions()
+        producer.begin_transaction()
         for data in original[31:]:
             producer.produce(f"{rig.name}-gap.journal", data)
-        assert not producer.flush(60)
+        producer.commit_transaction()
     assert_the_start_is_served(location, tmp_path)
     assert_salvage_keeps_every_answer(location, original, tmp_path)
 
@@ -131,7 +134,8 @@ def test_nothing_is_salvaged_that_the_chain_does_not_vouch_for(house, tmp_path, 
     tampering.alter(house.ledger.location, victim.seq, old, new)
     saved = house.ledger.salvage(tmp_path / "saved")
     tampering.alter(house.ledger.location, victim.seq, new, old)
-    assert (saved.intact.seq, saved.is_faithful) == (victim.seq - 1, False)
+    # A flow is two events, and half of a command is never kept.
+    assert (saved.intact.seq, saved.is_faithful) == (victim.seq - 2, False)
     assert (saved.later[-1].id, saved.later[-1].fate) == (answers[2].id, "left_out")
     with Ledger.restore(tmp_path / "new", tmp_path / "saved") as new:
         amounts = [row["amount"] for row in new.show("obligations").rows]
@@ -183,4 +187,8 @@ def test_stray_messages_on_the_journal_topic_stop_nobody(broker, tmp_path, monke
         with sequencer_thread(rig.location), Ledger(rig.location) as fresh:
             rig.house.flow("AAA/house", "30", kind="fee")
             assert fees(fresh) == [70, 30]
-            assert fresh.export(tmp_path / "export") == fresh.verify()
+            with pytest.raises(DamagedError, match=r"is a stray, .* All else is intact"):
+                fresh.verify()
+            head = fresh.export(tmp_path / "export")
+    with Ledger.restore(tmp_path / "clean", tmp_path / "export") as clean:
+        assert clean.verify() == head

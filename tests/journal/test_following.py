@@ -39,13 +39,13 @@ async def test_it_follows_one_members_events_of_one_class_as_they_happen(house):
         house.flow("BBB/house", "-2")
         answer = house.flow("BBB/house", "3.50")
         record, event = await asyncio.wait_for(waiting, 60)
-    assert (record.seq, event.account) == (answer.seq, "BBB/house")
+    assert (record.seq, event.account) == (answer.seq - 1, "BBB/house")
 
 
 async def test_one_of_a_group_reads_at_a_time_and_a_failed_event_comes_again(house):
     location = house.ledger.location
     await numbers(location, group="billing")
-    fees = [house.flow("AAA/house", amount).seq for amount in ("1", "2", "3")]
+    fees = [house.flow("AAA/house", amount, "fee").seq for amount in ("1", "2", "3")]
     async with subscribe(location, group="billing") as events:
         assert (await anext(events))[0].seq == fees[0]
         assert (await numbers(location, group="billing"))[0] == []

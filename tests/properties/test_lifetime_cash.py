@@ -16,7 +16,9 @@ from swap_terms import flat_curve, fund, trade
 
 A, B, C = "AAA/house", "BBB/house", "CCC/house"
 DAYS = ["2025-06-02", "2025-06-03", "2025-06-04", "2025-06-05"]
-quick = settings(derandomize=True, database=None, deadline=None, max_examples=8, phases=[Phase.generate])
+quick = settings(
+    derandomize=True, database=None, deadline=None, max_examples=8, phases=[Phase.generate]
+)
 
 
 def figures(low, high, places):

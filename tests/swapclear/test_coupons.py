@@ -86,6 +86,21 @@ def test_a_fra_pays_the_discounted_difference_and_a_missing_fixing_is_corrected(
     assert fcm.table("coupons", "amount provisional", account=A) == [(D("-150737.63"), False)]
 
 
+def test_a_flow_that_waits_for_its_fixing_is_an_incident_until_that_comes(fcm):
+    fund(fcm)
+    fix(fcm, "EUR-EURIBOR-6M", d0530="0.02")
+    terms = {"kind": "fra", "currency": "EUR", "start": "2025-06-05", "end": "2025-12-05"}
+    terms |= {"rate": "0.02", "index": "EUR-EURIBOR", "tenors": ["6M"], "day_count": "ACT/360"}
+    trade(fcm, A, B, 100 * M, terms | {"fixing_lag": 2})
+    assert fcm.at("2025-06-06 09:30").table("incidents", "status", step="await_fixing") == [
+        ("open",)
+    ]
+    fix(fcm, "EUR-EURIBOR-6M", d0603="0.023")
+    assert fcm.at("2025-06-09 09:30").table("incidents", "status", step="await_fixing") == [
+        ("cured",)
+    ]
+
+
 def test_a_non_deliverable_coupon_is_paid_in_dollars_at_its_fixing(fcm):
     fund(fcm)
     fcm.do("set_prices", fx={"KRW": "1400"})

@@ -107,6 +107,11 @@ class FolderSubscriber:
         if position is None:
             return
         self._position, self._is_reading, member = position, True, self._wanted.member
+        if (count := sum(position.numbers.values())) > (head := self._head()[0]):
+            raise LostHistoryError(
+                f"the position has seen {count} events and {self._path} has {head}: "
+                "it is of another ledger, or of history that has been lost"
+            )
         seen = [last for stream, last in position.seen.items() if member in (None, stream)]
         last = max(seen, key=lambda each: each.offset, default=None)
         # A position from Kafka may be further in one stream than in another.

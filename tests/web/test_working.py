@@ -163,6 +163,14 @@ def test_a_call_that_is_made_again_counts_once(site, house, is_reversed, require
     assert [text.strip() for text in tiles[:3]] == [f"{retried}", f"{retried}", "700.00"]
 
 
+def test_a_failed_payment_to_a_member_is_not_taken_for_its_debt(site, house):
+    house.flow("BBB/house", "-1250.50", kind="fee")
+    house.do("open_exceptional_slot")
+    house.do("fail_payment", payment=house.row("netting")["payment"], reason="account closed")
+    [row] = table(opened(site.console("operator"), "now"), "failures")
+    assert row[4].startswith("The house owes this") and "default" not in row[5]
+
+
 def test_an_approver_sees_what_an_id_stands_for_and_what_would_be_recorded(site, house):
     house.do("set_controls", dual=True)
     notice = site["operator"].do(

@@ -84,7 +84,14 @@ def subscribe(
         raise InputError("a group keeps its own place: give a group or a position, not both")
     if timeout is not None and not timeout > 0:
         raise InputError("a timeout is more than 0 seconds, or None to wait for ever")
-    wanted = Wanted(kinds or (Event,), member, position, follow, group, timeout)
+    wanted = Wanted(
+        kinds=kinds or (Event,),
+        member=member,
+        position=position,
+        follow=follow,
+        group=group,
+        timeout=timeout,
+    )
     if not location.startswith("kafka://"):
         from novate_events.subscribing.folder import in_folder
 

@@ -157,7 +157,9 @@ def strike_upfront(
     As on any new trade, the seller also refunds the accrued coupon.
     """
     require_spread("the strike", strike)
-    return cds_value(day, maturity, coupon, strike, recovery, curve).clean
+    return cds_value(
+        day=day, maturity=maturity, coupon=coupon, spread=strike, recovery=recovery, curve=curve
+    ).clean
 
 
 def _normal(x: float) -> float:

@@ -25,7 +25,7 @@ from novate.clearing.margin.initial import risk_in, risk_of
 from novate.clearing.reference.market import fx_rate
 from novate.clearing.reference.models import to_decimal
 from novate.risk.errors import ModelError
-from novate.risk.rate_indices import series_named
+from novate.risk.rate_indices import currency_of_curve, series_named
 from novate_events.marks import LOSS_SCALE
 from novate_events.money import ZERO, rounded_up
 from novate_events.outcomes import Code
@@ -75,7 +75,7 @@ def gain_on_rates(book: Book, product: Product, scenario: StressScenario) -> flo
         return None
     gain = 0.0
     for curve, gains in measured.gains.items():
-        shifts = scenario.rates.get(curve[:3])
+        shifts = scenario.rates.get(currency_of_curve(curve))
         if shifts and (curve in scenario.rates or series_named(curve)):
             terms = sorted((int(t[:-1]) * _YEARS[t[-1]], float(n)) for t, n in shifts.items())
             at_pillars = numpy.interp(PILLARS, [t for t, _ in terms], [n for _, n in terms])

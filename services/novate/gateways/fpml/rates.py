@@ -36,7 +36,10 @@ def swap(node: Node, options: Options) -> Deal:
     if settlement := settled[0] or settled[1]:
         contract["settlement"] = settlement
     paid_in = settlement["currency"] if settlement else currency
-    return _deal(r, buyer, seller, contract, notional, _upfront(r, buyer, seller, paid_in))
+    upfront = _upfront(r, buyer, seller, paid_in)
+    return _deal(
+        r, buyer=buyer, seller=seller, contract=contract, notional=notional, fields=upfront
+    )
 
 
 def fra(node: Node, options: Options) -> Deal:
@@ -64,7 +67,7 @@ def fra(node: Node, options: Options) -> Deal:
         "discounting": r.one(node, "fraDiscounting").text(),
         **streams.fixing(r, node.one("fixingDateOffset"), adjustment["centres"]),
     }
-    return _deal(r, buyer, seller, contract, notional, {})
+    return _deal(r, buyer=buyer, seller=seller, contract=contract, notional=notional, fields={})
 
 
 def _deal(

@@ -77,7 +77,14 @@ def _reply(
             reason = event.code, event.code.replace("_", " ") if event.member else event.message
             return _refused(house, request, command, record, *reason)
         if isinstance(event, SubmissionAdvanced) and event.status == "rejected":
-            return _refused(house, request, command, record, "not_taken_up", event.reason)
+            return _refused(
+                house=house,
+                request=request,
+                command=command,
+                record=record,
+                code="not_taken_up",
+                message=event.reason,
+            )
         if isinstance(event, Novated):
             novations.append((record, event))
     return _confirmed(house, request, command, novations) if novations else None
@@ -110,7 +117,15 @@ def _confirmed(
         )
         cleared.append(tag("cleared/tradeReferenceInformation", *information))
     clearing = tag("clearing", tag("submitted", _submitted(request)), *cleared)
-    return _message("clearingConfirmed", house, request, command, novations[-1][0], clearing, None)
+    return _message(
+        kind="clearingConfirmed",
+        house=house,
+        request=request,
+        command=command,
+        record=novations[-1][0],
+        clearing=clearing,
+        reason=None,
+    )
 
 
 def _refused(
@@ -118,7 +133,15 @@ def _refused(
 ) -> Message:
     description = f"Trade {next(trade_ids(request.trade))[1].text()}: {message}"[:255]
     reason = tag("reason", _own("reasonCode", code), tag("description", description))
-    return _message("clearingRefused", house, request, command, record, None, reason)
+    return _message(
+        kind="clearingRefused",
+        house=house,
+        request=request,
+        command=command,
+        record=record,
+        clearing=None,
+        reason=reason,
+    )
 
 
 def _submitted(request: Request) -> Tree:

@@ -58,6 +58,7 @@ def test_each_element_of_a_statement(day, saved):
     [
         (TRADE, PACKAGE + THREE, "stands apart"),
         (TRADE, f"{ONE}<extension>{TWO}</extension>", "stands apart"),
+        (TRADE, f"<tradePackage>{ONE}</tradePackage>", "tradePackage: a package holds two"),
         (TRADE, PACKAGE * 2, "tradePackage: is given twice"),
         ("</trade>", '</trade><party id="a"><partyId>ZED</partyId></party>', "has the id 'a'"),
         ("215000.50", "215<b/>000.50", "b: text follows it"),

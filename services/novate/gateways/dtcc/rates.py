@@ -285,6 +285,8 @@ def _period(file: Dissemination, report: Report, what: str, legs: Sequence[int])
         count = file.number(report.row, f"{what} frequency period multiplier-Leg {n}")
         if unit == "EXPI":
             return TERM
+        if count and (count < 0 or count != count.to_integral_value()):
+            raise SkippedError("terms out of bounds")
         if unit in _UNITS and count and not (count == 1 and unit == "DAIL"):
             return f"{count.normalize():f}{_UNITS[unit]}"
         if unit not in ("", "DAIL"):

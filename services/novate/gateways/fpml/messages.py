@@ -75,6 +75,8 @@ def drafts(root: Node, options: Options) -> list[Draft]:
     size = package.find("packageHeader/size")
     if size and size.number() != len(found):
         raise size.fault(f"the package holds {len(found)} trades, not {size.text()}")
+    if len(found) == 1:
+        raise package.fault("a package holds two trades or more. Send one trade without it.")
     ids = " ".join(each.fields["id"] for each in found)
     trades = [each.fields | {"id": str(number)} for number, each in enumerate(found, 1)]
     name = f"fpml-package-{hashlib.sha256(ids.encode()).hexdigest()[:24]}"

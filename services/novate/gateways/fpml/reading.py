@@ -7,11 +7,13 @@ from decimal import Decimal
 from typing import Any
 
 from novate.gateways.formats.markup import Node
+from novate.gateways.formats.omissions import quoted
 from novate.gateways.formats.options import Options
 from novate.gateways.fpml.deals import money, target
 
 YES, NO = ("true", "1"), ("false", "0")
 
+_UNITS = ("D", "W", "M", "Y", "T")
 _DEEPEST = 4
 _LONGEST = 200
 _MOST_TERMS = 499
@@ -78,7 +80,10 @@ class Reading:
 
     def period(self, node: Node) -> str:
         self.take(node, "periodMultiplier")
-        return f"{self.count(node)}{self.one(node, 'period').text().upper()}"
+        unit = self.one(node, "period")
+        if unit.text().upper() not in _UNITS:
+            raise unit.fault(f"{quoted(unit.text())} is none of {', '.join(_UNITS)}")
+        return f"{self.count(node)}{unit.text().upper()}"
 
     def centres(self, node: Node) -> list[str]:
         self.take(node, "businessCenters/businessCenter", "businessCentersReference")

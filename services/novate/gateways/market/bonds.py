@@ -155,6 +155,8 @@ def treasuries(table: Table, options: Options) -> Iterator[Draft]:
         if "%" not in row.cells[rate] and coupon >= Decimal("0.125"):
             coupon = coupon.scaleb(-2)
         day = spelling.cell(spelling.day, row, maturity)
+        if day == date.max:
+            raise table.fault(row, maturity, f"{day} stands for no date, and a Treasury has one")
         if options.type != "set_prices":
             callable_ = ["callable"] * bool(call is not None and row.cells[call])
             terms = {"isin": isin, "issuer": "US", "currency": "USD", "coupon": coupon}

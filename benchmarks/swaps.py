@@ -8,6 +8,7 @@ import gc
 import json
 import math
 import random
+import shutil
 import sys
 import time
 from collections.abc import Iterator
@@ -126,8 +127,11 @@ class Stopwatch(dict[str, list[float]]):
         self[part] = [so_far[0] + time.perf_counter() - wall, so_far[1] + time.process_time() - cpu]
 
 
-def in_novate(count: int, kind: str, folder: str) -> dict[str, object]:
-    """A running ledger takes 1,000 trades at a time, and then closes."""
+def in_novate(count: int, kind: str, folder: str, eve: str = "") -> dict[str, object]:
+    """A running ledger takes 1,000 trades at a time, and then closes.
+
+    `eve` is where to leave a copy of the ledger as it was just before the close.
+    """
     from novate import Ledger
 
     watch, journal, commands = Stopwatch(), Path(folder) / "journal.sqlite", trades(count, kind)
@@ -144,6 +148,8 @@ def in_novate(count: int, kind: str, folder: str) -> dict[str, object]:
         while batch := list(islice(commands, 1000)):
             submit("register", batch)
         before = submit("opening", [evening()])
+        if eve:
+            shutil.copytree(folder, eve, dirs_exist_ok=True)
         submit("close", [night()])
     return {**watch, **closed(journal, before, count)}
 

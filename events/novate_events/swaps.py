@@ -2,6 +2,8 @@
 
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
+from sys import intern
 from typing import Annotated, Literal, Self
 
 from msgspec import Meta
@@ -29,7 +31,13 @@ class Adjustment(Input, frozen=True):
     centres: Centres = ()
 
     def canonical(self) -> "Adjustment":
-        return Adjustment(self.convention, _sorted(self.centres))
+        return _shared(self.convention, self.centres)
+
+
+@lru_cache(maxsize=1 << 12)
+def _shared(convention: Convention, centres: tuple[str, ...]) -> Adjustment:
+    """A large book has few different ones."""
+    return Adjustment(convention, _sorted(centres))
 
 
 UNADJUSTED = Adjustment("NONE")
@@ -163,6 +171,8 @@ class Leg(Input, frozen=True):
         return replace(
             self,
             frequency=frequency,
+            day_count=intern(self.day_count),
+            index=self.index and intern(self.index),
             payment_frequency=None if paid == frequency else paid,
             tenor=None if self.tenor in (None, "1D") else in_months(self.tenor or ""),
             rate=self.rate or None if self.index else self.rate,
@@ -234,7 +244,7 @@ class Swap(Terms, frozen=True, tag="swap"):
         if any(leg.inflation for leg in legs):
             family = "inflation_swap"
         start, end = min(leg.start for leg in legs), max(leg.end for leg in legs)
-        label = f"{self.currency} {start:%Y%m%d}-{end:%Y%m%d} {legs[0].label()} v {legs[1].label()}"
+        label = f"{self.currency} {_term(start, end)} {legs[0].label()} v {legs[1].label()}"
         coupon = fixed[0] if fixed else Decimal(0)
         if self.settlement:
             return Outline(
@@ -288,7 +298,7 @@ class Fra(Terms, frozen=True, tag="fra"):
         ), 1
 
     def outline(self) -> Outline:
-        term = f"{self.start:%Y%m%d}-{self.end:%Y%m%d}"
+        term = _term(self.start, self.end)
         label = f"{self.currency} FRA {term} {shortest(100 * self.rate)} v {self.index}"
         return Outline(
             family="fra",
@@ -297,6 +307,10 @@ class Fra(Terms, frozen=True, tag="fra"):
             coupon=self.rate,
             label=label,
         )
+
+
+def _term(start: date, end: date) -> str:
+    return f"{start.isoformat().replace('-', '')}-{end.isoformat().replace('-', '')}"
 
 
 def _check_term(start: date, end: date) -> None:
@@ -311,9 +325,10 @@ def _sorted(centres: tuple[str, ...]) -> tuple[str, ...]:
 def _unless(given: Adjustment | None, usual: Adjustment) -> Adjustment | None:
     if given is None or (given.convention, usual) == ("NONE", UNADJUSTED):
         return None
-    return None if given.canonical() == usual else given.canonical()
+    return None if (own := given.canonical()) == usual else own
 
 
+@lru_cache(maxsize=1 << 10)
 def in_months(period: str) -> str:
     """Years as months and weeks as days, so that equal periods are spelt alike."""
     count, unit = int(period[:-1]), period[-1]

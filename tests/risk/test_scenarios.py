@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from novate.risk.cds import cds_value
+from novate.risk.credit_losses import cds_losses, swaption_losses
 from novate.risk.errors import ModelError
-from novate.risk.scenarios import cds_losses, filtered_returns, swaption_losses
+from novate.risk.scenarios import filtered_returns
 from novate.risk.swaption import swaption_value
 
 DAY, MATURITY = date(2025, 6, 11), date(2030, 6, 20)

@@ -37,17 +37,20 @@ _WEEKDAY_ROLLS = {
 
 
 class Schedule(NamedTuple):
-    """A leg's calculation periods. `rolls` are the starts before adjustment.
-
-    `fractions` are the `exact` day count fractions as floats.
-    """
+    """A leg's calculation periods. `rolls` are the starts before adjustment."""
 
     rolls: list[int]
     starts: list[int]
     ends: list[int]
     payments: list[int]
-    fractions: list[float]
     exact: list[Fraction]
+
+    @property
+    def fractions(self) -> list[float]:
+        """The `exact` day count fractions as floats."""
+        return [
+            numerator / whole for numerator, whole in map(Fraction.as_integer_ratio, self.exact)
+        ]
 
 
 @lru_cache(maxsize=1 << 17)
@@ -131,7 +134,6 @@ def schedule(leg: Leg, holidays: Holidays) -> Schedule:
         starts=days[:-1],
         ends=days[1:],
         payments=payments,
-        fractions=[each.numerator / each.denominator for each in exact],
         exact=exact,
     )
 

@@ -22,7 +22,7 @@ _STUB_DAYS = 10
 _MOST_KEPT = 1 << 17
 _SHAPE = attrgetter(*set(Leg.__struct_fields__) - {"rate", "rates", "notionals", "initial_rate"})
 _plans: dict[object, "Plan"] = {}
-_schedules: dict[object, dates.Schedule] = {}
+_schedules: dict[object, tuple[dates.Schedule, Any]] = {}
 
 
 class Plan(NamedTuple):
@@ -46,10 +46,18 @@ def plan_of(leg: Leg, holidays: Holidays) -> Plan:
     return _plans.get(key) or _kept(_plans, key, _planned(leg, holidays))
 
 
-def _schedule_of(leg: Leg, holidays: Holidays) -> dates.Schedule:
-    """A swap's two legs mostly share one."""
+def _schedule_of(leg: Leg, holidays: Holidays) -> tuple[dates.Schedule, Any]:
+    """With the rows of rates that span its periods. A swap's two legs mostly share both."""
     key = holidays, dates.SCHEDULE_TERMS(leg)
-    return _schedules.get(key) or _kept(_schedules, key, dates.schedule(leg, holidays))
+    if key not in _schedules:
+        periods = dates.schedule(leg, holidays)
+        return _kept(_schedules, key, (periods, _rows(periods, periods.starts, periods.ends)))
+    return _schedules[key]
+
+
+def _rows(periods: dates.Schedule, starts: list[int], ends: list[int]) -> Any:
+    days = [end - start if end > start else 1 for start, end in zip(starts, ends, strict=True)]
+    return np.array([periods.payments, starts, ends, days, periods.fractions], float).T.copy()
 
 
 def _kept(known: dict[object, T], key: object, found: T) -> T:
@@ -105,23 +113,24 @@ def _planned(leg: Leg, holidays: Holidays) -> Plan:
         return plan
     later = plan_of(succeeding(leg), holidays).periods.payments
     payments = [old if old < paid[switch] else new for old, new in zip(paid, later, strict=True)]
-    plan.rows[:, DUE] = payments
-    periods = plan.periods._replace(payments=payments)
-    return plan._replace(periods=periods, switch=switch if leg.successor.index else len(days))
+    periods, rows = plan.periods._replace(payments=payments), plan.rows.copy()
+    rows[:, DUE], switch = payments, switch if leg.successor.index else len(days)
+    return plan._replace(periods=periods, rows=rows, switch=switch)
 
 
 def _as_agreed(leg: Leg, holidays: Holidays) -> Plan:
-    periods, index = _schedule_of(leg, holidays), index_named(leg.index or "")
-    fixings, starts, ends = periods.starts, periods.starts, periods.ends
+    (periods, rows), index = _schedule_of(leg, holidays), index_named(leg.index or "")
+    fixings = periods.starts
     if index and not index.is_price:
         fixings, starts, ends = _spans(leg, periods, index, holidays)
-    days = [end - start if end > start else 1 for start, end in zip(starts, ends, strict=True)]
+        if (starts, ends) != (periods.starts, periods.ends):
+            rows = _rows(periods, starts, ends)
     return Plan(
         periods=periods,
         floats_on=index,
         tenor=tenor_of(leg),
         fixings=fixings,
-        rows=np.array([periods.payments, starts, ends, days, periods.fractions]).T,
+        rows=rows,
         switch=len(fixings),
     )
 

@@ -1,21 +1,16 @@
-"""Filtered historical simulation: past spread moves at today's volatility, and what they cost.
+"""Filtered historical simulation: past moves at today's volatility.
 
-This is Novate's own margin model, not LCH's. A scenario moves the spread at once and nothing else.
+This is Novate's own margin model, not LCH's.
 """
 
 import math
 from collections.abc import Sequence
-from datetime import date
 from decimal import Decimal
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from novate.risk.curves import Curve, Discounts
 from novate.risk.errors import ModelError, require_between
-from novate.risk.isda import LOWEST_SPREAD, Contract, contract, require_spread, require_terms
-from novate.risk.swaption import Forward, Swaption
 from novate_events.rulebook import Parameters
 
 Floats = NDArray[np.float64]
@@ -72,7 +67,7 @@ def filtered_returns(
     require_between("the number of scenarios", count, 1, _MOST_DAYS)
     require_between("the horizon in days", horizon, 1, 250)
     require_between("the decay", decay, 0.5, 1)
-    history = _finite("levels", levels)
+    history = finite("levels", levels)
     if (bad := np.flatnonzero(history <= 0)).size:
         raise ModelError(f"levels[{bad[0]}] must be above zero, not {history[bad[0]]}")
     if len(history) <= horizon:
@@ -90,96 +85,6 @@ def filtered_returns(
     return returns
 
 
-def cds_losses(
-    day: date,
-    maturity: date,
-    coupon: float,
-    spread: float,
-    recovery: float,
-    curve: Curve,
-    returns: Sequence[float] | Floats,
-) -> list[float]:
-    """The protection buyer's loss per unit of notional if `spread` moves by each log return.
-
-    A gain is negative. A spread that would leave the model's range stops at its edge.
-    """
-    require_terms(coupon, recovery)
-    require_spread("the spread", spread)
-    moves, discounts = _finite("returns", returns), Discounts(day, curve)
-    if day >= maturity:
-        return [0.0] * len(moves)
-    with contract(day, maturity, recovery, discounts) as cds:
-        grid = _Grid(cds, spread, moves)
-        annuities = grid.interpolate([cds.legs(hazard).annuity for hazard in grid.hazards])
-    values = (grid.spreads - coupon) * annuities
-    return [float(loss) for loss in values[0] - values[1:]]
-
-
-def swaption_losses(
-    day: date,
-    expiry: date,
-    maturity: date,
-    coupon: float,
-    spread: float,
-    strike: float,
-    volatility: float,
-    recovery: float,
-    curve: Curve,
-    payer: bool,
-    returns: Sequence[float] | Floats,
-    factor: float = 1.0,
-    losses: float = 0.0,
-) -> list[float]:
-    """The option buyer's loss per unit of notional if the index spread moves by each log return."""
-    require_spread("the spread", spread)
-    option = Swaption(
-        day=day,
-        expiry=expiry,
-        maturity=maturity,
-        coupon=coupon,
-        strike=strike,
-        volatility=volatility,
-        recovery=recovery,
-        curve=curve,
-        payer=payer,
-        factor=factor,
-        losses=losses,
-    )
-    with option.index() as index:
-        grid = _Grid(index, spread, _finite("returns", returns))
-    forwards = option.forwards(grid.hazards)
-    # Only the smooth legs are interpolated: the option's own value has a kink at expiry.
-    protection = np.exp(grid.interpolate([math.log(each.protection) for each in forwards]))
-    cost = grid.interpolate([each.cost for each in forwards])
-    today, *values = map(option.value, map(Forward, protection.tolist(), cost.tolist()))
-    return [today - value for value in values]
-
-
-class _Grid:
-    """Today's spread, then each scenario's, and the few hazard rates at which to value in full.
-
-    Those lie at Chebyshev points of the log spread, where a polynomial fits best.
-    """
-
-    def __init__(self, cds: Contract, spread: float, moves: Floats) -> None:
-        cds.hazard_at_spread(spread)  # A scenario is capped, but an impossible quote is refused.
-        floor, cap = math.log(LOWEST_SPREAD), math.log(max(spread, cds.highest_spread()))
-        logs = np.clip(math.log(spread) + np.append(0.0, moves), floor, cap)
-        self.spreads = np.exp(logs)
-        high = float(logs.max())
-        half_width = max((high - float(logs.min())) / 2, 0.01)
-        middle = high - half_width
-        self._nodes = chebyshev.chebpts1(8 + math.ceil(8 * half_width))
-        self._points = (logs - middle) / half_width
-        self.hazards = [
-            cds.hazard_at_spread(math.exp(middle + half_width * node)) for node in self._nodes
-        ]
-
-    def interpolate(self, at_hazards: list[float]) -> Floats:
-        series = chebyshev.chebfit(self._nodes, at_hazards, len(at_hazards) - 1)
-        return np.asarray(chebyshev.chebval(self._points, series), dtype=np.float64)
-
-
 def _volatility(daily: Floats, decay: float) -> Floats:
     """On the eve of the first return, and then after each."""
     squares = daily**2
@@ -191,7 +96,7 @@ def _volatility(daily: Floats, decay: float) -> Floats:
     return np.sqrt(np.array(variances, dtype=np.float64))
 
 
-def _finite(name: str, values: Sequence[float] | Floats) -> Floats:
+def finite(name: str, values: Sequence[float] | Floats) -> Floats:
     require_between(f"the number of {name}", len(values), 0, _MOST_DAYS)
     array = np.asarray(values, dtype=np.float64)
     if (bad := np.flatnonzero(~np.isfinite(array))).size:

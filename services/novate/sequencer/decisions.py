@@ -19,6 +19,8 @@ from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
 from novate.clearing.kernel.state import Unit
 from novate.clearing.kernel.timetable import next_steps
 from novate.clearing.margin.cover import assess
+from novate.clearing.reference.contracts import foresee
+from novate.clearing.reference.models import VALUED_TOGETHER
 from novate.journal.chain import Page
 from novate.rulebooks import FIRST_YEAR, LAST_YEAR, foreign_commands
 from novate.sequencer.failures import Failures, Savepoint, SpoiltError
@@ -111,6 +113,9 @@ class Batch:
                 if unsaved is not None and index > unsaved and index not in atomic:
                     unsaved = None
                     self._save()
+                if (index - start) % VALUED_TOGETHER == 0:
+                    ahead = (each.command for each in requests[index : index + VALUED_TOGETHER])
+                    foresee(self._book, (each for each in ahead if each.id not in self._earlier))
                 if request.atomic:
                     atomic = range(index, index + request.atomic)
                 if index not in atomic:

@@ -2,9 +2,10 @@
 
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from hashlib import sha256
+from itertools import islice
 from pathlib import Path
 
 import msgspec
@@ -14,6 +15,7 @@ import novate_events
 from novate.clearing.assembly import equipped, new_book
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import evolve
+from novate.clearing.kernel.state import Account, Pricing
 from novate.errors import DamagedError
 from novate.journal.chain import START, Head
 from novate.journal.sqlite import RecordFile
@@ -22,6 +24,7 @@ from novate_events.record import Record
 from novate_events.rulebook import LedgerOpened
 
 SNAPSHOT = "snapshot.msgpack"
+_SEAL_BYTES, _PIECE = 32, 1000
 _log = logging.getLogger(__name__)
 
 
@@ -61,7 +64,7 @@ def blank(first: Record) -> Memory:
     return Memory(new_book(event))
 
 
-def restored(encoded: bytes) -> Memory:
+def restored(encoded: bytes | memoryview) -> Memory:
     """A memory from its MessagePack."""
     memory = msgspec.msgpack.decode(encoded, type=Memory)
     equipped(memory.book)
@@ -83,8 +86,14 @@ def save_snapshot(memory: Memory, folder: Path) -> None:
     """A snapshot is only a cache, so failing to write one stops nothing."""
     draft = folder / f"{SNAPSHOT}.{os.getpid()}"
     try:
-        body = msgspec.msgpack.encode(memory)
-        draft.write_bytes(_seal(body) + body)
+        with draft.open("wb") as file:
+            digest = sha256()
+            file.seek(_SEAL_BYTES)
+            for piece in _pieces(memory):
+                digest.update(piece)
+                file.write(piece)
+            file.seek(0)
+            file.write(_seal(digest.digest()))
         draft.replace(folder / SNAPSHOT)
     except (OSError, OverflowError) as error:
         _log.warning("could not save a snapshot in %s: %s", folder, error)
@@ -94,16 +103,48 @@ def save_snapshot(memory: Memory, folder: Path) -> None:
 def load_snapshot(folder: Path) -> Memory | None:
     """The snapshot, unless it is missing, damaged, or was made by other code."""
     try:
-        data = (folder / SNAPSHOT).read_bytes()
-        if data[:32] == _seal(data[32:]):
-            return restored(data[32:])
+        data = memoryview((folder / SNAPSHOT).read_bytes())
+        seal, body = data[:_SEAL_BYTES], data[_SEAL_BYTES:]
+        if seal == _seal(sha256(body).digest()):
+            return restored(body)
     except (OSError, msgspec.DecodeError):
         pass
     return None
 
 
-def _seal(body: bytes) -> bytes:
-    return sha256(_code() + sha256(body).digest()).digest()
+def _pieces(value: object) -> Iterator[bytes]:
+    """Its MessagePack, a little at a time.
+
+    In one piece, a large book's would take a third as much memory again, and hold the interpreter
+    for so long that Kafka would miss this sequencer's heartbeats.
+    """
+    encode = msgspec.msgpack.encode
+    if isinstance(value, Memory | Book | Pricing | Account):
+        yield _map_of(len(fields := msgspec.structs.asdict(value)))
+        for name, each in fields.items():
+            yield encode(name)
+            yield from _pieces(each)
+    elif isinstance(value, dict) and isinstance(next(iter(value.values()), None), Account):
+        yield _map_of(len(value))
+        for name, each in value.items():
+            yield encode(name)
+            yield from _pieces(each) if len(each.trades) > _PIECE else [encode(each)]
+    elif isinstance(value, dict) and len(value) > _PIECE:
+        yield _map_of(len(value))
+        items = iter(value.items())
+        while some := dict(islice(items, _PIECE)):
+            # Without the piece's own header, which is one byte for a map of up to 15.
+            yield encode(some)[1 if len(some) <= 15 else 3 :]
+    else:
+        yield encode(value)
+
+
+def _map_of(size: int) -> bytes:
+    return b"\xdf" + size.to_bytes(4)
+
+
+def _seal(digest: bytes) -> bytes:
+    return sha256(_code() + digest).digest()
 
 
 @cache

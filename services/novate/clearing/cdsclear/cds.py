@@ -186,7 +186,7 @@ class CdsModel(Model):
         quote, returns = book.pricing.quotes.get(product.product), _returns(book, product.product)
         if quote is None or quote.level is None or returns is None:
             return None
-        from novate.risk.scenarios import cds_losses
+        from novate.risk.credit_losses import cds_losses
 
         losses = cds_losses(spread=float(quote.level), returns=returns, **cds_terms(book, product))
         return [loss * float(product.factor) for loss in losses]
@@ -213,7 +213,7 @@ class SwaptionModel(Model):
         terms, returns = self._terms(book, product), _returns(book, product.underlying or "")
         if terms is None or returns is None:
             return None
-        from novate.risk.scenarios import swaption_losses
+        from novate.risk.credit_losses import swaption_losses
 
         losses = swaption_losses(returns=returns, **terms)
         return [loss * float(product.factor) for loss in losses]

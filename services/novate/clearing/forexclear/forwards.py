@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 
 from msgspec.structs import replace
 
@@ -16,9 +17,9 @@ from novate.clearing.kernel.state import Account
 from novate.clearing.reference.criteria import require_criteria
 from novate.clearing.reference.models import Model, Valued, curve
 from novate.risk.errors import ModelError
-from novate_events.forex import ContractFixed
+from novate_events.forex import ContractFixed, ForwardCurveSet
 from novate_events.forwards import DOLLAR, Ndo, NonDeliverable, pair_of
-from novate_events.marks import MOVE_SCALE
+from novate_events.marks import MOVE_SCALE, CurvePoint
 from novate_events.money import ZERO
 from novate_events.outcomes import Code
 from novate_events.products import Product
@@ -62,22 +63,44 @@ def payoff(contract: NonDeliverable, fixed: ContractFixed, net: Decimal) -> Deci
 
 
 def forward_rate(book: Book, currency: str, due: date) -> float:
-    from novate.risk.forex import forward
-
     market = forex_part(book).curves.get(currency)
     if market is None:
         raise ModelError(f"there is no curve for {pair_of(currency)}: send set_forward_curve")
+    return _forward(book.today, market, due)
+
+
+@lru_cache(maxsize=1 << 14)
+def _forward(day: date, market: ForwardCurveSet, due: date) -> float:
+    """Contracts that settle on one day share it."""
+    from novate.risk.forex import forward
+
     outrights = [(point.date, float(market.spot + point.points)) for point in market.points]
-    return forward(book.today, float(market.spot), outrights, due)
+    return forward(day, float(market.spot), outrights, due)
+
+
+def _discount(book: Book, due: date) -> float:
+    points = book.pricing.curves.get(DOLLAR)
+    if points:
+        return _discount_on(book.today, points, due)
+    from novate.risk.forex import discount
+
+    return discount(book.today, curve(book, DOLLAR), due)
+
+
+@lru_cache(maxsize=1 << 14)
+def _discount_on(day: date, points: tuple[CurvePoint, ...], due: date) -> float:
+    from novate.risk.forex import discount
+
+    return discount(day, [(point.date, float(point.rate)) for point in points], due)
 
 
 def _pricer(book: Book, product: Product) -> Callable[[float], float]:
     """An unfixed contract's value, given a move in the logarithm of its forward rate."""
-    from novate.risk.forex import discount, worth
+    from novate.risk.forex import worth
 
     contract, (valuation, settlement) = contract_of(product), dates_of(book, product)
     rate, deviation = forward_rate(book, contract.currency, settlement), 0.0
-    factor, strike = discount(book.today, curve(book, DOLLAR), settlement), float(contract.rate)
+    factor, strike = _discount(book, settlement), float(contract.rate)
     if product.option:
         quote = book.pricing.quotes.get(product.product)
         volatility = quote.volatility if quote else None
@@ -121,11 +144,9 @@ class ForexModel(Model):
 
     def value(self, book: Book, product: Product) -> Valued:
         """While its valuation is postponed, a contract keeps to the forward rate."""
-        from novate.risk.forex import discount
-
         contract = contract_of(product)
         if fixed := forex_part(book).fixed.get(product.product):
-            factor = discount(book.today, curve(book, DOLLAR), dates_of(book, product)[1])
+            factor = _discount(book, dates_of(book, product)[1])
             return Valued(factor * float(payoff(contract, fixed, Decimal(1))), book.today)
         flag = "missing_fixing" if dates_of(book, product)[0] <= book.today else ""
         return Valued(

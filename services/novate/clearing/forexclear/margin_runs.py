@@ -18,6 +18,7 @@ from novate.clearing.margin.cover import assess, excess_buffer, tolerance_of
 from novate.clearing.margin.initial import margin_on
 from novate.clearing.margin.requirements import set_additions
 from novate_events.collateral import RequirementSet
+from novate_events.forwards import NonDeliverable
 from novate_events.ids import member_of
 from novate_events.margin_runs import (
     ElectForex,
@@ -65,7 +66,9 @@ def last_margin_run(book: Book, subject: str) -> Events:
 
 def _run(book: Book, run: RunKind) -> Events:
     yield from fix_contracts(book)
-    held = {name: forex_positions(book, account) for name, account in book.accounts.items()}
+    # Every hour, so a book of swaps is not searched account by account.
+    is_cleared = any(isinstance(each.contract, NonDeliverable) for each in book.products.values())
+    held = {n: forex_positions(book, a) if is_cleared else {} for n, a in book.accounts.items()}
     held = {name: nets for name, nets in held.items() if nets or name in forex_part(book).buffers}
     margins = {name: margin_on(book, nets.items()) for name, nets in held.items()}
     added: dict[str, dict[str, Decimal]] = {source: {} for source in _CLAUSES}

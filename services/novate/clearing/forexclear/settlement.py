@@ -10,7 +10,6 @@ from msgspec.structs import replace
 from novate.clearing.forexclear.forwards import (
     contract_of,
     dates_of,
-    is_forex,
     payoff,
 )
 from novate.clearing.forexclear.market import pair_terms
@@ -31,7 +30,7 @@ from novate.clearing.trading.variation import (
 )
 from novate_events.corrections import Corrected
 from novate_events.forex import ContractFixed, DatesAdjusted, PositionFixed, PositionSettled
-from novate_events.forwards import DOLLAR
+from novate_events.forwards import DOLLAR, NonDeliverable
 from novate_events.money import ZERO, rounded
 from novate_events.products import Product, ProductsRetired
 from novate_events.trades import TradesReplaced
@@ -42,7 +41,8 @@ _DAYS_TO_SETTLE = 2
 
 def _held(book: Book) -> list[tuple[str, dict[str, Decimal]]]:
     """Each FX product with open trades, and its holders' net positions."""
-    return sorted(each for each in book.positions_by_product().items() if is_forex(book, each[0]))
+    held = book.positions_by_product(lambda product: isinstance(product.contract, NonDeliverable))
+    return sorted(held.items())
 
 
 def fix_contracts(book: Book) -> Events:

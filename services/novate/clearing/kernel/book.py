@@ -60,7 +60,8 @@ class Scratch:
         self.calendars: dict[tuple[str, ...], Calendar] = {}
         self.holidays: Holidays | None = None
         self.moves: dict[object, Any] = {}
-        self.revision = 0
+        self.on_trial: Product | None = None
+        self.foreseen: dict[int, Any] = {}
         self.next_step: datetime | None = None
         self.day_ends = EPOCH
         self.actor = ""
@@ -186,7 +187,6 @@ class Book(Struct, dict=True):
     def forget_product(self, product: str) -> None:
         """Drop what was worked out for a product that nobody holds."""
         self.scratch.losses.pop(product, None)
-        self.scratch.revision += 1
 
     def provides(self, provision: str) -> bool:
         return provision in self.rules.provisions
@@ -214,7 +214,7 @@ class Book(Struct, dict=True):
         """Each product with open trades, or each `wanted` one, and its holders' net positions."""
         positions: dict[str, dict[str, Decimal]] = {}
         names = {name for name, each in self.products.items() if wanted(each)} if wanted else None
-        for account in self.accounts.values():
+        for account in self.accounts.values() if names != set() else ():
             for product, net in account.positions.items():
                 if names is None or product in names:
                     positions.setdefault(product, {})[account.name] = net

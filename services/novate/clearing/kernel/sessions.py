@@ -1,6 +1,7 @@
 """When a family's trades are taken, for services whose day crosses midnight (FCM 2.1.2(b))."""
 
 from datetime import date, datetime
+from functools import lru_cache
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import DAY, Calendar
@@ -26,6 +27,7 @@ def next_span(
     return span
 
 
+@lru_cache(maxsize=256)
 def _span(
     calendar: Calendar, session: Session, day: date, early: bool
 ) -> tuple[datetime, datetime]:

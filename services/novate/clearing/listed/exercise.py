@@ -134,7 +134,7 @@ def exercise_options(book: Book, subject: str) -> Events:
 
 
 def expire_options(book: Book, *, at_close: bool) -> Events:
-    held = {name for account in book.accounts.values() for name in account.trades}
+    held = book.positions_by_product(lambda each: isinstance(each.contract, FutureOption)).keys()
     for name in sorted(held | {each.product for each in listed_part(book).exercises.values()}):
         if isinstance(book.products[name].contract, FutureOption):
             yield from attempt(book, expire_option, name, _expire(book, name, at_close=at_close))

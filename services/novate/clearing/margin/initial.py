@@ -12,7 +12,7 @@ from typing import Any
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.state import Account
-from novate.clearing.margin.losses import Losses
+from novate.clearing.margin.losses import Losses, basis_of
 from novate.clearing.reference.market import fx_rate
 from novate.clearing.reference.membership import NET_STRUCTURES
 from novate_events.ids import DMA, group_of
@@ -64,13 +64,18 @@ class Risk(Charges):
     def __init__(self, apart: Mapping[str, str]) -> None:
         super().__init__({}, {})
         self.apart, self.positions = apart, dict[str, Decimal]()
-        self._proposed: tuple[Changes, int, Charges] | None = None
+        self._proposed: tuple[object, Charges] | None = None
 
     def after(self, book: Book, changes: list[tuple[str, Decimal]]) -> Charges:
         """Each trade is worked out twice, to check it and to book it, so the last is kept."""
-        revision = book.scratch.revision
-        if self._proposed and self._proposed[0] == changes and self._proposed[1] == revision:
-            return self._proposed[2]
+        if len(changes) > _FEW:
+            return self._after(book, changes)
+        asked = [(bought, *basis_of(book, name)) for name, bought in changes]
+        if self._proposed is None or self._proposed[0] != asked:
+            self._proposed = asked, self._after(book, changes)
+        return self._proposed[1]
+
+    def _after(self, book: Book, changes: list[tuple[str, Decimal]]) -> Charges:
         flat, nets, rates = self.flat.copy(), dict[str, Decimal](), book.parameters
         losses = Losses(book, self.losses, is_many=len(changes) > _FEW)
         for name, bought in changes:
@@ -86,8 +91,7 @@ class Risk(Charges):
                 added = ZERO
             currency = product.notional_currency or product.currency
             flat[currency] = flat.get(currency, ZERO) + added * product.factor
-        self._proposed = changes, revision, Charges(flat, losses.by_service())
-        return self._proposed[2]
+        return Charges(flat, losses.by_service())
 
     def take(self, book: Book, changes: list[tuple[str, Decimal]]) -> None:
         found, positions = self.after(book, changes), self.positions

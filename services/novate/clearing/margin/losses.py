@@ -9,7 +9,7 @@ from novate.clearing.reference.market import fx_rate
 from novate_events.marks import LOSS_SCALE, MOVE_SCALE, SensitivitiesSet
 from novate_events.products import Product
 
-_MOST_KEPT = 4096
+_MOST_KEPT = 2048
 _AT_ONCE = 48
 """So many products' scenarios fit a processor's cache."""
 _EXACT = 2**53
@@ -56,6 +56,13 @@ def _moved(cents: Any, before: Any, net: Any) -> Any:
     return after if before is None else after - (cents * before).round()
 
 
+def basis_of(book: Book, name: str) -> tuple[object, ...]:
+    """All that is a product's own in its losses, and can change while nobody holds it."""
+    measured = book.pricing.sensitivities.get(name)
+    gains = measured and (measured.currency, measured.gains)
+    return book.products[name], gains, book.pricing.scenarios.get(name)
+
+
 def cents_per_unit(book: Book, product: Product) -> Any:
     """A product's scenario losses, or None if it has no full set."""
     name, known = product.product, book.scratch.losses
@@ -92,18 +99,16 @@ def _cents(book: Book, alike: Sequence[SensitivitiesSet]) -> Any:
 
     like = alike[0]
     moves, largest, points = _moves(book, tuple(like.gains))
-    rows = []
+    cells: list[int] = []
     for each in alike:
-        row: list[int] = []
         for given, count in zip(each.gains.values(), points, strict=True):
-            row += given + (0,) * (count - len(given))
-        rows.append(row)
-    gains = numpy.array(rows, numpy.int64)
+            cells += given + (0,) * (count - len(given))
+    shape = len(alike), len(moves)
     # Floats are many times quicker, and as exact for as long as they can hold every sum.
-    if int(abs(gains).max(initial=0)) * largest * len(moves) < _EXACT:
-        total = gains.astype(float) @ moves
+    if max(map(abs, cells), default=0) * largest * len(moves) < _EXACT:
+        total = numpy.array(cells, float).reshape(shape) @ moves
     else:
-        total = gains @ moves.astype(numpy.int64)
+        total = numpy.array(cells, numpy.int64).reshape(shape) @ moves.astype(numpy.int64)
     return total * -(100 / (LOSS_SCALE * MOVE_SCALE * float(fx_rate(book, like.currency))))
 
 

@@ -13,9 +13,15 @@ from novate.clearing.reference.models import market_value, prepared
 from novate.risk.errors import ModelError
 from novate_events.base import Event
 from novate_events.ids import HOUSE
-from novate_events.marks import FlowBooked, ProductsRevalued, ProductValued, QuoteSet
+from novate_events.marks import (
+    FlowBooked,
+    ProductsRevalued,
+    ProductValued,
+    QuoteSet,
+    SensitivitiesSet,
+)
 from novate_events.money import MAX_RATE_DECIMALS, ZERO, rounded, to_places
-from novate_events.products import Product
+from novate_events.products import Product, ProductRegistered
 
 UNBOOKED = Hook[Callable[[Book, Product], Decimal]]()
 """What a product's buyer will pay, per unit, that has left its value and is not booked yet."""
@@ -106,9 +112,19 @@ def count_loss(book: Book, account: Account, product: str, sign: int) -> None:
 @on(Event)
 def _anything(book: Book, event: Event) -> None:
     """All market data is in the house's own stream."""
-    is_news = book.scratch.current and type(event) is not ProductsRevalued
-    if is_news and (type(event) is FlowBooked or event.stream() == HOUSE):
-        book.scratch.current.clear()
+    known, kind = book.scratch.current, type(event)
+    if not known or kind is ProductsRevalued:
+        return
+    if kind is FlowBooked or event.stream() == HOUSE:
+        kept = _brought_in(book, event)
+        book.scratch.current = {kept: known[kept]} if kept and kept in known else {}
+
+
+def _brought_in(book: Book, event: Event) -> str | None:
+    """The product that an event brings in with a trade. It was valued on trial a moment ago."""
+    if type(event) is ProductRegistered:
+        return event.terms.product if event.terms is book.scratch.on_trial else None
+    return event.product if type(event) is SensitivitiesSet else None
 
 
 @on(ProductsRevalued)

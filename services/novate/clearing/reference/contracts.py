@@ -1,18 +1,21 @@
 """Products that follow from a contract's terms, and that a trade registers on its way in."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from decimal import Decimal
-from typing import Self
+from typing import NamedTuple, Self
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.reference.market import fx_rate
-from novate.clearing.reference.models import measure, model_of
+from novate.clearing.reference.models import measure, model_of, prepare
 from novate_events.base import Event
 from novate_events.contracts import Contract
 from novate_events.marks import SensitivitiesSet
 from novate_events.money import ZERO
 from novate_events.outcomes import Code
 from novate_events.products import Product, ProductRegistered
+from novate_events.trades import SubmitTrade
 
 _CLAUSE = "FCM 2.1.3(g)"
 
@@ -26,11 +29,12 @@ def require_family(book: Book, family: str) -> None:
 
 def product_of(book: Book, contract: Contract, name: str, margin_rate: Decimal | None) -> Product:
     """The product with these canonical terms, if its family's model finds it eligible."""
+    return _admitted(book, _outlined(contract, name, margin_rate))
+
+
+def _outlined(contract: Contract, name: str, margin_rate: Decimal | None) -> Product:
     outline = contract.outline()
-    require_family(book, outline.family)
-    if outline.currency not in book.parameters.eligible_currencies:
-        raise Rejection(Code.INELIGIBLE, f"{outline.currency} cannot be paid here", _CLAUSE)
-    product = Product(
+    return Product(
         product=name,
         family=outline.family,
         currency=outline.currency,
@@ -40,7 +44,40 @@ def product_of(book: Book, contract: Contract, name: str, margin_rate: Decimal |
         contract=contract,
         notional_currency=outline.notional_currency,
     )
+
+
+def _admitted(book: Book, product: Product) -> Product:
+    require_family(book, product.family)
+    if product.currency not in book.parameters.eligible_currencies:
+        raise Rejection(Code.INELIGIBLE, f"{product.currency} cannot be paid here", _CLAUSE)
     return model_of(book, product).admit(book, product)
+
+
+class _Named(NamedTuple):
+    """A contract as it was given, its product before any check, and -1 if that is sold."""
+
+    given: Contract
+    product: Product
+    sign: int
+
+
+def _named(given: Contract) -> _Named:
+    contract, sign = given.canonical()
+    return _Named(given, _outlined(contract, contract.name(), None), sign)
+
+
+def foresee(book: Book, commands: Iterable[object]) -> None:
+    """Name and value together the contracts of trades that are about to be decided.
+
+    It changes no result: a value is used only if the market is still the same, and any fault shows
+    again when its own trade's turn comes.
+    """
+    given = (each.contract for each in commands if type(each) is SubmitTrade)
+    book.scratch.foreseen = {}
+    with suppress(Exception):
+        book.scratch.foreseen = {id(each): _named(each) for each in given if each}
+        products = (each.product for each in book.scratch.foreseen.values())
+        prepare(book, [each for each in products if each.product not in book.products])
 
 
 class Arrivals:
@@ -58,13 +95,14 @@ class Arrivals:
 
     def product(self, given: Contract) -> tuple[str, int]:
         """A contract's product, and -1 if buying the contract is selling the product."""
-        book, (contract, sign) = self._book, given.canonical()
-        name = contract.name()
+        book = self._book
+        _, outlined, sign = book.scratch.foreseen.get(id(given)) or _named(given)
+        name = outlined.product
         if name not in book.products:
-            book.products[name] = product = product_of(book, contract, name, None)
+            book.products[name] = book.scratch.on_trial = product = _admitted(book, outlined)
             self._new.append(name)
             self.events.append(ProductRegistered(product, clause=_CLAUSE))
-        elif book.products[name].contract != contract:
+        elif book.products[name].contract != outlined.contract:
             raise Rejection(Code.ALREADY_EXISTS, f"{name} is registered with other terms")
         return name, sign
 

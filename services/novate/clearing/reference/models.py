@@ -45,7 +45,7 @@ from novate_events.products import Product
 T = TypeVar("T")
 
 KEPT_DAYS = MAX_SCENARIOS + 250
-_VALUED_TOGETHER = 250
+VALUED_TOGETHER = 250
 _PRICES = "CDS 5.18.4"
 _MARGIN = "CDS 3.2"
 _QUOTATIONS = "FCM 2.3.5(d)"
@@ -149,16 +149,22 @@ def model_of(book: Book, product: Product) -> Model:
     return found if found and (product.contract or not found.needs_contract) else _NO_MODEL
 
 
+def prepare(book: Book, products: Iterable[Product]) -> None:
+    """Have their models make these ready to be valued: up to `VALUED_TOGETHER` of them."""
+    by_model: dict[Model, list[Product]] = {}
+    for product in products:
+        by_model.setdefault(model_of(book, product), []).append(product)
+    for model, theirs in by_model.items():
+        # One product's fault must hold up no other. It shows again when that one is valued.
+        with suppress(Exception):
+            model.prepare(book, theirs)
+
+
 def prepared(book: Book, names: Sequence[str]) -> Iterator[Sequence[str]]:
-    """Products in portions, each of which its models have made ready to be valued."""
-    for start in range(0, len(names), _VALUED_TOGETHER):
-        portion, by_model = names[start : start + _VALUED_TOGETHER], dict[Model, list[Product]]()
-        for product in map(book.products.__getitem__, portion):
-            by_model.setdefault(model_of(book, product), []).append(product)
-        for model, products in by_model.items():
-            # One product's fault must hold up no other. It shows again when that one is valued.
-            with suppress(Exception):
-                model.prepare(book, products)
+    """Products in portions, each of which has just been prepared."""
+    for start in range(0, len(names), VALUED_TOGETHER):
+        portion = names[start : start + VALUED_TOGETHER]
+        prepare(book, map(book.products.__getitem__, portion))
         yield portion
 
 

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
 from novate.clearing.reference.market import fx_rate
-from novate.clearing.reference.models import Flow, Model, Valued
+from novate.clearing.reference.models import VALUED_TOGETHER, Flow, Model, Valued
 from novate.clearing.swapclear.fixings import market
 from novate.clearing.swapclear.state import swap_part
 from novate.clearing.trading.flows import booked_through
@@ -68,7 +68,10 @@ def _asked(book: Book, product: Product) -> "Asked":
 def _value_together(book: Book, products: Sequence[Product]) -> None:
     today, asked = market(book), [_asked(book, product) for product in products]
     found = zip(products, asked, _model().worths(asked, today), strict=True)
-    swap_part(book).cached.worths = {p.product: (today, what, worth) for p, what, worth in found}
+    known = swap_part(book).cached.worths
+    if len(known) > 4 * VALUED_TOGETHER:
+        known.clear()
+    known.update({product.product: (today, what, worth) for product, what, worth in found})
 
 
 @cache

@@ -257,7 +257,7 @@ def _trades_changed(book: Book, event: TradesChanged) -> None:
         changes[closed.product] = changes.get(closed.product, ZERO) - closed.notional
     for trade in event.opened:
         account.trades.setdefault(trade.product, {})[trade.trade] = trade
-        changes[trade.product] = changes.get(trade.product, ZERO) + trade.notional
+        changes[trade.product] = _plus(changes.get(trade.product), trade.notional)
         for parent in trade.parents:
             if awaits_upfront(book, parent):
                 book.unpaid_ancestors[trade.trade] = book.unpaid_ancestors.get(parent, parent)
@@ -266,7 +266,7 @@ def _trades_changed(book: Book, event: TradesChanged) -> None:
     for product, bought in changes.items():
         book.untraded.discard(product)
         count_loss(book, account, product, -1)
-        account.positions[product] = account.positions.get(product, ZERO) + bought
+        account.positions[product] = _plus(account.positions.get(product), bought)
         count_loss(book, account, product, 1)
         if uneven := book.uneven.pop(product, ZERO) + bought:
             book.uneven[product] = uneven
@@ -277,6 +277,13 @@ def _trades_changed(book: Book, event: TradesChanged) -> None:
         record_cover(book, event.cover)
     else:
         book.reassess(account.name)
+
+
+def _plus(total: Decimal | None, amount: Decimal) -> Decimal:
+    """Most swaps are a position by themselves, which then shares its trade's figure in memory."""
+    if total is None:
+        return amount if amount.same_quantum(ZERO) else ZERO + amount
+    return total + amount
 
 
 @on(ObligationsMoved)

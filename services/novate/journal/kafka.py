@@ -28,11 +28,7 @@ from novate_events.kafka.address import Address
 from novate_events.kafka.clients import patiently
 from novate_events.kafka.reading import BulkReader, bulk_reader, end_of, partition_of
 from novate_events.kafka.witness import Layout, layout_of
-from novate_events.record import Record
 from novate_events.rulebook import LedgerOpened
-
-_CREATE_SECONDS = 900
-"""The longest transaction that a broker with default settings allows."""
 
 _log = logging.getLogger(__name__)
 
@@ -68,7 +64,9 @@ class KafkaJournal:
         with closing(Loop(address)) as loop:
             earlier = loop.run(topics.create_missing(address, topics.ALL, partitions))
             loop.run(topics.require_safe(address, topics.ALL, partitions))
-            producer = loop.enter(writing.fencing_producer(address, "init", _CREATE_SECONDS))
+            producer = loop.enter(
+                writing.fencing_producer(address, "init", writing.LONGEST_SECONDS)
+            )
             # Only now is any rival creator either finished or fenced.
             for topic in {"journal", *earlier}:
                 if any(map(self._first, topics.partitions_of(address, topic, partitions))):
@@ -194,26 +192,25 @@ class KafkaJournal:
 
     def _catch_up(self, replica: Replica, end: int) -> None:
         head, offset = replica.bookmark()
-        waiting: list[bytes] = []
+        waiting = Page([], [])
         follower = Follower(head)
         while True:
             for chunk in self.loop.iterate(self._read(self.reader, follower, offset, end)):
-                waiting += [message.value or b"" for message in chunk]
-                page, damage = _whole_commands(waiting, head)
+                page, damage = _whole_commands(waiting, [m.value or b"" for m in chunk], head)
                 if page.records:
                     replica.extend(page)
-                    head, waiting = page.head, waiting[len(page.stored) :]
-                    replica.set_bookmark(head, chunk[-1 - len(waiting)].offset + 1)
+                    head = page.head
+                    replica.set_bookmark(head, chunk[-1 - len(waiting.stored)].offset + 1)
                 if damage:
                     raise damage
             follower.require_no_doubt()
-            if end >= offset and not waiting:
+            if end >= offset and not waiting.stored:
                 break
             # The end fell inside a command, or another process has read past it since.
             offset, before, end = max(offset, end), end, self.end(self.partition)
             if end == before:
                 cause = f"{self.partition.topic} ends before it: the journal was shortened"
-                raise DamagedError(head.seq + len(waiting) + bool(waiting), cause)
+                raise DamagedError(head.seq + len(waiting.stored) + bool(waiting.stored), cause)
         self._head, self._offset = head, end
 
     async def _read_apart(
@@ -253,17 +250,25 @@ class KafkaJournal:
         return False
 
 
-def _whole_commands(stored: list[bytes], after: Head) -> tuple[Page, DamagedError | None]:
-    """Of records that continue the chain, the whole commands before any damage; and that damage."""
-    records, damage = list[Record](), None
+def _whole_commands(
+    waiting: Page, more: list[bytes], after: Head
+) -> tuple[Page, DamagedError | None]:
+    """Add records that continue the chain, and take out the whole commands before any damage.
+
+    A large book's close comes in many chunks, and each of its records is decoded only once.
+    """
+    records, stored = waiting
+    whole, damage = 0, None
     try:
-        for seq, data in enumerate(stored, after.seq + 1):
+        for seq, data in enumerate(more, after.seq + len(stored) + 1):
             records.append(decode(data, seq))
+            whole = len(records) if records[-1].last else whole
     except DamagedError as error:
         damage = error
-    while records and not records[-1].last:
-        records.pop()
-    return Page(records, stored[: len(records)]), damage
+    stored += more
+    page = Page(records[:whole], stored[:whole])
+    del records[:whole], stored[:whole]
+    return page, damage
 
 
 def messages_of(address: Address, page: Page, partitions: int) -> Messages:

@@ -128,14 +128,15 @@ class Sequencer:
         book = self._memory.book
         size = len(book.obligations) + book.open_trades
         due = max(_SNAPSHOT_ON_STOP, size // 8) if stopping else max(_SNAPSHOT_EVERY, size)
-        return book.seq - self._saved >= due
+        # A compact close has few events, but takes as long to replay as those that they stand for.
+        return book.seq - self._saved + book.scratch.unnumbered >= due
 
     def snapshot(self, *, stopping: bool = False) -> None:
         """Save the memory if enough has happened."""
         memory = self._memory
         if memory and self.is_snapshot_due(stopping=stopping) and self._journal.holds(memory.head):
             save_snapshot(memory, self._folder)
-            self._saved = memory.book.seq
+            self._saved, memory.book.scratch.unnumbered = memory.book.seq, 0
 
 
 class _NoHistory:

@@ -12,6 +12,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from novate import metrics
 from novate.errors import InputError, UnavailableError
+from novate.journal.chain import Page
 from novate.journal.kafka import KafkaJournal, messages_of
 from novate.journal.sqlite import LockedError
 from novate.kafka import topics, writing
@@ -92,6 +93,7 @@ class _Term:
         self._answers = TopicPartition(self._address.named("answers"), 0)
         # First fence: only then do the journal's end and the command offset hold still.
         self._producer = self._loop.enter(writing.fencing_producer(self._address, "sequencer"))
+        self._seconds = writing.TRANSACTION_SECONDS
         self._replica = journal.local()
         self._sequencer = Sequencer(self._replica, journal.folder())
         self._consumer: AIOKafkaConsumer = self._loop.enter(
@@ -107,7 +109,7 @@ class _Term:
         metrics.WRITING.set(1)
         try:
             while candidate.is_elected and not stopping.is_set():
-                self._step(self._take())
+                self._step(self._take(), candidate)
             if not candidate.is_elected:
                 _log.warning("replaced by a standby")
         finally:
@@ -126,12 +128,13 @@ class _Term:
         metrics.BATCH_LIMIT.set(self._pace.most)
         return self._backlog.take(self._pace.most)
 
-    def _step(self, requests: list[Request]) -> None:
+    def _step(self, requests: list[Request], candidate: Candidate) -> None:
         """With no requests, this runs the timetable of a wall clock."""
         batch = self._sequencer.decide(requests)
         metrics.INCIDENTS.set(self._sequencer.open_incidents)
         page, messages, offsets = batch.page, writing.Messages(), {}
         if page.records:
+            self._allow_time_for(page, candidate)
             messages = messages_of(self._address, page, self._journal.origin.partitions)
         if answered := self._backlog.answer(marked(batch.answers, page.records)):
             offsets = {self._commands: answered[-1][0].offset + 1}
@@ -144,7 +147,7 @@ class _Term:
         try:
             with metrics.COMMIT_SECONDS.time():
                 ends = self._loop.run(
-                    writing.commit(self._producer, messages, self._group, offsets)
+                    writing.commit(self._producer, messages, self._group, offsets, self._seconds)
                 )
         except UnavailableError:
             if time.monotonic() - began > SLOW_SECONDS:
@@ -156,6 +159,22 @@ class _Term:
             self._replica.extend(page)
             self._replica.set_bookmark(page.head, ends[self._journal.partition])
             self._sequencer.snapshot()
+
+    def _allow_time_for(self, page: Page, candidate: Candidate) -> None:
+        """A large book's close is one transaction, and a producer's time limit is set as it opens.
+
+        Opening another fences any successor, which might have written since this page was begun.
+        """
+        seconds = writing.seconds_for(sum(map(len, page.stored)))
+        if seconds == self._seconds:
+            return
+        if not candidate.is_elected:
+            raise UnavailableError("a standby has taken over")
+        self._loop.run(clients.patiently(self._producer.stop()))
+        producer = writing.fencing_producer(self._address, "sequencer", seconds)
+        self._producer, self._seconds = self._loop.enter(producer), seconds
+        if self._journal.local().head().seq != page.records[0].seq - 1:
+            raise UnavailableError("another sequencer has written in the meantime")
 
 
 def _count(batch: Batch) -> None:

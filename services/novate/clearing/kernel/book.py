@@ -60,6 +60,7 @@ class Scratch:
         self.calendars: dict[tuple[str, ...], Calendar] = {}
         self.holidays: Holidays | None = None
         self.moves: dict[object, Any] = {}
+        self.unnumbered = 0
         self.on_trial: Product | None = None
         self.foreseen: dict[int, Any] = {}
         self.next_step: datetime | None = None

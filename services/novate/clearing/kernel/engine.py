@@ -109,5 +109,6 @@ def evolve(book: Book, event: Event) -> None:
 
 def change(book: Book, part: Event) -> None:
     """Apply one of the events that another stands for. It has no number of its own."""
+    book.scratch.unnumbered += 1
     for each in book.scratch.wiring.changes.get(type(part), ()):
         each(book, part)

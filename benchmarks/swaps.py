@@ -16,9 +16,11 @@ from contextlib import contextmanager
 from datetime import date, timedelta
 from itertools import islice
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
-from benchmarks.harness import require
+from benchmarks.harness import Bench, Result, benchmark, require
+from benchmarks.harness import rate as per_second
 from benchmarks.workload import FIRST_DAY, Command
 
 MEMBERS = [f"M{number:02}" for number in range(20)]
@@ -51,8 +53,8 @@ def deals(count: int, kind: str) -> Iterator[Deal]:
     for number in range(count):
         start = rng.choice(starts)
         end = start.replace(year=start.year + rng.randint(1, 30))
-        rate = f"0.0{35_000_000 + number * 7919 % 10_000_000}"
-        yield Deal(start, end, rate, rng.randint(1, 100) * 10**6, *rng.sample(MEMBERS, 2))
+        fixed = f"0.0{35_000_000 + number * 7919 % 10_000_000}"
+        yield Deal(start, end, fixed, rng.randint(1, 100) * 10**6, *rng.sample(MEMBERS, 2))
 
 
 def curve(shift: float) -> list[tuple[date, float]]:
@@ -206,6 +208,62 @@ def in_quantlib(count: int, kind: str) -> dict[str, object]:
         values = [swap.NPV() for swap in swaps]
     sides = ((deal.buyer == MEMBERS[0]) - (deal.seller == MEMBERS[0]) for deal in book)
     return {**watch, "value": sum(side * value for side, value in zip(sides, values, strict=True))}
+
+
+def _day(bench: Bench, who: str, count: int) -> dict[str, float]:
+    folder = [bench.fresh("ledger")] if who == "novate" else []
+    used = bench.python("-m", __name__, who, count, "seasoned", *folder)
+    found = json.loads(used.output.read_text())
+    times = {part: figure[bench.cpu] for part, figure in found.items() if isinstance(figure, list)}
+    return {**found, **times, "memory": used.peak_mb}
+
+
+def _medians(bench: Bench, *runs: tuple[str, int]) -> list[dict[str, float]]:
+    rounds = [[_day(bench, *run) for run in runs] for _ in range(bench.repeat)]
+    by_run = zip(*rounds, strict=True)
+    return [{name: median(day[name] for day in days) for name in days[0]} for days in by_run]
+
+
+@benchmark
+def swap_book(bench: Bench) -> Iterator[Result]:
+    """Register and close 50,000 distinct swaps, beside QuantLib and beside a tenth as many."""
+    count = bench.size(50_000)
+    ours, theirs, tenth = _medians(
+        bench, ("novate", count), ("quantlib", count), ("novate", count // 10)
+    )
+    # Each of the member's marks is rounded to a cent.
+    require(abs(ours["value"] - theirs["value"]) < count / 100, "both gave a member the same value")
+    yield Result(
+        work=f"Registering {count:,} swaps, with the cover check",
+        novate=per_second(count, ours["register"]),
+        beside=f"QuantLib builds and values: {per_second(count, theirs['register'])}",
+        ratio=theirs["register"] / ours["register"],
+        at_least=1 / 3,
+    )
+    yield Result(
+        work="Their close, after the curve has moved",
+        novate=f"{ours['close']:.1f} s",
+        beside=f"QuantLib values them again: {theirs['close']:.2f} s",
+        ratio=ours["close"] / theirs["close"],
+        at_most=5,
+    )
+    memory, limit = ours["memory"], 400
+    yield Result(
+        "Peak memory", f"{memory:.0f} MB", f"Allowed: {limit} MB", memory / limit, at_most=1
+    )
+    yield Result("Journal written by the close", f"{ours['bytes'] / 1e6:.1f} MB")
+    for work, name, unit in (
+        ("Registering", "register", "s"),
+        ("The close", "close", "s"),
+        ("Memory", "memory", "MB"),
+    ):
+        yield Result(
+            work=f"{work}, with ten times the book",
+            novate=f"{ours[name]:.1f} {unit}",
+            beside=f"{count // 10:,} swaps: {tenth[name]:.1f} {unit}",
+            ratio=ours[name] / tenth[name],
+            at_most=12,
+        )
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from novate.sequencer import wire
 from novate.sequencer.core import Sequencer
 from novate.sequencer.decisions import Request
 from novate_events.kafka.address import Address
+from novate_events.limits import MAX_DEPTH, BeyondLimitsError, require_within_limits
 from novate_events.outcomes import Rejected
 from novate_events.parsing import to_command
 from novate_events.rulebook import AdvanceClock, ParametersSet
@@ -178,3 +179,14 @@ def test_a_batch_over_http_can_be_atomic(site):
     assert codes("b", "AAA", "BBB", atomic="true") == [None, None]
     assert codes("c", "AAA", "ZZZ") == [None, "unknown_account"]
     assert sum(row["amount"] for row in house.rows("instructions")) == 15
+
+
+@pytest.mark.parametrize("decoy", ["", "]]", '"]', "\\"])
+def test_brackets_in_text_hide_no_depth_and_width_is_not_depth(decoy):
+    wide = [[decoy] for _ in range(100)]
+    deep = wide
+    for _ in range(MAX_DEPTH):
+        deep = [decoy, deep, decoy.replace("]", "[")]
+    require_within_limits(wide, json.dumps(wide).encode())
+    with pytest.raises(BeyondLimitsError, match="nested"):
+        require_within_limits(deep, json.dumps(deep).encode())

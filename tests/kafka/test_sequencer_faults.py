@@ -14,10 +14,15 @@ import pytest
 from aiokafka import AIOKafkaProducer
 
 from novate import UnavailableError, subscribe
+from novate.journal.kafka import messages_of
 from novate.kafka import writing
 from novate.location import journal_at
 from novate.sequencer import kafka as sequencer
 from novate.sequencer import pace
+from novate.sequencer.core import Sequencer
+from novate.sequencer.decisions import Request
+from novate_events.parsing import decode_command
+from novate_events.record import encode
 from rig import Rig, eventually, sequencer_thread
 from terminal import start, write_commands
 
@@ -263,3 +268,41 @@ def test_services_are_killed_frozen_and_stopped_at_random(bare, seed):
             progress()
     bare.assert_nothing_is_lost()
     assert [service.process.poll() for service in running] == [None] * 4
+
+
+def test_a_large_commit_is_given_longer_than_the_usual_limit(rig, monkeypatch):
+    opening, limits = writing.fencing_producer, []
+
+    def noting(address, part, seconds=writing.TRANSACTION_SECONDS):
+        limits.append(seconds)
+        return opening(address, part, seconds)
+
+    monkeypatch.setattr(writing, "fencing_producer", noting)
+    monkeypatch.setattr(writing, "_USUAL_BYTES", 100_000)
+    monkeypatch.setattr(writing, "_BYTES_A_SECOND", 1000)
+    rig.book(rig.flows(300))
+    rig.book(rig.flows(2))
+    assert limits[0] > 120 and limits[1:] == [20]
+    rig.assert_journal_is_intact()
+
+
+def test_a_writer_that_reopens_for_a_large_commit_finds_what_a_rival_wrote(rig, monkeypatch):
+    """Reopening fences the rival, so only the journal's head can show that there was one."""
+    usual, rivals = writing.seconds_for, []
+
+    def overtaken(size):
+        if rivals:
+            return usual(size)
+        rivals.append(rig.flows(1)[0])
+        with closing(journal_at(rig.location)) as journal:
+            request = Request(decode_command(encode(rivals[0])), "operator")
+            page = Sequencer(journal.local(), journal.folder()).decide([request]).page
+            producer = journal.loop.enter(writing.fencing_producer(journal.address, "sequencer"))
+            messages = messages_of(journal.address, page, journal.origin.partitions)
+            journal.loop.run(writing.commit(producer, messages, "", {}))
+        return 60
+
+    monkeypatch.setattr(writing, "seconds_for", overtaken)
+    rig.book(rig.flows(5))
+    rig.book(rivals)
+    rig.assert_journal_is_intact()

@@ -1,11 +1,14 @@
 """The close of a book of many products, itemised or compact."""
 
 from collections import Counter
+from contextlib import closing
 from datetime import date
 
 import pytest
 
+from novate.journal.sqlite import RecordFile
 from novate.risk.swaps import values
+from novate.sequencer import memory
 from novate_events.base import type_name
 from story import House
 from swap_terms import euro_swap, flat_curve, fund, ois, trade
@@ -67,6 +70,7 @@ def test_margin_built_afresh_is_the_margin_that_grew_trade_by_trade(fcm):
 @pytest.mark.parametrize("compact", [False, True])
 def test_a_defect_in_one_swap_s_valuation_holds_up_no_other(fcm, monkeypatch, compact):
     open_book(fcm, compact=compact)
+    flat_curve(fcm, "0.041")
     usual = values.plan_of
 
     def faulty(leg, holidays):
@@ -80,3 +84,26 @@ def test_a_defect_in_one_swap_s_valuation_holds_up_no_other(fcm, monkeypatch, co
     assert len(fcm.rows("marks", account=A)) == 11
     fcm.at("2025-06-03 23:31")
     assert fcm.row("incidents", subject=incident["subject"])["status"] == "cured"
+
+
+def test_trades_sent_together_are_decided_as_they_would_be_one_by_one(fcm):
+    """They are valued ahead of their turn, on a curve that is no longer there for some."""
+    fund(fcm)
+    flat_curve(fcm, "0.04")
+    sides = {"buyer": A, "seller": B, "notional": M}
+    commands = [fcm.command("submit_trade", contract=each, **sides) for each in SWAPS]
+    points = [{"date": "2080-01-02", "rate": "0.05"}]
+    commands.insert(6, fcm.command("set_curve", currency="USD", points=points))
+    assert {answer.outcome for answer in fcm.ledger.submit(commands)} == {"accepted"}
+    assert fcm.ledger.verify_decisions() == []
+
+
+@pytest.mark.parametrize("piece", [1, 5, 16])
+def test_a_snapshot_written_in_pieces_reads_back_whole(fcm, tmp_path, monkeypatch, piece):
+    open_book(fcm, compact=True).at("23:31")
+    with closing(RecordFile(tmp_path / "fcm" / "journal.sqlite")) as journal:
+        whole = memory.recover(journal, None)
+    whole.book.serviced = {str(n): n for n in range(40)}
+    monkeypatch.setattr(memory, "_PIECE", piece)
+    memory.save_snapshot(whole, tmp_path)
+    assert memory.load_snapshot(tmp_path) == whole

@@ -162,7 +162,6 @@ def _days_within_months(leg: Leg, paid: str, holidays: Holidays) -> Schedule:
         starts=[start for _, start, _ in parts],
         ends=[end for _, _, end in parts],
         payments=[whole.payments[n] for n, _, _ in parts],
-        fractions=list(map(float, exact)),
         exact=exact,
     )
 

@@ -172,3 +172,33 @@ def test_an_event_after_maturity_pays_nothing_unless_its_date_is_put_right(matur
     matured.auction(matured.credit_event(determined="2025-06-18"), "25")
     matured.do("correct_credit_event", **earlier)
     assert matured.owed(BBB, "credit_event") == 27 * M
+
+
+def test_a_name_that_is_listed_after_its_event_trades_only_once_it_is_in_that_event(floor):
+    floor.single()
+    event = floor.credit_event()
+    late = floor.single("ACME-3Y", maturity="2028-06-20")
+    assert floor.trade(AAA, BBB, 10 * M, late).code == "ineligible"
+    floor.do("correct_credit_event", credit_event=event, determined="2025-06-02", reason="listed")
+    floor.deal(AAA, BBB, 10 * M, late)
+    floor.auction(event, "20")
+    assert floor.owed(BBB, "credit_event") == 8 * M
+
+
+@pytest.mark.parametrize("by_bank", [True, False])
+@pytest.mark.parametrize(("margin", "left"), [(M, M), (0, 0)])
+def test_bonds_stay_if_their_return_rested_on_cash_that_never_came(house, by_bank, margin, left):
+    bond = house.bond()
+    house.at("09:00").lodge(AAA, f"1_000_000 {bond}", requirement=1_980_000)
+    if by_bank:
+        house.at("11:30").pay()
+        undoing = list(house.ledger.events(types=["payment_settled"]))[-1].command_id
+    else:
+        undoing = house.lodge(AAA, M).id
+    house.require(AAA, margin)
+    asked = house.request_return(AAA, f"1_000_000 {bond}").id
+    assert (
+        house.at("2025-06-03 12:30").row("instructions", instruction=asked)["status"] == "approved"
+    )
+    house.do("reverse", original=undoing)
+    assert house.at("14:00").held(AAA, bond) == left

@@ -24,7 +24,8 @@ from novate_events.corrections import CorrectCreditEvent, Corrected, CreditEvent
 from novate_events.credit import CreditEvent, DeclareCreditEvent
 from novate_events.money import ONE, ZERO
 from novate_events.outcomes import Code
-from novate_events.products import ProductRegistered
+from novate_events.products import Product, ProductRegistered
+from novate_events.trades import SubmitTrade
 
 _CLAUSE = "CDS 3.18(a)"
 
@@ -84,6 +85,18 @@ def _as_declared(book: Book, terms: CreditEvent) -> DeclareCreditEvent:
         seniority=terms.seniority,
         indices={n: w for n, w in terms.weights.items() if book.products[n].family == "cds_index"},
     )
+
+
+def require_in_its_event(book: Book, trade: SubmitTrade, product: Product) -> None:
+    """A product listed since a declaration would bear no event margin, and miss the auction."""
+    name = product.product
+    for terms in cds_part(book).credit_events.values():
+        if name not in terms.weights and name in within_reach(book, _as_declared(book, terms)):
+            remedy = "to bring it in, send correct_credit_event with the same date"
+            if terms.event == "restructuring":
+                remedy = "it can trade after the auction"
+            message = f"{name} was registered after the credit event {terms.id}: {remedy}"
+            raise Rejection(Code.INELIGIBLE, message, _CLAUSE)
 
 
 def _require_none_left_out(book: Book, old: CreditEvent, new: CreditEvent) -> None:

@@ -114,7 +114,8 @@ def touched_by(book: Book, command: DeclareCreditEvent) -> tuple[list[str], dict
 
 def within_reach(book: Book, event: DeclareCreditEvent) -> list[str]:
     """The single names and indices that an event could apply to, without its checks."""
-    return [*_protecting(book, event), *_whole_series(book, event)]
+    indices = (name for name in _whole_series(book, event) if _applies(event, book.products[name]))
+    return [*_protecting(book, event), *indices]
 
 
 def _applies(event: DeclareCreditEvent, product: Product) -> bool:

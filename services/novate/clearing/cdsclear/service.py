@@ -18,6 +18,7 @@ from novate.clearing.margin.cover import EVENT_MARGINS
 from novate.clearing.margin.values import UNBOOKED
 from novate.clearing.reference.models import MODELS
 from novate.clearing.reference.products import IN_USE
+from novate.clearing.trading.eligibility import TRADE_CHECKS
 
 SERVICE = Subject(
     modules=(
@@ -32,6 +33,7 @@ SERVICE = Subject(
     ),
     part=state.CdsClear,
     adds=(
+        TRADE_CHECKS.add(credit_corrections.require_in_its_event),
         IN_USE.add(state.in_credit_events),
         EVENT_MARGINS.add(event_margin.event_margin),
         UNBOOKED.add(cds.unbooked_coupon),

@@ -28,6 +28,7 @@ from novate.clearing.margin.counting import held_back
 from novate.clearing.margin.cover import assess, exposure_now, require_spare, required, spare
 from novate.clearing.payments.calls import becomes_collateral
 from novate.clearing.payments.obligations import (
+    MARGIN_CALL,
     RETURN,
     SUBSTITUTION,
     obligation,
@@ -48,6 +49,8 @@ from novate_events.collateral import (
 from novate_events.ids import BUFFER, UNALLOCATED, is_currency, member_of
 from novate_events.outcomes import Code
 from novate_events.rulebook import Route
+
+_UNCOVERED = "the rest would not cover what the account owes"
 
 RETURN_CHECKS = Hook[Callable[[Book, Account, Instruction], None]]()
 """What else may refuse a request for a return."""
@@ -159,16 +162,32 @@ def process_return(book: Book, name: str) -> Events:
         if open_.is_replaced or _is_still_spare(book, open_):
             yield from _release(book, open_)
         else:
-            yield advanced(book, name, "void", "the rest would not cover what the account owes")
+            yield advanced(book, name, "void", _UNCOVERED)
+
+
+def void_uncovered(book: Book, account: str) -> Events:
+    """An approval does not stand if it rested on collateral that never came."""
+    for name, each in list(book.instructions.items()):
+        if (each.account, each.status) == (account, "approved") and not each.is_replaced:
+            yield from assess(book)
+            if not _is_covered_without_returns(book, book.accounts[account]):
+                yield advanced(book, name, "void", _UNCOVERED)
 
 
 def _is_still_spare(book: Book, open_: OpenInstruction) -> bool:
     """Margin that has risen since the approval is called. A failed payment cannot be."""
     pool = book.accounts[open_.account]
     cover = pool.cover
-    if not (cover.overdue or cover.guaranteed or cover.credit_event):
+    calls = (each for each in book.obligations.values() if each.kind == MARGIN_CALL)
+    has_failed = any(each.overdue and each.account == pool.name for each in calls)
+    if not (has_failed or cover.overdue or cover.guaranteed or cover.credit_event):
         return True
-    return cover.balance - held_back(book, pool) + cover.buffer >= exposure_now(book, pool)
+    return _is_covered_without_returns(book, pool)
+
+
+def _is_covered_without_returns(book: Book, pool: Account) -> bool:
+    left = pool.cover.balance - held_back(book, pool) + pool.cover.buffer
+    return left >= exposure_now(book, pool)
 
 
 def _check(book: Book, open_: OpenInstruction) -> Events:

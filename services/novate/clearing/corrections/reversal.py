@@ -6,6 +6,7 @@ from datetime import date
 from msgspec.structs import replace
 
 from novate.clearing.collateral.instructions import RETURN_LEG, advanced
+from novate.clearing.collateral.returns import void_uncovered
 from novate.clearing.corrections.reference_data import withdrawal
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule
@@ -178,6 +179,7 @@ def _undo(book: Book, record: Record, day: date, is_manual: bool) -> Events:
         linked = book.instructions.get(name := event.reference + RETURN_LEG)
         if linked and not linked.is_replaced:
             yield advanced(book, name, "void", "its lodgement was reversed")
+        yield from void_uncovered(book, event.account)
     elif isinstance(event, CollateralTransferred):
         parcel = parcel_of(event)
         moved = holdings.transferred(event.target, event.account, parcel, _CLAUSE)

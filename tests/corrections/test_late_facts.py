@@ -3,9 +3,11 @@
 import pytest
 
 import forex_terms
+import listed_terms
 import swap_terms
 from floor import AAA, BBB, CCC
 from fund_story import book_total, borne, default, fund, stakes
+from story import ITRAXX
 
 M = 1_000_000
 OLD, NEW = "AAA/client/P", "BBB/client/P"
@@ -202,3 +204,34 @@ def test_bonds_stay_if_their_return_rested_on_cash_that_never_came(house, by_ban
     )
     house.do("reverse", original=undoing)
     assert house.at("14:00").held(AAA, bond) == left
+
+
+def test_a_forward_fixes_on_its_own_day_after_all_if_a_holiday_is_lifted(fcm):
+    forex_terms.open_market(fcm.at("10:00"))
+    forex_terms.deal(fcm)
+    fcm.do("amend_calendar", centre="KRSE", closed=["2025-06-10"])
+    fcm.at("2025-06-04 10:00").do("amend_calendar", centre="KRSE", opened=["2025-06-10"])
+    forex_terms.fix(fcm.at("2025-06-09 10:00"), "1500")
+    forex_terms.fix(fcm.at("2025-06-10 10:00"), "1750")
+    assert forex_terms.cash(fcm.at("2025-06-12 07:00"), AAA, "settlement_amount") == 2 * M
+
+
+def test_a_forward_or_a_future_that_cannot_settle_is_an_incident_until_it_can(fcm):
+    forex_terms.open_market(listed_terms.open_exchange(fcm.at("10:00")))
+    forex_terms.deal(fcm)
+    listed_terms.deal(fcm, listed_terms.listing(fcm, "FUT", last_trading="2025-06-10"), 1, "95")
+    assert fcm.at("2025-06-11 12:00").rows("incidents") == []
+    steps = sorted(fcm.at("2025-06-12 10:00").table("incidents", "step status"))
+    assert steps == [("await_final_price", "open"), ("settle_contract", "open")]
+    forex_terms.fix(fcm, "1400", "2025-06-10")
+    fcm.do("set_final_price", product="FUT", price="95")
+    assert fcm.at("2025-06-13 10:00").table("incidents", "status") == [("cured",)] * 2
+
+
+def test_a_correction_keeps_the_contracts_of_an_entity_that_has_been_renamed(floor):
+    floor.deal(AAA, BBB, 10 * M, floor.single())
+    event = floor.credit_event(indices={ITRAXX: "0.01"})
+    floor.do("rename_entity", entity="Acme", to="Old Acme", event="rename")
+    floor.do("correct_credit_event", credit_event=event, determined="2025-05-30", reason="misread")
+    floor.auction(event, "20")
+    assert floor.owed(BBB, "credit_event") == 8 * M

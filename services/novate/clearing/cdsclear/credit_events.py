@@ -365,6 +365,15 @@ def _declared(book: Book, event: CreditEventDeclared) -> None:
     cds_part(book).credit_events[event.terms.id] = event.terms
 
 
+@on(EntityRenamed)
+def _renamed(book: Book, event: EntityRenamed) -> None:
+    """A correction finds an event's contracts anew, by the name that they have now."""
+    pending = cds_part(book).credit_events
+    for name, terms in pending.items():
+        if plain(terms.entity) == plain(event.entity):
+            pending[name] = replace(terms, entity=event.to)
+
+
 @on(CreditEventSettled)
 def _settled(book: Book, event: CreditEventSettled) -> None:
     part, oldest = cds_part(book), book.today - CORRECTABLE_FOR

@@ -16,7 +16,7 @@ from novate.clearing.forexclear.market import pair_terms
 from novate.clearing.forexclear.state import SettledContract, forex_part
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, step
-from novate.clearing.kernel.incidents import attempt
+from novate.clearing.kernel.incidents import attempt, complain
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.values import moved_values, revalued
 from novate.clearing.reference.models import measure, refresh_scenarios
@@ -131,13 +131,22 @@ def _settle_again(book: Book, product: Product, fixed: ContractFixed) -> Events:
 
 
 def _adjust_dates(book: Book, product: Product) -> Events:
-    """A valuation moves back, unless that day has passed. A settlement moves forward."""
+    """A valuation moves back, unless that day has passed. A settlement moves forward.
+
+    Until the contract has fixed, both go back to its own dates if the holiday is lifted.
+    """
     valuation, settlement = known = dates_of(book, product)
-    local = book.calendar_for(contract_of(product).currency)
-    if not local.is_open(valuation) and product.product not in forex_part(book).fixed:
-        before = local.add(valuation, -1)
-        valuation = before if before >= book.today else local.following(valuation)
-    settlement = _settlement(book, valuation, known[0], settlement)
+    contract = contract_of(product)
+    local = book.calendar_for(contract.currency)
+    if product.product in forex_part(book).fixed:
+        settlement = book.calendar_for(DOLLAR).following(settlement)
+    else:
+        if local.is_open(contract.valuation):
+            valuation = contract.valuation
+        elif not local.is_open(valuation):
+            before = local.add(valuation, -1)
+            valuation = before if before >= book.today else local.following(valuation)
+        settlement = _settlement(book, valuation, contract.valuation, contract.settlement)
     if (valuation, settlement) != known:
         yield DatesAdjusted(product.product, valuation, settlement, clause="FCM 2.2.9(p)")
 
@@ -202,7 +211,11 @@ def _settle(book: Book, name: str, nets: Mapping[str, Decimal]) -> Events:
     """At the close before settlement, book the amount and hand back the variation, each gross."""
     product = book.products[name]
     due = dates_of(book, product)[1]
-    if name not in forex_part(book).fixed or due > book.calendar.add(book.today, 1):
+    if due > book.calendar.add(book.today, 1):
+        return
+    if name not in forex_part(book).fixed:
+        if nets and dates_of(book, product)[0] <= book.today:
+            complain(book, f"it was to settle on {due}, and has no rate: send set_fixings")
         return
     owed = returned = ZERO
     for holder, net in nets.items():

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule, step
-from novate.clearing.kernel.incidents import attempt_each
+from novate.clearing.kernel.incidents import attempt_each, complain
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import open_trades
 from novate.clearing.kernel.wiring import Events
@@ -92,6 +92,23 @@ def expire_listed(book: Book, subject: str) -> Events:
     """Options go first, since they may open futures that expire on the same day."""
     yield from expire_options(book, at_close=True)
     yield from attempt_each(book, expire_future, sorted(listed_part(book).final_prices))
+    held = sorted({name for account in book.accounts.values() for name in account.trades})
+    yield from attempt_each(book, await_final_price, (n for n in held if _lacks_price(book, n)))
+
+
+@step
+def await_final_price(book: Book, name: str) -> Events:
+    if _lacks_price(book, name):
+        complain(book, "its trading has ended, and it cannot settle: send set_final_price")
+    yield from ()
+
+
+def _lacks_price(book: Book, name: str) -> bool:
+    """An exchange may publish it on the day after trading ends."""
+    contract = book.products[name].contract
+    if not isinstance(contract, Future) or book.today <= contract.last_trading:
+        return False
+    return contract.last_trading not in listed_part(book).final_prices.get(name, {})
 
 
 @step

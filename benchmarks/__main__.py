@@ -13,7 +13,7 @@ import click
 import novate
 import novate_events
 import novate_projections
-from benchmarks import console, embedded, growth, kafka, lifecycle
+from benchmarks import console, embedded, growth, kafka, large_close, lifecycle, swaps
 from benchmarks.harness import Bench
 
 BENCHMARKS = {
@@ -23,11 +23,13 @@ BENCHMARKS = {
         embedded.novations,
         lifecycle.scenarios,
         lifecycle.end_of_day,
+        swaps.swap_book,
         growth.growth,
         console.console,
         kafka.kafka,
         kafka.latency,
         kafka.workers,
+        large_close.large_close,
     )
 }
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import msgspec
 
 from benchmarks import swaps, workload
-from benchmarks.harness import Bench, Result, benchmark, require
+from benchmarks.harness import Bench, Result, require
 from novate import Ledger
 from novate.audit.archive import paged
 from novate.clearing.kernel.book import Book
@@ -170,7 +170,6 @@ def on_kafka(bench: Bench, eve: Path, count: int, port: int | None = None) -> It
     )
 
 
-@benchmark
 def large_close(bench: Bench) -> Iterator[Result]:
     """Close 500,000 swaps in a folder and on Kafka, with a kill halfway through the writing."""
     count, eve = bench.size(500_000), bench.folder / "eve"

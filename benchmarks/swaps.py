@@ -19,7 +19,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from benchmarks.harness import Bench, Result, benchmark, require
+from benchmarks.harness import Bench, Result, require
 from benchmarks.harness import rate as per_second
 from benchmarks.workload import FIRST_DAY, Command
 
@@ -224,7 +224,6 @@ def _medians(bench: Bench, *runs: tuple[str, int]) -> list[dict[str, float]]:
     return [{name: median(day[name] for day in days) for name in days[0]} for days in by_run]
 
 
-@benchmark
 def swap_book(bench: Bench) -> Iterator[Result]:
     """Register and close 50,000 distinct swaps, beside QuantLib and beside a tenth as many."""
     count = bench.size(50_000)

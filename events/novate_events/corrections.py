@@ -12,7 +12,7 @@ from novate_events.ids import HOUSE, CommandId, Lei, MemberId, ProductId, Text
 from novate_events.money import check_rate
 
 Correctable = Literal[
-    "fixing", "final_price", "payment", "credit_event", "security", "product", "member"
+    "fixing", "final_price", "payment", "credit_event", "security", "product", "member", "income"
 ]
 
 

@@ -57,6 +57,11 @@ class ReceiveCorporateEvent(Command, frozen=True, tag="receive_corporate_event")
     """The house has received the proceeds of an announced event, and passes them on."""
 
     announcement: CommandId
+    per_100: Decimal | None = None
+
+    def __post_init__(self) -> None:
+        if self.per_100 is not None:
+            check_rate("per_100", self.per_100, 0, 10_000, above=True)
 
 
 class InterestRateSet(Event, frozen=True, tag="interest_rate_set"):

@@ -235,3 +235,13 @@ def test_a_correction_keeps_the_contracts_of_an_entity_that_has_been_renamed(flo
     floor.do("correct_credit_event", credit_event=event, determined="2025-05-30", reason="misread")
     floor.auction(event, "20")
     assert floor.owed(BBB, "credit_event") == 8 * M
+
+
+def test_holders_get_the_coupon_that_came_and_not_the_one_that_was_announced(house):
+    bond = house.bond()
+    house.at("09:00").lodge(AAA, f"1_000_000 {bond}")
+    terms = {"isin": bond, "kind": "coupon", "record_date": "2025-06-03", "withholding": "0.1"}
+    event = house.do("announce_corporate_event", per_100=25, **terms).id
+    house.at("2025-06-04 10:00").do("receive_corporate_event", announcement=event, per_100="2.5")
+    assert house.table("obligations", "amount", kind="collateral_income") == [(-22_500,)]
+    assert house.table("corrections", "was now") == [("per_100 25", "per_100 2.5")]

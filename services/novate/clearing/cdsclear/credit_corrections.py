@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+from msgspec import convert
 from msgspec.structs import replace
 
 from novate.clearing.cdsclear.cds import TRIGGERED
@@ -77,14 +78,9 @@ def _before_auction(book: Book, old: CreditEvent, command: CorrectCreditEvent) -
 
 
 def _as_declared(book: Book, terms: CreditEvent) -> DeclareCreditEvent:
-    return DeclareCreditEvent(
-        id=terms.id,
-        entity=terms.entity,
-        event=terms.event,
-        determined=terms.determined,
-        seniority=terms.seniority,
-        indices={n: w for n, w in terms.weights.items() if book.products[n].family == "cds_index"},
-    )
+    indices = {n: w for n, w in terms.weights.items() if book.products[n].family == "cds_index"}
+    declared = convert(terms, DeclareCreditEvent, from_attributes=True)
+    return replace(declared, indices=indices)
 
 
 def require_in_its_event(book: Book, trade: SubmitTrade, product: Product) -> None:

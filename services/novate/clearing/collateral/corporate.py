@@ -4,6 +4,8 @@ from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
 
+from msgspec.structs import replace
+
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.extensions import Hook
@@ -13,6 +15,7 @@ from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.margin.cover import assess, spare
 from novate.clearing.payments.obligations import obligation
+from novate.clearing.reference.corrections import differences
 from novate.clearing.reference.valuation import value
 from novate_events import books
 from novate_events.collateral import CollateralLodged, CollateralMoved, CollateralTransferred
@@ -116,6 +119,8 @@ def receive_corporate_event(book: Book, command: ReceiveCorporateEvent) -> Event
     if not announcement.fixed:
         yield from _fix(book, terms)
     yield from _follow_holdings(book, announcement)
+    if command.per_100 is not None and command.per_100 != terms.per_100:
+        yield from _restate(announcement, replace(terms, per_100=command.per_100))
     yield CorporateEventReceived(terms.id, clause=clause)
     if terms.kind == "redemption":
         for pool in book.pools():
@@ -125,6 +130,13 @@ def receive_corporate_event(book: Book, command: ReceiveCorporateEvent) -> Event
     for entitled in announcement.entitlements.values():
         if entitled.quantity:
             yield from _remit(book, terms, entitled, day)
+
+
+def _restate(announcement: Announcement, right: CorporateEvent) -> Events:
+    """The house passes on what it received, whatever was announced."""
+    for account, entitled in list(announcement.entitlements.items()):
+        yield _entitled(right, account, entitled.quantity)
+    yield differences("income", right.id, announcement.terms, right, None)
 
 
 def _remit(book: Book, terms: CorporateEvent, entitled: EntitlementFixed, day: date) -> Events:

@@ -76,7 +76,7 @@ class Narrator:
             "credit_event": "Delta owes on the protection",
             "collateral_return": "Delta takes spare collateral back",
         }
-        sums = {names.get(each["kind"], each["kind"]): each["amount"] for each in parts}
+        sums = {names.get(each["kind"]) or str(each["kind"]): each["amount"] for each in parts}
         gross = paid["owed_by_member"] + paid["owed_to_member"]
         self._tell(
             "Debits and credits net.",

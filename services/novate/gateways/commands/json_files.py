@@ -11,6 +11,7 @@ import msgspec
 
 from novate.errors import InputError
 from novate.gateways.commands.drafts import Draft
+from novate.gateways.formats.json_keys import RepeatedKeyError, may_repeat_a_key, object_of
 from novate.gateways.formats.options import Options
 from novate_events.base import Command
 from novate_events.parsing import MAX_COMMAND_BYTES, MalformedCommandError, decode_command
@@ -31,24 +32,12 @@ def clean_lines(data: bytes) -> list[Command] | None:
                 if line.startswith(b"#") and b"\r" not in line:
                     continue
                 commands.append(decode_command(line))
-                if _may_repeat_a_key(line):
+                if may_repeat_a_key(line):
                     return None
     except (MalformedCommandError, msgspec.DecodeError):
         return None
     # Only this command holds free-form JSON, whose depth its type does not bound.
     return None if SetParameters in set(map(type, commands)) else commands
-
-
-def require_keys_once(command: bytes) -> None:
-    """Raise `RepeatedKeyError` if a command, which has been decoded, gives a key twice."""
-    if _may_repeat_a_key(command):
-        json_value(command.decode())
-
-
-def _may_repeat_a_key(line: bytes) -> bool:
-    """msgspec keeps the last of two equal keys, so written out again the line has fewer quotes."""
-    again = msgspec.json.encode(msgspec.json.decode(line))
-    return again.count(b'"') != line.count(b'"') or b"\\u0022" in line
 
 
 def is_json(text: str) -> bool:
@@ -57,15 +46,10 @@ def is_json(text: str) -> bool:
     return re.match(r"$|\{|\[\s*([\[\]{\"#/]|$)", text[start : start + 1000]) is not None
 
 
-def json_value(text: str) -> object:
-    """One value, such as a cell's. A key that it gives twice is a `RepeatedKeyError`."""
-    return json.loads(text, parse_float=Decimal, object_pairs_hook=_object)
-
-
 def json_drafts(name: str, text: str, options: Options) -> Iterator[Draft]:
     """The standard library reads these, since it alone tells where each value ends."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    decode = json.JSONDecoder(parse_float=Decimal, object_pairs_hook=_object).raw_decode
+    decode = json.JSONDecoder(parse_float=Decimal, object_pairs_hook=object_of).raw_decode
     position, counted, line = _skip(text, 0), 0, 1
     closers = ""
     while position < len(text):
@@ -99,22 +83,9 @@ def json_drafts(name: str, text: str, options: Options) -> Iterator[Draft]:
 def _mapped(place: str, fields: dict[str, Any], options: Options) -> dict[str, Any]:
     kept = (name for name in fields if name not in options.ignore)
     try:
-        return _object([(options.columns.get(name, name), fields[name]) for name in kept])
+        return object_of([(options.columns.get(name, name), fields[name]) for name in kept])
     except RepeatedKeyError as error:
         raise InputError(f"{place}, {error}") from None
-
-
-class RepeatedKeyError(ValueError):
-    pass
-
-
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for name, value in pairs:
-        if name in fields:
-            raise RepeatedKeyError(f"{name[:60]!a}: is given twice")
-        fields[name] = value
-    return fields
 
 
 def _skip(text: str, position: int) -> int:

@@ -41,7 +41,8 @@ def mark_of(number_format: str) -> str:
         return "%"
     shown = number_format.partition(";")[0]
     written = "".join(each.strip('"\\') for each in _LITERAL.findall(shown) if each[0] in '"\\')
-    scale = next(filter(_SCALE.fullmatch, re.findall(r"[%‰]|[^\W\d]+", written)), None)
+    words: list[str] = re.findall(r"[%‰]|[^\W\d]+", written)
+    scale = next(filter(_SCALE.fullmatch, words), None)
     # Commas after the last digit divide what is shown, and the stored number is then the true one.
     if scale and not _DIVIDED.search(bare):
         return WRITTEN + scale.lower()

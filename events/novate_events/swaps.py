@@ -24,7 +24,7 @@ TERM = "1T"
 _FIRST, _LAST = date(1950, 1, 1), date(2150, 1, 1)
 
 
-class Adjustment(Input, frozen=True):
+class Adjustment(Input, frozen=True, cache_hash=True):
     """How a date moves off a day on which any of the `centres` is closed."""
 
     convention: Convention = "MODFOLLOWING"
@@ -168,7 +168,7 @@ class Leg(Input, frozen=True):
         anchor = self.first_regular or self.start if is_forward else self.last_regular or self.end
         has_stub = bool(self.first_regular or self.last_regular)
         is_usual = self.roll in ("NONE", str(anchor.day)) or (frequency == TERM and not has_stub)
-        return replace(
+        leg = replace(
             self,
             frequency=frequency,
             day_count=intern(self.day_count),
@@ -185,6 +185,9 @@ class Leg(Input, frozen=True):
             first_stub=tuple(map(in_months, self.first_stub)),
             last_stub=tuple(map(in_months, self.last_stub)),
         )
+        # Equal figures may be spelt differently, so only a leg without any can stand for another.
+        figures = leg.rate, leg.initial_rate, leg.inflation, leg.successor
+        return leg if figures != (None,) * 4 or leg.notionals or leg.rates else _one_of(leg)
 
     def is_zero_coupon(self) -> bool:
         paid = in_months(self.payment_frequency or self.frequency)
@@ -199,6 +202,12 @@ class Leg(Input, frozen=True):
         later = self.successor and self.successor.index
         then = f" then {later[4:12]}" if later else ""
         return f"{self.index[:28]}{'-' + self.tenor if self.tenor else ''}{spread}{then}"
+
+
+@lru_cache(maxsize=1 << 14)
+def _one_of(leg: Leg) -> Leg:
+    """Swaps on the same dates differ in their fixed legs, and can share the floating one."""
+    return leg
 
 
 class NonDeliverable(Input, frozen=True):

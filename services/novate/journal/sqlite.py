@@ -24,6 +24,7 @@ insert or ignore into head values (1, 0, '{START.digest}');
 commit;
 """
 _PAGE = 1000
+_LARGE_RECORD = 20_000
 LOCK_SECONDS = 60
 """How long to wait for another process's lock on the file, unless the caller says."""
 
@@ -109,7 +110,12 @@ class RecordFile:
             try:
                 if self.head() != (first.seq - 1, first.prev):
                     raise UnavailableError(f"{self.path}: another writer got there first")
-                insert_many(sql, "records", 2, enumerate(map(bytes.decode, page.stored), first.seq))
+                rows = enumerate(map(bytes.decode, page.stored), first.seq)
+                if max(map(len, page.stored)) < _LARGE_RECORD:
+                    insert_many(sql, "records", 2, rows)
+                else:
+                    # One at a time, or a large close would be in memory three times over.
+                    sql.executemany("insert into records values (?, ?)", rows)
                 insert_many(sql, "commands", 2, claims_in(page))
                 sql.execute("update head set seq = ?, digest = ?", page.head)
                 sql.execute("commit")

@@ -7,6 +7,7 @@ are summed, so the sum is exact, and the same whether it was updated trade by tr
 
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
+from functools import lru_cache
 from math import ceil
 from typing import Any
 
@@ -36,7 +37,7 @@ class Charges:
         total = self._charges(book)
         for losses in self.losses.values():
             parameters, ranked = book.parameters, losses.copy()
-            tail = max(1, ceil(len(ranked) * (1 - parameters.margin_confidence)))
+            tail = _tail(len(ranked), parameters.margin_confidence)
             ranked.partition(-tail)
             worst = int(sum(ranked[-tail:].tolist()))
             total += max(0, worst) * parameters.margin_multiplier / (100 * tail)
@@ -99,6 +100,11 @@ class Risk(Charges):
         for name, bought in changes:
             if net := (positions.pop(name) + bought if name in positions else bought):
                 positions[name] = net
+
+
+@lru_cache(maxsize=16)
+def _tail(count: int, confidence: Decimal) -> int:
+    return max(1, ceil(count * (1 - confidence)))
 
 
 def margin_account(book: Book, account: Account) -> Account:

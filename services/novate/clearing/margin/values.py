@@ -129,6 +129,9 @@ def _brought_in(book: Book, event: Event) -> str | None:
 
 @on(ProductsRevalued)
 def _products_revalued(book: Book, event: ProductsRevalued) -> None:
+    if book.untraded.issuperset(event.values):
+        book.pricing.latest.update(event.values)
+        return
     held = [
         (account, product)
         for account in book.accounts.values()

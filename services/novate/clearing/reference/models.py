@@ -4,6 +4,7 @@ A family's model values one unit of a product and gives its scenario losses. A h
 own figures supplies them with `set_quote` and `set_scenarios`, and those come first.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
@@ -138,9 +139,9 @@ def model_of(book: Book, product: Product) -> Model:
 
 def prepare(book: Book, products: Iterable[Product]) -> None:
     """Have their models make these ready to be valued: up to `VALUED_TOGETHER` of them."""
-    by_model: dict[Model, list[Product]] = {}
+    by_model: dict[Model, list[Product]] = defaultdict(list)
     for product in products:
-        by_model.setdefault(model_of(book, product), []).append(product)
+        by_model[model_of(book, product)].append(product)
     for model, theirs in by_model.items():
         # One product's fault must hold up no other. It shows again when that one is valued.
         with suppress(Exception):

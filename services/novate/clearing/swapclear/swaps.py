@@ -99,7 +99,8 @@ class RatesModel(Model):
         except ModelError as error:
             product = replace(product, unpriced=str(error))
         largest = max([ONE, *(each.value for leg in legs_of(contract) for each in leg.notionals)])
-        return replace(product, margin_rate=product.margin_rate or flat * largest)
+        rate = flat if largest is ONE else flat * largest
+        return replace(product, margin_rate=product.margin_rate or rate)
 
     def prepare(self, book: Book, products: Sequence[Product]) -> None:
         if len(priced := [product for product in products if not product.unpriced]) > 1:
@@ -107,7 +108,7 @@ class RatesModel(Model):
 
     def value(self, book: Book, product: Product) -> Valued:
         found = worth_of(book, product)
-        observed = min(swap_part(book).curve_days[curve] for curve in found.gains)
+        observed = min(map(swap_part(book).curve_days.__getitem__, found.gains))
         flag = "" if found.is_known else "missing_fixing"
         return Valued(found.value / float(spot(book, product)), observed, flag)
 

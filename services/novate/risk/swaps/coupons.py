@@ -76,9 +76,12 @@ def payment_days(contract: Swap | Fra, holidays: Holidays) -> dict[str, list[int
 
 
 def next_payment(contract: Swap | Fra, holidays: Holidays, after: date) -> date | None:
-    day, legs = after.toordinal(), payment_days(contract, holidays).values()
-    ahead = [days[bisect_right(days, day)] for days in legs if days[-1] > day]
-    return date.fromordinal(min(ahead)) if ahead else None
+    day, soonest = after.toordinal(), 0
+    for days in payment_days(contract, holidays).values():
+        if days[-1] > day:
+            due = days[bisect_right(days, day)]
+            soonest = min(soonest, due) if soonest else due
+    return date.fromordinal(soonest) if soonest else None
 
 
 def fx_fixing(

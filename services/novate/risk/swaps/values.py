@@ -14,6 +14,8 @@ from itertools import accumulate, groupby
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
 
 from novate.risk.errors import ModelError
 from novate.risk.rate_indices import index_of
@@ -23,7 +25,7 @@ from novate.risk.swaps import fras
 from novate.risk.swaps.coupons import fx_fixing, interest, legs_of, stepped, successor_of
 from novate.risk.swaps.forwards import Remainder, Stack
 from novate_events.money import ONE, ZERO
-from novate_events.swaps import Fra, Swap
+from novate_events.swaps import Fra, Leg, Swap
 
 Curves = tuple[str, ...]
 Asked = tuple[Swap | Fra, date, float]
@@ -53,12 +55,14 @@ def worths(book: Sequence[Asked], market: Market) -> list[Worth | ModelError]:
     """In the order asked. A contract that lacks a curve or a schedule has the error instead."""
     found: dict[int, Worth | ModelError] = {}
     sheets: dict[Curves, _Sheet] = {}
+    seen: dict[object, _Part] = {}
     for place, asked in enumerate(book):
         try:
-            bumped, parts = _parts(asked, market)
+            parts = _parts(asked, market, seen)
         except ModelError as error:
             found[place] = error
             continue
+        bumped = tuple(dict.fromkeys(parts[0].curves + parts[1].curves))
         if bumped not in sheets:
             sheets[bumped] = _Sheet(market, bumped)
         sheets[bumped].add(place, parts)
@@ -67,38 +71,50 @@ def worths(book: Sequence[Asked], market: Market) -> list[Worth | ModelError]:
     return [found[place] for place in range(len(book))]
 
 
-_Parts = list[tuple[int, Remainder | fras.Pending]]
-"""What a contract has yet to pay, each with its side: 0 is the leg that the buyer pays."""
+class _Part(Struct, eq=False):
+    """What one side has yet to pay, and the curves that it needs: first the one to discount on."""
+
+    curves: Curves
+    left: Remainder | fras.Pending | None = None
 
 
-def _parts(asked: Asked, market: Market) -> tuple[Curves, _Parts]:
-    """With the curves that it depends on, the one that discounts it first."""
-    contract, after, spot = asked[0], asked[1].toordinal(), asked[2]
-    currency, holidays = contract.currency, market.holidays
-    curves, parts = [market.curve_for(currency)], _Parts()
+def _parts(asked: Asked, market: Market, seen: dict[object, _Part]) -> list[_Part]:
+    """The side that the buyer pays, and the other. A leg that swaps share is `seen` only once."""
+    contract, after, spot = asked
     if isinstance(contract, Fra):
-        index = index_of(contract.index, currency)
-        curves.append(market.curve_for(currency, index, contract.tenors[0]))
-        if (pending := fras.pending(contract, market, curves[1])).due > after:
-            parts.append((1, pending))
-        return tuple(dict.fromkeys(curves)), parts
-    for side, leg in enumerate(legs_of(contract)):
-        plan = plan_of(leg, holidays)
-        paid, switch = plan.periods.payments, plan.switch
-        later = market.curve_for(currency, successor_of(leg)) if switch < len(paid) else None
-        # An index that has fixed for the last time needs no curve.
-        if later and (switch == 0 or plan.fixings[switch - 1] < market.day):
-            own = later
-        else:
-            own = market.curve_for(currency, plan.floats_on, plan.tenor)
-        curves += own, later or own
-        if (first := bisect_right(paid, after)) < len(paid):
-            fx = 1.0
-            if terms := contract.settlement:
-                series = fx_fixing(currency, terms, date.fromordinal(paid[first]), holidays)
-                fx = spot / float(market.known(*series) or spot)
-            parts.append((side, Remainder(leg, plan, first, own, later, fx)))
-    return tuple(dict.fromkeys(curves)), parts
+        index = index_of(contract.index, contract.currency)
+        discounting = market.curve_for(contract.currency)
+        own = market.curve_for(contract.currency, index, contract.tenors[0])
+        pending = fras.pending(contract, market, own)
+        is_left = pending.due > after.toordinal()
+        return [_Part((discounting,)), _Part((own,), pending if is_left else None)]
+    parts = []
+    for leg, given in zip(legs_of(contract), (contract.pays, contract.receives), strict=True):
+        key = id(given), leg.compounding, contract.currency, contract.settlement, after, spot
+        if key not in seen:
+            seen[key] = _part_of(contract, leg, market, after.toordinal(), spot)
+        parts.append(seen[key])
+    return parts
+
+
+def _part_of(swap: Swap, leg: Leg, market: Market, after: int, spot: float) -> _Part:
+    currency, holidays = swap.currency, market.holidays
+    own = discounting = market.curve_for(currency)
+    plan = plan_of(leg, holidays)
+    paid, switch = plan.periods.payments, plan.switch
+    later = market.curve_for(currency, successor_of(leg)) if switch < len(paid) else None
+    # An index that has fixed for the last time needs no curve.
+    if later and (switch == 0 or plan.fixings[switch - 1] < market.day):
+        own = later
+    elif plan.floats_on:
+        own = market.curve_for(currency, plan.floats_on, plan.tenor)
+    curves, first, fx = (discounting, own, later or own), bisect_right(paid, after), 1.0
+    if first == len(paid):
+        return _Part(curves)
+    if swap.settlement:
+        series = fx_fixing(currency, swap.settlement, date.fromordinal(paid[first]), holidays)
+        fx = spot / float(market.known(*series) or spot)
+    return _Part(curves, Remainder(leg, plan, first, own, later, fx))
 
 
 class _Sheet:
@@ -107,37 +123,45 @@ class _Sheet:
     def __init__(self, market: Market, bumped: Curves) -> None:
         self.places: list[int] = []
         self._market, self._bumped = market, bumped
-        # By kind, and then by slot. A contract has two slots, one for each side.
-        self._legs: dict[object, dict[int, Remainder]] = defaultdict(dict)
-        self._fras: dict[object, dict[int, fras.Pending]] = defaultdict(dict)
+        # Each distinct part has a line, and each contract the lines of its two sides.
+        self._lines: dict[_Part, int] = {}
+        self._sides: list[int] = []
 
-    def add(self, place: int, parts: _Parts) -> None:
-        for side, part in parts:
-            slot = 2 * len(self.places) + side
-            if isinstance(part, Remainder):
-                self._legs[part.kind()][slot] = part
-            else:
-                self._fras[part.curve, part.fra.discounting][slot] = part
+    def add(self, place: int, parts: list[_Part]) -> None:
         self.places.append(place)
+        for part in parts:
+            self._sides.append(self._lines.setdefault(part, len(self._lines)))
 
     def worths(self) -> list[Worth]:
-        market, bumped, count = self._market, self._bumped, len(self.places)
-        sides, unknown = np.zeros((2 * count, 1 + len(PILLARS) * len(bumped))), set[int]()
-        for legs in self._legs.values():
-            slots, stack = list(legs), Stack(list(legs.values()), market, bumped)
-            sides[slots] = _present_values(stack)
-            if stack.estimated:
-                unknown.update(slots[number] // 2 for number in stack.estimated)
-        for agreements in self._fras.values():
-            sides[list(agreements)] = fras.values(list(agreements.values()), market, bumped)
-            unknown.update(slot // 2 for slot, each in agreements.items() if not each.is_known)
-        columns = sides[1::2] - sides[::2]
+        values, is_known = self._valued()
+        paid, received = self._sides[::2], self._sides[1::2]
+        columns, bumped = values[received] - values[paid], self._bumped
         gains = (columns[:, 1:] - columns[:, :1]) * (1e-4 / BUMP)
-        by_curve = gains.reshape(count, len(bumped), -1).tolist()
-        return [
-            Worth(value, dict(zip(bumped, by_curve[n], strict=True)), n not in unknown)
-            for n, value in enumerate(columns[:, 0].tolist())
-        ]
+        by_curve = gains.reshape(len(paid), len(bumped), -1).tolist()
+        named = (dict(zip(bumped, each, strict=True)) for each in by_curve)
+        are_known = (is_known[paid] & is_known[received]).tolist()
+        return list(map(Worth, columns[:, 0].tolist(), named, are_known))
+
+    def _valued(self) -> tuple[Floats, NDArray[np.bool_]]:
+        """Each line's values, and whether it has all its fixings."""
+        market, bumped = self._market, self._bumped
+        legs: dict[object, dict[int, Remainder]] = defaultdict(dict)
+        agreements: dict[object, dict[int, fras.Pending]] = defaultdict(dict)
+        for line, part in enumerate(self._lines):
+            if isinstance(left := part.left, Remainder):
+                legs[left.kind()][line] = left
+            elif left:
+                agreements[left.curve, left.fra.discounting][line] = left
+        values = np.zeros((len(self._lines), 1 + len(PILLARS) * len(bumped)))
+        is_known = np.ones(len(self._lines), bool)
+        for alike in legs.values():
+            lines, stack = list(alike), Stack(list(alike.values()), market, bumped)
+            values[lines] = _present_values(stack)
+            is_known[[lines[number] for number in stack.estimated]] = False
+        for pending in agreements.values():
+            values[list(pending)] = fras.values(list(pending.values()), market, bumped)
+            is_known[list(pending)] = [each.is_known for each in pending.values()]
+        return values, is_known
 
 
 def _present_values(stack: Stack) -> Floats:
@@ -145,9 +169,9 @@ def _present_values(stack: Stack) -> Floats:
     legs, counts, rows = stack.legs, stack.counts, stack.rows
     agreed = np.array([float(each.leg.rate or ZERO) for each in legs]).repeat(counts)[:, None]
     notionals = np.ones((len(rows), 1))
-    for start, (leg, plan, first, *_) in zip(stack.starts, legs, strict=False):
-        if leg.rates or leg.notionals:
-            for row, roll in enumerate(plan.periods.rolls[first:], start):
+    for start, each in zip(stack.starts, legs, strict=False):
+        if (leg := each.leg).rates or leg.notionals:
+            for row, roll in enumerate(each.plan.periods.rolls[each.first :], start):
                 agreed[row] = float(stepped(leg.rates, roll, leg.rate or ZERO))
                 notionals[row] = float(stepped(leg.notionals, roll, ONE))
     like = legs[0]

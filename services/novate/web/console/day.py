@@ -137,8 +137,8 @@ def _once(payments: list[Row], openings: Iterable[Record], reowed: dict[int, str
     takers = defaultdict[int, list[str]](list, {number: [name] for number, name in reowed.items()})
     for record in openings:
         event = record.event
-        if isinstance(event, ObligationBooked) and event.replaces in takers:
-            takers[record.seq] = takers.pop(event.replaces)
+        if isinstance(event, ObligationBooked) and event.replaces:
+            takers[record.seq] = takers.pop(event.replaces, [])
         elif isinstance(event, ObligationsMoved) and event.status == "instructed" and event.payment:
             for number in event.obligations:
                 takers[number].append(event.payment)

@@ -42,7 +42,7 @@ def require_within_limits(value: object, encoded: bytes) -> None:
     # `find` hunts for a word's last letter and `rfind` for its first, which is rarer in these.
     if (
         shape.find(_LONG_NUMBER) >= 0
-        or shape.rfind(b"E-0") >= 0
+        or (shape.rfind(b"E-0") >= 0 and b"0E-0" in shape)  # An exponent, and not NAME-1.
         or shape.rfind(b"NaN") >= 0
         or shape.rfind(b"Infinity") >= 0
         or (shape.count(b"[") > MAX_DEPTH and not _is_shallow(encoded))

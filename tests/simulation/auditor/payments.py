@@ -67,6 +67,9 @@ class Payments(Check):
             again[account, currency] += amount
         for event in entry.all("collateral_returned") if parts else ():
             again[event["account"], event["asset"]] += Decimal(event["amount"])
+        for event in entry.all("contribution_moved") if parts else ():
+            base = self.books.rulebook["base_currency"]
+            again[f"{event['member']}/house", base] -= Decimal(event["amount"])
         for _, text in differences(parts, again, within=0):
             self.report("reversed payment falls on another account", f"the debt of {text}")
 

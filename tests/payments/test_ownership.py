@@ -125,6 +125,12 @@ def test_a_new_trade_backloaded_over_a_weekend_pays_mondays_coupon(floor, made, 
     assert booked(floor.at("2025-09-22 10:00"), "coupon") == (expected if is_paid else [])
 
 
+def test_a_trade_backloaded_on_a_monday_without_a_date_is_fridays_and_pays_its_coupon(floor):
+    floor.at("2025-09-22 07:00").deal(AAA, BBB, "36_000_000", cycle="daily")
+    # 94 days from 20 June, at 1,000 a day
+    assert floor.at("10:00").owed(AAA, "coupon") == 94_000
+
+
 def test_credits_wait_if_the_slot_for_their_debits_failed_to_open(floor, monkeypatch):
     floor.deal(AAA, BBB, "1_000_000", upfront=700, upfront_date="2025-06-03")
 

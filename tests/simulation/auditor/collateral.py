@@ -144,7 +144,7 @@ class Debtors(Check):
             leaving = entry.all("collateral_returned", "collateral_transferred")
             for pool in dict.fromkeys(event["account"] for event in leaving):
                 if not self.books.is_defaulter(pool):
-                    self._check_debtor(pool)
+                    self._check_debtor(pool, with_buffer=entry.type == "report_collateral_values")
         if entry.type == "submit_trade" and "venue" not in entry.command:
             for event in entry.all("novated"):
                 self._check_new_trade(entry.command, event)
@@ -152,7 +152,8 @@ class Debtors(Check):
     def _held(self, pool):
         return sum(self.facts.worth(asset, amount) for asset, _, amount in self.books.held(pool))
 
-    def _check_debtor(self, pool):
+    def _check_debtor(self, pool, with_buffer):
+        """A report of values may leave a client's debt to its member's buffer (FCM 4.10.2)."""
         owed = sum(
             self.facts.worth(each.currency, each.amount)
             for each in self.books.unpaid.values()
@@ -160,7 +161,8 @@ class Debtors(Check):
             if each.kind not in CALLS | CONTRIBUTIONS | PAYOUTS
             if each.overdue or each.amount < 0
         )
-        if owed > (held := self._held(pool)) + 1:
+        buffer = self._held(f"{member_of(pool)}/swaps/buffer") if with_buffer else 0
+        if owed > (held := self._held(pool) + buffer) + 1:
             text = f"{pool} has failed to pay {owed:.2f}, and is left with {held:.2f}"
             self.report("collateral leaves a debtor", text)
 

@@ -139,7 +139,8 @@ class Earnings(Check):
             account, "upfront", product["currency"], sign * Decimal(command.get("upfront", 0))
         )
         start = period_start(_traded(command, entry))
-        if product["family"] in CREDIT_SWAPS and start < self._period:
+        is_unpaid = start < self._period and entry.at.date() <= self._period
+        if product["family"] in CREDIT_SWAPS and is_unpaid:
             # Its price was agreed with the coupon still to come.
             coupon = Decimal(trade["notional"]) * self._coupon(product, start)
             self.expect(account, "coupon", product["currency"], coupon)

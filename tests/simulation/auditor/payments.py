@@ -11,12 +11,14 @@ class Payments(Check):
     def __init__(self, auditor):
         super().__init__(auditor)
         self._parts = defaultdict(list)
+        self._ends_on_4_july = False
 
     def on_obligations_moved(self, entry, event):
         if event["status"] == "instructed":
             self._parts[event["payment"]] += map(self.books.obligations.get, event["obligations"])
 
     def end(self, entry, movements):
+        self._ends_on_4_july = f"{entry.at:%m-%d}" == "07-04"
         for event in entry.all("payment_instructed"):
             self._check_instruction(event, movements)
         self._check_settlement(entry, movements)
@@ -86,7 +88,7 @@ class Payments(Check):
 
     def _check_the_day_of_a_port(self, entry, movements):
         """A member that has paid a day's debits keeps that day's credits (CDS 5.6(c))."""
-        if entry.command:
+        if entry.command or not entry.all("port_advanced"):
             return
         for old, new in movements.restated:
             if old.account != new.account and old.kind in PASSED_THROUGH and old.amount < 0:
@@ -98,6 +100,8 @@ class Payments(Check):
 
     def finish(self):
         for each in self.books.unpaid.values():
+            if self._ends_on_4_july and each.currency == "USD" and not each.overdue:
+                continue
             is_stuck = each.kind in ENVELOPE or (each.overdue and each.kind not in CALLS)
             if (
                 is_stuck

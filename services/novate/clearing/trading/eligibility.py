@@ -1,7 +1,7 @@
 """The eligibility controls: who may trade what, and under which name (CDS 5.3, 5.11)."""
 
 from collections.abc import Callable
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 
 from novate.clearing.kernel.book import Book
@@ -98,7 +98,7 @@ def sides_of(book: Book, c: SubmitTrade, arrivals: Arrivals) -> tuple[Side, Side
 def _earlier_day(book: Book, trade: SubmitTrade) -> date | None:
     """When it was made, if that is before the day on which it can novate."""
     if trade.cycle:
-        return trade.trade_date or book.today - timedelta(days=1)
+        return trade.trade_date or book.calendar.add(book.today, -1)
     return trade.trade_date if trade.trade_date and trade.trade_date < book.today else None
 
 

@@ -90,6 +90,10 @@ def fail_at(journal, saboteur, point, saved, due):
     replayed.absorb(records)
     assert replayed.book == live.book, point
 
+    # A unit that also complains when nothing is injected cannot be cured by running it again.
+    unsabotaged = (each.raised for each in journal.memory.book.incidents.values())
+    if any((each.step, each.subject) == (unit.step, unit.subject) for each in unsabotaged):
+        return
     if any(each.number == raised.seq for each in live.book.incidents.values()):
         retry = [Request(RetryIncident(raised.seq, id="retry", at=due), "operator")]
         again, cured = journal.tried(msgspec.msgpack.encode(live), lambda b: b.decide(retry, due))

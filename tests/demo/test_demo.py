@@ -111,9 +111,11 @@ def test_on_kafka_the_same_input_gives_the_same_views(shared, tmp_path, broker):
 
 
 def test_it_never_writes_over_a_ledger(tmp_path, monkeypatch):
-    monkeypatch.delenv("NOVATE_LEDGER", raising=False)
-    (tmp_path / "demo-ledger").mkdir()
-    done = run("--scenario", "default", cwd=tmp_path)
+    monkeypatch.setenv("NOVATE_LEDGER", "demo-ledger")
+    with Ledger.create(tmp_path / "demo-ledger", clock="manual") as earlier:
+        before = earlier.checkpoint()
+        done = run("--scenario", "default", cwd=tmp_path)
+        assert earlier.checkpoint() == before
     assert "export NOVATE_LEDGER=demo-ledger-2" in done.stdout
     assert "The journal is verified" in done.stdout
     assert run("--ledger", "demo-ledger-2", cwd=tmp_path).returncode == 2

@@ -104,9 +104,15 @@ def chosen_columns(columns: str, known: Sequence[str]) -> tuple[str, ...]:
     return names
 
 
+def typed_location() -> str | None:
+    """The ledger that `--ledger` names, if any."""
+    typed: str | None = click.get_current_context().meta.get("novate.ledger")
+    return typed
+
+
 def named_location() -> str | None:
-    """The ledger that the user named, if any."""
-    named: str | None = click.get_current_context().meta.get("novate.ledger")
+    """The ledger that the user named, there or in the environment, if any."""
+    named = typed_location()
     return named if named is not None else os.environ.get("NOVATE_LEDGER") or None
 
 

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from novate.cli.common import ledger_option, named_location, progress_bar
+from novate.cli.common import ledger_option, named_location, progress_bar, typed_location
 from novate.cli.output import print_json, print_table
 from novate.cli.serving import guest_console, port_option
+from novate.journal.embedded import JOURNAL
 
 if TYPE_CHECKING:
     from novate.demo.stage import Rows, Scene
@@ -72,13 +73,16 @@ def demo(
     minutes: float | None,
     port: int,
 ) -> None:
-    """Play simulated clearing days into a new ledger, by default ./demo-ledger."""
+    """Play simulated clearing days into a new ledger, by default ./demo-ledger.
+
+    It takes the next unused name if that exists, or if $NOVATE_LEDGER is a folder with a ledger.
+    """
     from novate.demo.run import demo
 
     if minutes is not None and not (live and minutes > 0):
         raise click.UsageError("--minutes takes a number above 0, and goes with --live")
     scenario = scenario or ("story" if rulebook == "cdsclear" and not files else "days")
-    location = named_location() or _unused_folder()
+    location = _new_location()
     is_told = scenario == "story" and form == "table"
     with ExitStack() as stack:
         # However it is stopped, a demo takes its house, its sequencer and its workers with it.
@@ -112,7 +116,11 @@ def demo(
                 signal.pause()
 
 
-def _unused_folder() -> str:
+def _new_location() -> str:
+    named = named_location()
+    # The manual and an earlier demo both leave $NOVATE_LEDGER at a ledger that exists.
+    if named and (typed_location() or not Path(named, JOURNAL).exists()):
+        return named
     names = ("demo-ledger" if number == 1 else f"demo-ledger-{number}" for number in count(1))
     return next(name for name in names if not Path(name).exists())
 

@@ -63,6 +63,13 @@ def test_its_figures_are_the_contracts(told):
         assert sum(row["amount"] for row in owed if row["status"] == "settled") == sign * right
 
 
+def test_the_parts_of_its_call_add_up(told):
+    morning = told[1][told[1].index("Prices move") : told[1].index("A payment fails")]
+    amounts = re.findall(r"[\d,]+\.\d\d", morning)
+    loss, call, *others = (Decimal(each.replace(",", "")) for each in amounts)
+    assert call == loss + sum(others)
+
+
 def test_nothing_is_left_open_and_the_fund_is_paid_in(told):
     ledger, _ = told
     failed = ledger.show("netting", where={"status": "failed"}).rows

@@ -51,11 +51,12 @@ class Narrator:
     def call(self, payment: str) -> None:
         foreseen, made = self._forecast, self._one("netting", payment=payment)
         _require(made["net"] == foreseen["net"], f"{payment} differs from its forecast")
+        upfront = self._one("obligations", account=SELLER, kind="upfront")["amount"]
         self._tell(
             "A call is forecast, then made.",
-            f"At {foreseen['at']:%H:%M} the ledger foresaw {foreseen['net']:,f} from Delta, "
-            f"{foreseen['margin_call']:,f} of it as more collateral. "
-            "The bank is asked for that, to the cent.",
+            f"At {foreseen['at']:%H:%M} the ledger foresaw {foreseen['net']:,f} from Delta: "
+            f"that loss, a {upfront:,f} upfront and {foreseen['margin_call']:,f} more collateral. "
+            "The bank is asked for just that.",
         )
 
     def cure(self, payment: str) -> None:
@@ -109,7 +110,7 @@ class Narrator:
         self._tell(
             "An auditor goes back.",
             f"A replay up to {self._local(then):%A %H:%M} gives Delta's {paid['net']:,f} again, "
-            f"and a signed proof shows that it is event {proven.seq:,} of {proven.size:,}.",
+            f"and a signed proof shows that it is the journal's event {proven.seq:,}.",
         )
 
     def _one(self, view: str, /, **where: object) -> dict[str, Any]:

@@ -15,7 +15,7 @@ PortStatus = Literal["requested", "consented", "completed", "rejected", "lapsed"
 
 
 class RequestPort(Command, frozen=True, tag="request_port"):
-    """The receiving member asks for a client's listed trades, or all and perhaps its collateral."""
+    """The receiving member asks for some of a client's trades, or all and perhaps its assets."""
 
     source: AccountId = field(name="from")
     target: AccountId = field(name="to")

@@ -135,9 +135,17 @@ def test_describe_lists_every_command_and_event_and_explains_each(tmp_path):
         assert sorted(shown) == sorted(kind.__struct_encode_fields__), name
 
 
+def test_describe_explains_a_view_too(tmp_path):
+    about, columns = novate(tmp_path, "describe", "alerts").out.split("Columns")
+    assert "A member that has failed to pay" in about
+    assert sorted(columns.split()) == ["member", "payment", "seq", "since", "unpaid"]
+
+
 @pytest.mark.parametrize(
     ("words", "advice"),
     [
+        (["neting"], "did you mean netting?"),
+        (["netting", "--example"], "only commands have examples"),
         (["lodge_colateral"], "did you mean lodge_collateral?"),
         (["zzz"], "`novate describe` lists them"),
         (["debited", "--example"], "only commands have examples"),

@@ -11,10 +11,13 @@ import msgspec
 
 from novate.cli import completing
 from novate.errors import InputError
+from novate.views.columns import columns_of
+from novate.views.filters import known_projections
 from novate_events.base import Command, Event
 from novate_events.catalogue import COMMANDS, EVENTS
 
 _WIDEST = 100
+_LISTS = "`novate describe` lists them, and `novate show` the views"
 
 
 @click.command()
@@ -29,14 +32,15 @@ _WIDEST = 100
 def describe(name: str | None, only: str | None) -> None:
     """Explain the command or event NAME: each field's meaning and unit, and an example.
 
-    NAME may also be a part of one, such as Leg or Parameters. Without it, list the commands and
-    the events. To try an example:
+    NAME may also be a part of one, such as Leg or Parameters, or a view, such as cover. Without
+    it, list the commands and the events. To try an example:
 
     \b
     novate init --ledger trial --clock manual
     novate describe compress --setup | novate submit --ledger trial -
     novate describe compress --example | novate submit --ledger trial -
     """
+    from novate.entries import entries
     from novate_events.dictionary.examples import examples
 
     if name is None and only is None:
@@ -46,8 +50,10 @@ def describe(name: str | None, only: str | None) -> None:
     if name is None:
         raise InputError(f"--{only} needs the name of a command")
     name = _known(name)
-    if only is None:
+    if only is None and name in entries():
         _explain(name)
+    elif only is None:
+        _explain_view(name)
     elif example := examples().get(name):
         for command in example.setup if only == "setup" else [example.command]:
             click.echo(json.dumps(command))
@@ -58,15 +64,15 @@ def describe(name: str | None, only: str | None) -> None:
 def _known(word: str) -> str:
     from novate.entries import entries
 
-    if word in entries():
+    if word in entries() or word in known_projections():
         return word
-    names = {name.lower(): name for name in reversed(entries())}
+    names = {name.lower(): name for name in reversed([*entries(), *known_projections()])}
     wanted = word[:60].lower().replace("-", "_")
     if wanted in names:
         return names[wanted]
     near = difflib.get_close_matches(wanted, names, n=1)
-    advice = f"did you mean {names[near[0]]}?" if near else "`novate describe` lists them"
-    raise InputError(f"no command or event is called {word!r:.60}; {advice}")
+    advice = f"did you mean {names[near[0]]}?" if near else _LISTS
+    raise InputError(f"no command, event or view is called {word!r:.60}; {advice}")
 
 
 def _list(title: str, kinds: Mapping[str, type[msgspec.Struct]]) -> None:
@@ -104,6 +110,19 @@ def _explain(name: str) -> None:
     if example := examples().get(name):
         click.secho(f"\nExample, under the {example.rulebook} rulebook", bold=True)
         click.echo(f"  {entries.shell_line(example)}\n\n  {json.dumps(example.command)}")
+
+
+def _explain_view(name: str) -> None:
+    from novate.entries import about
+
+    view = known_projections()[name]
+    click.secho(name, bold=True)
+    _wrap(f"A view, for `novate show {name}`. Each row:", 2)
+    for paragraph in about(view.row):
+        _wrap(paragraph, 2)
+    click.secho("\nColumns", bold=True)
+    for column, described in columns_of(view).items():
+        _wrap(f"{column}  ({' or '.join(described.words)})" if described.words else column, 2)
 
 
 def _wrap(text: str, indent: int) -> None:

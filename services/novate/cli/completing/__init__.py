@@ -78,7 +78,7 @@ def reports(context: click.Context) -> Iterable[str]:
 def described(context: click.Context) -> Iterable[str]:
     from novate.entries import entries
 
-    return entries()
+    return [*entries(), *known_projections()]
 
 
 @_offering

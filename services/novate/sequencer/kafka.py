@@ -50,11 +50,11 @@ def run(location: str, stopping: Event) -> None:
                         cause = f"{location} is now another ledger; start the sequencer again"
                         raise InputError(cause)
                     # One that cannot keep its replica must not stand against one that can.
-                    journal.settled()
+                    ready = Sequencer(journal.settled(), journal.folder())
                     locked_out = 0
                     candidate = journal.loop.enter(candidacy(address))
-                    if _await_election(journal, candidate, stopping):
-                        _Term(journal, pace).serve(candidate, stopping)
+                    if _await_election(journal, ready, candidate, stopping):
+                        _Term(journal, ready, pace).serve(candidate, stopping)
             except UnavailableError as error:
                 _log.warning("interrupted", extra={"cause": str(error)})
                 metrics.INTERRUPTIONS.inc()
@@ -66,27 +66,29 @@ def run(location: str, stopping: Event) -> None:
                 stopping.wait(_RETRY_SECONDS)
 
 
-def _await_election(journal: KafkaJournal, candidate: Candidate, stopping: Event) -> bool:
-    """A standby keeps its replica and snapshot level, so that it takes over quickly."""
-    standby = None
+def _await_election(
+    journal: KafkaJournal, standby: Sequencer, candidate: Candidate, stopping: Event
+) -> bool:
+    """A standby keeps its replica, memory and snapshot level, so that it takes over quickly."""
+    is_standing_by = False
     while not (candidate.is_elected or stopping.is_set()):
         if candidate.has_joined:
-            if standby is None:
+            if not is_standing_by:
                 _log.info("standing by")
+            is_standing_by = True
             # An open transaction may be a dead writer's, which only the takeover will end.
-            replica = journal.settled()
-            standby = standby or Sequencer(replica, journal.folder())
+            journal.settled()
             metrics.SEQ.set(standby.recover().book.seq)
             standby.snapshot()
         journal.loop.run(clients.patiently(candidate.require_member()))
-        stopping.wait(_POLL_MS / 1000 if standby else 0.01)
+        stopping.wait(_POLL_MS / 1000 if is_standing_by else 0.01)
     return not stopping.is_set()
 
 
 class _Term:
     """One spell as the writer."""
 
-    def __init__(self, journal: KafkaJournal, pace: Pace) -> None:
+    def __init__(self, journal: KafkaJournal, sequencer: Sequencer, pace: Pace) -> None:
         self._journal, self._loop, self._address = journal, journal.loop, journal.address
         self._group = self._address.named("sequencer")
         self._commands = TopicPartition(self._address.named("commands"), 0)
@@ -94,8 +96,7 @@ class _Term:
         # First fence: only then do the journal's end and the command offset hold still.
         self._producer = self._loop.enter(writing.fencing_producer(self._address, "sequencer"))
         self._seconds = writing.TRANSACTION_SECONDS
-        self._replica = journal.local()
-        self._sequencer = Sequencer(self._replica, journal.folder())
+        self._replica, self._sequencer = journal.local(), sequencer
         self._consumer: AIOKafkaConsumer = self._loop.enter(
             clients.consumer(self._address, group_id=self._group, auto_offset_reset="earliest")
         )

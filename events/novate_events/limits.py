@@ -1,6 +1,7 @@
 """The limits on commands and records. Every door applies these, to the value that it decoded."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 
@@ -23,6 +24,8 @@ _SHAPES = bytes.maketrans(b"123456789{+", b"000000000[-")
 _BRACKETS = bytes.maketrans(b"{}", b"[]")
 _NO_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"\\'))
 _LONG_NUMBER = b"0" * 19
+_OUTSIDE_A_WORD = re.compile(rb"[^0A-Za-z]" + _LONG_NUMBER)
+"""In one ledger in ten, every trade's UTI has such a run of digits after its letters."""
 
 
 class BeyondLimitsError(ValueError):
@@ -41,7 +44,7 @@ def require_within_limits(value: object, encoded: bytes) -> None:
     shape = encoded.translate(_SHAPES)
     # `find` hunts for a word's last letter and `rfind` for its first, which is rarer in these.
     if (
-        shape.find(_LONG_NUMBER) >= 0
+        (shape.find(_LONG_NUMBER) >= 0 and _OUTSIDE_A_WORD.search(b" " + shape))
         or (shape.rfind(b"E-0") >= 0 and b"0E-0" in shape)  # An exponent, and not NAME-1.
         or shape.rfind(b"NaN") >= 0
         or shape.rfind(b"Infinity") >= 0

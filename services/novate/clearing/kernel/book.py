@@ -61,8 +61,11 @@ class Scratch:
         self.holidays: Holidays | None = None
         self.moves: dict[object, Any] = {}
         self.unnumbered = 0
+        """How many events those applied since the last snapshot have stood for."""
         self.on_trial: Product | None = None
+        """The last product that a trade was to bring in."""
         self.foreseen: dict[int, Any] = {}
+        """The contracts of the trades that are about to be decided, by their `id`."""
         self.next_step: datetime | None = None
         self.day_ends = EPOCH
         self.actor = ""

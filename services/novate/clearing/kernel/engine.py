@@ -105,10 +105,3 @@ def evolve(book: Book, event: Event) -> None:
     book.seq += 1
     for change in book.scratch.wiring.changes.get(type(event), ()):
         change(book, event)
-
-
-def change(book: Book, part: Event) -> None:
-    """Apply one of the events that another stands for. It has no number of its own."""
-    book.scratch.unnumbered += 1
-    for each in book.scratch.wiring.changes.get(type(part), ()):
-        each(book, part)

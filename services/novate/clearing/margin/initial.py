@@ -91,7 +91,8 @@ class Risk(Charges):
             else:
                 added = ZERO
             currency = product.notional_currency or product.currency
-            flat[currency] = flat.get(currency, ZERO) + added * product.factor
+            if added or currency not in flat:
+                flat[currency] = flat.get(currency, ZERO) + added * product.factor
         return Charges(flat, losses.by_service())
 
     def take(self, book: Book, changes: list[tuple[str, Decimal]]) -> None:

@@ -27,7 +27,7 @@ class Losses:
         book = self._book
         if self._is_many and (measured := _measured(book, product.product)):
             alike = self._waiting.setdefault((service, measured.currency, *measured.gains), [])
-            alike.append((measured, float(before), float(net)))
+            alike.append((measured, float(before) if before else 0, float(net)))
         elif (cents := cents_per_unit(book, product)) is not None:
             self._count(service, _moved(cents, float(before) or None, float(net)))
         else:

@@ -95,9 +95,12 @@ def unmarked_losses(book: Book, account: Account) -> dict[str, Decimal]:
     """By currency, at the latest values. Whatever changes a position keeps this up to date."""
     totals = book.scratch.unmarked.get(account.name)
     if totals is None:
-        totals = book.scratch.unmarked[account.name] = {}
-        for product in {*account.positions, *account.marked}:
-            count_loss(book, account, product, 1)
+        totals = {}
+        for product in account.positions.keys() | account.marked.keys():
+            if loss := loss_now(book, account, product):
+                currency = book.products[product].currency
+                totals[currency] = totals.get(currency, ZERO) + loss
+        book.scratch.unmarked[account.name] = totals
     return totals
 
 

@@ -20,10 +20,13 @@ def require_criteria(book: Book, product: Product) -> None:
         return
     clause = "FCM 2.2.9(b)" if isinstance(contract, NonDeliverable) else "FCM 2.1.3(g)"
     indices, ends = _indices_of(contract), product.expiry or product.maturity
+    currency = contract.currency
     terms = [
         each.longest_months
         for each in criteria
-        if product.family in each.families and _takes(each, contract.currency, indices)
+        if (currency in each.currencies or not each.currencies)
+        and product.family in each.families
+        and _takes(each, indices)
     ]
     if terms and ends <= add_months(book.today, max(terms)):
         return
@@ -62,9 +65,7 @@ def source_of(series: str) -> str:
     return _spelt(series if index_named(series) else series.rpartition("-")[0])
 
 
-def _takes(criterion: Criterion, currency: str, indices: list[str]) -> bool:
-    if criterion.currencies and currency not in criterion.currencies:
-        return False
+def _takes(criterion: Criterion, indices: list[str]) -> bool:
     listed = criterion.indices
     return not listed or all(each in listed or each in map(_spelt, listed) for each in indices)
 

@@ -26,12 +26,14 @@ if TYPE_CHECKING:
 
 FAMILIES = ("swap", "basis_swap", "fra", "inflation_swap")
 
+_CONTRACTS = Swap, Fra
+
 # The standardised schedule for uncleared rate swaps (17 CFR 23.154(c)): up to so many years.
 _FLAT_RATES = ((2, Decimal("0.01")), (5, Decimal("0.02")), (51, Decimal("0.04")))
 
 
 def contract_of(product: Product) -> Swap | Fra:
-    if not isinstance(product.contract, Swap | Fra):
+    if not isinstance(product.contract, _CONTRACTS):
         raise BrokenInvariantError(f"{product.product} is no swap or FRA")
     return product.contract
 
@@ -62,7 +64,8 @@ def worth_of(book: Book, product: Product) -> "Worth":
 
 def _asked(book: Book, product: Product) -> "Asked":
     through = booked_through(book, product, book.today)
-    return contract_of(product), through, float(spot(book, product))
+    rate = float(spot(book, product)) if product.notional_currency else 1.0
+    return contract_of(product), through, rate
 
 
 def _value_together(book: Book, products: Sequence[Product]) -> None:
@@ -110,7 +113,8 @@ class RatesModel(Model):
         found = worth_of(book, product)
         observed = min(map(swap_part(book).curve_days.__getitem__, found.gains))
         flag = "" if found.is_known else "missing_fixing"
-        return Valued(found.value / float(spot(book, product)), observed, flag)
+        rate = float(spot(book, product)) if product.notional_currency else 1.0
+        return Valued(found.value / rate, observed, flag)
 
     def gains(self, book: Book, product: Product) -> Mapping[str, Sequence[float]]:
         return worth_of(book, product).gains

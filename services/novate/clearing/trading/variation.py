@@ -10,7 +10,7 @@ from decimal import Decimal
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.conservation import VALUE_ERROR
-from novate.clearing.kernel.engine import change, dated_step, on, step
+from novate.clearing.kernel.engine import dated_step, on, step
 from novate.clearing.kernel.extensions import Hook
 from novate.clearing.kernel.incidents import attempt, attempt_each, complain, cure_others, is_open
 from novate.clearing.kernel.state import Account
@@ -293,14 +293,14 @@ def reclassed(
 
 @on(ProductsValued)
 def _products_valued(book: Book, event: ProductsValued) -> None:
+    pricing = book.pricing
     for valued, measured in event.itemised():
-        change(book, valued)
-        change(book, measured)
-
-
-@on(RoundingBooked)
-def _rounding_booked(book: Book, event: RoundingBooked) -> None:
-    book.rounding[event.currency] = book.rounding.get(event.currency, ZERO) - event.amount
+        pricing.sensitivities[valued.product] = measured
+        pricing.latest.pop(valued.product, None)
+    pricing.values.update({each.product: each.value for each in event.products})
+    book.scratch.unnumbered += 2 * len(event.products)
+    book.scratch.unmarked.clear()
+    book.reassess_all()
 
 
 @on(PositionsMarked)
@@ -316,9 +316,12 @@ def _marks_carried(book: Book, event: MarksCarried) -> None:
 
 
 def _add_marks(book: Book, account: Account, changes: Iterable[tuple[str, Decimal]]) -> None:
+    marked, is_counted = account.marked, account.name in book.scratch.unmarked
     for product, added in changes:
-        count_loss(book, account, product, -1)
-        if value := account.marked.pop(product, ZERO) + added:
-            account.marked[product] = value
-        count_loss(book, account, product, 1)
+        if is_counted:
+            count_loss(book, account, product, -1)
+        if value := marked.pop(product, ZERO) + added:
+            marked[product] = value
+        if is_counted:
+            count_loss(book, account, product, 1)
     book.reassess(account.name)

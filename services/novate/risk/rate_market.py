@@ -91,7 +91,7 @@ class Market:
         logs = np.interp(ahead, *self._nodes(curve) or ())[:, None]
         width = 1 + len(PILLARS) * len(bumped)
         if curve not in bumped:
-            return np.exp(-logs).repeat(width, axis=1)
+            return cast(Floats, np.exp(-logs)).repeat(width, axis=1)
         own: Floats = np.exp(-(logs + _bumps().take(ahead.astype(np.intp), axis=0)))
         if len(bumped) == 1:
             return own

@@ -179,7 +179,7 @@ def workers(bench: Bench) -> Iterator[Result]:
                 return time.perf_counter() - began
 
         one, two = bench.medians(lambda: seconds(1), lambda: seconds(2))
-    work = f"Two workers catch up with {count:,} events"
+    work = f"Two workers catch up with {count:,} cash flows"
     yield Result(work, rate(count, two), f"One worker: {rate(count, one)}", one / two)
 
 

@@ -110,7 +110,7 @@ class Narrator:
         self._tell(
             "An auditor goes back.",
             f"A replay up to {self._local(then):%A %H:%M} gives Delta's {paid['net']:,f} again, "
-            f"and a signed proof shows that it is the journal's event {proven.seq:,}.",
+            f"and a signed proof shows that it is event {proven.seq:,}.",
         )
 
     def _one(self, view: str, /, **where: object) -> dict[str, Any]:

@@ -88,3 +88,12 @@ def test_a_scenario_that_moves_nothing_or_names_no_product_is_refused(floor):
         scenario(floor, "calm", spreads="0")
     moves = {"values": {"MISTYPED": "0.1"}}
     assert floor.refused("set_stress_scenario", name="x", scenario=moves) == "unknown_product"
+
+
+@pytest.mark.parametrize("moves", [{"rates": {"UDS": {"2Y": "0.01"}}}, {"fx": {"KWR": "0.25"}}])
+def test_a_mistyped_currency_cannot_shrink_the_fund(fcm, moves):
+    """Without a scenario, each side's risk is half of its flat margin of 6%."""
+    open_market(fcm)
+    deal(fcm.at("09:00"))
+    assert fcm.refused("set_stress_scenario", name="x", scenario=moves) == "invalid"
+    assert sized(fcm)["amount"] == 2 * 10 * M * D("0.03")

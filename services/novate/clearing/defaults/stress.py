@@ -22,10 +22,10 @@ from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.initial import risk_in, risk_of
-from novate.clearing.reference.market import fx_rate
+from novate.clearing.reference.market import fx_rate, has_fx_rate
 from novate.clearing.reference.models import to_decimal
 from novate.risk.errors import ModelError
-from novate.risk.rate_indices import currency_of_curve, series_named
+from novate.risk.rate_indices import INDICES, currency_of_curve, series_named
 from novate_events.marks import LOSS_SCALE
 from novate_events.money import ZERO, rounded_up
 from novate_events.outcomes import Code
@@ -59,9 +59,22 @@ def set_stress_scenario(book: Book, command: SetStressScenario) -> Events:
     if command.name not in known and len(known) >= MAX_STRESS_SCENARIOS:
         message = f"there are {len(known)} stress scenarios already: withdraw one"
         raise Rejection(Code.CAP_EXCEEDED, message, _CLAUSE)
-    for product in scenario.values if scenario else ():
-        book.product(product)
+    if scenario:
+        _require_known(book, scenario)
     yield StressScenarioSet(command.name, scenario, clause=_CLAUSE)
+
+
+def _require_known(book: Book, scenario: StressScenario) -> None:
+    """A mistyped name would move nothing, and so could shrink the fund to its floor."""
+    for product in scenario.values:
+        book.product(product)
+    cleared = {*book.parameters.eligible_currencies, *book.parameters.forex_currencies}
+    cleared.update(index.currency for index in INDICES)
+    for field, moves in (("rates", scenario.rates), ("fx", scenario.fx)):
+        for currency in moves:
+            if currency not in cleared and not has_fx_rate(book, currency):
+                message = f"scenario.{field}: {currency} is no currency that this ledger knows"
+                raise Rejection(Code.INVALID, message, _CLAUSE)
 
 
 def gain_on_rates(book: Book, product: Product, scenario: StressScenario) -> float | None:

@@ -1,11 +1,13 @@
 """The close of a book of many products, itemised or compact."""
 
+import shutil
 from collections import Counter
 from contextlib import closing
 from datetime import date
 
 import pytest
 
+from novate import Ledger
 from novate.journal.sqlite import RecordFile
 from novate.risk.swaps import values
 from novate.sequencer import memory
@@ -107,3 +109,18 @@ def test_a_snapshot_written_in_pieces_reads_back_whole(fcm, tmp_path, monkeypatc
     monkeypatch.setattr(memory, "_PIECE", piece)
     memory.save_snapshot(whole, tmp_path)
     assert memory.load_snapshot(tmp_path) == whole
+
+
+def test_a_restart_from_a_snapshot_writes_the_same_bytes(fcm, tmp_path):
+    open_book(fcm, compact=True)
+    restarted = shutil.copytree(tmp_path / "fcm", tmp_path / "restarted")
+    with closing(RecordFile(restarted / "journal.sqlite")) as journal:
+        memory.save_snapshot(memory.recover(journal, None), restarted)
+    night = fcm.command("advance_clock", at="2025-06-02T23:31:00+01:00")
+    moved = fcm.command(
+        "set_curve", currency="USD", points=[{"date": "2080-01-02", "rate": "0.05"}]
+    )
+    with Ledger(restarted) as other:
+        for ledger in (fcm.ledger, other):
+            assert {answer.outcome for answer in ledger.submit([moved, night])} == {"accepted"}
+        assert other.checkpoint() == fcm.ledger.checkpoint()

@@ -84,6 +84,8 @@ def assess_account(book: Book, name: str) -> Events:
 def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | None = None) -> Cover:
     """The cover of a collateral account as it would be after these legs."""
     balance = pool.cover.balance if balance is None else balance
+    # Only `ZERO` itself is left out of an event, and a zero read from a snapshot is another object.
+    threshold = pool.threshold or ZERO
     if pool.structure == BUFFER:
         clients = (each for each in book.pools() if each.cover.buffer)
         allocated = [c.cover.buffer for c in clients if buffer_for(book, c.name) == pool.name]
@@ -92,7 +94,7 @@ def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | No
             requirement=sum(allocated, ZERO),
             balance=balance,
             margin=ZERO,
-            threshold=pool.threshold,
+            threshold=threshold,
             guaranteed=_guaranteed(book, pool),
         )
     trades = [leg for leg in legs if isinstance(leg, Leg)] if legs else ()
@@ -127,7 +129,7 @@ def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | No
         requirement=requirement,
         balance=balance,
         margin=margin,
-        threshold=pool.threshold,
+        threshold=threshold,
         parts=parts,
         overdue=debts.overdue,
         owed=debts.owed,

@@ -74,6 +74,13 @@ def test_a_rise_counts_within_30_days_and_a_name_stays_text_in_the_chart():
     assert "<A&B>: 2 of 4 days" in "".join(picture.itertext())
 
 
+def test_the_chart_draws_no_margin_through_days_that_were_not_tested():
+    days = [Day(date(2025, 1, 1) + timedelta(n), 1, 0) for n in (0, 1, 4, 100, 101)]
+    picture = ElementTree.fromstring(judged({"A": days}, horizon=1, confidence=0.99).chart())
+    strokes = picture.find(".//{*}path[@class='margin']").get("d").split("M")[1:]
+    assert [stroke.count("L") + 1 for stroke in strokes] == [3, 2]
+
+
 def history(path, moves):
     """The yen per dollar moves by these log returns, while the euro is worth two dollars."""
     days = weekdays("2020-01-06", "2024-01-01")

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from itertools import groupby
 
-from novate.backtest.results import Day, Result, Summary
+from novate.backtest.results import LONGEST_GAP, Day, Result, Summary
 
 MAX_PANELS = 12
 
@@ -53,11 +53,16 @@ def _panel(result: Result, days: Sequence[Day]) -> Iterator[str]:
 
     columns = [(column, [*same]) for column, same in groupby(days, x)]
     losses = "".join(f"M{at} {_PLOT}V{y(max(d.loss for d in same))}" for at, same in columns)
-    margins = "L".join(f"{at} {y(min(d.margin for d in same))}" for at, same in columns)
+    margins, previous = "", None
+    for at, same in columns:
+        point = f"{at} {y(min(d.margin for d in same))}"
+        is_joined = previous is not None and same[0].day - previous <= LONGEST_GAP
+        margins += f"L{point}" if is_joined else f"M{point}h0"
+        previous = same[-1].day
     counted = f"{result.breaches:,} of {result.days:,} days ({result.breach_rate:.2%})"
     yield _text(_LEFT, -8, f"{result.subject}: {counted}", "title")
     yield f'<path class="axis" d="M{_LEFT} 0H{_RIGHT}M{_LEFT} {_PLOT}H{_RIGHT}"/>'
-    yield f'<path class="loss" d="{losses}"/><path class="margin" d="M{margins}h0"/>'
+    yield f'<path class="loss" d="{losses}"/><path class="margin" d="{margins}"/>'
     for day in (each for each in days if each.is_breach):
         note = f"{day.day}: lost {amount(day.loss)} against {amount(day.margin)}"
         yield f'<circle cx="{x(day)}" cy="{y(day.loss)}" r="2.5"><title>{note}</title></circle>'

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from novate.backtest.findings import Backtest, judged
-from novate.backtest.results import Day, require_confidence
+from novate.backtest.results import LONGEST_GAP, Day, require_confidence
 from novate.errors import InputError
 from novate.gateways.files import each_command
 from novate.gateways.formats.options import Options
@@ -21,7 +21,6 @@ from novate_events.rulebook import Parameters
 
 MAX_RATES = 500_000
 
-_LONGEST_GAP_DAYS = 10
 _OF_THE_MODEL = (
     "scenario_count",
     "scenario_horizon_days",
@@ -103,7 +102,7 @@ def _unbroken(rates: Rates) -> Iterator[Rates]:
     """A currency that went unquoted for long starts afresh, or the gap would pass for one day."""
     start = 0
     for end in range(1, len(rates)):
-        if (rates[end][0] - rates[end - 1][0]).days > _LONGEST_GAP_DAYS:
+        if rates[end][0] - rates[end - 1][0] > LONGEST_GAP:
             yield rates[start:end]
             start = end
     yield rates[start:]

@@ -9,6 +9,9 @@ from msgspec import Struct
 
 from novate.errors import InputError
 
+LONGEST_GAP = timedelta(10)
+"""Days that are further apart belong to different runs."""
+
 _RISE_WITHIN = timedelta(30)
 _SIGNIFICANCE = 0.05
 

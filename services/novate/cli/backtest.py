@@ -105,7 +105,7 @@ def backtest(
 
 def _readable(result: Result) -> dict[str, Any]:
     def times(ratio: float | None) -> str | None:
-        return None if ratio is None else f"{ratio:.2f}x"
+        return None if ratio is None else f"{ratio:z.2f}x"
 
     return structs.asdict(result) | {
         "breach_rate": f"{result.breach_rate:.2%}",

@@ -156,7 +156,9 @@ def test_bad_input_is_refused_with_its_cause(change, cause):
 
 @pytest.mark.parametrize("upfront", [0.61, -0.06, math.nan])
 def test_an_upfront_beyond_the_loss_or_all_the_coupons_has_no_spread(upfront):
-    with pytest.raises(ModelError, match="no spread gives"):
+    with pytest.raises(
+        ModelError, match=r"no spread gives .* a price, which is per 100, from 40\."
+    ):
         spread_from_upfront(**TERMS, clean_upfront=upfront)
 
 

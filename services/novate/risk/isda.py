@@ -115,7 +115,9 @@ class Contract:
         if not lowest <= clean_upfront <= highest:
             raise ModelError(
                 f"no spread gives a clean upfront of {clean_upfront}: with a coupon of {coupon} "
-                f"and a recovery of {self._recovery} it lies from {lowest:.6f} to {highest:.6f}"
+                f"and a recovery of {self._recovery} it lies from {lowest:.6f} to {highest:.6f}, "
+                f"so a price, which is per 100, from {100 - 100 * highest:.2f} "
+                f"to {100 - 100 * lowest:.2f}"
             )
         return self._solve(lambda hazard: self.legs(hazard).clean(coupon) - clean_upfront, coupon)
 

@@ -47,7 +47,7 @@ def load(folder: Path, count: int) -> None:
     with Ledger.create(folder, rulebook="fcm", clock="manual") as ledger:
         ledger.submit([*swaps.opening(), swaps.evening()])
     with closing(RecordFile(folder / _JOURNAL)) as file, exact():
-        memory, commands = recover(file, None), swaps.trades(count, "seasoned")
+        memory, commands = recover(file, None), swaps.trades(count)
         while some := list(islice(commands, 2000)):
             events = []
             for event in _novations(memory.book, some):

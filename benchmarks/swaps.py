@@ -1,14 +1,13 @@
 """A seeded book of distinct dollar SOFR swaps, as commands and as QuantLib's instruments.
 
-`python -m benchmarks.swaps WHO COUNT KIND [FOLDER]` has `novate` or `quantlib` take such a book
-through a day, in a process of its own, and prints what each part took.
+`python -m benchmarks.swaps WHO COUNT FOLDER` takes such a book through a day, in a process of its
+own, and prints what each part took. WHO is `quantlib`, or a ledger's `compact` or `itemised` close.
 """
 
 import gc
 import json
 import math
 import random
-import shutil
 import sys
 import time
 from collections.abc import Iterator
@@ -25,8 +24,6 @@ from benchmarks.workload import FIRST_DAY, Command
 
 MEMBERS = [f"M{number:02}" for number in range(20)]
 MORNING, EVENING, NIGHT = (f"{FIRST_DAY}T{hour}:00+01:00" for hour in ("10:00", "23:00", "23:59"))
-STARTS = {"new": range(2, 367), "seasoned": range(-364, 1)}
-"""By kind of book, the days from today on which its swaps may start."""
 
 _YEARS = (0.25, 0.5, 1, 2, 3, 5, 10, 20, 30, 50)
 _MOVE = 0.0007
@@ -46,9 +43,9 @@ class Deal(NamedTuple):
     seller: str
 
 
-def deals(count: int, kind: str) -> Iterator[Deal]:
-    """Each has its own rate, starts on any weekday of a year, and runs for 1 to 30 years."""
-    rng, days = random.Random(0), (FIRST_DAY + timedelta(n) for n in STARTS[kind])
+def deals(count: int) -> Iterator[Deal]:
+    """Each has its own rate, began on a weekday of the last year, and runs for 1 to 30 years."""
+    rng, days = random.Random(0), (FIRST_DAY + timedelta(n) for n in range(-364, 1))
     starts = [day for day in days if day.weekday() < 5]
     for number in range(count):
         start = rng.choice(starts)
@@ -73,14 +70,14 @@ def _set_curve(shift: float, at: str) -> Command:
     return _command("set_curve", at, at, currency="USD", points=points)
 
 
-def opening() -> Iterator[Command]:
+def opening(*, compact: bool = True) -> Iterator[Command]:
     """Members with ample collateral, a curve, a year's fixings, and history for 500 scenarios."""
     for member in MEMBERS:
         cash = {"account": f"{member}/house", "asset": "USD", "amount": "1000000000000"}
         yield _command("admit_member", member, member=member, name=member, kind="fcm")
         yield _command("lodge_collateral", member, **cash)
         yield _command("confirm_lodgement", member, lodgement=f"lodge_collateral/{member}")
-    yield _command("set_parameters", "close", values={"compact_close": True})
+    yield _command("set_parameters", "close", values={"compact_close": compact})
     yield _set_curve(0, MORNING)
     fixings = {str(day): rate for day, rate in _FIXINGS.items()}
     yield _command("set_fixings", "SOFR", series="USD-SOFR", fixings=fixings)
@@ -92,9 +89,9 @@ def opening() -> Iterator[Command]:
     yield _command("load_curve_history", "USD", rates=rows[::-1], **history)
 
 
-def trades(count: int, kind: str) -> Iterator[Command]:
+def trades(count: int) -> Iterator[Command]:
     adjust = {"centres": ["USGS"]}
-    for number, deal in enumerate(deals(count, kind)):
+    for number, deal in enumerate(deals(count)):
         leg = {"start": str(deal.start), "end": str(deal.end), "frequency": "1Y"}
         leg |= {"day_count": "ACT/360", "adjust": adjust, "adjust_start": adjust, "payment_lag": 2}
         legs = {"pays": leg | {"rate": deal.rate}, "receives": leg | {"index": "USD-SOFR"}}
@@ -129,14 +126,11 @@ class Stopwatch(dict[str, list[float]]):
         self[part] = [so_far[0] + time.perf_counter() - wall, so_far[1] + time.process_time() - cpu]
 
 
-def in_novate(count: int, kind: str, folder: str, eve: str = "") -> dict[str, object]:
-    """A running ledger takes 1,000 trades at a time, and then closes.
-
-    `eve` is where to leave a copy of the ledger as it was just before the close.
-    """
+def in_novate(count: int, folder: str, *, compact: bool) -> dict[str, object]:
+    """A running ledger takes 1,000 trades at a time, and then closes."""
     from novate import Ledger
 
-    watch, journal, commands = Stopwatch(), Path(folder) / "journal.sqlite", trades(count, kind)
+    watch, journal, commands = Stopwatch(), Path(folder) / "journal.sqlite", trades(count)
     with Ledger.create(folder, rulebook="fcm", clock="manual") as ledger:
 
         def submit(part: str, batch: list[Command]) -> int:
@@ -146,13 +140,15 @@ def in_novate(count: int, kind: str, folder: str, eve: str = "") -> dict[str, ob
                 require(answer.outcome == "accepted", f"{answer} is an acceptance")
             return answers[-1].seq
 
-        submit("opening", list(opening()))
+        submit("opening", list(opening(compact=compact)))
         while batch := list(islice(commands, 1000)):
             submit("register", batch)
         before = submit("opening", [evening()])
-        if eve:
-            shutil.copytree(folder, eve, dirs_exist_ok=True)
-        submit("close", [night()])
+        with watch.timing("close"):
+            answers = ledger.submit_in_batches([night()])
+            next(answers)
+            with watch.timing("snapshot"):
+                require(not list(answers), "the close was one batch")
     return {**watch, **closed(journal, before, count)}
 
 
@@ -174,7 +170,7 @@ def closed(journal: Path, before: int, count: int) -> dict[str, float]:
     return {"bytes": size, "value": value}
 
 
-def in_quantlib(count: int, kind: str) -> dict[str, object]:
+def in_quantlib(count: int) -> dict[str, object]:
     """Build and value each swap, move the curve, and value each again."""
     import QuantLib as ql
 
@@ -193,7 +189,7 @@ def in_quantlib(count: int, kind: str) -> dict[str, object]:
     for when, rate in _FIXINGS.items():
         if calendar.isBusinessDay(day(when)):
             sofr.addFixing(day(when), float(rate))
-    book, swaps = list(deals(count, kind)), []
+    book, swaps = list(deals(count)), []
     with watch.timing("register"):
         for deal in book:
             dates = day(deal.start), day(deal.end), ql.Period(1, ql.Years), calendar
@@ -211,8 +207,7 @@ def in_quantlib(count: int, kind: str) -> dict[str, object]:
 
 
 def _day(bench: Bench, who: str, count: int) -> dict[str, float]:
-    folder = [bench.fresh("ledger")] if who == "novate" else []
-    used = bench.python("-m", __name__, who, count, "seasoned", *folder)
+    used = bench.python("-m", __name__, who, count, bench.fresh("ledger"))
     found = json.loads(used.output.read_text())
     times = {part: figure[bench.cpu] for part, figure in found.items() if isinstance(figure, list)}
     return {**found, **times, "memory": used.peak_mb}
@@ -227,9 +222,8 @@ def _medians(bench: Bench, *runs: tuple[str, int]) -> list[dict[str, float]]:
 def swap_book(bench: Bench) -> Iterator[Result]:
     """Register and close 50,000 distinct swaps, beside QuantLib and beside a tenth as many."""
     count = bench.size(50_000)
-    ours, theirs, tenth = _medians(
-        bench, ("novate", count), ("quantlib", count), ("novate", count // 10)
-    )
+    runs = ("compact", count), ("quantlib", count), ("itemised", count), ("compact", count // 10)
+    ours, theirs, itemised, tenth = _medians(bench, *runs)
     # Each of the member's marks is rounded to a cent.
     require(abs(ours["value"] - theirs["value"]) < count / 100, "both gave a member the same value")
     yield Result(
@@ -246,11 +240,24 @@ def swap_book(bench: Bench) -> Iterator[Result]:
         ratio=ours["close"] / theirs["close"],
         at_most=5,
     )
+    yield Result("Of that, the snapshot that follows the answer", f"{ours['snapshot']:.1f} s")
     memory, limit = ours["memory"], 400
     yield Result(
         "Peak memory", f"{memory:.0f} MB", f"Allowed: {limit} MB", memory / limit, at_most=1
     )
-    yield Result("Journal written by the close", f"{ours['bytes'] / 1e6:.1f} MB")
+    yield Result(
+        work="Journal written by the close",
+        novate=f"{ours['bytes'] / 1e6:.1f} MB",
+        beside=f"Itemised: {itemised['bytes'] / 1e6:.1f} MB",
+        ratio=ours["bytes"] / itemised["bytes"],
+        at_most=0.5,
+    )
+    yield Result(
+        work="An itemised close, which is the default",
+        novate=f"{itemised['close']:.1f} s, {itemised['memory']:.0f} MB",
+        beside=f"QuantLib: {theirs['close']:.2f} s",
+        ratio=itemised["close"] / theirs["close"],
+    )
     for work, name, unit in (
         ("Registering", "register", "s"),
         ("The close", "close", "s"),
@@ -268,5 +275,8 @@ def swap_book(bench: Bench) -> Iterator[Result]:
 if __name__ == "__main__":
     # As the command line does.
     gc.set_threshold(50_000, 20, 100)
-    who, count, *rest = sys.argv[1:]
-    print(json.dumps({"novate": in_novate, "quantlib": in_quantlib}[who](int(count), *rest)))
+    who, size, place = sys.argv[1:]
+    if who == "quantlib":
+        print(json.dumps(in_quantlib(int(size))))
+    else:
+        print(json.dumps(in_novate(int(size), place, compact=who == "compact")))

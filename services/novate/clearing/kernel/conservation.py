@@ -79,9 +79,10 @@ class Tally:
         for currency, total in self._rounding.items():
             # ISDA rounds a coupon in forints to a whole one.
             each = ONE if currency == "HUF" else unit(currency)
-            balance = rounding.get(currency, ZERO)
-            is_large = abs(total) > ONE + self._amounts * each + self._notional * VALUE_ERROR
-            if is_large and abs(balance) >= abs(balance - total):
+            bound = ONE + self._amounts * each + self._notional * VALUE_ERROR
+            before = rounding.get(currency, total) - total
+            collected = min(abs(before), abs(total)) if before * total < 0 else ZERO
+            if abs(total) - collected > bound:
                 yield f"the house books {-total} {currency} as rounding"
         for (account, currency), amount in self.misplaced.items():
             if amount:

@@ -303,6 +303,11 @@ def _products_valued(book: Book, event: ProductsValued) -> None:
     book.reassess_all()
 
 
+@on(RoundingBooked)
+def _rounding_booked(book: Book, event: RoundingBooked) -> None:
+    book.rounding[event.currency] = book.rounding.get(event.currency, ZERO) - event.amount
+
+
 @on(PositionsMarked)
 def _positions_marked(book: Book, event: PositionsMarked) -> None:
     _add_marks(

@@ -78,13 +78,18 @@ class Flat(Check):
 
     def _check_order(self, entry, movements):
         """A credit is not sent before the debits that fund it have been asked for."""
-        debits = defaultdict(list)
+        debits, nets = defaultdict(list), defaultdict(int)
         passed = [each for each in movements.booked if each.kind in PASSED_THROUGH]
         for each in passed:
+            nets[each.kind, each.currency, each.due] += each.amount
+        for each in passed:
+            # One command can run several steps. What adds up on its own day funds itself.
+            is_even = abs(nets[each.kind, each.currency, each.due]) < 1
+            alike = debits[each.kind, each.currency, each.due if is_even else None]
             if each.amount > 0:
-                debits[each.kind, each.currency].append(each)
+                alike.append(each)
             else:
-                self._funded_by[each.number] = debits[each.kind, each.currency]
+                self._funded_by[each.number] = alike
         for old, new in movements.restated:
             self._funded_by[new.number] = self._funded_by.pop(old.number, [])
         moved = entry.all("obligations_moved")

@@ -164,9 +164,11 @@ def _out_of_balance(book: Book, prices: Mapping[str, Decimal]) -> set[str]:
     for currency, nets in groups.items():
         gap = sum((net * prices.get(name, ZERO) for name, net in nets.items()), ZERO)
         allowed = ONE + VALUE_ERROR * sum(map(abs, nets.values()))
-        if abs(gap) > allowed or (nets.keys() - prices.keys() and nets.keys() & prices.keys()):
+        missing = sorted(nets.keys() - prices.keys())
+        if abs(gap) > allowed or 0 < len(missing) < len(nets):
             unmarked |= nets.keys()
-            complain(book, f"the split basis swaps in {currency} have no values that add up")
+            cure = f", since {missing[0]} has none: send set_curve" if missing else ""
+            complain(book, f"the split basis swaps in {currency} have no values that add up{cure}")
     return unmarked
 
 

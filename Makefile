@@ -15,12 +15,12 @@ demo-kafka: $(VENV)/.product
 
 # The quick tests need no broker and no browser.
 check: lint
-	$(BIN)/pytest --numprocesses auto --dist worksteal -m "not (slow or kafka or chaos)" $(ARGS)
+	$(BIN)/pytest --numprocesses auto --dist worksteal --timeout 240 -m "not (slow or kafka or chaos)" $(ARGS)
 
 # Maven waits on the network, so it runs beside the installation and the linters.
 test:
 	$(MAKE) --no-print-directory --jobs 2 jars lint
-	$(BIN)/pytest --numprocesses auto --dist worksteal -m "not chaos" $(ARGS)
+	$(BIN)/pytest --numprocesses auto --dist worksteal --timeout 240 -m "not chaos" $(ARGS)
 
 lint: $(VENV)/.development
 	$(BIN)/ruff format --check .

@@ -3,7 +3,6 @@
 import os
 import re
 import shlex
-import signal
 from decimal import Decimal
 
 import httpx
@@ -98,7 +97,7 @@ def test_live_the_bank_answers_through_the_house_and_the_console_follows(told, t
             with httpx.Client(follow_redirects=True, trust_env=False, timeout=60) as browser:
                 assert "Delta" in browser.get(link).raise_for_status().text
         finally:
-            process.send_signal(signal.SIGINT)
+            process.terminate()
         assert process.wait(30) == 0
     assert titles(said) == TITLES
     with Ledger(tmp_path / "live") as live:

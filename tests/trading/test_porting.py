@@ -182,6 +182,19 @@ def test_without_any_value_the_unpaid_upfront_moves_and_keeps_its_date(floor):
     assert (floor.owed(AAA), moved["amount"], str(moved["value_date"])) == (0, 10_000, DAY_3)
 
 
+@pytest.mark.parametrize("with_collateral", [True, False])
+def test_a_port_leaves_the_days_upfronts_even_of_a_product_with_no_value(floor, with_collateral):
+    """The old member has paid 7,000 that morning, so it gets the 4,000. Friday's 500 goes."""
+    product = floor.single()
+    floor.deal(OLD, CCC, "1_000_000", product, upfront="7000", upfront_date=DAY_3)
+    floor.deal(CCC, OLD, "600_000", product, upfront="4000", upfront_date=DAY_3)
+    floor.deal(CCC, OLD, "100_000", product, upfront="500", upfront_date="2025-06-06")
+    request(floor, with_collateral=with_collateral)
+    floor.until(f"{DAY_3} 09:05")
+    assert status(floor) == "completed"
+    assert (floor.owed(OLD, "upfront"), floor.owed(NEW, "upfront")) == (3_000, -500)
+
+
 def test_a_transfer_needs_cover_at_both_ends(floor):
     assert floor.refused("transfer_trades", from_=OLD, to=NEW) == "insufficient_collateral"
     floor.deal(CCC, OLD, "65_000_000", upfront=650_000)

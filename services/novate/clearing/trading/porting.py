@@ -188,7 +188,7 @@ def exposures_after(book: Book, port: Port) -> dict[str, Decimal]:
 def _legs_of(book: Book, port: Port, move: Move) -> Legs:
     """What `effect` would do to one pair of accounts."""
     source, target, trades = move
-    legs = list(legs_of_move(book, source, target, trades))
+    legs = list(legs_of_move(book, source, target, trades, staying=_staying(book, source)))
     if port.trades:
         return legs
     left = dict(source.marked)
@@ -227,7 +227,9 @@ def effect(book: Book, port: Port, clause: str) -> Events:
     """Trades, their variation margin and any collateral move within one command."""
     assets = list(_assets(book, port))
     for source, target, trades in moves_of(book, port):
-        yield from move(book, source, target, trades, clause)
+        # A defaulter settles nothing more, so no day stays with it.
+        staying = () if member_of(source.name) in book.defaults else _staying(book, source)
+        yield from move(book, source, target, trades, clause, staying=staying)
         if not port.trades:
             yield from _follow(book, source, target, with_cash=port.with_collateral, clause=clause)
     giving, taking = (book.accounts[name].pool for name in _ends(port))
@@ -249,19 +251,28 @@ def _follow(book: Book, source: Account, target: Account, with_cash: bool, claus
         yield from hand_over(book, _following(book, source), target.name, "CDS 5.6(c)")
 
 
-def _following(book: Book, source: Account) -> list[int]:
-    """The amounts that go with a portfolio and its collateral.
+def _staying(book: Book, source: Account) -> set[int]:
+    """Once the day's settlement has begun, all of that day stays with the carrying member.
 
-    Once the day's settlement has begun, all of that day stays with the carrying member: otherwise
-    it would pay the day's debits, and the receiving member would be paid the credits.
+    Otherwise it would pay the day's debits, and the receiving member would be paid the credits.
     """
     begun = first_slot_opens(book)
+    return {
+        number
+        for number, each in waiting(book)
+        if each.account == source.name and each.value_date <= book.today and each.booked <= begun
+    }
+
+
+def _following(book: Book, source: Account) -> list[int]:
+    """The amounts that go with a portfolio and its collateral."""
+    staying = _staying(book, source)
     return [
         number
         for number, each in waiting(book)
         if each.account == source.name and not each.overdue
         if each.kind not in WHEN_PAID.of(book) and each.kind != RETURN
-        if each.value_date > book.today or each.booked > begun
+        if number not in staying
     ]
 
 

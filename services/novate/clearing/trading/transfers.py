@@ -1,6 +1,6 @@
 """Moving trades between accounts, with the variation margin paid on them (CDS 5.3(f), 5.6-5.8)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from decimal import Decimal
 
 from msgspec.structs import replace
@@ -74,6 +74,7 @@ def legs_of_move(
     trades: Sequence[Trade],
     *,
     as_executed: bool = False,
+    staying: Container[int] = (),
 ) -> Legs:
     """What `move` would do, for the cover check."""
     nets, carried = _nets(trades), _marks_of(book, source, trades, as_executed)
@@ -83,7 +84,7 @@ def legs_of_move(
         for product, net in nets.items()
         for account, sign in ((source, -1), (target, 1))
     ]
-    return [*legs, *handed_over(book, _upfronts_of(book, source, trades), target)]
+    return [*legs, *handed_over(book, _upfronts_of(book, source, trades, staying), target)]
 
 
 def move(
@@ -94,16 +95,18 @@ def move(
     clause: str,
     *,
     as_executed: bool = False,
+    staying: Container[int] = (),
 ) -> Events:
     """The one way in which a position changes hands, with all that is owed on it or to it.
 
     Trades move at their last closing value, so what they earned until then stays behind, and what
     they have lost since goes along. An unpaid upfront stays, since that value answers it, unless
-    the product has had no close yet. Listed trades that move `as_executed` go at their own price.
+    the product has had no close yet and the upfront is not among the obligations that are
+    `staying`. Listed trades that move `as_executed` go at their own price.
     """
     carried, upfronts = (
         _marks_of(book, source, trades, as_executed),
-        _upfronts_of(book, source, trades),
+        _upfronts_of(book, source, trades, staying),
     )
     yield from revalued(moved_values(book, carried))
     for portion in portions(trades, 1000):
@@ -135,14 +138,16 @@ def _marks_of(
     return marks
 
 
-def _upfronts_of(book: Book, source: Account, trades: Sequence[Trade]) -> list[int]:
+def _upfronts_of(
+    book: Book, source: Account, trades: Sequence[Trade], staying: Container[int]
+) -> list[int]:
     unvalued = (trade.trade for trade in trades if trade.product not in book.pricing.values)
     unpaid = {book.unpaid_ancestors.get(name, name) for name in unvalued} & book.unpaid.keys()
     return [
         number
         for number, each in (waiting(book) if unpaid else ())
         if each.kind in UPFRONTS and each.reference in unpaid and not each.manual
-        if each.account == source.name and not each.overdue
+        if each.account == source.name and not each.overdue and number not in staying
     ]
 
 

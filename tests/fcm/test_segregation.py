@@ -140,6 +140,21 @@ def test_a_client_that_has_failed_to_pay_keeps_what_was_paid_in_for_it(fcm):
     assert fcm.refused("reapply_margin", member="AAA") == "insufficient_collateral"
 
 
+@pytest.mark.parametrize(("owed", "kept"), [("30", 30), ("640", 40)])
+def test_what_is_reapplied_stays_encumbered_for_what_the_client_owes(fcm, owed, kept):
+    """Overnight ONE is left with the 600 that it needs, so only the 40 covers its debt."""
+    fcm.at("2025-06-03 07:00").lodge(ONE, "40")
+    fcm.flow(ONE, owed, "npv_payment", value_date="2025-06-04")
+    fcm.do("reapply_margin", member="AAA")
+    assert (values(fcm), encumbered(fcm)) == ((600, 500, 340, 400), kept)
+
+
+def test_nothing_is_reapplied_from_a_client_that_owes_more_than_it_has(fcm):
+    fcm.at("2025-06-03 07:00").lodge(ONE, "40")
+    fcm.flow(ONE, "641", "npv_payment", value_date="2025-06-04")
+    assert fcm.refused("reapply_margin", member="AAA") == "insufficient_collateral"
+
+
 def test_a_standing_order_is_no_debt_and_ends_with_its_members_default(fcm):
     fcm.do("set_standing_order", account=BUFFER, amount=5000)
     assert fcm.at("2025-06-03 09:10").row("cover", account=BUFFER)["overdue"] == 0

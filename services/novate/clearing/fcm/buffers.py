@@ -18,7 +18,7 @@ from novate.clearing.kernel.state import Account, Holding, Parcel
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin import holdings
 from novate.clearing.margin.counting import held_back
-from novate.clearing.margin.cover import assess
+from novate.clearing.margin.cover import assess, exposure_now
 from novate.clearing.payments.obligations import MARGIN_CALL, obligation, waiting
 from novate.clearing.reference.membership import (
     collateral_account,
@@ -120,10 +120,10 @@ def _unit_worth(holding: Holding) -> Decimal:
     return price * (1 - valued.haircut) * (1 - valued.fx_haircut) / valued.fx_rate
 
 
-def _uncovered(book: Book, client: Account) -> Decimal:
+def _uncovered(book: Book, client: Account, debts: Decimal = ZERO) -> Decimal:
     """A backload call is never met from the buffer (FCM 2.1.3(e))."""
     cover = client.cover
-    wanted = cover.requirement - client.additions.get("backloading", ZERO)
+    wanted = cover.requirement + debts - client.additions.get("backloading", ZERO)
     return max(ZERO, wanted - cover.balance + held_back(book, client) - cover.buffer)
 
 
@@ -146,10 +146,14 @@ def encumber(book: Book, member: str, *, overnight: bool = False) -> Events:
     for name, short in lacking.items():
         if (used := min(short, free)) > 0:
             free -= used
-            cover = book.accounts[name].cover
-            yield CoverAssessed(name, replace(cover, buffer=cover.buffer + used), clause=_RETURN)
-            book.reassess(name)
+            yield from _stand_in(book, name, used)
     yield from assess(book)
+
+
+def _stand_in(book: Book, client: str, amount: Decimal) -> Events:
+    cover = book.accounts[client].cover
+    yield CoverAssessed(client, replace(cover, buffer=cover.buffer + amount), clause=_RETURN)
+    book.reassess(client)
 
 
 def _reserves(book: Book, buffer: Account, overnight: bool) -> Iterator[tuple[Account, str]]:
@@ -171,11 +175,11 @@ def open_buffer_account(book: Book, command: OpenBufferAccount) -> Events:
 
 @rule(ReapplyMargin)
 def reapply_margin(book: Book, command: ReapplyMargin) -> Events:
-    """All of today's credits or none. The buffer then stands in for what the clients lack."""
+    """All of today's credits or none. They stay encumbered for the exposure that they covered."""
     member = book.member(command.member).id
     book.require_sound(member)
     omnibus, buffer = omnibus_of(book, member), sub_account(book, member, BUFFER)
-    parcels = []
+    parcels, had = [], {}
     for name, credited in omnibus.credited.items() if omnibus.credited_on == book.today else ():
         client = book.accounts[name]
         if client.cover.overdue:
@@ -185,6 +189,9 @@ def reapply_margin(book: Book, command: ReapplyMargin) -> Events:
             asset, method = held.split("/")
             if (free := min(amount, holdings.free_quantity(book, client, asset, method))) > 0:
                 parcels.append((name, Parcel(asset, method, free)))
+                had[name] = available(book, client)
+    for name in had:
+        _require_solvent(book, book.accounts[name])
     if not parcels:
         message = f"{member}'s clients hold nothing that was credited today"
         raise Rejection(Code.WRONG_STATE, message, _RETURN)
@@ -192,7 +199,26 @@ def reapply_margin(book: Book, command: ReapplyMargin) -> Events:
     yield MarginReapplied(member, clause=_RETURN)
     for name, parcel in parcels:
         yield holdings.transferred(name, buffer.name, parcel, _RETURN)
+    yield from assess(book)
+    for name, before in had.items():
+        client = book.accounts[name]
+        taken = min(before - available(book, client), free_buffer(book, book.accounts[buffer.name]))
+        if (used := min(taken, _uncovered(book, client, _debts(book, client)))) > 0:
+            yield from _stand_in(book, name, used)
+            yield from assess(book)
     yield from encumber(book, member)
+
+
+def _debts(book: Book, client: Account) -> Decimal:
+    """What it owes or has lost, at today's market data."""
+    return max(ZERO, exposure_now(book, client) - client.cover.requirement)
+
+
+def _require_solvent(book: Book, client: Account) -> None:
+    debts, has = _debts(book, client), client.cover.balance + client.cover.buffer
+    if debts > has:
+        message = f"{client.name} owes or has lost {debts} {book.base}, and has {has}"
+        raise Rejection(Code.INSUFFICIENT_COLLATERAL, message, _RETURN, account=client.name)
 
 
 @rule(ElectBufferSettlement)

@@ -133,7 +133,17 @@ class Debtors(Check):
 
     def __init__(self, auditor):
         super().__init__(auditor)
-        self._tolerances = totals()
+        self._tolerances, self._paid_instead, self._units = totals(), totals(), {}
+
+    def on_holding_valued(self, entry, event):
+        valued = event["valuation"]
+        if quantity := Decimal(valued["quantity"]):
+            key = event["account"], valued["asset"], valued["method"]
+            self._units[key] = Decimal(valued.get("value", 0)) / quantity
+
+    def on_collateral_lodged(self, entry, event):
+        if counterpart(event) == "substitution_debit":
+            self._paid_instead[event["reference"]] += Decimal(event["amount"])
 
     def on_tolerance_set(self, entry, event):
         self._tolerances[event["member"]] = Decimal(event["limit"])
@@ -142,9 +152,9 @@ class Debtors(Check):
         is_forced = entry.type in ("receive_corporate_event", "substitute_currency")
         if not (is_forced or self.facts.undone(entry) or entry.all("payment_reversed")):
             leaving = entry.all("collateral_returned", "collateral_transferred")
-            for pool in dict.fromkeys(event["account"] for event in leaving):
+            for pool in dict.fromkeys(e["account"] for e in leaving if not self._is_replaced(e)):
                 if not self.books.is_defaulter(pool):
-                    self._check_debtor(pool, with_buffer=entry.type == "report_collateral_values")
+                    self._check_debtor(pool, self._buffer_behind(entry, pool))
         if entry.type == "submit_trade" and "venue" not in entry.command:
             for event in entry.all("novated"):
                 self._check_new_trade(entry.command, event)
@@ -152,16 +162,32 @@ class Debtors(Check):
     def _held(self, pool):
         return sum(self.facts.worth(asset, amount) for asset, _, amount in self.books.held(pool))
 
-    def _check_debtor(self, pool, with_buffer):
-        """A report of values may leave a client's debt to its member's buffer (FCM 4.10.2)."""
+    def _is_replaced(self, event):
+        """An asset goes back once its value after haircuts has come in cash (CDS 3.10.1(c))."""
+        paid = self._paid_instead.pop(event.get("reference"), 0)
+        unit = self._units.get((event["account"], event["asset"], event["method"]))
+        return bool(paid and unit) and paid + 1 >= unit * Decimal(event["amount"])
+
+    def _buffer_behind(self, entry, pool):
+        """A report of values may leave a client's debt to its member's buffer (FCM 4.10.2).
+
+        A reapplication may leave it only to the part that is encumbered for that client.
+        """
+        buffer = self._held(f"{member_of(pool)}/swaps/buffer")
+        if entry.type == "reapply_margin":
+            return min(buffer, Decimal(self.books.covers[pool].get("buffer", 0)))
+        return buffer if entry.type == "report_collateral_values" else 0
+
+    def _check_debtor(self, pool, buffer):
+        """A refund of a contribution counts once it is kept back in a payment that failed."""
         owed = sum(
             self.facts.worth(each.currency, each.amount)
             for each in self.books.unpaid.values()
             if self.books.pools[each.account] == pool
             if each.kind not in CALLS | CONTRIBUTIONS | PAYOUTS
+            or (each.kind == "contribution_refund" and each.overdue)
             if each.overdue or each.amount < 0
         )
-        buffer = self._held(f"{member_of(pool)}/swaps/buffer") if with_buffer else 0
         if owed > (held := self._held(pool) + buffer) + 1:
             text = f"{pool} has failed to pay {owed:.2f}, and is left with {held:.2f}"
             self.report("collateral leaves a debtor", text)

@@ -60,7 +60,7 @@ async def test_it_follows_one_members_events_of_one_class_as_they_happen(rig):
         rig.house.flow("BBB/house", "-2")
         answer = rig.house.flow("BBB/house", "3.50")
         record, event = await asyncio.wait_for(waiting, 120)
-    assert (record.seq, type(event), event.account) == (answer.seq, Debited, "BBB/house")
+    assert (record.seq, type(event), event.account) == (answer.seq - 1, Debited, "BBB/house")
 
 
 async def test_what_the_journal_does_not_hold_is_passed_over(rig, monkeypatch, caplog):

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 import tampering
 from forex_terms import cash
 from novate import DamagedError, Ledger
+from novate.clearing.trading import variation
 from story import House
 from swap_terms import euribor, flat_curve, fund, leg, ois, swap, trade, weekdays
 
@@ -41,6 +42,39 @@ def test_a_split_basis_swap_has_the_same_value_risk_and_cash(fcm):
     assert abs(gained(fcm, "npv_payment") + gained(fcm, "npv_payment", account=B)) <= D("0.01")
     again = {"account": A, "trades": [halves[0]["trade"]], "rate": 0}
     assert fcm.refused("split_basis_swaps", **again) == "ineligible"
+
+
+def test_a_half_that_cannot_be_valued_holds_up_all_three_and_is_named(fcm, monkeypatch):
+    fund(fcm)
+    for index in (None, "EUR-EURIBOR-3M", "EUR-EURIBOR-6M"):
+        flat_curve(fcm, "0.02", "EUR", index=index)
+    legs = (euribor("2025-09-05", "2027-09-05", tenor) for tenor in ("3M", "6M"))
+    trade(fcm, A, B, 100 * M, swap(*legs, "EUR"))
+    fcm.at("2025-06-03 09:30").do("split_basis_swaps", account=A, trades=["T1"], rate="0.022")
+    [half] = (
+        row["product"]
+        for row in fcm.rows("positions")
+        if row["account"] == A and "6M" in row["product"]
+    )
+    flat_curve(fcm, "0.03", "EUR", index="EUR-EURIBOR-6M")
+    before, usual = gained(fcm, "npv_payment"), variation.measure
+
+    def broken(book, product):
+        if product.product == half:
+            raise OSError("no memory")
+        return usual(book, product)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(variation, "measure", broken)
+        fcm.at("2025-06-04 07:00")
+    assert (
+        f"since {half} could not be valued" in fcm.row("incidents", step="mark_positions")["cause"]
+    )
+    assert gained(fcm, "npv_payment") == before
+    fcm.at("2025-06-05 07:00")
+    # A point more on 100m for two years is about 2m.
+    assert 1.9 * M < gained(fcm, "npv_payment") - before < 2.1 * M
+    assert abs(gained(fcm, "npv_payment") + gained(fcm, "npv_payment", account=B)) <= D("0.01")
 
 
 def test_a_change_of_discounting_is_compensated_so_that_nobody_gains(fcm):

@@ -16,5 +16,11 @@ class Operation(Check):
             self.report("internal error", event["message"])
 
     def on_incident_raised(self, entry, event):
-        if not any(cause in event["cause"] for cause in EXCUSES):
+        if not any(cause in event["cause"] for cause in (*EXCUSES, *self._sequels())):
             self.report("incident", f"{event['step']} {event['subject']}: {event['cause']}")
+
+    def _sequels(self):
+        """Marks may wait for a valuation that has failed, whose own incident has been judged."""
+        for each in self.books.incidents.values():
+            if each["step"] == "value_product":
+                yield f"since {each['subject']} could not be valued"

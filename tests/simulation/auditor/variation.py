@@ -142,10 +142,22 @@ class Variation(Check):
             if value:
                 self.cost[account, product] = value
 
+    def _waiting(self):
+        """Split basis swaps and their halves balance only together, so all wait for a value."""
+        uneven = {
+            product: self.books.products[product]["currency"]
+            for product, nets in self.books.positions.items()
+            if sum(nets.values())
+        }
+        unvalued = {uneven[product] for product in uneven if product not in self.books.values}
+        return {product for product in uneven if uneven[product] in unvalued}
+
     def _close(self):
         held = [(a, product) for product, nets in self.books.positions.items() for a in nets]
+        waiting = self._waiting()
         for account, product in dict.fromkeys([*self.cost, *held]):
-            self._settle(account, product)
+            if product not in waiting:
+                self._settle(account, product)
         for _, text in differences(self._earned, self._had, within=Decimal("0.25")):
             self.report("variation does not follow positions", f"the gain of {text}")
         self._earned, self._had = totals(), totals()

@@ -167,7 +167,9 @@ def _out_of_balance(book: Book, prices: Mapping[str, Decimal]) -> set[str]:
         missing = sorted(nets.keys() - prices.keys())
         if abs(gap) > allowed or 0 < len(missing) < len(nets):
             unmarked |= nets.keys()
-            cure = f", since {missing[0]} has none: send set_curve" if missing else ""
+            failed = sorted(name for name in nets if is_open(book, value_product, name))
+            cure = f", since {failed[0]} could not be valued: see its incident" if failed else ""
+            cure = f", since {missing[0]} has none: send set_curve" if missing else cure
             complain(book, f"the split basis swaps in {currency} have no values that add up{cure}")
     return unmarked
 

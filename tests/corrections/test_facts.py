@@ -56,6 +56,18 @@ def test_a_swap_pays_on_the_right_fixing_whenever_that_comes(swap, when):
     assert Decimal("0.0918") in known.values()
 
 
+def test_a_fixing_corrected_on_the_eve_of_payment_leaves_both_legs_to_the_close(swap):
+    house, _ = swap
+    swap_terms.fund(house, CCC)
+    euribor(house.at("2025-07-04 10:00"), "0.0198")
+    assert house.rows("coupons") == []
+    house.trade(CCC, AAA, 45 * M, house.row("positions", account=AAA)["product"])
+    house.at("2025-07-08 10:00")
+    # 0.02% for 32/360 of a year, on the 55m and the 45m that each held at the close.
+    assert total(house, AAA, "coupon") == Decimal("977.78")
+    assert total(house, CCC, "coupon") == Decimal("800.00")
+
+
 @pytest.mark.parametrize("when", ["2025-08-08 10:00", "2025-08-20 10:00"])
 def test_a_fixing_is_final_once_its_payments_have_been_forgotten(swap, when):
     house, _ = swap

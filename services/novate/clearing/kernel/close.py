@@ -42,3 +42,11 @@ def end_of_day(book: Book, subject: str) -> Events:
     for stage in Stage:
         if stage in stages:
             yield from attempt(book, stages[stage])
+
+
+def is_close_ahead(book: Book) -> bool:
+    """Whether today has a close that is still to come."""
+    return book.calendar.is_open(book.today) and any(
+        each.action == end_of_day.__name__ and book.now < book.today_at(each.time, each.zone)
+        for each in book.rules.timetable
+    )

@@ -6,7 +6,14 @@ from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.swapclear.state import swap_part
 from novate.clearing.swapclear.swaps import FAMILIES, supplied_flow
-from novate.clearing.trading.flows import KEPT, book_at_once, book_product_flows, booking_of, rebook
+from novate.clearing.trading.flows import (
+    KEPT,
+    book_at_once,
+    book_product_flows,
+    booking_of,
+    cannot_wait,
+    rebook,
+)
 from novate_events.fixings import CouponSet, SetCoupon
 from novate_events.outcomes import Code
 from novate_events.products import ProductsRetired
@@ -29,7 +36,7 @@ def set_coupon(book: Book, command: SetCoupon) -> Events:
     yield CouponSet(product.product, due, command.amount, clause=_CLAUSE)
     if booking := booking_of(book, product, flow):
         yield from rebook(book, product, flow, booking.shares)
-    elif due <= book.calendar.add(book.today, 1) and not is_awaited:
+    elif cannot_wait(book, flow) and not is_awaited:
         yield from book_at_once(book, product, flow)
 
 

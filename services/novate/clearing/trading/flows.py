@@ -11,6 +11,7 @@ from decimal import ROUND_DOWN, ROUND_HALF_UP, Decimal
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.calendar import DAY
+from novate.clearing.kernel.close import is_close_ahead
 from novate.clearing.kernel.engine import dated_step, on, step
 from novate.clearing.kernel.incidents import attempt, attempt_each, step_positions
 from novate.clearing.kernel.state import BookedFlow
@@ -118,6 +119,11 @@ def await_fixing(book: Book, key: str) -> Events:
 def _is_unpaid(book: Book, key: str) -> bool:
     shares = book.pricing.provisional.get(key, {}).values()
     return bool(shares) and all(each.due <= book.today and not each.amount for each in shares)
+
+
+def cannot_wait(book: Book, flow: Flow) -> bool:
+    """Whether no close would still find it. Any other is booked with the rest of its day's."""
+    return flow.due <= (book.today if is_close_ahead(book) else book.calendar.add(book.today, 1))
 
 
 def book_at_once(book: Book, product: Product, flow: Flow) -> Events:
@@ -245,6 +251,7 @@ def _trades_replaced(book: Book, event: TradesReplaced) -> None:
         for booking in list(booked.get(trade.product, {}).values()):
             if event.reason == "reversed":
                 booking.late.pop(trade.trade, None)
-            for heir in event.opened if booking.due > book.today else ():
+            heirs = (each for each in event.opened if each.product != trade.product)
+            for heir in heirs if booking.due > book.today else ():
                 flows = booked.setdefault(heir.product, {})
                 flows.setdefault(f"{booking.due} {_INHERITED}", BookedFlow(booking.due))

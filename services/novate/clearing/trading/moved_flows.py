@@ -12,7 +12,7 @@ from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.extensions import Hook
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.models import Flow, model_of
-from novate.clearing.trading.flows import KEPT, book_at_once, booking_of, rebook
+from novate.clearing.trading.flows import KEPT, book_at_once, booking_of, cannot_wait, rebook
 from novate_events.products import Product
 
 WHEN_FIXING_CORRECTED = Hook[Callable[[Book, str], Events]]()
@@ -33,7 +33,6 @@ def _near(book: Book, product: Product, span: timedelta) -> _Flows:
 
 
 def _restate(book: Book, before: dict[str, _Flows]) -> Events:
-    tomorrow = book.calendar.add(book.today, 1)
     for name, flows in before.items():
         product = book.products[name]
         after = _near(book, product, 2 * KEPT) if flows else {}
@@ -42,5 +41,5 @@ def _restate(book: Book, before: dict[str, _Flows]) -> Events:
                 continue
             if booking := booking_of(book, product, old):
                 yield from rebook(book, product, new, booking.shares)
-            elif old.due > book.today and new.due <= tomorrow:
+            elif old.due > book.today and new.due != old.due and cannot_wait(book, new):
                 yield from book_at_once(book, product, new)

@@ -9,7 +9,7 @@ from decimal import Decimal
 from itertools import chain
 
 from novate.clearing.kernel.book import Book
-from novate.clearing.kernel.close import end_of_day
+from novate.clearing.kernel.close import end_of_day, is_close_ahead
 from novate.clearing.kernel.engine import rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account, Obligation
@@ -67,8 +67,8 @@ def unbooked_flows(book: Book, product: Product) -> Decimal:
 
 
 def _require_before_the_close(book: Book) -> None:
-    [close] = (each for each in book.rules.timetable if each.action == end_of_day.__name__)
-    if not book.calendar.is_open(book.today) or book.now >= book.today_at(close.time, close.zone):
+    if not is_close_ahead(book):
+        [close] = (each for each in book.rules.timetable if each.action == end_of_day.__name__)
         message = f"positions are revalued on business days, before {close.time:%H:%M}"
         raise Rejection(Code.OUTSIDE_HOURS, message, _CLAUSE)
     if not any(account.trades or account.marked for account in book.accounts.values()):

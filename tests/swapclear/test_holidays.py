@@ -55,13 +55,15 @@ def test_a_coupon_brought_forward_to_tomorrow_waits_for_a_close_still_to_come(fc
     assert owed_by_day(fcm.at("2025-06-13 07:00")) == {11: 70_000}
 
 
-def test_dividing_a_trade_loses_no_leg_when_the_other_has_been_booked_early(fcm):
+def test_dividing_a_trade_loses_no_leg_when_a_holiday_has_brought_two_together(fcm):
     fund(fcm)
     flat_curve(fcm, "0")
     pays = leg("2025-06-04", "2025-06-11", "1T", rate="0.036")
     receives = leg("2025-06-04", "2025-06-12", "1T", rate="0.018")
     trade(fcm, A, B, 100 * M, swap(pays, receives))
     fcm.at("2025-06-11 06:00").do("amend_calendar", centre="USNY", closed=["2025-06-11"])
+    # Both legs now fall on one day, so both are booked: a conversion takes the day as dealt with.
+    assert owed_by_day(fcm) == {11: 70_000, 12: -30_000}
     fcm.at("2025-06-11 10:00").do("decompress", account=A, trade="T1", notionals=[-40 * M, -60 * M])
     # Seven days at 10,000 were due already. The eighth meets eight days at 5,000.
     assert owed_by_day(fcm.at("2025-06-13 07:00")) == {11: 70_000, 12: -30_000}

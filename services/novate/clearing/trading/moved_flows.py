@@ -43,3 +43,13 @@ def _restate(book: Book, before: dict[str, _Flows]) -> Events:
                 yield from rebook(book, product, new, booking.shares)
             elif old.due > book.today and new.due != old.due and cannot_wait(book, new):
                 yield from book_at_once(book, product, new)
+        if any(after.get(key, old).due != old.due for key, old in flows.items()):
+            yield from _complete_days(book, product, list(after.values()))
+
+
+def _complete_days(book: Book, product: Product, flows: list[Flow]) -> Events:
+    """Book what shares a day with a booked flow: a trade that is converted has had that day's."""
+    days = {each.due for each in flows if each.due > book.today and booking_of(book, product, each)}
+    for flow in flows:
+        if flow.due in days and not booking_of(book, product, flow):
+            yield from book_at_once(book, product, flow)

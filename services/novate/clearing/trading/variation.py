@@ -39,7 +39,7 @@ from novate_events.marks import (
     ProductsValued,
     RoundingBooked,
 )
-from novate_events.money import ONE, ZERO, rounded
+from novate_events.money import ZERO, rounded, unit
 from novate_events.products import Product
 
 VARIATION = {"ctm": "variation_margin", "stm": "npv_payment"}
@@ -163,7 +163,7 @@ def _out_of_balance(book: Book, prices: Mapping[str, Decimal]) -> set[str]:
     unmarked: set[str] = set()
     for currency, nets in groups.items():
         gap = sum((net * prices.get(name, ZERO) for name, net in nets.items()), ZERO)
-        allowed = ONE + VALUE_ERROR * sum(map(abs, nets.values()))
+        allowed = unit(currency) + VALUE_ERROR * sum(map(abs, nets.values()))
         missing = sorted(nets.keys() - prices.keys())
         if abs(gap) > allowed or 0 < len(missing) < len(nets):
             unmarked |= nets.keys()

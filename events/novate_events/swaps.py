@@ -185,9 +185,13 @@ class Leg(Input, frozen=True):
             first_stub=tuple(map(in_months, self.first_stub)),
             last_stub=tuple(map(in_months, self.last_stub)),
         )
-        # Equal figures may be spelt differently, so only a leg without any can stand for another.
-        figures = leg.rate, leg.initial_rate, leg.inflation, leg.successor
-        return leg if figures != (None,) * 4 or leg.notionals or leg.rates else _one_of(leg)
+        return leg if leg.has_figures() else _one_of(leg)
+
+    def has_figures(self) -> bool:
+        """Private. Equal figures may be spelt differently, so only legs without any are shared."""
+        if self.rate is not None or self.initial_rate is not None:
+            return True
+        return bool(self.inflation or self.successor or self.notionals or self.rates)
 
     def is_zero_coupon(self) -> bool:
         paid = in_months(self.payment_frequency or self.frequency)

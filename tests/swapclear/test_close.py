@@ -6,6 +6,7 @@ from contextlib import closing
 from datetime import date
 
 import pytest
+from msgspec import msgpack
 
 from novate import Ledger
 from novate.journal.sqlite import RecordFile
@@ -107,8 +108,30 @@ def test_a_snapshot_written_in_pieces_reads_back_whole(fcm, tmp_path, monkeypatc
         whole = memory.recover(journal, None)
     whole.book.serviced = {str(n): n for n in range(40)}
     monkeypatch.setattr(memory, "_PIECE", piece)
+    monkeypatch.setattr(memory, "_LARGE_BYTES", 100 * piece)
     memory.save_snapshot(whole, tmp_path)
     assert memory.load_snapshot(tmp_path) == whole
+
+
+def test_a_restored_book_shares_its_equal_parts_and_keeps_their_spelling(
+    fcm, tmp_path, monkeypatch
+):
+    open_book(fcm, compact=False)
+    for rate in ("0.05", "0.06"):
+        assert trade(fcm, A, B, M, ois(rate, end="2027-06-04")).outcome == "accepted"
+    assert trade(fcm, A, B, M, ois("0.0500", end="2028-06-04")).outcome == "accepted"
+    fcm.at("23:31")
+    with closing(RecordFile(tmp_path / "fcm" / "journal.sqlite")) as journal:
+        encoded = msgpack.encode(memory.recover(journal, None))
+    plain = msgpack.decode(encoded, type=memory.Memory).book
+    monkeypatch.setattr(memory, "_LARGE_BYTES", 0)
+    book = memory.restored(encoded).book
+    for table in ("products", "accounts", "pricing"):
+        assert repr(getattr(book, table)) == repr(getattr(plain, table))
+    account = book.accounts[A]
+    tables = book.products, book.pricing.sensitivities, account.positions, account.marked
+    assert len({id(name) for table in tables for name in table}) == len(book.products) == 16
+    assert len({id(product.contract.receives) for product in book.products.values()}) == 13
 
 
 def test_a_restart_from_a_snapshot_writes_the_same_bytes(fcm, tmp_path):

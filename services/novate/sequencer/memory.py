@@ -7,6 +7,7 @@ from functools import cache
 from hashlib import sha256
 from itertools import islice
 from pathlib import Path
+from typing import Any, get_args, get_origin
 
 import msgspec
 
@@ -19,12 +20,13 @@ from novate.clearing.kernel.state import Account, Pricing
 from novate.errors import DamagedError
 from novate.journal.chain import START, Head
 from novate.journal.sqlite import RecordFile
+from novate.sequencer.sharing import Sharer
 from novate_events.money import exact
 from novate_events.record import Record
 from novate_events.rulebook import LedgerOpened
 
 SNAPSHOT = "snapshot.msgpack"
-_SEAL_BYTES, _PIECE = 32, 1000
+_SEAL_BYTES, _PIECE, _LARGE_BYTES = 32, 1000, 100_000
 _log = logging.getLogger(__name__)
 
 
@@ -66,7 +68,7 @@ def blank(first: Record) -> Memory:
 
 def restored(encoded: bytes | memoryview) -> Memory:
     """A memory from its MessagePack."""
-    memory = msgspec.msgpack.decode(encoded, type=Memory)
+    memory: Memory = _decoded(encoded, Memory, Sharer())
     equipped(memory.book)
     return memory
 
@@ -137,6 +139,19 @@ def _pieces(value: object) -> Iterator[bytes]:
             yield encode(some)[1 if len(some) <= 15 else 3 :]
     else:
         yield encode(value)
+
+
+def _decoded(encoded: bytes | memoryview | msgspec.Raw, kind: Any, sharer: Sharer) -> Any:
+    """A large table is read entry by entry, so that its duplicates are never all in memory."""
+    decode = msgspec.msgpack.decode
+    if len(encoded) > _LARGE_BYTES and kind in (Memory, Book, Pricing):
+        parts, fields = decode(encoded, type=dict[str, msgspec.Raw]), msgspec.structs.fields(kind)
+        return kind(**{each.name: _decoded(parts[each.name], each.type, sharer) for each in fields})
+    if len(encoded) > _LARGE_BYTES and get_origin(kind) is dict and get_args(kind)[0] is str:
+        entries = decode(encoded, type=dict[str, msgspec.Raw]).items()
+        read = msgspec.msgpack.Decoder(get_args(kind)[1]).decode
+        return {sharer.one(name): sharer.share(read(entry)) for name, entry in entries}
+    return decode(encoded, type=kind)
 
 
 def _map_of(size: int) -> bytes:

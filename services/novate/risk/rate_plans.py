@@ -1,11 +1,11 @@
 """When each period of a leg fixes, and on what. Legs that differ only in rates share a plan."""
 
 from bisect import bisect_right
-from operator import attrgetter
+from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from novate.risk import rate_dates as dates
 from novate.risk.centres import Holidays
@@ -20,7 +20,8 @@ DUE, SPAN, SPAN_DAYS, FRACTION = 0, slice(1, 3), 3, 4
 
 _STUB_DAYS = 10
 _MOST_KEPT = 1 << 17
-_SHAPE = attrgetter(*set(Leg.__struct_fields__) - {"rate", "rates", "notionals", "initial_rate"})
+_FIGURES = "rate", "rates", "notionals", "initial_rate"
+_SHAPE = itemgetter(*(n for n, name in enumerate(Leg.__struct_fields__) if name not in _FIGURES))
 _plans: dict[object, "Plan"] = {}
 _schedules: dict[object, tuple[dates.Schedule, Any]] = {}
 
@@ -42,7 +43,7 @@ class Plan(NamedTuple):
 
 
 def plan_of(leg: Leg, holidays: Holidays) -> Plan:
-    key = holidays, _SHAPE(leg)
+    key = holidays, _SHAPE(astuple(leg))
     return _plans.get(key) or _kept(_plans, key, _planned(leg, holidays))
 
 

@@ -92,8 +92,9 @@ def expire_listed(book: Book, subject: str) -> Events:
     """Options go first, since they may open futures that expire on the same day."""
     yield from expire_options(book, at_close=True)
     yield from attempt_each(book, expire_future, sorted(listed_part(book).final_prices))
-    held = sorted({name for account in book.accounts.values() for name in account.trades})
-    yield from attempt_each(book, await_final_price, (n for n in held if _lacks_price(book, n)))
+    futures = (name for name, each in book.products.items() if isinstance(each.contract, Future))
+    waiting = (name for name in futures if _lacks_price(book, name) and book.is_held(name))
+    yield from attempt_each(book, await_final_price, sorted(waiting))
 
 
 @step

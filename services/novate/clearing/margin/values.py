@@ -1,6 +1,6 @@
 """What products are worth between two closes, and so what positions have lost unmarked."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Set
 from decimal import Decimal
 
 from novate.clearing.kernel.book import Book
@@ -95,12 +95,24 @@ def unmarked_losses(book: Book, account: Account) -> dict[str, Decimal]:
     """By currency, at the latest values. Whatever changes a position keeps this up to date."""
     totals = book.scratch.unmarked.get(account.name)
     if totals is None:
-        totals = {}
-        for product in account.positions.keys() | account.marked.keys():
-            if loss := loss_now(book, account, product):
-                currency = book.products[product].currency
-                totals[currency] = totals.get(currency, ZERO) + loss
-        book.scratch.unmarked[account.name] = totals
+        totals = _count_among(book, account, account.positions.keys() | account.marked.keys())
+    return totals
+
+
+def just_marked(book: Book, account: Account, left_out: Set[str]) -> None:
+    """Only what the close left out, or what has a later value, can now have a loss."""
+    held, marked = account.positions.keys(), account.marked.keys()
+    later = held & book.pricing.latest.keys()
+    _count_among(book, account, later | (held & left_out) | (marked & left_out))
+
+
+def _count_among(book: Book, account: Account, products: Iterable[str]) -> dict[str, Decimal]:
+    totals: dict[str, Decimal] = {}
+    for product in products:
+        if loss := loss_now(book, account, product):
+            currency = book.products[product].currency
+            totals[currency] = totals.get(currency, ZERO) + loss
+    book.scratch.unmarked[account.name] = totals
     return totals
 
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
@@ -23,6 +23,7 @@ from novate.risk.errors import ModelError
 from novate_events.marks import (
     LOSS_SCALE,
     MAX_SCENARIOS,
+    ModelValue,
     ProductValued,
     QuoteSet,
     ScenariosSet,
@@ -38,6 +39,7 @@ KEPT_DAYS = MAX_SCENARIOS + 250
 VALUED_TOGETHER = 250
 _PRICES = "CDS 5.18.4"
 _MARGIN = "CDS 3.2"
+_STALE = "stale_price"
 
 
 class Valued(NamedTuple):
@@ -90,6 +92,13 @@ class Model:
     def prepare(self, book: Book, products: Sequence[Product]) -> None:
         """These are about to be valued, which may be quicker together. It changes no result."""
 
+    def closing(self, book: Book, products: Sequence[Product]) -> Iterable[ModelValue]:
+        """A quicker way to what `value` and `gains` give: see `model_values`.
+
+        Whichever it leaves out are valued one by one.
+        """
+        return ()
+
     def value(self, book: Book, product: Product) -> Valued | None:
         """At the close. It leaves out the flows that the close books."""
         return None
@@ -137,15 +146,71 @@ def model_of(book: Book, product: Product) -> Model:
     return found if found and (product.contract or not found.needs_contract) else _NO_MODEL
 
 
+def _by_model(book: Book, products: Iterable[Product]) -> Iterable[tuple[Model, list[Product]]]:
+    found: dict[Model, list[Product]] = defaultdict(list)
+    for product in products:
+        found[model_of(book, product)].append(product)
+    return found.items()
+
+
 def prepare(book: Book, products: Iterable[Product]) -> None:
     """Have their models make these ready to be valued: up to `VALUED_TOGETHER` of them."""
-    by_model: dict[Model, list[Product]] = defaultdict(list)
-    for product in products:
-        by_model[model_of(book, product)].append(product)
-    for model, theirs in by_model.items():
+    for model, theirs in _by_model(book, products):
         # One product's fault must hold up no other. It shows again when that one is valued.
         with suppress(Exception):
             model.prepare(book, theirs)
+
+
+def closed_together(book: Book, products: Iterable[Product]) -> dict[str, ModelValue]:
+    """What `market_value` and `measure` give, for those that their models can value at once."""
+    quotes, found = book.pricing.quotes, dict[str, ModelValue]()
+    plain = (each for each in products if not each.unpriced and each.product not in quotes)
+    for model, theirs in _by_model(book, plain):
+        with suppress(Exception):
+            found |= {each.product: each for each in model.closing(book, theirs)}
+    return found
+
+
+def model_values(
+    book: Book,
+    products: Sequence[Product],
+    *,
+    values: Any,
+    flags: Iterable[str],
+    observed: date,
+    gains: Mapping[str, Any],
+) -> list[ModelValue]:
+    """Round many products' figures, from arrays with a row a product. `gains` are by factor."""
+    _require_plain(values)
+    rows = zip(*map(_whole_rows, gains.values()), strict=True)
+    is_stale = observed < book.today
+    return [
+        ModelValue(
+            product.product,
+            to_decimal(value),
+            product.notional_currency or product.currency,
+            {factor: row for factor, row in zip(gains, own, strict=False) if row},
+            _STALE if is_stale else flag,
+        )
+        for product, value, flag, own in zip(products, values.tolist(), flags, rows, strict=True)
+    ]
+
+
+def _whole_rows(gains: Any) -> list[tuple[int, ...]]:
+    """As `measure` records them: per billion, and without the zeros at their ends."""
+    import numpy
+
+    whole = numpy.rint(gains * LOSS_SCALE)
+    _require_plain(whole)
+    lengths = ((whole != 0) * numpy.arange(1, whole.shape[1] + 1)).max(axis=1).tolist()
+    rows = whole.astype(numpy.int64).tolist()
+    return [tuple(row[:length]) for row, length in zip(rows, lengths, strict=True)]
+
+
+def _require_plain(figures: Any) -> None:
+    """One that might not be fit to record must fail alone, in its own product's unit."""
+    if not abs(figures).max() < 2**53:
+        raise ModelError("a figure is too large, or is no number")
 
 
 def prepared(book: Book, names: Sequence[str]) -> Iterator[Sequence[str]]:
@@ -225,7 +290,7 @@ def market_value(book: Book, product: Product) -> ProductValued:
         if found is None:
             return ProductValued(name, None, "model", "missing_price", clause=_PRICES)
         value, observed, source, flag = to_decimal(found.value), found.observed, "model", found.flag
-    flag = "stale_price" if observed < book.today else flag
+    flag = _STALE if observed < book.today else flag
     return ProductValued(name, value, source, flag, clause=_PRICES)
 
 
@@ -285,6 +350,14 @@ def measure(book: Book, product: Product) -> Iterator[SensitivitiesSet]:
                 scaled[factor] = tuple(whole)
         currency = product.notional_currency or product.currency
         yield SensitivitiesSet(product.product, book.today, currency, scaled, clause=_MARGIN)
+
+
+def itemised(book: Book, found: ModelValue) -> tuple[ProductValued, SensitivitiesSet]:
+    """The events of `market_value` and of `measure`."""
+    return (
+        ProductValued(found.product, found.value, "model", found.flag, clause=_PRICES),
+        SensitivitiesSet(found.product, book.today, found.currency, found.gains, clause=_MARGIN),
+    )
 
 
 def modelled(calculation: Callable[[], float]) -> Decimal:

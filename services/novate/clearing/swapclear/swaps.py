@@ -1,6 +1,6 @@
 """Rate swaps, inflation swaps and FRAs: eligibility, value, risk and coupons (FCM 2.1.8, 2.1.9)."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from functools import cache
@@ -11,11 +11,12 @@ from msgspec.structs import replace
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
 from novate.clearing.reference.market import fx_rate
-from novate.clearing.reference.models import VALUED_TOGETHER, Flow, Model, Valued
+from novate.clearing.reference.models import VALUED_TOGETHER, Flow, Model, Valued, model_values
 from novate.clearing.swapclear.fixings import market
 from novate.clearing.swapclear.state import swap_part
 from novate.clearing.trading.flows import booked_through
 from novate.risk.errors import ModelError
+from novate_events.marks import ModelValue
 from novate_events.money import ONE
 from novate_events.outcomes import Code
 from novate_events.products import Product
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
 FAMILIES = ("swap", "basis_swap", "fra", "inflation_swap")
 
 _CONTRACTS = Swap, Fra
+_FLAGS = {True: "", False: "missing_fixing"}
+"""By whether all of a contract's fixings are known."""
 
 # The standardised schedule for uncleared rate swaps (17 CFR 23.154(c)): up to so many years.
 _FLAT_RATES = ((2, Decimal("0.01")), (5, Decimal("0.02")), (51, Decimal("0.04")))
@@ -77,6 +80,10 @@ def _value_together(book: Book, products: Sequence[Product]) -> None:
     known.update({product.product: (today, what, worth) for product, what, worth in found})
 
 
+def _observed(book: Book, curves: Iterable[str]) -> date:
+    return min(map(swap_part(book).curve_days.__getitem__, curves))
+
+
 @cache
 def _model() -> Any:
     """It brings NumPy, which a ledger without swaps never has to load."""
@@ -109,12 +116,23 @@ class RatesModel(Model):
         if len(priced := [product for product in products if not product.unpriced]) > 1:
             _value_together(book, priced)
 
+    def closing(self, book: Book, products: Sequence[Product]) -> Iterator[ModelValue]:
+        asked = [_asked(book, product) for product in products]
+        tables, _ = _model().tables(asked, market(book))
+        for places, curves, values, gains, are_known in tables:
+            yield from model_values(
+                book,
+                [products[place] for place in places],
+                values=values / [asked[place][2] for place in places],
+                flags=map(_FLAGS.__getitem__, are_known),
+                observed=_observed(book, curves),
+                gains={curve: gains[:, number] for number, curve in enumerate(curves)},
+            )
+
     def value(self, book: Book, product: Product) -> Valued:
         found = worth_of(book, product)
-        observed = min(map(swap_part(book).curve_days.__getitem__, found.gains))
-        flag = "" if found.is_known else "missing_fixing"
         rate = float(spot(book, product)) if product.notional_currency else 1.0
-        return Valued(found.value / rate, observed, flag)
+        return Valued(found.value / rate, _observed(book, found.gains), _FLAGS[found.is_known])
 
     def gains(self, book: Book, product: Product) -> Mapping[str, Sequence[float]]:
         return worth_of(book, product).gains

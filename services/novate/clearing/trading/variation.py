@@ -4,9 +4,10 @@ The house is only a conduit for these amounts, so across members they add up to 
 rounding leaves goes to the book `rounding` of the house's own account.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from datetime import date
 from decimal import Decimal
+from itertools import filterfalse
 
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.conservation import VALUE_ERROR
@@ -15,16 +16,19 @@ from novate.clearing.kernel.extensions import Hook
 from novate.clearing.kernel.incidents import attempt, attempt_each, complain, cure_others, is_open
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.margin.values import count_loss
+from novate.clearing.margin.values import count_loss, just_marked
 from novate.clearing.payments.accruals import year_days
 from novate.clearing.payments.obligations import obligation, portions
 from novate.clearing.reference.market import overnight_rate
 from novate.clearing.reference.models import (
+    VALUED_TOGETHER,
+    closed_together,
     closing_value,
+    itemised,
     market_value,
     measure,
     model_of,
-    prepared,
+    prepare,
     refresh_scenarios,
 )
 from novate.clearing.trading.trades import holders, is_listed
@@ -38,6 +42,7 @@ from novate_events.marks import (
     PositionsMarked,
     ProductsValued,
     RoundingBooked,
+    SensitivitiesSet,
 )
 from novate_events.money import ZERO, rounded, unit
 from novate_events.products import Product
@@ -48,7 +53,10 @@ _CLAUSE = "CDS 3.18(a)"
 _DAILY = "daily_settlement", "FCM 2.3.5(b)"
 
 VARIATION_REFERENCES = Hook[Callable[[Book, str, str], str]]()
-"""Given an account and a product, the `reference` under which its variation is booked apart."""
+"""Given an account and a product, the `reference` under which its variation is booked apart.
+
+It is asked for one product of each family.
+"""
 
 
 def exchange(
@@ -76,24 +84,38 @@ def book_rounding(kind: str, currency: str, left: Decimal, clause: str) -> Event
 
 
 def live_products(book: Book) -> list[Product]:
-    return [p for p in book.products.values() if book.today < (p.expiry or p.maturity) and p.factor]
+    return [product for product in book.products.values() if _is_live(book, product)]
+
+
+def _is_live(book: Book, product: Product | None) -> bool:
+    return bool(product and book.today < (product.expiry or product.maturity) and product.factor)
 
 
 @step
 def value_products(book: Book, subject: str) -> Events:
     """Every product that is held, or that is quoted and has not ended."""
-    quoted = {product.product for product in live_products(book)} & book.pricing.quotes.keys()
-    held = {name for account in book.accounts.values() for name in account.trades}
-    for portion in prepared(book, sorted(quoted | held)):
-        together = {}
-        if book.parameters.compact_close:
-            together = {name: found for name in portion if (found := _routine(book, name))}
-        if together:
-            yield ProductsValued(book.today, tuple(together.values()), clause="CDS 5.18.4")
-        for name in portion:
-            if name not in together:
-                yield from attempt(book, value_product, name)
-    yield from cure_others(book, value_product, quoted | held)
+    quoted = {name for name in book.pricing.quotes if _is_live(book, book.products.get(name))}
+    listed = quoted.union(*(account.trades for account in book.accounts.values()))
+    for portion in portions(sorted(listed), VALUED_TOGETHER):
+        yield from _value_portion(book, portion)
+    yield from cure_others(book, value_product, listed)
+
+
+def _value_portion(book: Book, names: Sequence[str]) -> Events:
+    """A product whose figures came out with the others' cannot fail, and so needs no unit."""
+    sound = (name for name in names if not is_open(book, value_product, name))
+    found = closed_together(book, map(book.products.__getitem__, sound))
+    prepare(book, (book.products[name] for name in names if name not in found))
+    if book.parameters.compact_close:
+        found = {name: each for name in names if (each := found.get(name) or _routine(book, name))}
+        if found:
+            yield ProductsValued(book.today, tuple(found.values()), clause="CDS 5.18.4")
+        names = [name for name in names if name not in found]
+    for name in names:
+        if name in found:
+            yield from itemised(book, found[name])
+        else:
+            yield from attempt(book, value_product, name)
 
 
 def _routine(book: Book, name: str) -> ModelValue | None:
@@ -128,12 +150,13 @@ def mark_positions(book: Book, subject: str) -> Events:
     prices = book.pricing.values
     unmarked = _unvalued(book, prices) | _out_of_balance(book, prices)
     for account in book.accounts.values():
-        marks = [mark for mark in marks_at(book, account, prices) if mark.product not in unmarked]
+        marks = marks_at(book, account, prices, unmarked)
         for portion in portions(marks):
             yield PositionsMarked(account.name, tuple(portion), clause=_CLAUSE)
-        for (listed, reference), same in _lines(book, account, marks):
+        just_marked(book, account, unmarked)
+        for (listed, reference), amounts in _lines(book, account, marks):
             kind, clause = _DAILY if listed else (VARIATION[account.settlement], _CLAUSE)
-            for currency, owed in _by_currency(same).items():
+            for currency, owed in amounts.items():
                 totals[currency] = totals.get(currency, ZERO) + owed
                 if owed:
                     yield obligation(
@@ -151,8 +174,12 @@ def mark_positions(book: Book, subject: str) -> Events:
 
 def _unvalued(book: Book, prices: Mapping[str, Decimal]) -> set[str]:
     """Even whoever has traded out of these must wait: its gain is the loss of those still in."""
-    held = (each for account in book.accounts.values() for each in account.positions.items())
-    return {name for name, net in held if net and name not in prices}
+    return {
+        name
+        for account in book.accounts.values()
+        for name in filterfalse(prices.__contains__, account.positions)
+        if account.positions[name]
+    }
 
 
 def _out_of_balance(book: Book, prices: Mapping[str, Decimal]) -> set[str]:
@@ -176,16 +203,18 @@ def _out_of_balance(book: Book, prices: Mapping[str, Decimal]) -> set[str]:
 
 def _lines(
     book: Book, account: Account, marks: Iterable[Mark]
-) -> list[tuple[tuple[bool, str], list[tuple[str, Decimal]]]]:
-    """What is owed on the marks, by whether they are listed contracts' and by their reference."""
-    lines: dict[tuple[bool, str], list[tuple[str, Decimal]]] = {}
-    sources = VARIATION_REFERENCES.of(book)
+) -> list[tuple[tuple[bool, str], dict[str, Decimal]]]:
+    """What is owed in each currency, by whether it is on listed contracts and by its reference."""
+    lines: dict[tuple[bool, str], dict[str, Decimal]] = {}
+    by_kind: dict[tuple[str, type], dict[str, Decimal]] = {}
     for mark in marks:
-        reference = ""
-        for source in sources:
-            reference += source(book, account.name, mark.product)
-        line = lines.setdefault((is_listed(book, mark.product), reference), [])
-        line.append((mark.currency, -mark.change))
+        product = book.products[mark.product]
+        kind = product.family, type(product.contract)
+        if (line := by_kind.get(kind)) is None:
+            sources = VARIATION_REFERENCES.of(book)
+            reference = "".join(source(book, account.name, mark.product) for source in sources)
+            line = by_kind[kind] = lines.setdefault((is_listed(book, mark.product), reference), {})
+        line[mark.currency] = line.get(mark.currency, ZERO) - mark.change
     return sorted(lines.items())
 
 
@@ -200,22 +229,27 @@ def renew_product_scenarios(book: Book, name: str) -> Events:
     return refresh_scenarios(book, book.products[name])
 
 
-def marks_at(book: Book, account: Account, prices: Mapping[str, Decimal]) -> Iterable[Mark]:
+def marks_at(
+    book: Book, account: Account, prices: Mapping[str, Decimal], without: Set[str] = frozenset()
+) -> list[Mark]:
     """A position that has gone is worth nothing, so all that was paid on it flows back."""
-    for name in sorted({*account.positions, *account.marked}):
-        net = account.positions.get(name, ZERO)
-        price = prices.get(name, None if net else ZERO)
-        if price is not None and (net or name in account.marked):
-            currency = book.products[name].currency
+    names = sorted({*account.positions, *account.marked} - without)
+    # A column at a time: the processor then waits for many rows of a large table at once.
+    columns = (
+        [book.products[name].currency for name in names],
+        [account.positions.get(name, ZERO) for name in names],
+        list(map(prices.get, names)),
+        list(map(account.marked.get, names)),
+    )
+    marks = []
+    for name, currency, net, known, was in zip(names, *columns, strict=True):
+        price = ZERO if known is None and not net else known
+        if price is not None and (net or was is not None):
             value = rounded(net * price, currency)
-            yield Mark(
-                product=name,
-                currency=currency,
-                net=net,
-                price=price,
-                value=value,
-                change=value - account.marked.get(name, ZERO),
-            )
+            is_whole = was is None and value.same_quantum(ZERO)
+            change = value if is_whole else value - (ZERO if was is None else was)
+            marks.append(Mark(name, currency, net, price, value, change))
+    return marks
 
 
 @dated_step
@@ -298,9 +332,11 @@ def reclassed(
 @on(ProductsValued)
 def _products_valued(book: Book, event: ProductsValued) -> None:
     pricing = book.pricing
-    for valued, measured in event.itemised():
-        pricing.sensitivities[valued.product] = measured
-        pricing.latest.pop(valued.product, None)
+    for each in event.products:
+        pricing.sensitivities[each.product] = SensitivitiesSet(
+            each.product, event.day, each.currency, each.gains, clause=event.clause
+        )
+        pricing.latest.pop(each.product, None)
     pricing.values.update({each.product: each.value for each in event.products})
     book.scratch.unnumbered += 2 * len(event.products)
     book.scratch.unmarked.clear()

@@ -1,7 +1,7 @@
 """Rate swaps, inflation swaps and FRAs, per unit of notional: `coupons` paid and `values`."""
 
 from novate.risk.swaps.coupons import check, fx_fixing, next_payment, payment_days, payments
-from novate.risk.swaps.values import Asked, Worth, worth, worths
+from novate.risk.swaps.values import Asked, Worth, tables, worth, worths
 
 __all__ = [
     "Asked",
@@ -11,6 +11,7 @@ __all__ = [
     "next_payment",
     "payment_days",
     "payments",
+    "tables",
     "worth",
     "worths",
 ]

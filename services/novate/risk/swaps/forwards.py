@@ -1,9 +1,9 @@
 """The floating rates of many legs at once: from the curves, and from fixings once they begin."""
 
 from itertools import accumulate
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from novate.risk.day_counts import BUSINESS
 from novate.risk.rate_dates import shifted
@@ -15,7 +15,7 @@ from novate.risk.swaps.coupons import fixed_rate, raised
 from novate_events.swaps import Leg
 
 
-class Remainder(NamedTuple):
+class Remainder(Struct, frozen=True, gc=False):
     """A leg from period `first` on, with the curves that project its index and any successor.
 
     Its next payment counts `fx` times.
@@ -70,8 +70,9 @@ class Stack:
 
     def _fix(self, number: int, index: Index, rates: Floats) -> None:
         """Put in the rates of a leg's periods that have fixed, or have begun to."""
-        (leg, plan, first, curve, *_), market = self.legs[number], self.market
-        for row, n in enumerate(range(first, plan.switch), self.starts[number]):
+        each, market = self.legs[number], self.market
+        leg, plan, curve = each.leg, each.plan, each.curve
+        for row, n in enumerate(range(each.first, plan.switch), self.starts[number]):
             is_given = n == 0 and leg.initial_rate is not None
             if plan.fixings[n] > market.day and not is_given:
                 break
@@ -92,10 +93,10 @@ class Stack:
     def _succeed(self, curve: str, rates: Floats) -> None:
         """Put in the successor's rates, for the periods that are on it."""
         heirs = []
-        for leg, plan, first, *_ in self.legs:
-            later = succeeding(leg)
+        for each in self.legs:
+            later = succeeding(each.leg)
             planned = plan_of(later, self.market.holidays)
-            heirs.append(Remainder(later, planned, max(first, plan.switch), curve))
+            heirs.append(Remainder(later, planned, max(each.first, each.plan.switch), curve))
         stack = Stack(heirs, self.market, self.bumped)
         forwards = stack.forwards()
         for number, each in enumerate(self.legs):
@@ -106,9 +107,10 @@ class Stack:
 
     def _rises(self, index: Index) -> Floats:
         firsts, lasts = [], []
-        for number, (leg, plan, first, *_) in enumerate(self.legs):
+        for number, each in enumerate(self.legs):
+            leg, plan = each.leg, each.plan
             assert leg.inflation, "a leg on a price index has inflation terms"
-            for n in range(first, len(plan.fixings)):
+            for n in range(each.first, len(plan.fixings)):
                 start, end, is_known = inflation.levels(
                     self.market,
                     index,

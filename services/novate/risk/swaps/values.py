@@ -10,6 +10,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
+from functools import lru_cache
 from itertools import accumulate, groupby
 from typing import NamedTuple
 
@@ -40,6 +41,19 @@ class Worth(NamedTuple):
     is_known: bool
 
 
+class Table(NamedTuple):
+    """Contracts on the same `curves`, by their `places` among those asked, with a row each.
+
+    A row of `gains` is by curve and then by pillar.
+    """
+
+    places: list[int]
+    curves: Curves
+    values: Floats
+    gains: Floats
+    are_known: list[bool]
+
+
 def worth(contract: Swap | Fra, market: Market, after: date, spot: float = 1) -> Worth:
     """In the contract's own currency, of what falls due after a day.
 
@@ -53,22 +67,35 @@ def worth(contract: Swap | Fra, market: Market, after: date, spot: float = 1) ->
 
 def worths(book: Sequence[Asked], market: Market) -> list[Worth | ModelError]:
     """In the order asked. A contract that lacks a curve or a schedule has the error instead."""
-    found: dict[int, Worth | ModelError] = {}
+    valued, errors = tables(book, market)
+    found: dict[int, Worth | ModelError] = {**errors}
+    for places, curves, values, gains, are_known in valued:
+        named = (dict(zip(curves, each, strict=True)) for each in gains.tolist())
+        found.update(zip(places, map(Worth, values.tolist(), named, are_known), strict=True))
+    return [found[place] for place in range(len(book))]
+
+
+def tables(book: Sequence[Asked], market: Market) -> tuple[list[Table], dict[int, ModelError]]:
+    """The same figures as `worths`, left in their arrays, and the errors by place."""
+    errors: dict[int, ModelError] = {}
     sheets: dict[Curves, _Sheet] = {}
     seen: dict[object, _Part] = {}
     for place, asked in enumerate(book):
         try:
-            parts = _parts(asked, market, seen)
+            paid, received = _parts(asked, market, seen)
         except ModelError as error:
-            found[place] = error
+            errors[place] = error
             continue
-        bumped = tuple(dict.fromkeys(parts[0].curves + parts[1].curves))
+        bumped = _distinct(paid.curves + received.curves)
         if bumped not in sheets:
             sheets[bumped] = _Sheet(market, bumped)
-        sheets[bumped].add(place, parts)
-    for sheet in sheets.values():
-        found.update(zip(sheet.places, sheet.worths(), strict=True))
-    return [found[place] for place in range(len(book))]
+        sheets[bumped].add(place, paid, received)
+    return [sheet.table() for sheet in sheets.values()], errors
+
+
+@lru_cache(maxsize=1 << 10)
+def _distinct(curves: Curves) -> Curves:
+    return tuple(dict.fromkeys(curves))
 
 
 class _Part(Struct, eq=False):
@@ -121,26 +148,31 @@ class _Sheet:
     """The contracts that depend on the same curves, and so have the same columns."""
 
     def __init__(self, market: Market, bumped: Curves) -> None:
-        self.places: list[int] = []
+        self._places: list[int] = []
         self._market, self._bumped = market, bumped
         # Each distinct part has a line, and each contract the lines of its two sides.
         self._lines: dict[_Part, int] = {}
-        self._sides: list[int] = []
+        self._paid: list[int] = []
+        self._received: list[int] = []
 
-    def add(self, place: int, parts: list[_Part]) -> None:
-        self.places.append(place)
-        for part in parts:
-            self._sides.append(self._lines.setdefault(part, len(self._lines)))
+    def add(self, place: int, paid: _Part, received: _Part) -> None:
+        lines = self._lines
+        self._places.append(place)
+        self._paid.append(lines.setdefault(paid, len(lines)))
+        self._received.append(lines.setdefault(received, len(lines)))
 
-    def worths(self) -> list[Worth]:
+    def table(self) -> Table:
         values, is_known = self._valued()
-        paid, received = self._sides[::2], self._sides[1::2]
-        columns, bumped = values[received] - values[paid], self._bumped
+        paid, received = np.array(self._paid), np.array(self._received)
+        columns = values[received] - values[paid]
         gains = (columns[:, 1:] - columns[:, :1]) * (1e-4 / BUMP)
-        by_curve = gains.reshape(len(paid), len(bumped), -1).tolist()
-        named = (dict(zip(bumped, each, strict=True)) for each in by_curve)
-        are_known = (is_known[paid] & is_known[received]).tolist()
-        return list(map(Worth, columns[:, 0].tolist(), named, are_known))
+        return Table(
+            places=self._places,
+            curves=self._bumped,
+            values=columns[:, 0],
+            gains=gains.reshape(len(paid), len(self._bumped), -1),
+            are_known=(is_known[paid] & is_known[received]).tolist(),
+        )
 
     def _valued(self) -> tuple[Floats, NDArray[np.bool_]]:
         """Each line's values, and whether it has all its fixings."""

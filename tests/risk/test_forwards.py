@@ -7,7 +7,7 @@ from random import Random
 import pytest
 import QuantLib as ql
 
-from novate.risk.forex import discount, forward, worth
+from novate.risk.forex import discount, forward, worths
 
 TODAY, SPOT, TERMS = date(2025, 6, 2), 5.6, (30, 91, 365, 1100)
 DOLLAR, REAL = (0.043, 0.044, 0.041, 0.038), (0.14, 0.145, 0.135, 0.12)
@@ -29,7 +29,8 @@ def test_a_forward_is_worth_its_dollars_less_its_reals_each_discounted_at_home()
     ]
     for _ in range(50):
         due, strike = TODAY + timedelta(random.randint(1, 1100)), random.uniform(5, 7)
-        value = discount(TODAY, rates, due) * worth(strike, forward(TODAY, SPOT, outrights, due))
+        [at_settlement] = worths(strike, forward(TODAY, SPOT, outrights, due), [0])
+        value = discount(TODAY, rates, due) * at_settlement
         day = ql.Date.from_date(due)
         wanted = dollar.discount(day) - strike * real.discount(day) / SPOT
         assert value == pytest.approx(wanted, abs=1e-13)

@@ -1,11 +1,12 @@
 """Non-deliverable forwards and options, in dollars per dollar of notional (FCM 2.2.11, 2.2.12)."""
 
 import math
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
-import QuantLib
 
+from novate.risk.black import exchange_option
 from novate.risk.curves import Curve
 
 
@@ -27,13 +28,21 @@ def forward(day: date, spot: float, outrights: Curve, due: date) -> float:
     return spot * math.exp(_linear(day, carry, due) * max(0, (due - day).days)) if carry else spot
 
 
-def worth(strike: float, rate: float, option: str | None = None, deviation: float = 0) -> float:
-    """At settlement, given the forward `rate` and the standard deviation of its logarithm.
+def worths(
+    strike: float,
+    rate: float,
+    moves: Sequence[float],
+    option: str | None = None,
+    deviation: float = 0,
+) -> list[float]:
+    """At settlement, if the logarithm of the forward `rate` moves by each of these.
 
-    The payoff is linear in dollars per unit of the other currency, which is therefore what
-    Black's model is applied to: a call on the dollar is a put on that.
+    `deviation` is that logarithm's. The payoff is linear in dollars per unit of the other currency,
+    which is therefore what Black's model is applied to: a call on the dollar is a put on that.
     """
     if option is None:
-        return 1 - strike / rate
-    kind = QuantLib.Option.Put if option == "call" else QuantLib.Option.Call
-    return float(QuantLib.blackFormula(kind, 1.0, strike / rate, deviation))
+        return [1 - strike / (rate * math.exp(move)) for move in moves]
+    dollars = strike / (rate * np.exp(np.array(moves, dtype=np.float64)))
+    received, paid = (1.0, dollars) if option == "call" else (dollars, 1.0)
+    values: list[float] = exchange_option(received, paid, deviation).tolist()
+    return values

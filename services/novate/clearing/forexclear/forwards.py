@@ -1,7 +1,7 @@
 """Non-deliverable forwards and options: eligibility, value and risk (FCM 2.2.9(b), 2.2.12)."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache
@@ -94,9 +94,9 @@ def _discount_on(day: date, points: tuple[CurvePoint, ...], due: date) -> float:
     return discount(day, [(point.date, float(point.rate)) for point in points], due)
 
 
-def _pricer(book: Book, product: Product) -> Callable[[float], float]:
-    """An unfixed contract's value, given a move in the logarithm of its forward rate."""
-    from novate.risk.forex import worth
+def _values(book: Book, product: Product, moves: Sequence[float]) -> list[float]:
+    """An unfixed contract's value after each move in the logarithm of its forward rate."""
+    from novate.risk.forex import worths
 
     contract, (valuation, settlement) = contract_of(product), dates_of(book, product)
     rate, deviation = forward_rate(book, contract.currency, settlement), 0.0
@@ -109,7 +109,7 @@ def _pricer(book: Book, product: Product) -> Callable[[float], float]:
         if volatility is None:
             raise ModelError(f"{pair_of(contract.currency)} has no volatility")
         deviation = float(volatility) * math.sqrt(max(0, (valuation - book.today).days) / 365)
-    return lambda move: factor * worth(strike, rate * math.exp(move), product.option, deviation)
+    return [factor * each for each in worths(strike, rate, moves, product.option, deviation)]
 
 
 def stressed_gain(book: Book, product: Product, scenario: StressScenario) -> float | None:
@@ -118,8 +118,9 @@ def stressed_gain(book: Book, product: Product, scenario: StressScenario) -> flo
         return None
     if product.product in forex_part(book).fixed:
         return 0.0
-    value = _pricer(book, product)
-    return value(math.log1p(scenario.fx.get(contract_of(product).currency, 0))) - value(0)
+    move = math.log1p(scenario.fx.get(contract_of(product).currency, 0))
+    today, stressed = _values(book, product, (0, move))
+    return stressed - today
 
 
 class ForexModel(Model):
@@ -149,15 +150,14 @@ class ForexModel(Model):
             factor = _discount(book, dates_of(book, product)[1])
             return Valued(factor * float(payoff(contract, fixed, Decimal(1))), book.today)
         flag = "missing_fixing" if dates_of(book, product)[0] <= book.today else ""
-        return Valued(
-            _pricer(book, product)(0), forex_part(book).curves[contract.currency].day, flag
-        )
+        [value] = _values(book, product, (0,))
+        return Valued(value, forex_part(book).curves[contract.currency].day, flag)
 
     def gains(self, book: Book, product: Product) -> Mapping[str, Sequence[float]]:
         if product.product in forex_part(book).fixed:
             return {}
-        value, half = _pricer(book, product), _BASIS_POINT / 2
-        return {pair_of(contract_of(product).currency): [value(half) - value(-half)]}
+        down, up = _values(book, product, (-_BASIS_POINT / 2, _BASIS_POINT / 2))
+        return {pair_of(contract_of(product).currency): [up - down]}
 
     def losses(self, book: Book, product: Product) -> Sequence[float] | None:
         """An option is valued anew in each scenario. A forward is near enough to its delta."""
@@ -166,6 +166,6 @@ class ForexModel(Model):
             return None
         if product.product in forex_part(book).fixed:
             return [0.0] * len(moves[0])
-        value = _pricer(book, product)
-        today = value(0)
-        return [today - value(move * _BASIS_POINT / MOVE_SCALE) for move in moves[0]]
+        logs = [move * _BASIS_POINT / MOVE_SCALE for move in moves[0]]
+        today, *values = _values(book, product, [0, *logs])
+        return [today - value for value in values]

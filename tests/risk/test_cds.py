@@ -7,7 +7,6 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-import QuantLib as ql
 
 from novate.risk.cds import cds_value, spread_from_upfront
 from novate.risk.cds_dates import accrued_days, cash_settlement_date, coupon_periods
@@ -98,6 +97,14 @@ def test_the_days_that_the_grids_miss_match_a_sum_over_days(maturity, rate):
         assert value.clean == pytest.approx(0.03 * expected, abs=1e-7), day
 
 
+def test_a_name_that_is_safer_than_rates_are_negative_matches_the_sum_over_days():
+    # QuantLib is no reference here: it takes a short series whenever the two add up to under zero.
+    maturity = date(2045, 6, 20)
+    value = cds_value(DAY, maturity, 0.01, 0.001, 0.4, [(maturity, -0.15)])
+    expected = annuity_day_by_day(DAY, maturity, 0.001, 0.4, -0.15)
+    assert value.annuity == pytest.approx(expected, rel=1e-8)
+
+
 @pytest.mark.parametrize(
     ("maturity", "days_owed"),
     [
@@ -165,16 +172,6 @@ def test_an_upfront_beyond_the_loss_or_all_the_coupons_has_no_spread(upfront):
 def test_a_matured_contract_has_no_spread():
     with pytest.raises(ModelError, match="has matured"):
         spread_from_upfront(MATURITY, MATURITY, 0.01, 0.0, 0.4, CURVE)
-
-
-def test_quantlibs_date_is_neither_used_nor_changed():
-    expected = cds_value(**TERMS, spread=0.02)
-    with ql.SavedSettings():
-        ql.Settings.instance().evaluationDate = theirs = ql.Date(1, 1, 2040)
-        assert cds_value(**TERMS, spread=0.02) == expected
-        with pytest.raises(ModelError):
-            spread_from_upfront(**TERMS, clean_upfront=0.9)
-        assert ql.Settings.instance().evaluationDate == theirs
 
 
 def test_threads_on_different_days_get_the_answers_of_one_thread():

@@ -3,12 +3,43 @@
 Coupons, spreads and recoveries are fractions: 100 basis points is 0.01.
 """
 
+from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
+import numpy as np
+
 from novate.risk.cds_dates import accrued_days
-from novate.risk.curves import Curve, Discounts
-from novate.risk.isda import contract, require_spread, require_terms
+from novate.risk.curves import Curve
+from novate.risk.errors import ModelError
+from novate.risk.isda import (
+    LOWEST_SPREAD,
+    Contracts,
+    Schedule,
+    copies,
+    discounts_on,
+    require_spread,
+    require_terms,
+    schedule,
+)
+
+
+class Cds(NamedTuple):
+    """A contract and its quoted (conventional) spread, at the close of `day`."""
+
+    day: date
+    maturity: date
+    coupon: float
+    spread: float
+    recovery: float
+    curve: Curve
+
+    def checked_schedule(self) -> Schedule | None:
+        """None once it has matured."""
+        require_terms(self.coupon, self.recovery)
+        require_spread("the spread", self.spread)
+        discounts = discounts_on(self.day, self.curve)
+        return schedule(self.day, self.maturity, discounts) if self.day < self.maturity else None
 
 
 class CdsValue(NamedTuple):
@@ -34,16 +65,23 @@ def cds_value(
     still holds a coupon paid on Monday. The last coupon is inside up to the eve of maturity. From
     the maturity date on every figure is zero, even if a weekend delays that coupon.
     """
-    require_terms(coupon, recovery)
-    require_spread("the spread", spread)
-    discounts = Discounts(day, curve)
-    if day >= maturity:
-        return CdsValue(0.0, 0.0, 0.0, 0.0)
-    with contract(day, maturity, recovery, discounts) as cds:
-        annuity = cds.legs(cds.hazard_at_spread(spread)).annuity
-    clean = (spread - coupon) * annuity
-    accrued = coupon * accrued_days(day, maturity) / 360
-    return CdsValue(clean, accrued, clean - accrued, annuity)
+    return cds_values([Cds(day, maturity, coupon, spread, recovery, curve)])[0]
+
+
+def cds_values(batch: Sequence[Cds]) -> list[CdsValue]:
+    """What `cds_value` gives for each, to the last bit. One's fault refuses all: see `sifted`."""
+    values = [CdsValue(0.0, 0.0, 0.0, 0.0)] * len(batch)
+    live = {row: found for row, cds in enumerate(batch) if (found := cds.checked_schedule())}
+    if not live:
+        return values
+    contracts = Contracts(list(live.values()), [batch[row].recovery for row in live])
+    hazards = contracts.hazards_at_spreads(np.array([batch[row].spread for row in live]))
+    for row, annuity in zip(live, contracts.legs(hazards).annuity.tolist(), strict=True):
+        cds = batch[row]
+        clean = (cds.spread - cds.coupon) * annuity
+        accrued = cds.coupon * accrued_days(cds.day, cds.maturity) / 360
+        values[row] = CdsValue(clean, accrued, clean - accrued, annuity)
+    return values
 
 
 def spread_from_upfront(
@@ -51,6 +89,16 @@ def spread_from_upfront(
 ) -> float:
     """The quoted spread at which `cds_value` gives this `clean`: one less the price per unit."""
     require_terms(coupon, recovery)
-    with contract(day, maturity, recovery, Discounts(day, curve)) as cds:
-        legs = cds.legs(cds.hazard_at_upfront(coupon, clean_upfront))
-    return legs.protection / legs.annuity
+    spans = schedule(day, maturity, discounts_on(day, curve))
+    cds, edges = copies(spans, recovery, 1), copies(spans, recovery, 2)
+    at_edges = edges.hazards_at_spreads(np.append(LOWEST_SPREAD, cds.highest_spreads()))
+    lowest, highest = edges.legs(at_edges).clean(coupon)
+    if not lowest <= clean_upfront <= highest:
+        raise ModelError(
+            f"no spread gives a clean upfront of {clean_upfront}: with a coupon of {coupon} "
+            f"and a recovery of {recovery} it lies from {lowest:.6f} to {highest:.6f}, "
+            f"so a price, which is per 100, from {100 - 100 * highest:.2f} "
+            f"to {100 - 100 * lowest:.2f}"
+        )
+    legs = cds.legs(cds.hazards_at_upfronts(np.array([coupon]), clean_upfront))
+    return float(legs.protection[0] / legs.annuity[0])

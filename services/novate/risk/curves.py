@@ -1,7 +1,7 @@
 """Discounting on a zero curve, with the ISDA standard model's flat forward rates."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from datetime import date, timedelta
 from itertools import pairwise
@@ -32,6 +32,10 @@ class Discounts:
     def between(self, start: date, end: date) -> float:
         """What one unit paid on `end` is worth on `start`."""
         return math.exp(self._log(start) - self._log(end))
+
+    def points_between(self, start: date, end: date) -> list[date]:
+        """The dates, after one and before the other, on which the forward rate may change."""
+        return self.dates[bisect_right(self.dates, start) : bisect_left(self.dates, end)]
 
     def _log(self, when: date) -> float:
         right = bisect_left(self.dates, when, 1, len(self.dates) - 1)

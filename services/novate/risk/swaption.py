@@ -5,17 +5,19 @@ the losses on names that defaulted before expiry. A receiver takes the other sid
 """
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
+import numpy as np
+
+from novate.risk.black import exchange_option
 from novate.risk.cds import cds_value
 from novate.risk.cds_dates import cash_settlement_date
-from novate.risk.curves import Curve, Discounts
+from novate.risk.curves import Curve
 from novate.risk.errors import ModelError, require_between
-from novate.risk.isda import Contract, contract, require_spread, require_terms
+from novate.risk.isda import Schedule, copies, discounts_on, require_spread, require_terms, schedule
+from novate.risk.scenarios import Floats
 
 _DELTA_BUMP = 1e-5
 
@@ -38,8 +40,8 @@ class Forward(NamedTuple):
     by an annuity that vanishes for an index in distress.
     """
 
-    protection: float
-    cost: float
+    protection: Floats
+    cost: Floats
 
 
 @dataclass(frozen=True)
@@ -68,40 +70,29 @@ class Swaption:
         if self.expiry >= self.maturity:
             raise ModelError(f"expiry {self.expiry} must be before maturity {self.maturity}")
 
-    @contextmanager
-    def index(self) -> Iterator[Contract]:
-        """The underlying index today."""
-        discounts = Discounts(self.day, self.curve)
-        with contract(self.day, self.maturity, self.recovery, discounts) as index:
-            yield index
+    def index(self, day: date) -> Schedule:
+        """The underlying index, today or at expiry."""
+        return schedule(day, self.maturity, discounts_on(self.day, self.curve))
 
-    def forwards(self, hazards: list[float]) -> list[Forward]:
+    def forward(self, hazards: Floats) -> Forward:
         """The exchange at each of these flat hazard rates of the index."""
-        discounts = Discounts(self.day, self.curve)
-        with contract(self.expiry, self.maturity, self.recovery, discounts) as index:
-            at_strike = index.legs(index.hazard_at_spread(self.strike)).clean(self.coupon)
-            at_expiry = [index.legs(hazard) for hazard in hazards]
-        discount = discounts.between(*map(cash_settlement_date, (self.day, self.expiry)))
-        forwards = []
-        for hazard, legs in zip(hazards, at_expiry, strict=True):
-            surviving = math.exp(-hazard * self._years)
-            front_end = (1 - self.recovery) * (1 - surviving)
-            protection = self.factor * (surviving * legs.protection + front_end)
-            # The strike is paid on the whole notional, the coupon only on the survivors.
-            cost = self.factor * surviving * self.coupon * legs.annuity + at_strike - self.losses
-            forwards.append(Forward(discount * protection, discount * cost))
-        return forwards
+        struck = copies(self.index(self.expiry), self.recovery, 1)
+        at_strike = struck.legs(struck.hazards_at_spreads(np.array([self.strike])))
+        legs = copies(self.index(self.expiry), self.recovery, len(hazards)).legs(hazards)
+        settlements = map(cash_settlement_date, (self.day, self.expiry))
+        discount = discounts_on(self.day, self.curve).between(*settlements)
+        surviving = np.exp(-hazards * self._years)
+        front_end = (1 - self.recovery) * (1 - surviving)
+        protection = self.factor * (surviving * legs.protection + front_end)
+        # The strike is paid on the whole notional, the coupon only on the survivors.
+        coupons = self.factor * surviving * self.coupon * legs.annuity
+        cost = coupons + at_strike.clean(self.coupon) - self.losses
+        return Forward(discount * protection, discount * cost)
 
-    def value(self, forward: Forward) -> float:
-        side = 1 if self.payer else -1
-        protection, cost = forward
-        deviation = self.volatility * math.sqrt(self._years)
-        # A strike far below the coupon can cost less than nothing: a payer is sure to exercise.
-        if deviation == 0 or cost <= 0:
-            return max(0.0, side * (protection - cost))
-        d1 = math.log(protection / cost) / deviation + deviation / 2
-        d2 = d1 - deviation
-        return max(0.0, side * (protection * _normal(side * d1) - cost * _normal(side * d2)))
+    def values(self, forward: Forward) -> Floats:
+        """A strike far below the coupon can cost less than nothing: a payer is sure to exercise."""
+        received, paid = forward if self.payer else forward[::-1]
+        return exchange_option(received, paid, self.volatility * math.sqrt(self._years))
 
     @property
     def _years(self) -> float:
@@ -141,11 +132,10 @@ def swaption_value(
         factor=factor,
         losses=losses,
     )
-    with option.index() as index:
-        hazard = index.hazard_at_spread(spread)
-        bumped = [hazard * (1 - _DELTA_BUMP), hazard * (1 + _DELTA_BUMP)]
-        index_down, index_up = (index.legs(each).clean(coupon) for each in bumped)
-    value, down, up = map(option.value, option.forwards([hazard, *bumped]))
+    index = copies(option.index(day), recovery, 3)
+    hazards = index.hazards_at_spreads(np.full(3, spread)) * (1, 1 - _DELTA_BUMP, 1 + _DELTA_BUMP)
+    _, index_down, index_up = index.legs(hazards).clean(coupon).tolist()
+    value, down, up = option.values(option.forward(hazards)).tolist()
     return SwaptionValue(value, (up - down) / (index_up - index_down))
 
 
@@ -160,7 +150,3 @@ def strike_upfront(
     return cds_value(
         day=day, maturity=maturity, coupon=coupon, spread=strike, recovery=recovery, curve=curve
     ).clean
-
-
-def _normal(x: float) -> float:
-    return math.erfc(-x / math.sqrt(2)) / 2

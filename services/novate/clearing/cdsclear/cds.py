@@ -1,6 +1,7 @@
 """Credit default swaps and index swaptions: their models, coupons and maturity (CDS 3.18(a))."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, TypedDict
@@ -12,6 +13,7 @@ from novate.clearing.kernel.engine import dated_step, on
 from novate.clearing.kernel.incidents import attempt, step_positions
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.models import (
+    VALUED_TOGETHER,
     Flow,
     Model,
     Valued,
@@ -23,33 +25,28 @@ from novate.clearing.reference.models import (
 from novate.clearing.trading.trades import end_product
 from novate.clearing.trading.variation import exchange
 from novate.risk.cds_dates import Period, coupon_periods
-from novate.risk.errors import ModelError
-from novate_events.money import ZERO
+from novate.risk.errors import ModelError, sifted
+from novate_events.money import ONE, ZERO
 from novate_events.products import Product, ProductsRetired
 from novate_events.trades import TradesReplaced
 
 _CASH_SETTLEMENT_DAYS = 3
 if TYPE_CHECKING:
-    from novate.risk.cds import CdsValue
+    from novate.risk.cds import Cds, CdsValue
 
 SWAPS = ("cds_index", "cds_single_name")
 TRIGGERED = ":triggered"
 """Ends the name of the product that holds a restructured name's triggered trades."""
 
 
-class CdsTerms(TypedDict):
-    """What the ISDA model takes, besides a spread."""
+class OptionTerms(TypedDict):
+    """What Black's model takes. `factor` is what is left of the index, `losses` what has gone."""
 
     day: date
     maturity: date
     coupon: float
     recovery: float
     curve: list[tuple[date, float]]
-
-
-class OptionTerms(CdsTerms):
-    """What Black's model takes. `factor` is what is left of the index, `losses` what has gone."""
-
     expiry: date
     spread: float
     strike: float
@@ -59,20 +56,56 @@ class OptionTerms(CdsTerms):
     losses: float
 
 
-def cds_terms(book: Book, product: Product) -> CdsTerms:
-    return CdsTerms(
+def _at_spread(book: Book, product: Product, spread: Decimal) -> "Cds":
+    from novate.risk.cds import Cds
+
+    return Cds(
         day=book.today,
         maturity=product.maturity,
         coupon=float(product.coupon),
+        spread=float(spread),
         recovery=float(product.recovery),
-        curve=curve(book, product.currency),
+        curve=tuple(curve(book, product.currency)),
     )
 
 
-def value_at(book: Book, product: Product, spread: Decimal) -> "CdsValue":
-    from novate.risk.cds import cds_value
+def _quoted(book: Book, products: Iterable[Product], times: Decimal = ONE) -> "dict[str, Cds]":
+    """Those that have a spread and a curve, at so many times that spread."""
+    found = {}
+    for product in products:
+        quote = book.pricing.quotes.get(product.product)
+        if quote and quote.level is not None:
+            with suppress(ModelError):
+                found[product.product] = _at_spread(book, product, quote.level * times)
+    return found
 
-    return cds_value(spread=float(spread), **cds_terms(book, product))
+
+def value_together(book: Book, products: Sequence[Product], *multiples: Decimal) -> None:
+    """Have `value_at` ready for these multiples of each one's quoted spread."""
+    known = _known_values(book)
+    asked = (cds for times in multiples for cds in _quoted(book, products, times).values())
+    if batch := [cds for cds in asked if cds not in known]:
+        from novate.risk.cds import cds_values
+
+        found = zip(batch, sifted(cds_values, batch), strict=True)
+        known.update({cds: value for cds, value in found if not isinstance(value, ModelError)})
+
+
+def value_at(book: Book, product: Product, spread: Decimal) -> "CdsValue":
+    cds = _at_spread(book, product, spread)
+    if (value := cds_part(book).values.get(cds)) is None:
+        from novate.risk.cds import cds_values
+
+        value = _known_values(book)[cds] = cds_values([cds])[0]
+    return value
+
+
+def _known_values(book: Book) -> "dict[Cds, CdsValue]":
+    """With room for more."""
+    known = cds_part(book).values
+    if len(known) > 4 * VALUED_TOGETHER:
+        known.clear()
+    return known
 
 
 def option_terms(book: Book, option: Product, volatility: Decimal) -> OptionTerms | None:
@@ -157,6 +190,9 @@ def unbooked_coupon(book: Book, product: Product) -> Decimal:
 
 
 class CdsModel(Model):
+    def prepare(self, book: Book, products: Sequence[Product]) -> None:
+        value_together(book, products, ONE)
+
     def value(self, book: Book, product: Product) -> Valued | None:
         quote = book.pricing.quotes.get(product.product)
         if quote is None or quote.level is None:
@@ -186,17 +222,45 @@ class CdsModel(Model):
         quote, returns = book.pricing.quotes.get(product.product), _returns(book, product.product)
         if quote is None or quote.level is None or returns is None:
             return None
-        from novate.risk.credit_losses import cds_losses
+        from novate.risk.credit_losses import losses_of_each
 
-        losses = cds_losses(spread=float(quote.level), returns=returns, **cds_terms(book, product))
-        return [loss * float(product.factor) for loss in losses]
+        [losses] = losses_of_each([(_at_spread(book, product, quote.level), returns)])
+        return _on_what_is_left(product, losses)
+
+    def losses_together(
+        self, book: Book, products: Sequence[Product]
+    ) -> Mapping[str, Sequence[float]]:
+        asked = {}
+        for name, cds in _quoted(book, products).items():
+            with suppress(ModelError):
+                if (returns := _returns(book, name)) is not None:
+                    asked[name] = cds, returns
+        if not asked:
+            return {}
+        from novate.risk.credit_losses import losses_of_each
+
+        return {
+            name: _on_what_is_left(book.products[name], losses)
+            for name, losses in zip(asked, sifted(losses_of_each, [*asked.values()]), strict=True)
+            if not isinstance(losses, ModelError)
+        }
 
     def level(self, book: Book, product: Product, price: Decimal, day: date) -> float:
         from novate.risk.cds import spread_from_upfront
 
-        terms = cds_terms(book, product)
-        terms["day"] = day
-        return spread_from_upfront(clean_upfront=float(1 - price / 100), **terms)
+        return spread_from_upfront(
+            day=day,
+            maturity=product.maturity,
+            coupon=float(product.coupon),
+            clean_upfront=float(1 - price / 100),
+            recovery=float(product.recovery),
+            curve=curve(book, product.currency),
+        )
+
+
+def _on_what_is_left(product: Product, losses: Any) -> list[float]:
+    scaled: list[float] = (losses * float(product.factor)).tolist()
+    return scaled
 
 
 class SwaptionModel(Model):

@@ -12,7 +12,7 @@ from novate.clearing.cdsclear import (
     swaptions,
     termination,
 )
-from novate.clearing.defaults.stress import STRESSED
+from novate.clearing.defaults.stress import BEFORE_STRESS, STRESSED
 from novate.clearing.kernel.engine import Subject
 from novate.clearing.margin.cover import EVENT_MARGINS
 from novate.clearing.margin.values import UNBOOKED
@@ -39,6 +39,7 @@ SERVICE = Subject(
         UNBOOKED.add(cds.unbooked_coupon),
         MODELS.add(dict.fromkeys(cds.SWAPS, cds.CdsModel())),
         MODELS.add({"cds_index_swaption": cds.SwaptionModel()}),
+        BEFORE_STRESS.add(stress.prepare_swaps),
         STRESSED.add(dict.fromkeys(cds.SWAPS, stress.swap_gain)),
         STRESSED.add({"cds_index_swaption": stress.swaption_gain}),
     ),

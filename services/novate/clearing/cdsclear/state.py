@@ -2,6 +2,8 @@
 
 from datetime import date, timedelta
 from decimal import Decimal
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from msgspec import Struct, field
 
@@ -9,6 +11,9 @@ from novate.clearing.kernel.book import Book
 from novate_events.contribution import CrossTrade
 from novate_events.credit import CreditEvent
 from novate_events.money import ZERO
+
+if TYPE_CHECKING:
+    from novate.risk.cds import Cds, CdsValue
 
 CORRECTABLE_FOR = timedelta(days=30)
 
@@ -34,7 +39,7 @@ class Auctioned(Struct):
     positions: dict[str, dict[str, Decimal]]
 
 
-class CdsClear(Struct):
+class CdsClear(Struct, dict=True):
     """`volunteers` are the select members that have chosen to contribute prices."""
 
     credit_events: dict[str, CreditEvent] = {}
@@ -47,6 +52,11 @@ class CdsClear(Struct):
     cross_trades: dict[str, dict[str, CrossTrade]] = {}
     exercise_delegates: dict[str, str | None] = {}
     stm_from: dict[str, date] = {}
+
+    @cached_property
+    def values(self) -> "dict[Cds, CdsValue]":
+        """The last swaps valued, by all their inputs. They are kept out of snapshots."""
+        return {}
 
 
 def cds_part(book: Book) -> CdsClear:

@@ -1,9 +1,17 @@
 """Credit products in a stress scenario: valued anew at the spreads that it gives."""
 
-from novate.clearing.cdsclear.cds import option_terms, value_at
+from collections.abc import Sequence
+
+from novate.clearing.cdsclear.cds import SWAPS, option_terms, value_at, value_together
 from novate.clearing.kernel.book import Book
+from novate_events.money import ONE
 from novate_events.products import Product
 from novate_events.stress import StressScenario
+
+
+def prepare_swaps(book: Book, products: Sequence[Product], scenario: StressScenario) -> None:
+    swaps = [product for product in products if product.family in SWAPS]
+    value_together(book, swaps, ONE, 1 + scenario.spreads)
 
 
 def swap_gain(book: Book, product: Product, scenario: StressScenario) -> float | None:

@@ -4,7 +4,7 @@ The loss is measured in each of the journal's named scenarios. Only where there 
 a product cannot be valued in them, does a multiple of the worst margin scenario stand in.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 
 from novate.clearing.defaults.services import (
@@ -16,14 +16,15 @@ from novate.clearing.defaults.services import (
 )
 from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule
-from novate.clearing.kernel.extensions import Table
+from novate.clearing.kernel.extensions import Hook, Table
 from novate.clearing.kernel.fund_state import Fund
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.initial import risk_in, risk_of
+from novate.clearing.payments.obligations import portions
 from novate.clearing.reference.market import fx_rate, has_fx_rate
-from novate.clearing.reference.models import to_decimal
+from novate.clearing.reference.models import VALUED_TOGETHER, to_decimal
 from novate.risk.errors import ModelError
 from novate.risk.rate_indices import INDICES, currency_of_curve, series_named
 from novate_events.marks import LOSS_SCALE
@@ -49,6 +50,8 @@ STRESSED = Table[str, Callable[[Book, Product, StressScenario], float | None]]()
 
 A family with no entry moves with its sensitivities to rates.
 """
+BEFORE_STRESS = Hook[Callable[[Book, Sequence[Product], StressScenario], None]]()
+"""These are about to be valued in a scenario. Like `Model.prepare`, it changes no result."""
 
 
 @rule(SetStressScenario)
@@ -120,8 +123,10 @@ class StressTest:
 
     def _loss(self, account: str, positions: Positions, scenario: str) -> Decimal:
         book, loss, unvalued = self._book, ZERO, Positions()
+        if scenario != UNNAMED:
+            self._value([product for product, _ in positions], scenario)
         for product, net in positions:
-            if (gain := self._gain(product, scenario)) is None:
+            if (gain := self._gains.get((product, scenario))) is None:
                 unvalued.append((product, net))
             else:
                 loss -= net * gain
@@ -130,15 +135,17 @@ class StressTest:
             exposed = risk_in(book, unvalued, account)
         return loss + exposed.worst(book) * terms_of(self.fund).stress_multiplier
 
-    def _gain(self, name: str, scenario: str) -> Decimal | None:
-        """Per unit, in base currency."""
-        if scenario == UNNAMED:
-            return None
-        if (name, scenario) not in self._gains:
-            book, product = self._book, self._book.products[name]
-            gain = _gain_in(book, product, book.stress_scenarios[scenario])
-            self._gains[name, scenario] = gain and gain / fx_rate(book, product.currency)
-        return self._gains[name, scenario]
+    def _value(self, names: Sequence[str], scenario: str) -> None:
+        """Find the gains that are not yet known: per unit, in base currency."""
+        book, moves = self._book, self._book.stress_scenarios[scenario]
+        new = [book.products[name] for name in names if (name, scenario) not in self._gains]
+        for portion in portions(new, VALUED_TOGETHER):
+            for prepare in BEFORE_STRESS.of(book):
+                prepare(book, portion, moves)
+            for product in portion:
+                gain = _gain_in(book, product, moves)
+                in_base = gain and gain / fx_rate(book, product.currency)
+                self._gains[product.product, scenario] = in_base
 
 
 def _gain_in(book: Book, product: Product, scenario: StressScenario) -> Decimal | None:

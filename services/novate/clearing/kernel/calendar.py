@@ -17,6 +17,7 @@ class Calendar:
         self.zone = ZoneInfo(zone)
         self._closed = frozenset(closing_days)
         self.add = lru_cache(maxsize=1024)(self._add)
+        self.days_to = lru_cache(maxsize=4)(self._days_to)
 
     def also_closed(self, days: Iterable[date]) -> "Calendar":
         return Calendar(self.zone.key, self._closed.union(days))
@@ -38,6 +39,13 @@ class Calendar:
             while not self.is_open(day):
                 day += step
         return day
+
+    def _days_to(self, last: date, count: int) -> tuple[date, ...]:
+        """So many days in order: `last`, and the business days before it."""
+        days = [last]
+        while len(days) < count:
+            days.append(self._add(days[-1], -1))
+        return tuple(reversed(days))
 
     def at(self, day: date, clock: time, zone: str = "") -> datetime:
         """A local time as a moment in UTC, where comparing is safe across clock changes."""

@@ -4,6 +4,7 @@ A family's model values one unit of a product and gives its scenario losses. A h
 own figures supplies them with `set_quote` and `set_scenarios`, and those come first.
 """
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -106,6 +107,12 @@ class Model:
     def losses(self, book: Book, product: Product) -> Sequence[float] | None:
         """The buyer's loss per unit in each scenario: for families with few products."""
         return None
+
+    def losses_together(
+        self, book: Book, products: Sequence[Product]
+    ) -> Mapping[str, Sequence[float]]:
+        """By product, just what `losses` gives, if this is quicker. The rest are asked alone."""
+        return {}
 
     def gains(self, book: Book, product: Product) -> Mapping[str, Sequence[float]] | None:
         """The buyer's gain per unit, in its currency, for a basis point at each factor's points."""
@@ -247,15 +254,15 @@ def daily(book: Book, history: Mapping[date, T]) -> list[T] | None:
     """
     parameters = book.parameters
     needed = parameters.scenario_count + parameters.scenario_horizon_days
-    day, levels, quoted = book.today, list[T](), sorted(history)
-    for _ in range(max(needed, parameters.floor_days + 1)):
-        while quoted and quoted[-1] > day:
-            quoted.pop()
-        if not quoted:
-            break
-        levels.append(history[quoted[-1]])
-        day = book.calendar.add(day, -1)
-    return levels[::-1] if len(levels) >= needed else None
+    if not history:
+        return None
+    days = book.calendar.days_to(book.today, max(needed, parameters.floor_days + 1))
+    quoted = sorted(history)
+    levels = [
+        history[day if day in history else quoted[bisect_left(quoted, day) - 1]]
+        for day in days[bisect_left(days, quoted[0]) :]
+    ]
+    return levels if len(levels) >= needed else None
 
 
 def remember_history(book: Book, history: dict[date, T], last: date, levels: Sequence[T]) -> None:
@@ -322,16 +329,35 @@ def inherit_prices(book: Book, heir: Product, parent: Product, clause: str) -> E
 
 def refresh_scenarios(book: Book, product: Product) -> Events:
     """If the model fails, the product keeps the scenarios that it has."""
-    known = book.pricing.scenarios.get(product.product)
-    if known and known.supplied:
+    if _has_supplied_scenarios(book, product):
         return
     try:
         losses = model_of(book, product).losses(book, product)
     except ModelError:
         return
     if losses is not None:
-        scaled = tuple(round(loss * LOSS_SCALE) for loss in losses)
-        yield ScenariosSet(product.product, scaled, clause=_MARGIN)
+        yield _scenarios_set(product.product, losses)
+
+
+def scenarios_together(book: Book, products: Iterable[Product]) -> dict[str, ScenariosSet]:
+    """What `refresh_scenarios` would record, for those whose models can find it in one go."""
+    found: dict[str, ScenariosSet] = {}
+    wanted = (product for product in products if not _has_supplied_scenarios(book, product))
+    for model, theirs in _by_model(book, wanted):
+        # As in `prepare`, a fault shows again when its product is asked alone.
+        with suppress(Exception):
+            for name, losses in model.losses_together(book, theirs).items():
+                found[name] = _scenarios_set(name, losses)
+    return found
+
+
+def _has_supplied_scenarios(book: Book, product: Product) -> bool:
+    known = book.pricing.scenarios.get(product.product)
+    return known is not None and known.supplied
+
+
+def _scenarios_set(name: str, losses: Sequence[float]) -> ScenariosSet:
+    return ScenariosSet(name, tuple([round(loss * LOSS_SCALE) for loss in losses]), clause=_MARGIN)
 
 
 def measure(book: Book, product: Product) -> Iterator[SensitivitiesSet]:

@@ -13,7 +13,7 @@ from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.conservation import VALUE_ERROR
 from novate.clearing.kernel.engine import dated_step, on, step
 from novate.clearing.kernel.extensions import Hook
-from novate.clearing.kernel.incidents import attempt, attempt_each, complain, cure_others, is_open
+from novate.clearing.kernel.incidents import attempt, complain, cure_others, is_open
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.values import count_loss, just_marked
@@ -30,6 +30,7 @@ from novate.clearing.reference.models import (
     model_of,
     prepare,
     refresh_scenarios,
+    scenarios_together,
 )
 from novate.clearing.trading.trades import holders, is_listed
 from novate_events import books
@@ -220,8 +221,13 @@ def _lines(
 
 @step
 def renew_scenarios(book: Book, subject: str) -> Events:
-    live = (each.product for each in live_products(book) if model_of(book, each).gives_losses)
-    yield from attempt_each(book, renew_product_scenarios, live)
+    live = [each for each in live_products(book) if model_of(book, each).gives_losses]
+    for portion in portions(live, VALUED_TOGETHER):
+        found = scenarios_together(book, portion)
+        for name in (product.product for product in portion):
+            work = iter([found[name]]) if name in found else None
+            yield from attempt(book, renew_product_scenarios, name, work)
+    yield from cure_others(book, renew_product_scenarios, {each.product for each in live})
 
 
 @step

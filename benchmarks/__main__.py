@@ -13,7 +13,7 @@ import click
 import novate
 import novate_events
 import novate_projections
-from benchmarks import console, embedded, growth, kafka, large_close, lifecycle, swaps
+from benchmarks import books, console, embedded, growth, kafka, large_close, lifecycle, swaps
 from benchmarks.harness import Bench
 
 BENCHMARKS = {
@@ -24,6 +24,8 @@ BENCHMARKS = {
         lifecycle.scenarios,
         lifecycle.end_of_day,
         swaps.swap_book,
+        books.cds_book,
+        books.forward_book,
         growth.growth,
         console.console,
         kafka.kafka,

@@ -157,7 +157,9 @@ def closed(journal: Path, before: int, count: int) -> dict[str, float]:
     from novate.journal.sqlite import RecordFile
 
     file, size, marks, value = RecordFile(journal), 0, 0, 0.0
-    for stored in file.stored(before, file.head().seq):
+    # One at a time, so that this check adds nothing to the process's peak memory.
+    for seq in range(before, file.head().seq):
+        [stored] = file.stored(seq, seq + 1)
         size += len(stored)
         require(b'"incident_raised"' not in stored, "the close had no incident")
         if b'"positions_marked"' in stored:
@@ -222,8 +224,8 @@ def _medians(bench: Bench, *runs: tuple[str, int]) -> list[dict[str, float]]:
 def swap_book(bench: Bench) -> Iterator[Result]:
     """Register and close 50,000 distinct swaps, beside QuantLib and beside a tenth as many."""
     count = bench.size(50_000)
-    runs = ("compact", count), ("quantlib", count), ("itemised", count), ("compact", count // 10)
-    ours, theirs, itemised, tenth = _medians(bench, *runs)
+    runs = ("itemised", count), ("quantlib", count), ("compact", count), ("itemised", count // 10)
+    ours, theirs, compact, tenth = _medians(bench, *runs)
     # Each of the member's marks is rounded to a cent.
     require(abs(ours["value"] - theirs["value"]) < count / 100, "both gave a member the same value")
     yield Result(
@@ -233,30 +235,26 @@ def swap_book(bench: Bench) -> Iterator[Result]:
         ratio=theirs["register"] / ours["register"],
         at_least=1 / 3,
     )
+    closes = {"Their close, after the curve has moved": ours, "With `compact_close`": compact}
+    for work, day in closes.items():
+        yield Result(
+            work=work,
+            novate=f"{day['close']:.1f} s",
+            beside=f"QuantLib values them again: {theirs['close']:.2f} s",
+            ratio=day["close"] / theirs["close"],
+            at_most=5,
+        )
+        yield Result("Of that, the snapshot that follows the answer", f"{day['snapshot']:.1f} s")
+        memory, limit = day["memory"], 400
+        yield Result(
+            "Peak memory", f"{memory:.0f} MB", f"Allowed: {limit} MB", memory / limit, at_most=1
+        )
     yield Result(
-        work="Their close, after the curve has moved",
-        novate=f"{ours['close']:.1f} s",
-        beside=f"QuantLib values them again: {theirs['close']:.2f} s",
-        ratio=ours["close"] / theirs["close"],
-        at_most=5,
-    )
-    yield Result("Of that, the snapshot that follows the answer", f"{ours['snapshot']:.1f} s")
-    memory, limit = ours["memory"], 400
-    yield Result(
-        "Peak memory", f"{memory:.0f} MB", f"Allowed: {limit} MB", memory / limit, at_most=1
-    )
-    yield Result(
-        work="Journal written by the close",
-        novate=f"{ours['bytes'] / 1e6:.1f} MB",
-        beside=f"Itemised: {itemised['bytes'] / 1e6:.1f} MB",
-        ratio=ours["bytes"] / itemised["bytes"],
+        work="Journal written by a compact close",
+        novate=f"{compact['bytes'] / 1e6:.1f} MB",
+        beside=f"Itemised: {ours['bytes'] / 1e6:.1f} MB",
+        ratio=compact["bytes"] / ours["bytes"],
         at_most=0.5,
-    )
-    yield Result(
-        work="An itemised close, which is the default",
-        novate=f"{itemised['close']:.1f} s, {itemised['memory']:.0f} MB",
-        beside=f"QuantLib: {theirs['close']:.2f} s",
-        ratio=itemised["close"] / theirs["close"],
     )
     for work, name, unit in (
         ("Registering", "register", "s"),

@@ -170,6 +170,8 @@ class Leg(Input, frozen=True):
         is_usual = self.roll in ("NONE", str(anchor.day)) or (frequency == TERM and not has_stub)
         leg = replace(
             self,
+            start=_one_day(self.start),
+            end=_one_day(self.end),
             frequency=frequency,
             day_count=intern(self.day_count),
             index=self.index and intern(self.index),
@@ -206,6 +208,12 @@ class Leg(Input, frozen=True):
         later = self.successor and self.successor.index
         then = f" then {later[4:12]}" if later else ""
         return f"{self.index[:28]}{'-' + self.tenor if self.tenor else ''}{spread}{then}"
+
+
+@lru_cache(maxsize=1 << 15)
+def _one_day(day: date) -> date:
+    """A large book has each of its dates many times."""
+    return day
 
 
 @lru_cache(maxsize=1 << 14)
@@ -248,7 +256,14 @@ class Swap(Terms, frozen=True, tag="swap"):
         pays, receives = legs[::sign]
         terms = self.settlement
         settlement = terms and replace(terms, centres=_sorted(terms.centres))
-        return replace(self, pays=pays, receives=receives, settlement=settlement), sign
+        swap = replace(
+            self,
+            currency=intern(self.currency),
+            pays=pays,
+            receives=receives,
+            settlement=settlement,
+        )
+        return swap, sign
 
     def outline(self) -> Outline:
         legs = self.pays, self.receives

@@ -152,7 +152,7 @@ def _spans(
         ]
     elif lag:
         starts, ends = fixings, [dates.shifted(day, -lag, centres, holidays) for day in ends]
-    return fixings, starts, ends
+    return periods.starts if fixings == periods.starts else fixings, starts, ends
 
 
 def _forward_end(start: int, end: int, tenors: tuple[str, ...]) -> int:

@@ -276,8 +276,12 @@ def align_prices(book: Book, subject: str) -> Events:
 
 def _accumulated(book: Book, values: Mapping[str, Decimal]) -> dict[str, Decimal]:
     """A listed contract's mark is the value at which it is carried, and was never paid."""
-    paid = (name for name in values if not is_listed(book, name))
-    return _by_currency((book.products[name].currency, values[name]) for name in paid)
+    totals: dict[str, Decimal] = {}
+    for name, value in values.items():
+        product = book.products[name]
+        if not isinstance(product.contract, Listed):
+            totals[product.currency] = totals.get(product.currency, ZERO) + value
+    return totals
 
 
 def carry_at(account: str, product: Product, lots: Decimal, price: Decimal) -> Events:
@@ -304,13 +308,6 @@ def settle_position(
             )
     if variation:
         yield MarksCarried(account.name, {name: -variation}, clause=clause)
-
-
-def _by_currency(amounts: Iterable[tuple[str, Decimal]]) -> dict[str, Decimal]:
-    totals: dict[str, Decimal] = {}
-    for currency, amount in amounts:
-        totals[currency] = totals.get(currency, ZERO) + amount
-    return totals
 
 
 def carry_marks(
@@ -356,22 +353,29 @@ def _rounding_booked(book: Book, event: RoundingBooked) -> None:
 
 @on(PositionsMarked)
 def _positions_marked(book: Book, event: PositionsMarked) -> None:
-    _add_marks(
-        book, book.accounts[event.account], ((mark.product, mark.change) for mark in event.marks)
-    )
+    account = book.accounts[event.account]
+    _set_marks(book, account, ((mark.product, _marked(account, mark)) for mark in event.marks))
+
+
+def _marked(account: Account, mark: Mark) -> Decimal:
+    """If it is spelt as the mark's value is, the two share one figure in memory."""
+    total = account.marked.get(mark.product, ZERO) + mark.change
+    return total if total.compare_total(mark.value) else mark.value
 
 
 @on(MarksCarried)
 def _marks_carried(book: Book, event: MarksCarried) -> None:
-    _add_marks(book, book.accounts[event.account], event.values.items())
+    account, added = book.accounts[event.account], event.values
+    _set_marks(book, account, ((n, account.marked.get(n, ZERO) + added[n]) for n in added))
 
 
-def _add_marks(book: Book, account: Account, changes: Iterable[tuple[str, Decimal]]) -> None:
+def _set_marks(book: Book, account: Account, values: Iterable[tuple[str, Decimal]]) -> None:
     marked, is_counted = account.marked, account.name in book.scratch.unmarked
-    for product, added in changes:
+    for product, value in values:
         if is_counted:
             count_loss(book, account, product, -1)
-        if value := marked.pop(product, ZERO) + added:
+        marked.pop(product, None)
+        if value:
             marked[product] = value
         if is_counted:
             count_loss(book, account, product, 1)

@@ -37,20 +37,25 @@ class BeyondLimitsError(ValueError):
 
 
 def require_within_limits(value: object, encoded: bytes) -> None:
-    """Refuse what is too deep, and numbers that a reader could not print, add up or store.
+    """Refuse what is too deep, and numbers that a reader could not print, add up or store."""
+    if may_exceed_limits(encoded):
+        walk(value)
 
-    Walking a value is slow, so that is done only if its JSON shows a sign of trouble.
+
+def may_exceed_limits(encoded: bytes) -> bool:
+    """Whether JSON shows a sign of trouble. Walking a value is slow, and this is quick.
+
+    It is quicker still on a list of many values than on each of them.
     """
     shape = encoded.translate(_SHAPES)
     # `find` hunts for a word's last letter and `rfind` for its first, which is rarer in these.
-    if (
+    return bool(
         (shape.find(_LONG_NUMBER) >= 0 and _OUTSIDE_A_WORD.search(b" " + shape))
         or (shape.rfind(b"E-0") >= 0 and b"0E-0" in shape)  # An exponent, and not NAME-1.
         or shape.rfind(b"NaN") >= 0
         or shape.rfind(b"Infinity") >= 0
         or (shape.count(b"[") > MAX_DEPTH and not _is_shallow(encoded))
-    ):
-        walk(value)
+    )
 
 
 def _is_shallow(encoded: bytes) -> bool:

@@ -2,7 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import msgspec
 
@@ -10,7 +11,13 @@ from novate_events.base import Command
 from novate_events.catalogue import COMMANDS, AnyCommand
 from novate_events.ids import WORDING
 from novate_events.limits import MAX_COMMAND_BYTES as MAX_COMMAND_BYTES
-from novate_events.limits import TOO_DEEP, BeyondLimitsError, require_within_limits, walk
+from novate_events.limits import (
+    TOO_DEEP,
+    BeyondLimitsError,
+    may_exceed_limits,
+    require_within_limits,
+    walk,
+)
 from novate_events.record import encode
 
 _decode = msgspec.json.Decoder(AnyCommand).decode
@@ -51,6 +58,17 @@ def decode_command(text: bytes | str) -> Command:
         cause = f"a command is at most {MAX_COMMAND_BYTES} bytes; written out, this has "
         raise MalformedCommandError("", f"{cause}{len(written)}")
     return command
+
+
+def decode_commands(texts: Sequence[bytes]) -> list[Command]:
+    """`decode_command` of each, with the limits checked for all at once while they plainly hold."""
+    commands = list(map(recorded_command, texts))
+    with suppress(RecursionError):
+        written = encode(commands)
+        is_small = max(map(len, (written, *texts))) <= MAX_COMMAND_BYTES
+        if is_small and not may_exceed_limits(written):
+            return commands
+    return list(map(decode_command, texts))
 
 
 def recorded_command(text: bytes | str) -> Command:

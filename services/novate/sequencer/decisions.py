@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta, timezone
 from hashlib import sha256
 from typing import Protocol
 
-from msgspec import DecodeError, Raw, Struct, msgpack
+from msgspec import Raw, Struct, msgpack
 from msgspec.structs import replace
 
 from novate.clearing.corrections.authority import decide
@@ -25,14 +25,14 @@ from novate.journal.chain import Page
 from novate.rulebooks import FIRST_YEAR, LAST_YEAR, foreign_commands
 from novate.sequencer.failures import Failures, Savepoint, SpoiltError
 from novate.sequencer.memory import Memory
+from novate.sequencer.reading_back import readable
 from novate_events.authority import ProposalMade
 from novate_events.base import Command, Event, type_name
 from novate_events.ids import member_of
-from novate_events.limits import require_within_limits
 from novate_events.money import exact
 from novate_events.outcomes import AWAITING_APPROVAL, Answer, Code, Rejected
 from novate_events.parsing import MalformedCommandError, recorded_command
-from novate_events.record import FORMAT, MAX_RECORD_BYTES, NO_COMMAND, Record, decode_known, encode
+from novate_events.record import FORMAT, NO_COMMAND, Record, encode
 
 TIMETABLE = "timetable"
 """The actor of the events that the passing of time causes."""
@@ -69,7 +69,7 @@ class Batch:
     """Decides requests against a memory, and collects the records to commit and the answers.
 
     After a `SpoiltError` both are worthless: see `decided`. Without `reads_back`, whoever commits
-    the page must call `read_back` on each record.
+    the page must call `read_back` on its records.
     """
 
     def __init__(
@@ -80,7 +80,7 @@ class Batch:
         *,
         reads_back: bool = True,
     ) -> None:
-        self._stored = _readable if reads_back else encode
+        self._stored = readable if reads_back else encode
         self.page = Page([], [])
         self.answers: list[Answer] = []
         self._memory, self._book, self._history = memory, memory.book, history
@@ -318,25 +318,6 @@ def decided(
             work(batch)
             return batch
         memory = failures.savepoint.put_back(memory) if failures.savepoint else recover()
-
-
-def _readable(record: Record) -> bytes:
-    """A record's bytes, once they have been read back. A rule's types are not checked before."""
-    try:
-        stored = encode(record)
-        read_back(stored)
-    except (ValueError, TypeError, ArithmeticError, RecursionError, DecodeError) as error:
-        name = type_name(type(record.event))
-        raise BrokenInvariantError(f"its event {name} could not be read back: {error}") from None
-    return stored
-
-
-def read_back(stored: bytes) -> Record:
-    if len(stored) > MAX_RECORD_BYTES:
-        raise BrokenInvariantError(f"an event of {len(stored)} bytes is too large")
-    record = decode_known(stored)
-    require_within_limits(record.event, stored)
-    return record
 
 
 def _rejection(answer: Answer) -> Rejected:

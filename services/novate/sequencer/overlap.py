@@ -16,7 +16,8 @@ from novate.journal.sqlite import RecordFile, claims_in
 from novate.second_core import SecondCore
 from novate.sequencer.answers import marked
 from novate.sequencer.core import BATCH, Sequencer
-from novate.sequencer.decisions import Request, read_back
+from novate.sequencer.decisions import Request
+from novate.sequencer.reading_back import read_back
 from novate_events.outcomes import Answer
 from novate_events.record import Record
 
@@ -70,7 +71,7 @@ def prepare(path: Path) -> None:
 
 
 def _append(path: Path, stored: list[bytes]) -> None:
-    _opened(path).append(Page([read_back(each) for each in stored], stored))
+    _opened(path).append(Page(read_back(stored), stored))
 
 
 @cache

@@ -153,7 +153,7 @@ def _carry_out(book: Book, proposed: Command) -> Events:
 def _require_possible(book: Book, proposed: Command) -> None:
     """A rule makes all its checks before its first event, which is never applied here."""
     scratch = book.scratch
-    before = scratch.unit, scratch.complaint, set(scratch.unassessed)
+    before = scratch.unit, scratch.complaint, dict(scratch.unassessed)
     next(iter(_carry_out(book, proposed)), None)
     scratch.unit, scratch.complaint, scratch.unassessed = before
 

@@ -50,7 +50,8 @@ class Scratch:
 
     def __init__(self) -> None:
         self.wiring = Wiring()
-        self.unassessed: set[str] = set()
+        self.unassessed: dict[str, bool] = {}
+        """The pools whose cover may have changed: True, or False if only through their debts."""
         self.is_all_unassessed = False
         self.requoted: set[str] = set()
         self.risks: dict[str, Any] = {}
@@ -175,7 +176,11 @@ class Book(Struct, dict=True):
 
     def reassess(self, account: str) -> None:
         """Have an account's values and cover worked out again before the command ends."""
-        self.scratch.unassessed.add(self.accounts[account].pool)
+        self.scratch.unassessed[self.accounts[account].pool] = True
+
+    def reassess_debts(self, account: str) -> None:
+        """Like `reassess`, after a change that touches neither its collateral nor its margin."""
+        self.scratch.unassessed.setdefault(self.accounts[account].pool, False)
 
     def reassess_all(self) -> None:
         """A price, a parameter or a product has changed: nothing worked out before still holds."""
@@ -185,7 +190,7 @@ class Book(Struct, dict=True):
 
     def reassess_pools(self) -> None:
         if not self.scratch.is_all_unassessed:
-            self.scratch.unassessed.update(account.name for account in self.pools())
+            self.scratch.unassessed.update((account.name, True) for account in self.pools())
             self.scratch.is_all_unassessed = bool(self.scratch.unassessed)
 
     def forget_product(self, product: str) -> None:

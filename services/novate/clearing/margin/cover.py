@@ -57,9 +57,10 @@ def assess(book: Book) -> Events:
         yield from revalue_quoted(book)
     while unassessed:
         for name in sorted(unassessed, key=_buffers_last):
-            unassessed.discard(name)
+            is_whole = unassessed.pop(name, True) or is_open(book, assess_account, name)
             book.scratch.is_all_unassessed = False
-            yield from attempt(book, assess_account, name)
+            quicker = None if is_whole else _assess_debts(book, book.accounts[name])
+            yield from attempt(book, assess_account, name, quicker)
 
 
 def _buffers_last(name: str) -> tuple[bool, str]:
@@ -81,11 +82,18 @@ def assess_account(book: Book, name: str) -> Events:
         yield CoverAssessed(pool.name, cover, clause="CDS 3.2")
 
 
+def _assess_debts(book: Book, pool: Account) -> Events:
+    """`assess_account` without valuing each holding and position again."""
+    cover = (
+        cover_with(book, pool) if pool.structure == BUFFER else _with_debts(book, pool, pool.cover)
+    )
+    if cover != pool.cover:
+        yield CoverAssessed(pool.name, cover, clause="CDS 3.2")
+
+
 def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | None = None) -> Cover:
     """The cover of a collateral account as it would be after these legs."""
     balance = pool.cover.balance if balance is None else balance
-    # Only `ZERO` itself is left out of an event, and a zero read from a snapshot is another object.
-    threshold = pool.threshold or ZERO
     if pool.structure == BUFFER:
         clients = (each for each in book.pools() if each.cover.buffer)
         allocated = [c.cover.buffer for c in clients if buffer_for(book, c.name) == pool.name]
@@ -94,14 +102,14 @@ def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | No
             requirement=sum(allocated, ZERO),
             balance=balance,
             margin=ZERO,
-            threshold=threshold,
+            threshold=pool.threshold or ZERO,
             guaranteed=_guaranteed(book, pool),
         )
     trades = [leg for leg in legs if isinstance(leg, Leg)] if legs else ()
     values = {leg.product: leg.value for leg in trades if leg.value is not None} if legs else {}
     margin, credit_event, requirement, parts = ZERO, ZERO, ZERO, {}
-    gross, accounts = pool.structure in GROSS_STRUCTURES, _accounts_in(book, pool)
-    for account in accounts:
+    gross = pool.structure in GROSS_STRUCTURES
+    for account in _accounts_in(book, pool):
         own = sum(account.additions.values(), ZERO) if account.additions else ZERO
         if account.liabilities:
             own += liability_value(book, account)
@@ -121,26 +129,40 @@ def cover_with(book: Book, pool: Account, legs: Legs = (), balance: Decimal | No
         requirement += own
         if gross and own:
             parts[account.name] = own
-    debts = _unsettled_in(
-        book, [[each] for each in accounts] if gross else [accounts], legs, values
-    )
-    cover = Cover(
+    margined = Cover(
         account=pool.name,
         requirement=requirement,
         balance=balance,
         margin=margin,
-        threshold=threshold,
         parts=parts,
+        credit_event=credit_event,
+    )
+    return _with_debts(book, pool, margined, legs, values)
+
+
+def _with_debts(
+    book: Book, pool: Account, margined: Cover, legs: Legs = (), values: Mapping[str, Decimal] = {}
+) -> Cover:
+    """Keep a cover's margin and balance, and work out the rest."""
+    debts = _unsettled_in(book, pool, legs, values)
+    cover = Cover(
+        account=pool.name,
+        requirement=margined.requirement,
+        balance=margined.balance,
+        margin=margined.margin,
+        # Only `ZERO` itself is left out of an event, and a zero from a snapshot is another object.
+        threshold=pool.threshold or ZERO,
+        parts=margined.parts,
         overdue=debts.overdue,
         owed=debts.owed,
         lost=debts.lost,
         guaranteed=_guaranteed(book, pool),
-        credit_event=credit_event,
+        credit_event=margined.credit_event or ZERO,
     )
     if not (pool.cover.buffer or pool.cover.tolerance):
         return cover
     # The buffer stands in for a client's own collateral only until that has been called.
-    short = cover.exposure - balance + held_back(book, pool)
+    short = cover.exposure - cover.balance + held_back(book, pool)
     buffer = min(pool.cover.buffer, max(ZERO, short))
     tolerance = min(pool.cover.tolerance, max(ZERO, short - buffer), _forbearable(cover))
     return replace(cover, buffer=buffer, tolerance=tolerance)
@@ -156,9 +178,13 @@ def _forbearable(cover: Cover) -> Decimal:
 
 
 def _unsettled_in(
-    book: Book, groups: list[list[Account]], legs: Legs, values: Mapping[str, Decimal]
+    book: Book, pool: Account, legs: Legs, values: Mapping[str, Decimal]
 ) -> Unsettled:
     """In a gross omnibus no client's gain answers another's loss. What is called counts once."""
+    if not (pool.clients or INTRADAY_LOSS in pool.additions):
+        return unsettled(book, (pool,), legs, values)
+    accounts = _accounts_in(book, pool)
+    groups = [[each] for each in accounts] if pool.structure in GROSS_STRUCTURES else [accounts]
     overdue = owed = lost = ZERO
     for group in groups:
         found, called = unsettled(book, group, legs, values), ZERO

@@ -85,7 +85,7 @@ def count_debt(book: Book, each: Obligation, sign: int) -> None:
             _add_within(debts.prices, each.price_of, each.value_date, sign * each.as_price)
     else:
         return
-    book.reassess(each.account)
+    book.reassess_debts(each.account)
 
 
 def handed_over(book: Book, ids: Iterable[int], target: Account) -> Iterator[Due]:
@@ -112,12 +112,16 @@ def unsettled(
     spans: tuple[dict[str, Decimal], ...] = {}, {}, {}
     for account in accounts:
         theirs = [leg for leg in legs if leg.account is account] if legs else ()
-        for day, currency, amount in _dues(book, account, theirs, values):
-            _add(spans[_span(book, day)], currency, amount)
-        for currency, amount in account.debts.overdue.items():
-            _add(overdue, currency, amount)
-        for currency, amount in unmarked_losses(book, account).items():
-            _add(lost, currency, amount)
+        debts = account.debts
+        for day, totals in debts.due.items():
+            _add_all(spans[_span(book, day)], totals)
+        if theirs or debts.prices:
+            for day, currency, amount in _further_dues(book, account, theirs, values):
+                _add(spans[_span(book, day)], currency, amount)
+        if debts.overdue:
+            _add_all(overdue, debts.overdue)
+        if losses := unmarked_losses(book, account):
+            _add_all(lost, losses)
         if theirs or values:
             for currency, amount in _further_losses(book, account, theirs, values):
                 _add(lost, currency, amount)
@@ -149,12 +153,10 @@ def has_unrated_debt(book: Book, account: Account) -> bool:
     return False
 
 
-def _dues(
+def _further_dues(
     book: Book, account: Account, legs: Legs, values: Mapping[str, Decimal]
 ) -> Iterator[tuple[date, str, Decimal]]:
-    for day, totals in account.debts.due.items():
-        for currency, amount in totals.items():
-            yield day, currency, amount
+    """What these legs would add to its dues, less what stands as the price of a product."""
     for product, by_day in account.debts.prices.items():
         if _is_unvalued(book, product, values):
             for day, paid in by_day.items():
@@ -187,6 +189,8 @@ def _further_losses(
 
 
 def _in_base(book: Book, amounts: Mapping[str, Decimal]) -> Decimal:
+    if len(amounts) == 1 and (only := amounts.get(book.base)):
+        return only
     total = ZERO
     for currency, amount in sorted(amounts.items()):
         if currency == book.base:
@@ -205,7 +209,12 @@ def _add(totals: dict[K, Decimal], key: K, amount: Decimal) -> None:
         totals[key] = total
 
 
+def _add_all(totals: dict[str, Decimal], amounts: Mapping[str, Decimal]) -> None:
+    for currency, amount in amounts.items():
+        _add(totals, currency, amount)
+
+
 def _add_within(totals: dict[J, dict[K, Decimal]], outer: J, key: K, amount: Decimal) -> None:
-    _add(totals.setdefault(outer, {}), key, amount)
-    if not totals[outer]:
+    _add(inner := totals.setdefault(outer, {}), key, amount)
+    if not inner:
         del totals[outer]

@@ -14,26 +14,26 @@ from novate.gateways.commands.drafts import Draft
 from novate.gateways.formats.json_keys import RepeatedKeyError, may_repeat_a_key, object_of
 from novate.gateways.formats.options import Options
 from novate_events.base import Command
-from novate_events.parsing import MAX_COMMAND_BYTES, MalformedCommandError, decode_command
+from novate_events.parsing import MAX_COMMAND_BYTES, MalformedCommandError, decode_commands
 from novate_events.rulebook import SetParameters
 
 MAX_DEPTH = 32
 
+_BYTES_AT_ONCE = 50_000
 _GAP = re.compile(r"(?:\s|(?:#|//)[^\n]*)*+")
 _LIST = re.compile(r'\[|(\{\s*"commands"\s*:\s*\[)')
 
 
 def clean_lines(data: bytes) -> list[Command] | None:
     """The commands of JSON Lines that need no help; None if anything needs a closer look."""
+    commands, source = list[Command](), io.BytesIO(data)
     try:
-        commands = []
-        for line in io.BytesIO(data):
-            if line := line.rstrip(b"\r\n"):
-                if line.startswith(b"#") and b"\r" not in line:
-                    continue
-                commands.append(decode_command(line))
-                if may_repeat_a_key(line):
-                    return None
+        while some := source.readlines(_BYTES_AT_ONCE):
+            lines = [line.rstrip(b"\r\n") for line in some]
+            lines = [line for line in lines if line and (line[:1] != b"#" or b"\r" in line)]
+            commands += decode_commands(lines)
+            if may_repeat_a_key(b"[%b]" % b",".join(lines)):
+                return None
     except (MalformedCommandError, msgspec.DecodeError):
         return None
     # Only this command holds free-form JSON, whose depth its type does not bound.

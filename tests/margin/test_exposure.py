@@ -273,3 +273,12 @@ def test_a_tolerance_bridges_a_new_trades_loss_until_the_next_call_but_no_failed
     fcm.do("set_tolerance", member="CCC", limit=100 * M)
     fails_to_pay(fcm, CCC)
     assert forex_terms.deal(fcm, buyer=CCC, notional=1000).code == SHORT
+
+
+def test_a_booking_keeps_the_margin_and_the_balance_and_values_nothing_again(house, monkeypatch):
+    house.lodge(AAA, "5_000_000", requirement="1_000_000")
+    monkeypatch.setattr("novate.clearing.margin.cover.value_holdings", None)
+    house.flow(AAA, "300_000")
+    house.flow(AAA, "-100_000")
+    found = cover(house, AAA, "balance requirement owed exposure")
+    assert found == (5 * M, M, 200_000, 1_200_000)

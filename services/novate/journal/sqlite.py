@@ -9,8 +9,9 @@ from pathlib import Path
 
 from novate.errors import DamagedError, UnavailableError
 from novate.journal.chain import START, Head, Page, checked, decode, require_sound, vouched_by
+from novate.journal.id_index import IdIndex
 from novate_events.outcomes import Code, Rejected
-from novate_events.record import NO_COMMAND, Record, digest, encode
+from novate_events.record import NO_COMMAND, Record, digest
 from novate_projections.inserting import insert_many
 
 _SCHEMA = f"""
@@ -80,6 +81,7 @@ class RecordFile:
                 isolation_level=None,
                 check_same_thread=False,
             )
+            self._ids = IdIndex(self._sql)
             if create:
                 self._sql.executescript(_SCHEMA)
             self._sql.execute(f"pragma synchronous = {'full' if durable else 'normal'}")
@@ -116,7 +118,7 @@ class RecordFile:
                 else:
                     # One at a time, or a large close would be in memory three times over.
                     sql.executemany("insert into records values (?, ?)", rows)
-                insert_many(sql, "commands", 2, claims_in(page))
+                self._ids.add(claims_in(page))
                 sql.execute("update head set seq = ?, digest = ?", page.head)
                 sql.execute("commit")
             except BaseException:
@@ -129,10 +131,8 @@ class RecordFile:
         with self._translated():
             sql.execute("attach ? as source", (f"{source.path.resolve().as_uri()}?mode=ro",))
             sql.execute("begin")
-            for table in ("records", "commands"):
-                sql.execute(
-                    f"insert into {table} select * from source.{table} where seq <= ?", [upto]
-                )
+            sql.execute("insert into records select * from source.records where seq <= ?", [upto])
+            self._ids.copy("source", upto)
             sql.execute("update main.head set seq = ?, digest = ?", head)
             sql.execute("commit")
             sql.execute("detach source")
@@ -168,24 +168,17 @@ class RecordFile:
 
     def find(self, ids: Iterable[str]) -> dict[str, int]:
         """The first event of each of these commands that is in the journal."""
-        sql = "select c.id, c.seq from json_each(cast(? as text)) j cross join commands c"
         with self._translated():
-            return dict(self._sql.execute(f"{sql} on c.id = j.value", (encode(list(ids)),)))
-
-    def claims(self) -> int:
-        """How many command ids the index holds."""
-        with self._translated():
-            return int(self._sql.execute("select count(*) from commands").fetchone()[0])
+            return self._ids.find(ids)
 
     def strays(self, upto: int, expected: int) -> dict[str, int]:
         """Ids in the index that no event claims, given how many do up to an event."""
-        sql = "from commands where seq <= ? or seq > (select seq from head)"
         with self._translated():
-            if self._sql.execute(f"select count(*) {sql}", [upto]).fetchone()[0] == expected:
+            if self._ids.count(upto) == expected:
                 return {}
             return {
                 name: seq
-                for name, seq in self._sql.execute(f"select id, seq {sql}", [upto])
+                for name, seq in self._ids.entries(upto)
                 if not 1 <= seq <= upto
                 or not claims_its_id(r := self._unchecked(seq))
                 or r.command_id != name

@@ -192,9 +192,11 @@ def _fold_spans(
         if start >= upto or not tables:
             break
         end = journal.end_of_command(min(start + SPAN, upto))
-        records = list(share.records(journal, start, end) if share else journal.records(start, end))
+        source = share.records(journal, start, end) if share else journal.records(start, end)
+        # A record is quickest to fold as it is read, while the processor's cache still has it.
+        records = list(source) if twins else []
         with exact():
-            for record in records:
+            for record in records or source:
                 fold(record)
         last, start = digest(next(journal.stored(end - 1, end))), end
         tables = [t for t in tables if all(f.view != t.projection.name for f in failures)]

@@ -4,11 +4,14 @@ import shutil
 from collections import Counter
 from contextlib import closing
 from datetime import date
+from decimal import Decimal
 
 import pytest
-from msgspec import msgpack
+from msgspec import msgpack, to_builtins
 
+import swap_book
 from novate import Ledger
+from novate.clearing.swapclear.swaps import RatesModel
 from novate.journal.sqlite import RecordFile
 from novate.risk.swaps import values
 from novate.sequencer import memory
@@ -87,6 +90,58 @@ def test_a_defect_in_one_swap_s_valuation_holds_up_no_other(fcm, monkeypatch, co
     assert len(fcm.rows("marks", account=A)) == 11
     fcm.at("2025-06-03 23:31")
     assert fcm.row("incidents", subject=incident["subject"])["status"] == "cured"
+
+
+def open_mixed_book(house, count):
+    """Every kind of contract that the model prices."""
+    house.do("set_prices", fx={"BRL": "5.5"})
+    fund(house, amount="10_000_000_000")
+    for name, points in swap_book.CURVES.items():
+        points = [{"date": str(day), "rate": f"{rate:.4f}"} for day, rate in points]
+        index = name if "-" in name else None
+        house.do("set_curve", currency=name[:3], index=index, points=points)
+    for series, fixings in swap_book.FIXINGS.items():
+        if fixings and series != "EUR-ESTR":
+            given = {str(day): f"{rate:.6f}" for day, rate in fixings.items()}
+            house.do("set_fixings", series=series, fixings=given)
+    for contract in swap_book.book(count):
+        trade(house, A, B, M, to_builtins(contract))
+
+
+def test_swaps_that_are_valued_together_get_the_events_that_each_would_alone(
+    fcm, tmp_path, monkeypatch
+):
+    open_mixed_book(fcm, 60)
+    other = shutil.copytree(tmp_path / "fcm", tmp_path / "alone")
+    nights = [fcm.command("advance_clock", at=f"2025-06-0{day}T23:31:00+01:00") for day in (2, 3)]
+    with monkeypatch.context() as patched:
+        patched.delattr(RatesModel, "value")
+        fcm.ledger.submit(nights)
+    monkeypatch.delattr(RatesModel, "closing")
+    with Ledger(other) as alone:
+        alone.submit(nights)
+        assert alone.checkpoint() == fcm.ledger.checkpoint()
+    products = fcm.rows("products")
+    assert {row["family"] for row in products} == {"swap", "fra", "inflation_swap"}
+    assert {row["flag"] for row in products} == {"stale_price"} and len(products) > 40
+
+
+@pytest.mark.parametrize("figure", [1e30, float("nan")])
+def test_a_figure_that_cannot_be_recorded_fails_for_its_own_swap_alone(fcm, monkeypatch, figure):
+    open_book(fcm, compact=False)
+    flat_curve(fcm, "0.041")
+    usual = values._present_values
+
+    def faulty(stack):
+        found = usual(stack)
+        found[[each.leg.rate == Decimal("0.0303") for each in stack.legs], 1] = figure
+        return found
+
+    monkeypatch.setattr(values, "_present_values", faulty)
+    fcm.at("23:31")
+    [incident] = [row for row in fcm.rows("incidents") if not row["subject"].startswith("EUR")]
+    assert incident["step"] == "value_product" and "20300604" in incident["subject"]
+    assert len(fcm.rows("marks", account=A)) == 11
 
 
 def test_trades_sent_together_are_decided_as_they_would_be_one_by_one(fcm):

@@ -3,11 +3,15 @@
 import math
 from collections.abc import Sequence
 from datetime import date
+from typing import TypeVar
 
 import numpy as np
 
 from novate.risk.black import exchange_option
 from novate.risk.curves import Curve
+from novate.risk.scenarios import Floats
+
+Figures = TypeVar("Figures", float, Floats)
 
 
 def _linear(day: date, curve: Curve, due: date) -> float:
@@ -28,6 +32,11 @@ def forward(day: date, spot: float, outrights: Curve, due: date) -> float:
     return spot * math.exp(_linear(day, carry, due) * max(0, (due - day).days)) if carry else spot
 
 
+def forward_worth(strike: Figures, rate: Figures, move: float) -> Figures:
+    """As `worths`, for one forward or for an array of them."""
+    return 1 - strike / (rate * math.exp(move))
+
+
 def worths(
     strike: float,
     rate: float,
@@ -41,7 +50,7 @@ def worths(
     which is therefore what Black's model is applied to: a call on the dollar is a put on that.
     """
     if option is None:
-        return [1 - strike / (rate * math.exp(move)) for move in moves]
+        return [forward_worth(strike, rate, move) for move in moves]
     dollars = strike / (rate * np.exp(np.array(moves, dtype=np.float64)))
     received, paid = (1.0, dollars) if option == "call" else (dollars, 1.0)
     values: list[float] = exchange_option(received, paid, deviation).tolist()

@@ -1,7 +1,9 @@
 """Non-deliverable forwards and options: eligibility, value and risk (FCM 2.2.9(b), 2.2.12)."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache
@@ -15,11 +17,11 @@ from novate.clearing.kernel.calendar import add_months
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
 from novate.clearing.kernel.state import Account
 from novate.clearing.reference.criteria import require_criteria
-from novate.clearing.reference.models import Model, Valued, curve
+from novate.clearing.reference.models import Model, Valued, curve, model_values
 from novate.risk.errors import ModelError
 from novate_events.forex import ContractFixed, ForwardCurveSet
 from novate_events.forwards import DOLLAR, Ndo, NonDeliverable, pair_of
-from novate_events.marks import MOVE_SCALE, CurvePoint
+from novate_events.marks import MOVE_SCALE, CurvePoint, ModelValue
 from novate_events.money import ZERO
 from novate_events.outcomes import Code
 from novate_events.products import Product
@@ -32,6 +34,7 @@ _FLAT_RATE = Decimal("0.06")
 _LONGEST_MONTHS = 60
 """In a ledger that has no `product_criteria`."""
 _BASIS_POINT = 1e-4
+_BUMPS = -_BASIS_POINT / 2, _BASIS_POINT / 2
 
 
 def contract_of(product: Product) -> NonDeliverable:
@@ -112,6 +115,31 @@ def _values(book: Book, product: Product, moves: Sequence[float]) -> list[float]
     return [factor * each for each in worths(strike, rate, moves, product.option, deviation)]
 
 
+def _forwards_together(book: Book, currency: str, products: Sequence[Product]) -> list[ModelValue]:
+    """Unfixed forwards in one currency."""
+    import numpy
+
+    from novate.risk.forex import forward_worth
+
+    valuations, dues = zip(*(dates_of(book, product) for product in products), strict=True)
+    by_day = {due: (forward_rate(book, currency, due), _discount(book, due)) for due in set(dues)}
+    rates, factors = numpy.array([by_day[due] for due in dues]).T
+    strikes = numpy.array([float(contract_of(product).rate) for product in products])
+    today, down, up = (factors * forward_worth(strikes, rates, move) for move in (0, *_BUMPS))
+    return model_values(
+        book,
+        products,
+        values=today,
+        flags=(_flag(book, valuation) for valuation in valuations),
+        observed=forex_part(book).curves[currency].day,
+        gains={pair_of(currency): (up - down)[:, None]},
+    )
+
+
+def _flag(book: Book, valuation: date) -> str:
+    return "missing_fixing" if valuation <= book.today else ""
+
+
 def stressed_gain(book: Book, product: Product, scenario: StressScenario) -> float | None:
     """Valued anew with all its forward rates moved. A contract that has fixed is past such risk."""
     if product.contract is None:
@@ -143,20 +171,29 @@ class ForexModel(Model):
         rate = product.margin_rate or _FLAT_RATE
         return replace(product, margin_rate=rate, expiry=contract.valuation, option=option)
 
+    def closing(self, book: Book, products: Sequence[Product]) -> Iterator[ModelValue]:
+        by_currency: dict[str, list[Product]] = defaultdict(list)
+        for product in products:
+            if not product.option and product.product not in forex_part(book).fixed:
+                by_currency[contract_of(product).currency].append(product)
+        for currency, theirs in by_currency.items():
+            with suppress(ModelError):
+                yield from _forwards_together(book, currency, theirs)
+
     def value(self, book: Book, product: Product) -> Valued:
         """While its valuation is postponed, a contract keeps to the forward rate."""
         contract = contract_of(product)
         if fixed := forex_part(book).fixed.get(product.product):
             factor = _discount(book, dates_of(book, product)[1])
             return Valued(factor * float(payoff(contract, fixed, Decimal(1))), book.today)
-        flag = "missing_fixing" if dates_of(book, product)[0] <= book.today else ""
+        flag = _flag(book, dates_of(book, product)[0])
         [value] = _values(book, product, (0,))
         return Valued(value, forex_part(book).curves[contract.currency].day, flag)
 
     def gains(self, book: Book, product: Product) -> Mapping[str, Sequence[float]]:
         if product.product in forex_part(book).fixed:
             return {}
-        down, up = _values(book, product, (-_BASIS_POINT / 2, _BASIS_POINT / 2))
+        down, up = _values(book, product, _BUMPS)
         return {pair_of(contract_of(product).currency): [up - down]}
 
     def losses(self, book: Book, product: Product) -> Sequence[float] | None:

@@ -37,7 +37,7 @@ def test_forwards_valued_alone_give_the_journal_of_those_valued_together(fcm, mo
     assert (sorted(sizes), values.count(None)) == ([2, 3], 1)
     first = (1 - 1330 / 1400) * math.exp(-0.04 * 10 / 365)
     assert float(max(filter(None, values))) == pytest.approx(first, abs=1e-12)
-    market(fcm.at("2025-06-03 09:00"), "1410")
+    market(fcm.at("2025-06-03 09:00"), "85.2", "INR")
     flags = {flag for (flag,) in fcm.at("23:59").table("products", "flag")}
     assert {"missing_fixing", "stale_price"} < flags
     monkeypatch.setattr(forwards.ForexModel, "closing", Model.closing)

@@ -150,7 +150,7 @@ class Leg(Input, frozen=True):
         first, last = self.first_regular or self.start, self.last_regular or self.end
         if not self.start <= first <= last <= self.end:
             raise ValueError("first_regular: the regular periods must lie between start and end")
-        for name in ("notionals", "rates"):
+        for name in ("notionals", "rates") if self.notionals or self.rates else ():
             dates = [change.date for change in getattr(self, name)]
             if dates != sorted(set(dates)):
                 raise ValueError(f"{name}: the dates must rise")
@@ -158,7 +158,7 @@ class Leg(Input, frozen=True):
             raise ValueError("successor: a fixed leg has no index to be succeeded")
         if TERM in (self.tenor, *self.first_stub, *self.last_stub):
             raise ValueError(f"tenor: an index has no tenor of {TERM}")
-        if any(change.value < 0 for change in self.notionals):
+        if self.notionals and min(change.value for change in self.notionals) < 0:
             raise ValueError("notionals: none may be negative")
 
     def canonical(self) -> "Leg":

@@ -25,7 +25,7 @@ from novate.journal.chain import Page
 from novate.rulebooks import FIRST_YEAR, LAST_YEAR, foreign_commands
 from novate.sequencer.failures import Failures, Savepoint, SpoiltError
 from novate.sequencer.memory import Memory
-from novate.sequencer.reading_back import readable
+from novate.sequencer.reading_back import is_readable, written
 from novate_events.authority import ProposalMade
 from novate_events.base import Command, Event, type_name
 from novate_events.ids import member_of
@@ -80,7 +80,7 @@ class Batch:
         *,
         reads_back: bool = True,
     ) -> None:
-        self._stored = readable if reads_back else encode
+        self._reads_back = reads_back
         self.page = Page([], [])
         self.answers: list[Answer] = []
         self._memory, self._book, self._history = memory, memory.book, history
@@ -292,7 +292,7 @@ class Batch:
                 stream, number, seq == book.seq, event, command,
             )  # fmt: skip
             try:
-                stored = self._stored(record)
+                stored = written(record, reads_back=self._reads_back)
             except BrokenInvariantError:
                 book.scratch.unit = self._units.get(seq)
                 raise
@@ -310,13 +310,22 @@ class Batch:
 def decided(
     recover: Callable[[], Memory], history: History, work: Callable[[Batch], None]
 ) -> Batch:
-    """Do some work on a batch until nothing fails halfway. `recover` gives an unspoilt memory."""
-    failures, memory = Failures(), recover()
+    """Do some work on a batch until nothing fails halfway. `recover` gives an unspoilt memory.
+
+    The first try reads its events back at the end, which is quicker. Later ones read each as it
+    comes, and so find the command or the step that is at fault.
+    """
+    failures, memory, is_careful = Failures(), recover(), False
     while True:
-        batch = Batch(memory, history, failures)
+        batch, is_done = Batch(memory, history, failures, reads_back=is_careful), False
         with suppress(SpoiltError):
             work(batch)
+            is_done = True
+        if not (is_careful or is_readable(batch.page.stored)):
+            failures = Failures()
+        elif is_done:
             return batch
+        is_careful = True
         memory = failures.savepoint.put_back(memory) if failures.savepoint else recover()
 
 

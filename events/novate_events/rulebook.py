@@ -237,6 +237,7 @@ class Parameters(Input, frozen=True):
     unvalued_price_limit: Decimal = Decimal("0.2")
     legacy_until: Annotated[dict[Text, date], Meta(max_length=20)] = {}
     compact_close: bool = False
+    require_values: bool = False
 
     def __post_init__(self) -> None:
         served = [(account.currency, account.group) for account in self.house_accounts]

@@ -8,6 +8,7 @@ from floor import AAA, BBB, D, clean_upfront
 from novate.clearing.cdsclear import cds
 from novate.risk import cds as model
 from novate.risk import credit_losses
+from story import ITRAXX
 
 NAMES = [f"NAME-{number}" for number in range(6)]
 FAULTY, SUPPLIED = NAMES[2], NAMES[4]
@@ -64,3 +65,16 @@ def test_swaps_valued_alone_give_the_journal_of_those_valued_together(book, monk
     monkeypatch.setattr(cds, "_quoted", lambda *_: {})
     assert book.ledger.verify_decisions() == []
     assert set(values) == set(losses) == {1}
+
+
+def test_a_held_swap_with_no_value_is_an_incident_where_values_are_required(floor):
+    floor.deal(AAA, BBB, "1_000_000")
+    floor.single()  # Nobody holds it.
+    assert floor.at("23:59").rows("incidents") == []
+    floor.do("set_parameters", values={"require_values": True})
+    cause = "it has no value, so no variation is paid: it has no price: send set_quote"
+    raised = floor.at("2025-06-03 23:59").table("incidents", "subject cause status")
+    assert raised == [(ITRAXX, cause, "open")]
+    floor.quote(value="0.02")
+    assert floor.at("2025-06-04 23:59").table("incidents", "status") == [("cured",)]
+    assert (floor.owed(AAA), floor.ledger.verify_decisions()) == (-20_000, [])

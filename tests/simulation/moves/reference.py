@@ -33,6 +33,7 @@ def admit_members(sim):
         sim.notes.accounts.append("DDD/swaps/P")
     terms = {"scenario_count": 10, "conversion_cost": "0.002", "interest_spread": "0.001"}
     terms["compact_close"] = sim.seed % 4 == 1
+    terms["require_values"] = sim.seed % 3 == 1
     sim.post("set_parameters", values=terms | {"upfront_lag_days": sim.pick([0, 1, 1, 3])})
     sim.flush()
 

@@ -78,7 +78,7 @@ class Model:
     """Whether a product registered without a contract is beyond this model."""
 
     must_have_value = False
-    """Whether it is an incident that a product which is held has no value at the close."""
+    """Whether a held product with no value is an incident even without `require_values`."""
 
     registered_under = "CDS 5.11"
 

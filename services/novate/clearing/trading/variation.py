@@ -136,8 +136,11 @@ def value_product(book: Book, name: str) -> Events:
     """If this fails, the product keeps its last value, and so nothing is paid on it tonight."""
     product = book.products[name]
     valued, measured = closing_value(book, product), list(measure(book, product))
-    if valued.value is None and model_of(book, product).must_have_value and holders(book, name):
-        cause = f"{product.unpriced}: send set_quote" if product.unpriced else valued.flag
+    is_required = book.parameters.require_values or model_of(book, product).must_have_value
+    if valued.value is None and is_required and holders(book, name):
+        cause = valued.flag
+        if cause == "missing_price":
+            cause = f"{product.unpriced or 'it has no price'}: send set_quote"
         complain(book, f"it has no value, so no variation is paid: {cause}")
     yield valued
     yield from measured

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from novate import InputError, Ledger, UnavailableError
 from novate.journal.chain import Page, UnsoundPageError
 from novate.journal.kafka import messages_of
+from novate.json_keys import RepeatedKeyError, require_keys_once
 from novate.location import journal_at
 from novate.sequencer import wire
 from novate.sequencer.core import Sequencer
@@ -190,3 +191,13 @@ def test_brackets_in_text_hide_no_depth_and_width_is_not_depth(decoy):
     require_within_limits(wide, json.dumps(wide).encode())
     with pytest.raises(BeyondLimitsError, match="nested"):
         require_within_limits(deep, json.dumps(deep).encode())
+
+
+@pytest.mark.parametrize(
+    "first",
+    [b"1", b"1e400", b"1" + b"0" * 5000, b'"\xff"', b"[" * 5000 + b"]" * 5000],
+    ids=range(5),
+)
+def test_a_repeated_key_is_found_whatever_its_first_value(first):
+    with pytest.raises(RepeatedKeyError, match="given twice"):
+        require_keys_once(b'{"amount":%b,"amount":5}' % first)

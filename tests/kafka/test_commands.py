@@ -76,6 +76,8 @@ def test_garbage_is_recorded_as_rejected_and_blocks_nothing(rig):
         json.dumps([{}] * 1001),
         json.dumps({"type": "x" * 900_000, "id": "\n"}),
         json.dumps(mended | {"amount": "NaN"}),
+        json.dumps(mended)[:-1] + ', "amount": "999"}',
+        '{"amount": 1e400, ' + json.dumps(mended)[1:],
     ]
     producer, topic = rig.producer(), f"{rig.name}.commands"
     for value in garbage:

@@ -7,6 +7,7 @@ from contextlib import suppress
 import msgspec
 from aiokafka import ConsumerRecord
 
+from novate.json_keys import RepeatedKeyError, require_keys_once
 from novate.kafka.writing import Message
 from novate.sequencer.answers import Answers
 from novate.sequencer.core import BATCH
@@ -88,8 +89,10 @@ def answers_in(reply: ConsumerRecord) -> Answers:
 
 def _request(text: bytes, place: str, actor: str) -> Request:
     try:
-        return Request(decode_command(text), actor)
-    except MalformedCommandError as error:
+        command = decode_command(text)
+        require_keys_once(text)
+        return Request(command, actor)
+    except (MalformedCommandError, RepeatedKeyError) as error:
         return Request(_garbage(text, place, str(error)), actor)
 
 

@@ -15,10 +15,10 @@ from msgspec.structs import replace
 
 from novate.errors import InputError
 from novate.gateways.formats.cells import Figure
-from novate.gateways.formats.json_keys import RepeatedKeyError, json_value
 from novate.gateways.formats.options import Options
 from novate.gateways.formats.spelling import Spelling, quoted
 from novate.gateways.formats.tables import key
+from novate.json_keys import RepeatedKeyError, json_value
 from novate_events.catalogue import COMMANDS
 
 _TRUTH = {

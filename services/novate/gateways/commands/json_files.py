@@ -11,8 +11,8 @@ import msgspec
 
 from novate.errors import InputError
 from novate.gateways.commands.drafts import Draft
-from novate.gateways.formats.json_keys import RepeatedKeyError, may_repeat_a_key, object_of
 from novate.gateways.formats.options import Options
+from novate.json_keys import RepeatedKeyError, may_repeat_a_key, object_of
 from novate_events.base import Command
 from novate_events.parsing import MAX_COMMAND_BYTES, MalformedCommandError, decode_commands
 from novate_events.rulebook import SetParameters

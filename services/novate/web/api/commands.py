@@ -6,7 +6,7 @@ import msgspec
 from msgspec import Meta, Raw, Struct, structs
 
 from novate.gateways.commands.timing import timed
-from novate.gateways.formats.json_keys import RepeatedKeyError, require_keys_once
+from novate.json_keys import RepeatedKeyError, require_keys_once
 from novate.sequencer.decisions import answer_in
 from novate.web.access import STAFF, is_dual, require_may_send
 from novate.web.api.references import records_of, with_full_references

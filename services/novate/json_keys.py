@@ -18,13 +18,23 @@ def json_value(text: str) -> object:
 
 def require_keys_once(command: bytes) -> None:
     """Raise `RepeatedKeyError` if a command, which has been decoded, gives a key twice."""
-    if may_repeat_a_key(command):
-        json_value(command.decode())
+    if not may_repeat_a_key(command):
+        return
+    try:
+        text = command.decode(errors="replace")
+        json.loads(text, parse_float=str, parse_int=str, object_pairs_hook=object_of)
+    except RecursionError:
+        # The command itself is shallow, so this value was overwritten.
+        raise RepeatedKeyError("a field is given twice") from None
 
 
 def may_repeat_a_key(line: bytes) -> bool:
     """msgspec keeps the last of two equal keys, so written out again the line has fewer quotes."""
-    again = msgspec.json.encode(msgspec.json.decode(line))
+    try:
+        again = msgspec.json.encode(msgspec.json.decode(line))
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        # Such as a number that a decimal can hold and a float cannot.
+        return True
     return again.count(b'"') != line.count(b'"') or b"\\u0022" in line
 
 

@@ -71,6 +71,7 @@ class RecordFile:
         create: bool = False,
         durable: bool = True,
         timeout: float = LOCK_SECONDS,
+        cache_mb: int = 8,
     ) -> None:
         self.path = path
         with self._translated():
@@ -85,7 +86,7 @@ class RecordFile:
             if create:
                 self._sql.executescript(_SCHEMA)
             self._sql.execute(f"pragma synchronous = {'full' if durable else 'normal'}")
-            self._sql.execute("pragma cache_size = -32000")
+            self._sql.execute(f"pragma cache_size = -{1000 * cache_mb}")
             # For the undo log of a statement with many rows. It plays no part in recovery.
             self._sql.execute("pragma temp_store = memory")
 

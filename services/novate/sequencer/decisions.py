@@ -80,7 +80,7 @@ class Batch:
         *,
         reads_back: bool = True,
     ) -> None:
-        self._reads_back = reads_back
+        self._reads_back, self._buffer = reads_back, bytearray()
         self.page = Page([], [])
         self.answers: list[Answer] = []
         self._memory, self._book, self._history = memory, memory.book, history
@@ -292,7 +292,7 @@ class Batch:
                 stream, number, seq == book.seq, event, command,
             )  # fmt: skip
             try:
-                stored = written(record, reads_back=self._reads_back)
+                stored = written(record, self._buffer, reads_back=self._reads_back)
             except BrokenInvariantError:
                 book.scratch.unit = self._units.get(seq)
                 raise

@@ -77,4 +77,4 @@ def _append(path: Path, stored: list[bytes]) -> None:
 @cache
 def _opened(path: Path) -> RecordFile:
     """A longer wait for a lock is left to the sender, which knows how long its user will wait."""
-    return RecordFile(path, timeout=1)
+    return RecordFile(path, timeout=1, cache_mb=32)

@@ -1,22 +1,26 @@
 """No event is committed before it has been read back: a rule's types are not checked earlier."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from msgspec import DecodeError
+from msgspec import DecodeError, json
 
 from novate.clearing.kernel.rejection import BrokenInvariantError
 from novate_events.base import type_name
 from novate_events.limits import may_exceed_limits, require_within_limits
 from novate_events.record import MAX_RECORD_BYTES, Record, decode_known, encode
 
-_AT_ONCE = 200
+_AT_ONCE = 100_000
+"""Bytes. A record takes several times as much memory once it is decoded."""
 _FAULTS = (ValueError, TypeError, ArithmeticError, RecursionError, DecodeError)
+_encode_into = json.Encoder().encode_into
 
 
-def written(record: Record, *, reads_back: bool) -> bytes:
+def written(record: Record, buffer: bytearray, *, reads_back: bool) -> bytes:
     """A record's bytes. Raises `BrokenInvariantError`, with the name of the event."""
     try:
-        stored = encode(record)
+        # Quicker than `encode`, whose bytes also keep a quarter as much memory again.
+        _encode_into(record, buffer)
+        stored = bytes(buffer)
         if reads_back:
             read_back([stored])
     except _FAULTS as error:
@@ -38,8 +42,17 @@ def read_back(stored: Sequence[bytes]) -> list[Record]:
 
 def is_readable(stored: Sequence[bytes]) -> bool:
     try:
-        for start in range(0, len(stored), _AT_ONCE):
-            read_back(stored[start : start + _AT_ONCE])
+        for some in _portions(stored):
+            read_back(some)
     except (*_FAULTS, BrokenInvariantError):
         return False
     return True
+
+
+def _portions(stored: Sequence[bytes]) -> Iterator[Sequence[bytes]]:
+    start = size = 0
+    for end, each in enumerate(stored, 1):
+        size += len(each)
+        if size >= _AT_ONCE or end == len(stored):
+            yield stored[start:end]
+            start, size = end, 0

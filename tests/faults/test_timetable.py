@@ -81,12 +81,17 @@ def fail_at(journal, saboteur, point, saved, due):
     records, live = journal.tried(saved, lambda batch: batch.pass_time(due))
     saboteur.target = None
 
+    replayed = restored(saved)
+    if known := replayed.book.incidents.get(key := f"{unit.step} {unit.subject}"):
+        # Its incident is open already, and is neither cured nor raised again.
+        assert live.book.incidents[key] == known, point
+        return
+
     # The unit leaves its incident where its first event would have been.
     raised = records[unit.seq + 1 - records[0].seq]
     assert isinstance(raised.event, IncidentRaised), point
     assert (raised.event.step, raised.event.subject) == (unit.step, unit.subject)
     assert raised.event.cause == "OSError('injected')"
-    replayed = restored(saved)
     replayed.absorb(records)
     assert replayed.book == live.book, point
 

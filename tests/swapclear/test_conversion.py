@@ -10,7 +10,7 @@ from msgspec.structs import replace
 import tampering
 from forex_terms import cash
 from novate import DamagedError, Ledger
-from novate.clearing.trading import variation
+from novate.clearing.swapclear import swaps
 from story import House
 from swap_terms import euribor, flat_curve, fund, leg, ois, swap, trade, weekdays
 
@@ -57,15 +57,15 @@ def test_a_half_that_cannot_be_valued_holds_up_all_three_and_is_named(fcm, monke
         if row["account"] == A and "6M" in row["product"]
     )
     flat_curve(fcm, "0.03", "EUR", index="EUR-EURIBOR-6M")
-    before, usual = gained(fcm, "npv_payment"), variation.measure
+    before, usual = gained(fcm, "npv_payment"), swaps.contract_of
 
-    def broken(book, product):
+    def broken(product):
         if product.product == half:
             raise OSError("no memory")
-        return usual(book, product)
+        return usual(product)
 
     with monkeypatch.context() as patch:
-        patch.setattr(variation, "measure", broken)
+        patch.setattr(swaps, "contract_of", broken)
         fcm.at("2025-06-04 07:00")
     assert (
         f"since {half} could not be valued" in fcm.row("incidents", step="mark_positions")["cause"]

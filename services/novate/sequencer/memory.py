@@ -26,7 +26,7 @@ from novate_events.record import Record
 from novate_events.rulebook import LedgerOpened
 
 SNAPSHOT = "snapshot.msgpack"
-_SEAL_BYTES, _PIECE, _LARGE_BYTES = 32, 1000, 100_000
+_SEAL_BYTES, _PIECE, _LARGE_BYTES = 32, 1000, 1_000_000
 _log = logging.getLogger(__name__)
 
 

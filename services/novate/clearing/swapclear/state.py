@@ -14,11 +14,12 @@ from novate_events.risk_swaps import RiskSwapsPriced
 
 
 class Cached:
-    """Today's market and the last swaps valued in it, which are kept out of snapshots."""
+    """Today's market, the last swaps valued in it and the next payments. No snapshot has them."""
 
     def __init__(self) -> None:
         self.market: Any = None
         self.worths: dict[str, Any] = {}
+        self.payments: dict[str, tuple[object, object, date, date]] = {}
 
 
 class SwapClear(Struct, dict=True):

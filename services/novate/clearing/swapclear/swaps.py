@@ -80,6 +80,21 @@ def _value_together(book: Book, products: Sequence[Product]) -> None:
     known.update({product.product: (today, what, worth) for product, what, worth in found})
 
 
+def _next_payment(book: Book, product: Product, after: date) -> date | None:
+    """Each close asks this of the whole book, so an answer is kept until its day comes."""
+    kept, contract, holidays = swap_part(book).cached.payments, product.contract, book.holidays
+    if known := kept.get(product.product):
+        terms, calendar, since, due = known
+        if terms is contract and calendar is holidays and since <= after < due:
+            return due
+    found: date | None = _model().next_payment(contract_of(product), holidays, after)
+    if len(kept) > 2 * len(book.products):
+        kept.clear()
+    if found:
+        kept[product.product] = contract, holidays, after, found
+    return found
+
+
 def _observed(book: Book, curves: Iterable[str]) -> date:
     return min(map(swap_part(book).curve_days.__getitem__, curves))
 
@@ -154,7 +169,7 @@ class RatesModel(Model):
     def is_idle(self, book: Book, product: Product, after: date, through: date) -> bool:
         if product.unpriced:
             return False
-        due: date | None = _model().next_payment(contract_of(product), book.holidays, after)
+        due = _next_payment(book, product, after)
         return due is not None and due > max(through, book.today)
 
     def require_flows(self, book: Book, product: Product, after: date, through: date) -> None:

@@ -99,7 +99,9 @@ def fail_at(journal, saboteur, point, saved, due):
     unsabotaged = (each.raised for each in journal.memory.book.incidents.values())
     if any((each.step, each.subject) == (unit.step, unit.subject) for each in unsabotaged):
         return
-    if any(each.number == raised.seq for each in live.book.incidents.values()):
+    # Under dual control a retry only waits for approval.
+    is_open = any(each.number == raised.seq for each in live.book.incidents.values())
+    if is_open and not live.book.dual_control:
         retry = [Request(RetryIncident(raised.seq, id="retry", at=due), "operator")]
         again, cured = journal.tried(msgspec.msgpack.encode(live), lambda b: b.decide(retry, due))
         assert all(each.number != raised.seq for each in cured.book.incidents.values()), again[-1]

@@ -55,6 +55,13 @@ def test_a_coupon_brought_forward_to_tomorrow_waits_for_a_close_still_to_come(fc
     assert owed_by_day(fcm.at("2025-06-13 07:00")) == {11: 70_000}
 
 
+def test_a_close_finds_a_coupon_that_is_sooner_than_earlier_closes_took_it_to_be(fcm):
+    fcm.do("amend_calendar", centre="USNY", closed=["2025-06-11"])
+    ten_thousand_a_day(fcm)
+    fcm.at("2025-06-09 10:00").do("amend_calendar", centre="USNY", opened=["2025-06-11"])
+    assert owed_by_day(fcm.at("2025-06-10 23:45")) == {11: 70_000}
+
+
 def test_dividing_a_trade_loses_no_leg_when_a_holiday_has_brought_two_together(fcm):
     fund(fcm)
     flat_curve(fcm, "0")

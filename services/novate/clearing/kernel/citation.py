@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import TypeVar
 
 from msgspec.structs import replace
@@ -22,5 +23,10 @@ def cited(clauses: Mapping[str, str], event: E) -> E:
     if not clause.startswith("CDS "):
         return replace(event, clause=clauses[clause]) if clause in clauses else event
     while clause and clause not in clauses:
-        clause = _LAST_PART.sub("", clause)
+        clause = _above(clause)
     return replace(event, clause=clauses.get(clause, ""))
+
+
+@lru_cache(maxsize=1024)
+def _above(clause: str) -> str:
+    return _LAST_PART.sub("", clause)

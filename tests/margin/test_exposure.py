@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+import msgspec
 import pytest
 
 import forex_terms
@@ -282,3 +283,31 @@ def test_a_booking_keeps_the_margin_and_the_balance_and_values_nothing_again(hou
     house.flow(AAA, "-100_000")
     found = cover(house, AAA, "balance requirement owed exposure")
     assert found == (5 * M, M, 200_000, 1_200_000)
+
+
+def test_a_booking_on_a_closed_day_values_the_collateral_as_of_that_day(house):
+    bond = house.bond()
+    house.lodge(AAA, f"10_000_000 {bond}")
+    house.at("2025-06-06 10:00").do("suspend_security", isin=bond, effective="2025-06-07")
+    assert cover(house, AAA, "balance") == (9_800_000,)
+    house.at("2025-06-07 10:00").flow(AAA, "100", value_date="2025-06-10")
+    assert cover(house, AAA, "balance owed") == (0, 100)
+
+
+def test_so_does_one_on_a_day_whose_revaluation_failed(house, monkeypatch):
+    bond = house.bond()
+    house.lodge(AAA, f"10_000_000 {bond}")
+    house.do("suspend_security", isin=bond, effective="2025-06-03")
+    with monkeypatch.context() as patch:
+        patch.setattr("novate.clearing.margin.cover.assess", None)
+        house.at("2025-06-03 00:30")
+    assert house.table("incidents", "step") == [("revalue",)]
+    house.flow(AAA, "100", value_date="2025-06-10")
+    assert cover(house, AAA, "balance owed") == (0, 100)
+
+
+def test_a_new_accounts_first_cover_states_its_requirement_and_margin(house):
+    house.flow(AAA, "5")
+    *_, last = house.ledger.events()
+    written = {"account": AAA, "requirement": "0.00", "margin": "0.00", "owed": "5.00"}
+    assert msgspec.to_builtins(last.event.cover) == written

@@ -57,10 +57,17 @@ def assess(book: Book) -> Events:
         yield from revalue_quoted(book)
     while unassessed:
         for name in sorted(unassessed, key=_buffers_last):
-            is_whole = unassessed.pop(name, True) or is_open(book, assess_account, name)
+            is_whole = unassessed.pop(name, True) or _may_be_out_of_date(book, name)
             book.scratch.is_all_unassessed = False
             quicker = None if is_whole else _assess_debts(book, book.accounts[name])
             yield from attempt(book, assess_account, name, quicker)
+
+
+def _may_be_out_of_date(book: Book, name: str) -> bool:
+    """A pool's recorded margin and balance. `revalue` does not run on a day that is closed."""
+    if book.incidents and (is_open(book, assess_account, name) or is_open(book, revalue, "")):
+        return True
+    return not book.calendar.is_open(book.today)
 
 
 def _buffers_last(name: str) -> tuple[bool, str]:
@@ -147,10 +154,11 @@ def _with_debts(
     debts = _unsettled_in(book, pool, legs, values)
     cover = Cover(
         account=pool.name,
-        requirement=margined.requirement,
-        balance=margined.balance,
-        margin=margined.margin,
         # Only `ZERO` itself is left out of an event, and a zero from a snapshot is another object.
+        # So is a sum: an event states the requirement and the margin even of a new account.
+        requirement=ZERO + margined.requirement,
+        balance=margined.balance,
+        margin=ZERO + margined.margin,
         threshold=pool.threshold or ZERO,
         parts=margined.parts,
         overdue=debts.overdue,

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 from msgspec.structs import replace
 
-from novate import InputError, Ledger, UnavailableError
+from novate import InputError, Ledger, UnavailableError, read_commands
 from novate.journal.chain import Page, UnsoundPageError
 from novate.journal.kafka import messages_of
 from novate.json_keys import RepeatedKeyError, require_keys_once
@@ -114,6 +114,32 @@ def test_an_event_that_could_not_be_read_back_becomes_an_incident(house, monkeyp
         assert house.refused("advance_clock") == "internal_error"
     assert words in house.row("incidents")["cause"]
     house.flow("AAA/house", "5")
+
+
+def test_it_is_found_far_into_a_batch_and_the_other_commands_are_booked_once(house, monkeypatch):
+    rules = house.ledger._sender._sequencer.recover().book.scratch.wiring.rules
+    commands = [json.loads(FEE % b"1") | {"id": f"fee{n}"} for n in range(400)]
+    commands.insert(350, house.command("advance_clock"))
+    with monkeypatch.context() as patch:
+        patch.setitem(rules, AdvanceClock, lambda book, command: iter([Rejected("invalid", None)]))
+        codes = [answer.code for answer in house.ledger.submit(commands)]
+    assert codes == [None] * 350 + ["internal_error"] + [None] * 50
+    assert house.row("balances", account="AAA/house", book="receivable")["balance"] == 400
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        (MARGIN % b"0E-999999999", "line 901, amount: a number has at most 400 digits"),
+        (MARGIN % b'1","amount":"2', "line 901, 'amount': is given twice"),
+    ],
+    ids=range(2),
+)
+def test_a_fault_far_into_a_file_is_found_among_sound_lines(tmp_path, line, words):
+    lines = [(MARGIN % b"1").replace(b"odd", b"m%d" % n) for n in range(1000)]
+    (file := tmp_path / "long.jsonl").write_bytes(b"\n".join([*lines[:900], line, *lines[900:]]))
+    with pytest.raises(InputError, match=words):
+        read_commands(file)
 
 
 def test_an_amount_that_is_no_number_is_never_committed(house, monkeypatch):

@@ -11,7 +11,6 @@ from novate.risk.errors import ModelError, require_between
 
 _DAY = timedelta(days=1)
 _SEMI_ANNUAL_ROLL_FROM = date(2015, 12, 20)
-# Inside QuantLib's range of dates, with room for the coupon dates on either side.
 _FIRST_YEAR, _LAST_YEAR = 1950, 2150
 
 

@@ -12,6 +12,7 @@ from novate.clearing.kernel.calendar import DAY
 from novate.clearing.kernel.engine import dated_step, on
 from novate.clearing.kernel.incidents import attempt, step_positions
 from novate.clearing.kernel.wiring import Events
+from novate.clearing.reference.history import past_levels
 from novate.clearing.reference.models import (
     VALUED_TOGETHER,
     Flow,
@@ -19,7 +20,6 @@ from novate.clearing.reference.models import (
     Valued,
     curve,
     paid_out,
-    past_levels,
     to_decimal,
 )
 from novate.clearing.trading.trades import end_product

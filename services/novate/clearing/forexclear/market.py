@@ -6,7 +6,7 @@ from novate.clearing.kernel.calendar import in_force
 from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.reference.models import daily, remember_history, require_past
+from novate.clearing.reference.history import daily, remember_history, require_past
 from novate_events.forex import (
     CurrencyPairSet,
     ForwardCurveSet,

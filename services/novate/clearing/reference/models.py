@@ -4,14 +4,13 @@ A family's model values one unit of a product and gives its scenario losses. A h
 own figures supplies them with `set_quote` and `set_scenarios`, and those come first.
 """
 
-from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
@@ -23,7 +22,6 @@ from novate.clearing.reference.market import overnight_rate
 from novate.risk.errors import ModelError
 from novate_events.marks import (
     LOSS_SCALE,
-    MAX_SCENARIOS,
     ModelValue,
     ProductValued,
     QuoteSet,
@@ -34,9 +32,6 @@ from novate_events.money import MAX_RATE_DECIMALS, ONE, to_places
 from novate_events.outcomes import Code
 from novate_events.products import Product
 
-T = TypeVar("T")
-
-KEPT_DAYS = MAX_SCENARIOS + 250
 VALUED_TOGETHER = 250
 _PRICES = "CDS 5.18.4"
 _MARGIN = "CDS 3.2"
@@ -242,38 +237,6 @@ def curve(book: Book, currency: str) -> list[tuple[date, float]]:
     return [(book.calendar.add(book.today, 250), float(rate))]
 
 
-def past_levels(book: Book, name: str) -> list[float] | None:
-    levels = daily(book, book.pricing.history.get(name, {}))
-    return None if levels is None else list(map(float, levels))
-
-
-def daily(book: Book, history: Mapping[date, T]) -> list[T] | None:
-    """A level for each business day up to today, with gaps filled; None if too few for scenarios.
-
-    It goes as far back as the floor on volatility looks, if the history does.
-    """
-    parameters = book.parameters
-    needed = parameters.scenario_count + parameters.scenario_horizon_days
-    if not history:
-        return None
-    days = book.calendar.days_to(book.today, max(needed, parameters.floor_days + 1))
-    quoted = sorted(history)
-    levels = [
-        history[day if day in history else quoted[bisect_left(quoted, day) - 1]]
-        for day in days[bisect_left(days, quoted[0]) :]
-    ]
-    return levels if len(levels) >= needed else None
-
-
-def remember_history(book: Book, history: dict[date, T], last: date, levels: Sequence[T]) -> None:
-    """Add a level for each business day up to `last`, and forget what no scenario can need."""
-    for level in reversed(levels):
-        history[last] = level
-        last = book.calendar.add(last, -1)
-    for old in sorted(history)[:-KEPT_DAYS]:
-        del history[old]
-
-
 def closing_value(book: Book, product: Product) -> ProductValued:
     """A product's value today. Failing that it keeps its last one, and is flagged."""
     found = market_value(book, product)
@@ -392,8 +355,3 @@ def modelled(calculation: Callable[[], float]) -> Decimal:
         return to_decimal(calculation())
     except ModelError as error:
         raise Rejection(Code.MISSING_PRICE, str(error), _PRICES) from None
-
-
-def require_past(book: Book, day: date) -> None:
-    if book.require_near("the date", day, years=20) > book.today:
-        raise Rejection(Code.INVALID, f"a quote of {day} cannot be known on {book.today}")

@@ -6,13 +6,8 @@ from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.engine import on, rule
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.wiring import Events
-from novate.clearing.reference.models import (
-    KEPT_DAYS,
-    model_of,
-    modelled,
-    refresh_scenarios,
-    require_past,
-)
+from novate.clearing.reference.history import KEPT_DAYS, require_past
+from novate.clearing.reference.models import model_of, modelled, refresh_scenarios
 from novate.risk.rate_indices import series_named
 from novate_events.futures import Listed
 from novate_events.marks import (

@@ -11,7 +11,8 @@ from novate.clearing.kernel.engine import on, rule, step
 from novate.clearing.kernel.rejection import Rejection
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.reference.criteria import source_of
-from novate.clearing.reference.models import Flow, daily, model_of, remember_history, require_past
+from novate.clearing.reference.history import daily, remember_history, require_past
+from novate.clearing.reference.models import Flow, model_of
 from novate.clearing.swapclear.state import swap_part
 from novate.clearing.trading.flows import KEPT, correct_flows
 from novate.clearing.trading.moved_flows import WHEN_FIXING_CORRECTED, follow_amendment

@@ -7,6 +7,7 @@ from novate.clearing.reference.holidays import BEFORE_AMENDMENT
 from novate.clearing.trading import (
     allocation,
     backloading,
+    closing_values,
     compression,
     consent,
     eligibility,
@@ -34,6 +35,7 @@ SUBJECT = Subject(
         allocation,
         transfers,
         porting,
+        closing_values,
         variation,
         flows,
         revaluation,
@@ -47,9 +49,9 @@ SUBJECT = Subject(
                 Stage.ALIGN_PRICES: variation.align_prices,
                 Stage.RELEASE_INTRADAY_LOSSES: revaluation.release_losses,
                 Stage.BOOK_FLOWS: flows.book_flows,
-                Stage.VALUE_PRODUCTS: variation.value_products,
+                Stage.VALUE_PRODUCTS: closing_values.value_products,
                 Stage.MARK_POSITIONS: variation.mark_positions,
-                Stage.RENEW_SCENARIOS: variation.renew_scenarios,
+                Stage.RENEW_SCENARIOS: closing_values.renew_scenarios,
                 Stage.RETIRE_PRODUCTS: retirement.retire_products,
             }
         ),

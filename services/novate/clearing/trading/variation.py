@@ -4,7 +4,7 @@ The house is only a conduit for these amounts, so across members they add up to 
 rounding leaves goes to the book `rounding` of the house's own account.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from datetime import date
 from decimal import Decimal
 from itertools import filterfalse
@@ -13,38 +13,19 @@ from novate.clearing.kernel.book import Book
 from novate.clearing.kernel.conservation import VALUE_ERROR
 from novate.clearing.kernel.engine import dated_step, on, step
 from novate.clearing.kernel.extensions import Hook
-from novate.clearing.kernel.incidents import attempt, complain, cure_others, is_open
+from novate.clearing.kernel.incidents import complain, is_open
 from novate.clearing.kernel.state import Account
 from novate.clearing.kernel.wiring import Events
 from novate.clearing.margin.values import count_loss, just_marked
 from novate.clearing.payments.accruals import year_days
 from novate.clearing.payments.obligations import obligation, portions
 from novate.clearing.reference.market import overnight_rate
-from novate.clearing.reference.models import (
-    VALUED_TOGETHER,
-    closed_together,
-    closing_value,
-    itemised,
-    market_value,
-    measure,
-    model_of,
-    prepare,
-    refresh_scenarios,
-    scenarios_together,
-)
-from novate.clearing.trading.trades import holders, is_listed
+from novate.clearing.trading.closing_values import value_product
+from novate.clearing.trading.trades import is_listed
 from novate_events import books
 from novate_events.base import Posting
 from novate_events.futures import Listed
-from novate_events.marks import (
-    Mark,
-    MarksCarried,
-    ModelValue,
-    PositionsMarked,
-    ProductsValued,
-    RoundingBooked,
-    SensitivitiesSet,
-)
+from novate_events.marks import Mark, MarksCarried, PositionsMarked, RoundingBooked
 from novate_events.money import ZERO, rounded, unit
 from novate_events.products import Product
 
@@ -82,68 +63,6 @@ def book_rounding(kind: str, currency: str, left: Decimal, clause: str) -> Event
     if left:
         postings = books.entry((books.OWN, kind), (books.OWN, books.ROUNDING), currency, left)
         yield RoundingBooked(kind, currency, left, clause=clause, postings=postings)
-
-
-def live_products(book: Book) -> list[Product]:
-    return [product for product in book.products.values() if _is_live(book, product)]
-
-
-def _is_live(book: Book, product: Product | None) -> bool:
-    return bool(product and book.today < (product.expiry or product.maturity) and product.factor)
-
-
-@step
-def value_products(book: Book, subject: str) -> Events:
-    """Every product that is held, or that is quoted and has not ended."""
-    quoted = {name for name in book.pricing.quotes if _is_live(book, book.products.get(name))}
-    listed = quoted.union(*(account.trades for account in book.accounts.values()))
-    for portion in portions(sorted(listed), VALUED_TOGETHER):
-        yield from _value_portion(book, portion)
-    yield from cure_others(book, value_product, listed)
-
-
-def _value_portion(book: Book, names: Sequence[str]) -> Events:
-    """A product whose figures came out with the others' cannot fail, and so needs no unit."""
-    sound = (name for name in names if not is_open(book, value_product, name))
-    found = closed_together(book, map(book.products.__getitem__, sound))
-    prepare(book, (book.products[name] for name in names if name not in found))
-    if book.parameters.compact_close:
-        found = {name: each for name in names if (each := found.get(name) or _routine(book, name))}
-        if found:
-            yield ProductsValued(book.today, tuple(found.values()), clause="CDS 5.18.4")
-        names = [name for name in names if name not in found]
-    for name in names:
-        if name in found:
-            yield from itemised(book, found[name])
-        else:
-            yield from attempt(book, value_product, name)
-
-
-def _routine(book: Book, name: str) -> ModelValue | None:
-    """The model's value and gains, if all is well. Otherwise it needs a unit of its own."""
-    product = book.products[name]
-    try:
-        [measured], valued = measure(book, product), market_value(book, product)
-    except Exception:
-        return None
-    if valued.value is None or valued.source != "model" or is_open(book, value_product, name):
-        return None
-    return ModelValue(name, valued.value, measured.currency, measured.gains, valued.flag)
-
-
-@step
-def value_product(book: Book, name: str) -> Events:
-    """If this fails, the product keeps its last value, and so nothing is paid on it tonight."""
-    product = book.products[name]
-    valued, measured = closing_value(book, product), list(measure(book, product))
-    is_required = book.parameters.require_values or model_of(book, product).must_have_value
-    if valued.value is None and is_required and holders(book, name):
-        cause = valued.flag
-        if cause == "missing_price":
-            cause = f"{product.unpriced or 'it has no price'}: send set_quote"
-        complain(book, f"it has no value, so no variation is paid: {cause}")
-    yield valued
-    yield from measured
 
 
 @step
@@ -220,22 +139,6 @@ def _lines(
             line = by_kind[kind] = lines.setdefault((is_listed(book, mark.product), reference), {})
         line[mark.currency] = line.get(mark.currency, ZERO) - mark.change
     return sorted(lines.items())
-
-
-@step
-def renew_scenarios(book: Book, subject: str) -> Events:
-    live = [each for each in live_products(book) if model_of(book, each).gives_losses]
-    for portion in portions(live, VALUED_TOGETHER):
-        found = scenarios_together(book, portion)
-        for name in (product.product for product in portion):
-            work = iter([found[name]]) if name in found else None
-            yield from attempt(book, renew_product_scenarios, name, work)
-    yield from cure_others(book, renew_product_scenarios, {each.product for each in live})
-
-
-@step
-def renew_product_scenarios(book: Book, name: str) -> Events:
-    return refresh_scenarios(book, book.products[name])
 
 
 def marks_at(
@@ -333,20 +236,6 @@ def reclassed(
         for currency, amount in _accumulated(book, values).items()
         for posting in books.entry((house, debit), (house, credit), currency, amount)
     )
-
-
-@on(ProductsValued)
-def _products_valued(book: Book, event: ProductsValued) -> None:
-    pricing = book.pricing
-    for each in event.products:
-        pricing.sensitivities[each.product] = SensitivitiesSet(
-            each.product, event.day, each.currency, each.gains, clause=event.clause
-        )
-        pricing.latest.pop(each.product, None)
-    pricing.values.update({each.product: each.value for each in event.products})
-    book.scratch.unnumbered += 2 * len(event.products)
-    book.scratch.unmarked.clear()
-    book.reassess_all()
 
 
 @on(RoundingBooked)

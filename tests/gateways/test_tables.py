@@ -135,6 +135,12 @@ def test_a_code_page_is_never_guessed_in_silence(read, refusal, warnings):
         assert read(data, encoding=encoding)[0].name == name
 
 
+def test_a_code_page_is_suggested_from_where_a_long_file_stops_being_ascii(refusal):
+    data = (MEMBER.format("Alpha") * 40_000 + MEMBER.format("Сбербанк России")).encode("cp1251")
+    suggested = refusal(data).rpartition("perhaps ")[2].rstrip(".")
+    assert not data.decode(suggested).isascii()
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

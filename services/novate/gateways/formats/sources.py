@@ -187,7 +187,10 @@ def _legacy(source: Source, place: str, options: Options) -> str:
         return text
     from charset_normalizer import from_bytes
 
-    guess = from_bytes(source.data[:MIB]).best()
+    # The start of a long file may be plain ASCII, which says nothing of its code page.
+    first = len(source.data) - len(source.data.lstrip(bytes(range(128))))
+    start = max(0, first - MIB // 2)
+    guess = from_bytes(source.data[start : start + MIB]).best()
     raise InputError(
         f"{place}: the text is not UTF-8, and its code page is unclear. Save it as UTF-8, or "
         f"pass --encoding with its name, perhaps {guess.encoding if guess else 'cp1250'}."

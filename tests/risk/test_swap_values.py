@@ -1,7 +1,8 @@
 """A book's values: held against QuantLib's coupons and curves, and the same however it is cut."""
 
 import math
-from datetime import timedelta
+from datetime import date, timedelta
+from decimal import Decimal
 from itertools import groupby
 from random import Random
 
@@ -11,9 +12,9 @@ from msgspec.structs import replace
 
 import swap_book
 from novate.risk.errors import ModelError
-from novate.risk.rate_market import PILLARS
+from novate.risk.rate_market import PILLARS, Market
 from novate.risk.swaps import worth, worths
-from novate_events.swaps import Fra
+from novate_events.swaps import Adjustment, Fra, Leg, Swap
 from swap_book import CURVES, FIXINGS, TODAY, book, market
 
 CALENDARS = {
@@ -215,3 +216,17 @@ def test_a_missing_curve_or_fixing_touches_only_the_swaps_that_need_it():
     known = [swap.pays.start > gap + timedelta(1) for swap in swaps]
     assert [each.is_known for each in found] == known
     assert set(known) == {True, False}
+
+
+@pytest.mark.parametrize(
+    "start", [date(2025, 6, 19), date(2025, 6, 21)], ids=["holiday", "weekend"]
+)
+def test_on_its_eve_a_period_that_starts_on_a_closed_day_grows_from_that_day(start):
+    """Compounded on the curve that discounts it, a leg is worth D(start) - D(end)."""
+    eve, end = start - timedelta(1), date(2026, 6, 22)
+    points = [(eve + timedelta(30), 0.02), (end, 0.05)]
+    fixed = Leg(start, end, "1T", "ACT/360", Adjustment(centres=("USNY",)), rate=Decimal(0))
+    swap = Swap("USD", fixed, replace(fixed, index="USD-SOFR", rate=None))
+    found = worth(swap, Market(eve, {"USD": points}.get, FIXINGS, swap_book.HOLIDAYS), eve)
+    wanted = math.exp(-0.02 / 365) - math.exp(-0.05 * (end - eve).days / 365)
+    assert found.value == pytest.approx(wanted, abs=1e-10)

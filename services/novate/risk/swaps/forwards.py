@@ -142,9 +142,11 @@ def _running(
     so_far = market.growth(index, start, end, lag, whole=False)
     if so_far.until >= end:
         return None
-    centres, holidays = (index.centre,), market.holidays
-    first = shifted(so_far.until, -lag, centres, holidays)
-    last = shifted(end, -lag, centres, holidays) if lag else end
+    first, last = so_far.until, end
+    if lag:
+        first, last = (
+            shifted(day, -lag, (index.centre,), market.holidays) for day in (first, last)
+        )
     begins, ends = market.discounts(curve, [first, last], bumped)
     rest = (begins / ends) ** ((end - so_far.until) / max(1, last - first))
     return _annual(index, float(so_far.factor) * rest, end - start, fraction), so_far.is_known

@@ -53,7 +53,8 @@ class Memory(msgspec.Struct):
 
     def apply(self, record: Record) -> None:
         """One step of `absorb`, inside `exact`. It is enough for a memory that decides nothing."""
-        self.book.set_time(record.at)
+        if record.at != self.book.now:
+            self.book.set_time(record.at)
         evolve(self.book, record.event)
         self.streams[record.stream] = record.stream_seq
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, datetime
 from decimal import Decimal
+from sys import intern
 from typing import TypeVar
 
 from msgspec.structs import replace
@@ -213,12 +214,13 @@ def waiting(book: Book) -> list[tuple[int, Obligation]]:
 
 @on(ObligationBooked)
 def _obligation_booked(book: Book, e: ObligationBooked) -> None:
+    # Many are open at once, and each decoded event has its own copy of these words and this day.
     book.obligations[book.seq] = new = Obligation(
-        account=e.account,
-        kind=e.kind,
-        currency=e.currency,
+        account=intern(e.account),
+        kind=intern(e.kind),
+        currency=intern(e.currency),
         amount=e.amount,
-        value_date=e.value_date,
+        value_date=book.today if e.value_date == book.today else e.value_date,
         booked=book.now,
         reference=e.reference,
         not_before=e.not_before,

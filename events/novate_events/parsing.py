@@ -64,9 +64,9 @@ def decode_commands(texts: Sequence[bytes]) -> list[Command]:
     """`decode_command` of each, with the limits checked for all at once while they plainly hold."""
     commands = list(map(recorded_command, texts))
     with suppress(RecursionError):
-        written = encode(commands)
-        is_small = max(map(len, (written, *texts))) <= MAX_COMMAND_BYTES
-        if is_small and not may_exceed_limits(written):
+        written = list(map(encode, commands))
+        is_small = max(map(len, (*written, *texts)), default=0) <= MAX_COMMAND_BYTES
+        if is_small and not may_exceed_limits(b",".join(written)):
             return commands
     return list(map(decode_command, texts))
 

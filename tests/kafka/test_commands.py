@@ -78,6 +78,7 @@ def test_garbage_is_recorded_as_rejected_and_blocks_nothing(rig):
         json.dumps(mended | {"amount": "NaN"}),
         json.dumps(mended)[:-1] + ', "amount": "999"}',
         '{"amount": 1e400, ' + json.dumps(mended)[1:],
+        f'[{json.dumps(mended)[:-1]}, "amount": "999"}}]',
     ]
     producer, topic = rig.producer(), f"{rig.name}.commands"
     for value in garbage:

@@ -7,7 +7,7 @@ from contextlib import suppress
 import msgspec
 from aiokafka import ConsumerRecord
 
-from novate.json_keys import RepeatedKeyError, require_keys_once
+from novate.json_keys import RepeatedKeyError, may_repeat_a_key, require_keys_once
 from novate.kafka.writing import Message
 from novate.sequencer.answers import Answers
 from novate.sequencer.core import BATCH
@@ -15,7 +15,7 @@ from novate.sequencer.decisions import TIMETABLE, Garbage, Request
 from novate_events.ids import CommandId
 from novate_events.kafka.reading import header
 from novate_events.outcomes import Answer
-from novate_events.parsing import MalformedCommandError, decode_command
+from novate_events.parsing import MalformedCommandError, decode_command, decode_commands
 from novate_events.record import EXCERPT_BYTES, MAX_RECORD_BYTES, encode
 
 ANONYMOUS = "kafka"
@@ -67,7 +67,11 @@ def _requests_in(message: ConsumerRecord) -> list[Request]:
     if not 1 <= len(parts) <= BATCH:
         cause = f"an array holds 1 to {BATCH} commands, not {len(parts)}"
         return [Request(_garbage(value, place, cause), actor)]
-    return [_request(bytes(part), f"{place}/{n}", actor) for n, part in enumerate(parts)]
+    texts = list(map(bytes, parts))
+    with suppress(MalformedCommandError):
+        if not may_repeat_a_key(value):
+            return [Request(command, actor) for command in decode_commands(texts)]
+    return [_request(text, f"{place}/{n}", actor) for n, text in enumerate(texts)]
 
 
 def replies_to(message: ConsumerRecord, answers: Answers) -> list[Message]:

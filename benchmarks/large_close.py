@@ -38,14 +38,14 @@ from tools.broker import Cluster
 
 _JOURNAL = "journal.sqlite"
 _PATIENCE = 3600
-_HALF_WRITTEN = 250
+_HALF_WRITTEN = 640
 """Bytes for each swap: about half of what a close writes."""
 
 
 def load(folder: Path, count: int) -> None:
     """A ledger on the eve of its close. Its trades are written as events, with no cover check."""
     with Ledger.create(folder, rulebook="fcm", clock="manual") as ledger:
-        ledger.submit([*swaps.opening(), swaps.evening()])
+        ledger.submit([*swaps.opening(compact=False), swaps.evening()])
     with closing(RecordFile(folder / _JOURNAL)) as file, exact():
         memory, commands = recover(file, None), swaps.trades(count)
         while some := list(islice(commands, 2000)):

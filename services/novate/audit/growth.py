@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from itertools import chain
 
 from novate.audit.checkpoint import Anchor, Checkpoint, anchored
+from novate.clearing.kernel.conservation import require_balanced
 from novate.clearing.kernel.rejection import BrokenInvariantError
 from novate.errors import DamagedError
 from novate.journal.chain import Head, checked
@@ -11,7 +12,6 @@ from novate.journal.protocol import Journal
 from novate.proofs import merkle
 from novate.proofs.formats import require_reached, require_root
 from novate.proofs.tree import tree_in
-from novate.sequencer.decisions import require_balanced
 from novate.views.keeper import SPAN, Progress
 from novate_events.money import exact
 from novate_events.record import Record

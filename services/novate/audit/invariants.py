@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
 
 from novate.audit.findings import Economics, Finding
+from novate.clearing.kernel.conservation import require_balanced
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
 from novate.errors import DamagedError
-from novate.sequencer.decisions import require_balanced
 from novate.sequencer.memory import Memory, blank
 from novate_events.conversion import BASIS_SPLIT
 from novate_events.money import ONE, ZERO, exact

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from novate.clearing.corrections.authority import decide
 from novate.clearing.kernel.book import EPOCH, Book
 from novate.clearing.kernel.citation import cited
-from novate.clearing.kernel.conservation import Tally
+from novate.clearing.kernel.conservation import Tally, require_balanced
 from novate.clearing.kernel.engine import evolve
 from novate.clearing.kernel.incidents import attempt
 from novate.clearing.kernel.rejection import BrokenInvariantError, Rejection
@@ -343,17 +343,6 @@ def _fallen(requests: Sequence[Request], index: int, failed: tuple[int, Rejected
         return replace(rejected, batch=name)
     message = f"its atomic batch failed, since {name} was rejected as {rejected.code}"
     return Rejected(Code.BATCH_FAILED.value, message, batch=name)
-
-
-def require_balanced(event: Event) -> None:
-    postings = event.postings
-    if len(postings) == 2:
-        one, other = postings
-        if one.asset == other.asset and not one.amount + other.amount:
-            return
-    for asset in {posting.asset for posting in postings}:
-        if off := sum(posting.amount for posting in postings if posting.asset == asset):
-            raise BrokenInvariantError(f"its postings in {asset} are out of balance by {off}")
 
 
 def _moment(book: Book, command: Command, wall: datetime) -> datetime:

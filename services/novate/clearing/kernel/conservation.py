@@ -35,6 +35,17 @@ VALUE_ERROR = Decimal("2e-12")
 """How far two values per unit, each rounded to twelve decimals, may be from their true sum."""
 
 
+def require_balanced(event: Event) -> None:
+    postings = event.postings
+    if len(postings) == 2:
+        one, other = postings
+        if one.asset == other.asset and not one.amount + other.amount:
+            return
+    for asset in {posting.asset for posting in postings}:
+        if off := sum(posting.amount for posting in postings if posting.asset == asset):
+            raise BrokenInvariantError(f"its postings in {asset} are out of balance by {off}")
+
+
 class Tally:
     """`is_one_sided` is for an operator's own cash flow, which has no other side to add up with.
 

@@ -67,8 +67,11 @@ def worth_of(book: Book, product: Product) -> "Worth":
 
 def _asked(book: Book, product: Product) -> "Asked":
     through = booked_through(book, product, book.today)
-    rate = float(spot(book, product)) if product.notional_currency else 1.0
-    return contract_of(product), through, rate
+    return contract_of(product), through, _spot_as_float(book, product)
+
+
+def _spot_as_float(book: Book, product: Product) -> float:
+    return float(spot(book, product)) if product.notional_currency else 1.0
 
 
 def _value_together(book: Book, products: Sequence[Product]) -> None:
@@ -146,8 +149,8 @@ class RatesModel(Model):
 
     def value(self, book: Book, product: Product) -> Valued:
         found = worth_of(book, product)
-        rate = float(spot(book, product)) if product.notional_currency else 1.0
-        return Valued(found.value / rate, _observed(book, found.gains), _FLAGS[found.is_known])
+        value = found.value / _spot_as_float(book, product)
+        return Valued(value, _observed(book, found.gains), _FLAGS[found.is_known])
 
     def gains(self, book: Book, product: Product) -> Mapping[str, Sequence[float]]:
         return worth_of(book, product).gains

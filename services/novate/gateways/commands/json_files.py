@@ -7,17 +7,14 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
-import msgspec
-
 from novate.errors import InputError
 from novate.gateways.commands.drafts import Draft
 from novate.gateways.formats.options import Options
 from novate.json_keys import RepeatedKeyError, may_repeat_a_key, object_of
 from novate_events.base import Command
+from novate_events.limits import MAX_DEPTH
 from novate_events.parsing import MAX_COMMAND_BYTES, MalformedCommandError, decode_commands
 from novate_events.rulebook import SetParameters
-
-MAX_DEPTH = 32
 
 _BYTES_AT_ONCE = 50_000
 _GAP = re.compile(r"(?:\s|(?:#|//)[^\n]*)*+")
@@ -34,7 +31,7 @@ def clean_lines(data: bytes) -> list[Command] | None:
             commands += decode_commands(lines)
             if may_repeat_a_key(b"[%b]" % b",".join(lines)):
                 return None
-    except (MalformedCommandError, msgspec.DecodeError):
+    except MalformedCommandError:
         return None
     # Only this command holds free-form JSON, whose depth its type does not bound.
     return None if SetParameters in set(map(type, commands)) else commands
